@@ -1,0 +1,1 @@
+"""Automatic differentiation of NumPy code: trace once, replay in Cython."""

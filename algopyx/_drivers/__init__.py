@@ -1,0 +1,1 @@
+"""What users call: tapes, their derivatives and the adapters for SciPy."""

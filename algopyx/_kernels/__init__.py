@@ -1,0 +1,1 @@
+"""Numerical kernels: plain functions over raw memory, which know nothing of tapes."""

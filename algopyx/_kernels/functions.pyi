@@ -1,0 +1,4 @@
+CODES: dict[str, int]
+NAMES: list[str]
+
+def arity(name: str) -> int: ...

@@ -1,0 +1,1 @@
+"""Turns a tape into a program: simplification, fusion, schedule and memory plan."""

@@ -1,0 +1,1 @@
+"""The interpreter that replays programs, and its workspaces."""

@@ -1,0 +1,1 @@
+"""The tape, and the transformations that turn it into its own derivatives."""

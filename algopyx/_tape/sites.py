@@ -1,0 +1,38 @@
+"""Where an operation came from. Nodes hold a site's number; 0 is an unknown place."""
+
+import linecache
+import threading
+from typing import NamedTuple
+
+
+class Site(NamedTuple):
+    operation: str
+    file: str
+    line: int
+
+    def __str__(self) -> str:
+        source = linecache.getline(self.file, self.line).strip()
+        return f'{self.operation} at "{self.file}", line {self.line}' + (f": {source}" if source else "")
+
+
+_sites = [Site("", "", 0)]
+_numbers = {_sites[0]: 0}
+_lock = threading.Lock()
+
+
+def site_number(operation: str, file: str, line: int) -> int:
+    site = Site(operation, file, line)
+    with _lock:
+        if site not in _numbers:
+            _sites.append(site)
+            _numbers[site] = len(_sites) - 1
+        return _numbers[site]
+
+
+def site_at(number: int) -> Site:
+    return _sites[number]
+
+
+def located(message: str, number: int) -> str:
+    """The message of an error, followed by the user's operation and source line."""
+    return f"{message}\n  in {_sites[number]}" if number else message

@@ -1,0 +1,56 @@
+"""A rule runs in Python once for each signature, and is then stamped out in C for every node that shares it.
+
+That is what keeps the derivative of a loop of a million operations quick to record.
+"""
+
+from algopyx._tape.graph cimport FUNCTION, NONE, args_of, filled
+
+from algopyx._tape.value import Value
+
+
+cdef class Template:
+    def __init__(self, Graph graph, list inputs, list outputs):
+        """Inputs and outputs are values of `graph`, or None."""
+        self.graph = graph
+        self.input_count, self.output_count = len(inputs), len(outputs)
+        self.inputs, self.outputs = nodes_of(inputs), nodes_of(outputs)
+        self.needed = graph.needed([value.node for value in outputs if value is not None])
+        self.copies = filled(graph.length, NONE)
+
+    cdef int stamp(self, Graph target, const int* inputs, int* outputs) except -1:
+        cdef int* copies = self.copies.at
+        cdef int k
+        for k in range(self.graph.length):
+            copies[k] = NONE
+        for k in range(self.input_count):
+            if self.inputs.at[k] != NONE:
+                copies[self.inputs.at[k]] = inputs[k]
+        target.copy_range(self.graph, copies, self.needed, self.graph.length)
+        for k in range(self.output_count):
+            outputs[k] = NONE if self.outputs.at[k] == NONE else copies[self.outputs.at[k]]
+        return 0
+
+
+cdef Ints nodes_of(list values):
+    cdef Ints nodes = filled(len(values), NONE)
+    for k, value in enumerate(values):
+        if value is not None:
+            nodes.at[<int>k] = value.node
+    return nodes
+
+
+cdef object signature(Graph graph, int node, const char* present, int count):
+    """All that a rule may depend on: the operation, the shapes, and which derivatives are present."""
+    cdef long long bits = 0
+    cdef int k
+    if graph.nodes[node].kind == FUNCTION and graph.nodes[node].shape == 0 and count < 48:
+        for k in range(count):
+            bits = 2 * bits + present[k]
+        return 256 * bits + graph.nodes[node].code
+    shapes = [graph.nodes[args_of(graph, node)[k]].shape for k in range(graph.nodes[node].count)]
+    return graph.nodes[node].kind, graph.nodes[node].code, present[:count], *shapes
+
+
+cdef list stand_ins(Graph scratch, Graph graph, int node):
+    """Inputs of `scratch` that are shaped like the node's arguments."""
+    return [Value(scratch, scratch.input(graph.shape(arg))) for arg in graph.args(node)]

@@ -1,0 +1,40 @@
+"""Builds one extension for every Cython module in the package."""
+
+import os
+from pathlib import Path
+
+import numpy
+from Cython.Build import cythonize
+from setuptools import Extension, setup
+
+# Contraction into fused multiply-adds would round differently from NumPy, and from one processor to the next.
+FLAGS = ["-g0", "-ffp-contract=off", "-fno-math-errno", "-fno-trapping-math", "-fopenmp-simd"]
+UNCHECKED = {"boundscheck": False, "wraparound": False, "cdivision": True}
+JOBS = os.cpu_count() or 1
+
+
+def extension(source: Path) -> Extension:
+    """Replay code is optimised for speed. Planning code mostly calls Python, and is optimised for build time."""
+    replays = source.parent.name in ("_kernels", "_sweep")
+    module = Extension(
+        ".".join(source.with_suffix("").parts),
+        [str(source)],
+        include_dirs=[numpy.get_include(), "algopyx/_kernels"],
+        define_macros=[("NPY_NO_DEPRECATED_API", "NPY_2_0_API_VERSION"), ("CYTHON_CLINE_IN_TRACEBACK", "0")],
+        extra_compile_args=["-O3" if replays else "-O1", *FLAGS],
+        depends=[str(header) for header in Path("algopyx/_kernels").glob("*.h")] if replays else [],
+    )
+    module.cython_directives = UNCHECKED if replays else {}
+    return module
+
+
+if __name__ == "__main__":
+    setup(
+        ext_modules=cythonize(
+            [extension(source) for source in sorted(Path("algopyx").rglob("*.pyx"))],
+            build_dir="build",
+            nthreads=JOBS,
+            compiler_directives={"language_level": 3, "binding": False, "auto_pickle": False},
+        ),
+        options={"build_ext": {"parallel": JOBS}},
+    )
