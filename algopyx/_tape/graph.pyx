@@ -202,7 +202,7 @@ cdef class Graph:
             held = self.arrays[self.nodes[<int>node].code]
             if memcmp(cnp.PyArray_DATA(held), words, size * sizeof(double)) == 0:
                 return node
-        held = given if type(given.base) is Frozen else np.asarray(Frozen(given))
+        held = given if type((<object>given).base) is Frozen else np.asarray(Frozen(given))
         self.arrays.append(held)
         node = self.append(ARRAY, len(self.arrays) - 1, self.number_of(shape), 0, NULL, 0)
         candidates.append(node)
