@@ -1,0 +1,1 @@
+"""Importing this module adds the elementary functions to the table of functions."""
