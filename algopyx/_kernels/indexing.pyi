@@ -1,0 +1,4 @@
+from algopyx._kernels.kernel import Kernel
+
+GATHER: Kernel
+SCATTER_ADD: Kernel
