@@ -29,6 +29,7 @@ class Seed(_Marker):
     """Marks a direction or a weight that starts a sweep. Its zeros are absent terms: see `_tape.support`."""
 
     name = "seed"
+    starts_sweep = True
 
     def jvp(self, y: Value, args: Sequence[Value], tangents: Sequence[Derivative]) -> Derivative:
         return tangents[0]

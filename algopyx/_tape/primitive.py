@@ -48,6 +48,8 @@ class Primitive:
     core_ranks: ClassVar[tuple[int, ...] | None] = None
     # The arguments in each of which the operation is linear.
     linear_in: ClassVar[tuple[int, ...]] = ()
+    # The zeros of the result are absent terms of a derivative: see `_tape.support`.
+    starts_sweep: ClassVar[bool] = False
     # The error and the message for each code that the kernel can return.
     failures: ClassVar[dict[int, tuple[type[Exception], str]]] = {}
     # What to tell the user when this operation's derivative is NaN although its value is not.
@@ -100,7 +102,10 @@ class Primitive:
         return self(*aligned(args, batched, self.core_ranks))
 
     def masked(self, args: Sequence[Value], supports: Sequence[Derivative]) -> tuple[Value, Value] | None:
-        """The result and its support, as `_tape.support` defines it; None for the general rule."""
+        """The result and its support, as `_tape.support` defines it; None for the general rule.
+
+        An argument's support is None where it is everything.
+        """
         return None
 
 

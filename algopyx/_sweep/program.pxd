@@ -1,0 +1,52 @@
+cimport cython
+
+from algopyx._kernels.kernel cimport KernelFunction, i64
+
+
+cdef enum:
+    WORKSPACE = -1  # the base of an operand; bases from 0 are the inputs, then the outputs
+    ABSOLUTE = -2   # the offset is the address of a constant
+
+cdef struct Instruction:
+    KernelFunction kernel
+    i64 spec   # where its integers start in the pool
+    i64 first  # where its operands start
+
+cdef struct Operand:
+    i64 base
+    i64 offset
+
+cdef struct Binding:  # an operand that points into an input or an output, and so changes from call to call
+    i64 operand
+    i64 base
+    i64 offset
+
+cdef class Words:
+    cdef char* data
+    cdef Py_ssize_t size, capacity
+
+    cdef char* extend(self, Py_ssize_t size) except NULL
+
+@cython.final
+cdef class Program:
+    cdef Words instructions, specs, operands, bindings, presets, sizes
+    cdef i64 instruction_count, first_late, early_inputs, input_count, output_count
+    cdef i64 pointer_start, scratch_start, snapshot_start
+    cdef readonly i64 workspace_size
+    cdef readonly double cost
+    cdef readonly list input_shapes, output_shapes
+    cdef list origins, owned, idle
+    cdef Words dimensions
+
+    # For kernels that run a program of their own: set up `workspace_size` aligned doubles once, execute many times.
+    cdef void set_up(self, double* workspace) noexcept nogil
+    cdef int execute(self, double* workspace, double** arrays) except -1 nogil
+
+    cdef int run_range(self, double* workspace, i64 start, i64 stop) except -1 nogil
+    cdef void bind(self, double* workspace, double** arrays) noexcept nogil
+    cdef int execute_cached(self, double* workspace, double** arrays) except -1 nogil
+    cdef int fail(self, i64 instruction, int code) except -1
+    cdef object new_workspace(self)
+    cdef int run(self, double** arrays, i64 searched) except -1
+    cdef object new_output(self, i64 index)
+    cdef bint fits(self, i64 index, object array) noexcept
