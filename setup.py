@@ -9,6 +9,7 @@ from setuptools import Extension, setup
 
 # Contraction into fused multiply-adds would round differently from NumPy, and from one processor to the next.
 FLAGS = ["-g0", "-ffp-contract=off", "-fno-math-errno", "-fno-trapping-math", "-fopenmp-simd"]
+FLAGS += ["-Wno-unused-function"]  # Cython emits converters that nothing calls
 UNCHECKED = {"boundscheck": False, "wraparound": False, "cdivision": True}
 JOBS = os.cpu_count() or 1
 

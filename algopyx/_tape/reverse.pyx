@@ -101,7 +101,7 @@ cdef Template adjoint_template(Graph graph, int node, list wanted):
 
 def pullback(outputs, output_bars, variables):
     """The adjoint of each variable (an input, or made by `fresh`), or None where it is known to be zero."""
-    seeded = [(y, bar) for y, bar in zip(outputs, output_bars, strict=True) if y is not None and bar is not None]
+    seeded = [pair for pair in zip(outputs, output_bars, strict=True) if None not in pair]
     if not seeded or not variables:
         return [None] * len(variables)
     cdef Graph graph = variables[0].graph
