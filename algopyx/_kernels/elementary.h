@@ -1,5 +1,6 @@
-/* The elementary functions that run one element at a time, most of them from the C library. */
+/* The elementary functions, one row each. */
 #include <math.h>
+#include "arithmetic.h"
 
 /* Python's a % b, which has the sign of b. */
 static double ax_floored_remainder(double a, double b) {
@@ -38,32 +39,34 @@ static double ax_sinc_recurrence(double n, double x) {
 }
 
 /* X(name, arity, nanoseconds an element, formula in a and b) */
-#define AX_ELEMENTARY(X) \
-    X(exp, 1, 6, exp(a)) \
-    X(expm1, 1, 10, expm1(a)) \
-    X(log, 1, 6, log(a)) \
-    X(log1p, 1, 10, log1p(a)) \
-    X(power, 2, 20, pow(a, b)) \
-    X(sin, 1, 12, sin(a)) \
-    X(cos, 1, 12, cos(a)) \
-    X(sinh, 1, 15, sinh(a)) \
-    X(cosh, 1, 15, cosh(a)) \
-    X(tanh, 1, 15, tanh(a)) \
-    X(expit, 1, 8, 1.0 / (1.0 + exp(-a))) \
-    X(logaddexp, 2, 20, a == b ? a + M_LN2 : (a > b ? a : b) + log1p(exp(-fabs(a - b)))) \
-    X(hypot, 2, 10, hypot(a, b)) \
-    X(floor, 1, 2, floor(a)) \
-    X(ceil, 1, 2, ceil(a)) \
-    X(rint, 1, 2, rint(a)) \
-    X(trunc, 1, 2, trunc(a)) \
-    X(sign, 1, 2, a > 0.0 ? 1.0 : a < 0.0 ? -1.0 : fabs(a)) \
-    X(copysign, 2, 2, copysign(a, b)) \
-    X(log_slope, 1, 2, a < 0.0 ? NAN : 1.0 / fabs(a)) \
-    X(tanh_slope, 2, 15, 1.0 / cosh(a) / cosh(a)) \
-    X(hypot_slope, 2, 10, isinf(a) && isfinite(b) ? copysign(1.0, a) : a / hypot(a, b)) \
-    X(one_minus_square, 1, 2, (1.0 - a) * (1.0 + a)) \
-    X(gap, 2, 2, a == b ? 0.0 : a - b) \
-    X(vanishing, 2, 2, a == 0.0 && b <= 0.0 ? NAN : 0.0) \
+#define AX_VECTORISED(X) \
+    X(exp, 1, 0.7, V(exp)(a)) \
+    X(expm1, 1, 0.8, V(expm1)(a)) \
+    X(log, 1, 1, V(log)(a)) \
+    X(log1p, 1, 1.2, V(log1p)(a)) \
+    X(power, 2, 3.5, V(power)(a, b)) \
+    X(sin, 1, 1.1, V(sin)(a)) \
+    X(cos, 1, 1.1, V(cos)(a)) \
+    X(sinh, 1, 1.3, V(sinh)(a)) \
+    X(cosh, 1, 1.1, V(cosh)(a)) \
+    X(tanh, 1, 1.3, V(tanh)(a)) \
+    X(expit, 1, 1.3, V(expit)(a)) \
+    X(logaddexp, 2, 2.5, V(logaddexp)(a, b)) \
+    X(hypot, 2, 1, V(hypot)(a, b)) \
+    X(rint, 1, 0.2, V(rint)(a)) \
+    X(floor, 1, 0.2, V(floor)(a)) \
+    X(ceil, 1, 0.2, -V(floor)(-a)) \
+    X(trunc, 1, 0.2, V(copysign)(V(floor)(V(abs)(a)), a)) \
+    X(sign, 1, 0.2, WHERE(LESS(0.0, V(abs)(a)), V(copysign)(SPLAT(1.0), a), V(abs)(a))) \
+    X(copysign, 2, 0.2, V(copysign)(a, b)) \
+    X(log_slope, 1, 0.7, WHERE(LESS(a, 0.0), NAN, 1.0 / V(abs)(a))) \
+    X(tanh_slope, 2, 0.4, V(tanh_slope)(a, b)) \
+    X(hypot_slope, 2, 1.8, V(hypot_slope)(a, b)) \
+    X(one_minus_square, 1, 0.2, (1.0 - a) * (1.0 + a)) \
+    X(gap, 2, 0.2, V(gap)(a, b)) \
+    X(vanishing, 2, 0.2, WHERE(EQUAL(a, 0.0) & NOT_LESS(0.0, b), NAN, 0.0))
+
+#define AX_ONE_AT_A_TIME(X) \
     X(exp2, 1, 6, exp2(a)) \
     X(log2, 1, 6, log2(a)) \
     X(log10, 1, 10, log10(a)) \
@@ -85,15 +88,35 @@ static double ax_sinc_recurrence(double n, double x) {
     X(binary_exponent, 1, 5, ax_frexp_exponent(a)) \
     X(sinc_derivative, 2, 60, ax_sinc_recurrence(a, b))
 
-typedef struct {
-    const char *name;
-    int arity;
-    double cost;
-    double (*scalar)(double, double);
-} ax_row;
-
 #define AX_DEFINE_SCALAR(name, arity, cost, formula) static double ax_##name(double a, double b) { return formula; }
-AX_ELEMENTARY(AX_DEFINE_SCALAR)
+AX_ONE_AT_A_TIME(AX_DEFINE_SCALAR)
 
-#define AX_SCALAR_ROW(name, arity, cost, formula) {#name, arity, cost, ax_##name},
-static const ax_row ax_elementary_rows[] = {AX_ELEMENTARY(AX_SCALAR_ROW){0}};
+#define AX_LANES 2
+#include "vector_math.h"
+#undef AX_LANES
+#if defined(__x86_64__)
+#define AX_LANES 4
+#include "vector_math.h"
+#undef AX_LANES
+#define AX_LANES 8
+#include "vector_math.h"
+#undef AX_LANES
+#define AX_LOOP_OF(name) (ax_isa() == AX_AVX512 ? name##_x8 : AX_SCALAR_OF(name))
+/* One number is not worth the wide registers, which slow some processors down. */
+#define AX_SCALAR_OF(name) (ax_isa() == AX_BASELINE ? name##_x2 : name##_x4)
+#else
+#define AX_LOOP_OF(name) name##_x2
+#define AX_SCALAR_OF(name) name##_x2
+#endif
+
+typedef int (*ax_row_taker)(const char *name, int arity, double cost, double (*scalar)(double, double), ax_loop loop);
+
+/* Hands over every row. Returns -1 as soon as `take` does. */
+static int ax_list_elementary(ax_row_taker take) {
+#define AX_TAKE_VECTORISED(name, arity, cost, formula) \
+    if (take(#name, arity, cost, AX_SCALAR_OF(ax_##name##_scalar), AX_LOOP_OF(ax_##name##_loop)) < 0) return -1;
+#define AX_TAKE_SCALAR(name, arity, cost, formula) if (take(#name, arity, cost, ax_##name, NULL) < 0) return -1;
+    AX_VECTORISED(AX_TAKE_VECTORISED)
+    AX_ONE_AT_A_TIME(AX_TAKE_SCALAR)
+    return 0;
+}

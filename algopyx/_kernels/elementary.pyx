@@ -1,23 +1,14 @@
 """Adds the elementary functions to the table of functions."""
 
-from algopyx._kernels.functions cimport ScalarFunction, register
+from algopyx._kernels.functions cimport ScalarFunction, VectorLoop, register
 
 
-cdef extern from "elementary.h" nogil:
-    ctypedef struct Row "ax_row":
-        const char* name
-        int arity
-        double cost
-        ScalarFunction scalar
-
-    const Row ax_elementary_rows[]
+cdef extern from "elementary.h":
+    int ax_list_elementary(int (*take)(const char*, int, double, ScalarFunction, VectorLoop) except -1) except -1
 
 
-cdef int register_rows(const Row* row) except -1:
-    while row.name:
-        register(row.name.decode(), row.arity, row.cost, row.scalar, NULL)
-        row += 1
-    return 0
+cdef int register_row(const char* name, int arity, double cost, ScalarFunction scalar, VectorLoop loop) except -1:
+    return register(name.decode(), arity, cost, scalar, loop)
 
 
-register_rows(ax_elementary_rows)
+ax_list_elementary(register_row)
