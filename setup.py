@@ -1,6 +1,7 @@
 """Builds one extension for every Cython module in the package."""
 
 import os
+from importlib.util import find_spec
 from pathlib import Path
 
 import numpy
@@ -29,11 +30,24 @@ def extension(source: Path) -> Extension:
     return module
 
 
+def declare_blas_int() -> str:
+    """Writes the declaration of SciPy's LAPACK integer, which only has a name from 1.18 on. Returns its folder."""
+    declarations = Path(find_spec("scipy").origin).parent / "linalg" / "cython_blas.pxd"
+    named = "blas_int" in declarations.read_text()
+    text = "from scipy.linalg.cython_blas cimport blas_int\n" if named else "ctypedef int blas_int\n"
+    target = Path("build/include/blas_int.pxi")
+    if not target.exists() or target.read_text() != text:
+        target.parent.mkdir(parents=True, exist_ok=True)
+        target.write_text(text)
+    return str(target.parent)
+
+
 if __name__ == "__main__":
     setup(
         ext_modules=cythonize(
             [extension(source) for source in sorted(Path("algopyx").rglob("*.pyx"))],
             build_dir="build",
+            include_path=[".", declare_blas_int()],
             nthreads=JOBS,
             compiler_directives={"language_level": 3, "binding": False, "auto_pickle": False},
         ),

@@ -1,0 +1,1 @@
+LARGEST_LAPACK_INT: int

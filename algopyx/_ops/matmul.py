@@ -1,0 +1,114 @@
+"""Products of stacks of matrices."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+
+import numpy as np
+
+from algopyx._kernels.triangular import MATMUL
+from algopyx._ops.stacks import (
+    into_rows,
+    out_of_rows,
+    product_cost,
+    shared_axes,
+    stack_call,
+    stack_shape,
+    unrepeated,
+    with_rank,
+)
+from algopyx._ops.triangles import OPPOSITE, part_of
+from algopyx._tape.layout import Layout, Shape
+from algopyx._tape.primitive import Call, Primitive
+from algopyx._tape.taylor import Series, cauchy
+from algopyx._tape.value import Derivative, Value, total
+
+_PART_CODES = {"lower": -1, "": 0, "upper": 1}
+# Matrices of fewer columns do not fill a vector register, so a shared operand pays for moving them side by side.
+_NARROW = 8
+
+
+@dataclass(frozen=True)
+class MatMul(Primitive):
+    """The part `triangle` of a @ b. `left` and `right` promise that an operand and its derivatives are triangular."""
+
+    name = "matmul"
+    strided = True
+    accumulates = True
+    core_ranks = (2, 2)
+    linear_in = (0, 1)
+    left: str = ""
+    right: str = ""
+    triangle: str = ""
+
+    def shape(self, a: Shape, b: Shape) -> Shape:
+        stack = stack_shape(self.name, a, b)
+        if a[-1] != b[-2] or not {self.left, self.right, self.triangle} <= _PART_CODES.keys():
+            raise ValueError(f"matmul: cannot multiply matrices of shapes {a} and {b}")
+        return (*stack, a[-2], b[-1])
+
+    def simplify(self, a: Value, b: Value) -> Value | None:
+        shape = self.shape(a.shape, b.shape)
+        if a.shape[-1] == 0:
+            return a.full(shape, 0.0)
+        if a.shape[-1] == 1:
+            return part_of(a * b, self.triangle)
+        if _is_identity(a) or _is_identity(b):
+            return part_of(b if _is_identity(a) else a, self.triangle).broadcast_to(shape)
+        if len(shape) == 2:
+            return None
+        if (fewer := (unrepeated(a), unrepeated(b))) != (a, b):
+            return self(*fewer).broadcast_to(shape)
+        a, b = with_rank(a, len(shape)), with_rank(b, len(shape))
+        if all(length == 1 for length in shape[:-2]):
+            return self(a.reshape(a.shape[-2:]), b.reshape(b.shape[-2:])).reshape(shape)
+        if self.triangle:
+            return None
+        if not self.left and (axes := shared_axes(b, a)):
+            return out_of_rows(self(into_rows(a, axes), b), axes, shape)
+        if not self.right and shape[-1] < _NARROW and (axes := shared_axes(a, b)):
+            return out_of_rows(MatMul(right=OPPOSITE[self.left])(into_rows(b.mT, axes), a.mT), axes, shape).mT
+        return None
+
+    def lower(self, args: Sequence[Layout], accumulate: bool) -> Call:
+        a, b = args
+        parts = [_PART_CODES[part] for part in (self.triangle, self.left, self.right)]
+        cost = product_cost(*a.shape[-2:], b.shape[-1]) / (1 + sum(map(abs, parts)))
+        return stack_call(MATMUL, self.shape(a.shape, b.shape), args, [accumulate, *parts], max(cost, 20.0))
+
+    def jvp(self, y: Value, args: Sequence[Value], tangents: Sequence[Derivative]) -> Derivative:
+        (a, b), (da, db) = args, tangents
+        return total([da and self(da, b), db and self(a, db)])
+
+    def vjp(self, y: Value, args: Sequence[Value], y_bar: Value, wanted: Sequence[bool]) -> list[Derivative]:
+        a, b = args
+        y_bar = part_of(y_bar, self.triangle)
+        for_a = MatMul(self.triangle, OPPOSITE[self.right], self.left)
+        for_b = MatMul(OPPOSITE[self.left], self.triangle, self.right)
+        return [
+            for_a.summed(y_bar, b.mT, a.shape) if wanted[0] else None,
+            for_b.summed(a.mT, y_bar, b.shape) if wanted[1] else None,
+        ]
+
+    def coefficient(self, y: Series, args: Sequence[Series], d: int) -> Derivative:
+        return cauchy(self, args[0], args[1], d)
+
+    def summed(self, a: Value, b: Value, shape: Shape) -> Value:
+        """The products, summed to `shape`. The summed axes join the inner one, so that no stack of them is stored."""
+        whole = self.shape(a.shape, b.shape)
+        a, b = with_rank(a, len(whole)), with_rank(b, len(whole))
+        kept = (1,) * (len(whole) - len(shape)) + shape
+        axes = [axis for axis in range(len(whole) - 2) if kept[axis] == 1 and a.shape[axis] == b.shape[axis] != 1]
+        if not axes:
+            return self(a, b).sum_to(kept).reshape(shape)
+        return MatMul(triangle=self.triangle)(into_rows(a.mT, axes).mT, into_rows(b, axes)).sum_to(kept).reshape(shape)
+
+
+def _is_identity(x: Value) -> bool:
+    known = x.known
+    if known is None or known.shape[-1] != known.shape[-2] or known.flat[0] != 1.0:
+        return False
+    return bool((known == np.eye(known.shape[-1])).all())
+
+
+def matmul(a: Value, b: Value, left: str = "", right: str = "", triangle: str = "") -> Value:
+    return MatMul(left, right, triangle)(a, b)

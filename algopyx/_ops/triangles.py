@@ -1,0 +1,97 @@
+"""Triangles of matrices: cutting them out, and recognising values that are triangular by construction."""
+
+import numpy as np
+
+from algopyx._tape.graph import Kind
+from algopyx._tape.layout import Layout, dense_strides
+from algopyx._tape.value import Value, where
+
+# A part is "lower", "upper", or "" for the whole matrix. A primitive whose results are triangular, with all their
+# derivatives, has an attribute `triangle` that says which.
+OPPOSITE = {"lower": "upper", "upper": "lower", "": ""}
+
+_LARGEST_STORED_MASK = 1 << 12
+_DEEPEST_SEARCH = 6
+
+
+def by_diagonal(x: Value, below: float, on: float, above: float, k: int = 0) -> Value:
+    """A constant like one matrix of x, with one value below diagonal k, one on it and one above it."""
+    rows, columns = x.shape[-2:]
+    if rows * columns <= _LARGEST_STORED_MASK:
+        offsets = np.arange(columns) - np.arange(rows)[:, None]
+        return x.lift(np.where(offsets < k, below, np.where(offsets == k, on, above)))
+    offsets = np.arange(1 - rows, columns)
+    line = x.lift(np.where(offsets < k, below, np.where(offsets == k, on, above)))
+    return line.view(Layout((rows, columns), (-1, 1), rows - 1))
+
+
+def identity_like(x: Value) -> Value:
+    return by_diagonal(x, 0.0, 1.0, 0.0)
+
+
+def tril(x: Value, k: int = 0) -> Value:
+    return where(by_diagonal(x, 1.0, 1.0, 0.0, k), x, 0.0)
+
+
+def triu(x: Value, k: int = 0) -> Value:
+    return where(by_diagonal(x, 0.0, 1.0, 1.0, k), x, 0.0)
+
+
+def part_of(x: Value, part: str, strict: bool = False) -> Value:
+    """That triangle of x, without its diagonal if `strict`."""
+    if not part or (not strict and triangle_of(x) == part):
+        return x
+    return tril(x, -strict) if part == "lower" else triu(x, int(strict))
+
+
+def symmetric_from(x: Value, lower: bool) -> Value:
+    """The symmetric matrices that have this triangle of x."""
+    return where(by_diagonal(x, float(lower), 1.0, float(not lower)), x, x.mT)
+
+
+def triangle_of(x: Value) -> str:
+    """The triangle outside which x is zero at every point, if that is plain from how it was made."""
+    parts = _triangles(x, _DEEPEST_SEARCH)
+    return min(parts) if parts else ""
+
+
+def _triangles(x: Value, depth: int) -> set[str]:
+    if x.ndim < 2 or x.size == 0 or depth == 0:
+        return {"lower", "upper"} if x.known is not None and not x.known.any() else set()
+    if (known := x.known) is not None:
+        if known[..., 1:, 0].any() and known[..., 0, 1:].any():
+            return set()
+        return {part for part, rest in (("lower", np.triu(known, 1)), ("upper", np.tril(known, -1))) if not rest.any()}
+    if x.kind == Kind.KERNEL:
+        return {getattr(x.primitive, "triangle", "")} - {""}
+    if x.kind == Kind.VIEW:
+        return _viewed_triangles(x, depth)
+    if x.kind == Kind.PLACE:
+        _, strides, offset = x.layout
+        size = x.shape[-2] * x.shape[-1]
+        steps = [(length, stride) for length, stride in zip(x.args[0].shape, strides) if stride % size]
+        on_diagonal = len(steps) == 1 and steps[0][1] == x.shape[-1] + 1 and steps[0][0] <= min(x.shape[-2:])
+        return {"lower", "upper"} if on_diagonal and offset % size == 0 else set()
+    name = x.primitive.function if x.kind == Kind.FUNCTION else "add" if x.kind == Kind.TOTAL else ""
+    if name not in ("add", "subtract", "negative", "multiply", "where") or len(x.args) > 4:
+        return set()
+    found = [_triangles(arg.broadcast_to(x.shape), depth - 1) for arg in x.args]
+    if name == "where":
+        return (found[0] | found[1]) & found[2]
+    return set.union(*found) if name == "multiply" else set.intersection(*found)
+
+
+def _viewed_triangles(x: Value, depth: int) -> set[str]:
+    """A view keeps them if it starts each matrix at its source's corner, and may transpose it."""
+    (source,), (_, strides, offset) = x.args, x.layout
+    if source.ndim < 2:
+        return {"lower", "upper"} if source.known is not None and not source.known.any() else set()
+    rows, columns = source.shape[-2:]
+    down, across = dense_strides((rows, columns))
+    if any(step % (rows * columns) for step in (offset, *strides[:-2])):
+        return set()
+    if strides[-2:] == (down, across) and x.shape[-2] <= rows and x.shape[-1] <= columns:
+        return _triangles(source, depth)
+    if strides[-2:] == (across, down) and x.shape[-1] <= rows and x.shape[-2] <= columns:
+        return {OPPOSITE[part] for part in _triangles(source, depth)}
+    return set()
