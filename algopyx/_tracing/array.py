@@ -1,0 +1,361 @@
+"""What the user's function is given in place of NumPy's arrays and numbers."""
+
+from __future__ import annotations
+
+import operator
+import sys
+from collections.abc import Callable, Iterator
+from numbers import Number
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+
+from algopyx._tape.layout import Shape
+from algopyx._tracing import indexing, leaving, ufuncs
+from algopyx._tracing.convert import as_array, as_value, cast, traced_dtype, wrap, wrap_array
+from algopyx._tracing.core import CLASSES, Handle, Scalar, perform
+from algopyx._tracing.dispatch import call_function, name_of
+from algopyx._tracing.flat import Flat
+from algopyx._tracing.movement import move
+from algopyx._tracing.store import Store
+from algopyx._tracing.ufunc_methods import METHODS
+
+Method = Callable[..., Any]
+_OPERANDS = (Handle, float, int, np.ndarray, np.generic, list, tuple, range, Number)
+
+
+def _operator(name: str) -> tuple[Method, Method, Method]:
+    """An operator, its reflection, and its form in place."""
+
+    def forward(self: Traced, other: Any) -> Any:
+        return self._operate(name, self, other)
+
+    def reflected(self: Traced, other: Any) -> Any:
+        return self._operate(name, other, self)
+
+    def in_place(self: Traced, other: Any) -> Any:
+        return self._operate(name, self, other, out=(self,))
+
+    return forward, reflected, in_place
+
+
+def _unary(name: str) -> Method:
+    return lambda self: self._operate(name, self)
+
+
+def _forwarded(name: str) -> Method:
+    """The method that is NumPy's function of the same name."""
+    function = getattr(np, name)
+    return lambda self, *args, **kwargs: function(self, *args, **kwargs)
+
+
+def _performed(operation: str, function: Method) -> Method:
+    return lambda *args, **kwargs: perform(operation, function, *args, **kwargs)
+
+
+def _moved(name: str) -> Method:
+    """A method that only moves elements: ndarray's own, with all its arguments."""
+    return lambda self, *args, **kwargs: perform(name, move, operator.methodcaller(name, *args, **kwargs), self)
+
+
+class Traced(Handle):
+    """An array or a number whose operations are recorded."""
+
+    __slots__ = ()
+    # Sparse matrices, masked arrays and pandas leave an operator to the operand with the higher priority.
+    __array_priority__ = 1000.0
+    __pandas_priority__ = 5000
+
+    if TYPE_CHECKING:
+        shape: Shape
+        ndim: int
+        size: int
+        dtype: np.dtype
+
+        def __getattr__(self, name: str) -> Any: ...
+        def __getitem__(self, key: Any) -> Any: ...
+        def __setitem__(self, key: Any, operand: Any) -> None: ...
+        def __iter__(self) -> Iterator[Any]: ...
+        def __len__(self) -> int: ...
+        def __array__(self) -> np.ndarray: ...
+
+    def _operate(self, name: str, *operands: Any, **options: Any) -> Any:
+        for operand in operands:
+            if not isinstance(operand, _OPERANDS):
+                if not hasattr(operand, "__array__") or getattr(operand, "__array_ufunc__", True) is None:
+                    return NotImplemented
+            elif name == "multiply" and isinstance(operand, (list, tuple)) and isinstance(self, np.integer):
+                return NotImplemented  # the sequence is repeated
+        return perform(name, ufuncs.call, getattr(np, name), *operands, **options)
+
+    def _apply_ufunc(self, ufunc: np.ufunc, method: str, *inputs: Any, **options: Any) -> Any:
+        name = ufunc.__name__ if method == "__call__" else f"{ufunc.__name__}.{method}"
+        return perform(name, METHODS[method], ufunc, *inputs, **options)
+
+    __array_ufunc__ = _apply_ufunc
+
+    def __array_function__(self, function: Method, types: Any, args: tuple[Any, ...], kwargs: dict[str, Any]) -> Any:
+        return perform(name_of(function), call_function, function, args, kwargs)
+
+    def __array_namespace__(self, api_version: str | None = None) -> Any:
+        return np
+
+    __add__, __radd__ = _operator("add")[:2]
+    __sub__, __rsub__ = _operator("subtract")[:2]
+    __mul__, __rmul__ = _operator("multiply")[:2]
+    __truediv__, __rtruediv__ = _operator("divide")[:2]
+    __floordiv__, __rfloordiv__ = _operator("floor_divide")[:2]
+    __mod__, __rmod__ = _operator("remainder")[:2]
+    __divmod__, __rdivmod__ = _operator("divmod")[:2]
+    __pow__, __rpow__ = _operator("power")[:2]
+    __matmul__, __rmatmul__ = _operator("matmul")[:2]
+    __and__, __rand__ = _operator("bitwise_and")[:2]
+    __or__, __ror__ = _operator("bitwise_or")[:2]
+    __xor__, __rxor__ = _operator("bitwise_xor")[:2]
+    __lshift__, __rlshift__ = _operator("left_shift")[:2]
+    __rshift__, __rrshift__ = _operator("right_shift")[:2]
+    __lt__, __gt__ = _operator("less")[0], _operator("greater")[0]
+    __le__, __ge__ = _operator("less_equal")[0], _operator("greater_equal")[0]
+    __eq__, __ne__ = _operator("equal")[0], _operator("not_equal")[0]  # type: ignore[assignment]
+    __neg__, __pos__, __abs__, __invert__ = _unary("negative"), _unary("positive"), _unary("absolute"), _unary("invert")
+    conj = conjugate = __pos__
+
+    __bool__ = _performed("bool", leaving.truth)
+    __int__ = _performed("int", leaving.integer)
+    __index__ = _performed("index", leaving.index)
+    __complex__ = _performed("complex", leaving.complex_number)
+    __reduce_ex__ = _performed("pickle", leaving.pickled)
+    tobytes = _performed("tobytes", leaving.raw_bytes)
+    __format__, __str__, __repr__ = leaving.formatted, leaving.as_text, leaving.represented  # type: ignore[assignment]
+
+    def __float__(self) -> float:
+        return perform("float", leaving.real_number, self, sys._getframe().f_back)
+
+    reshape, transpose, swapaxes, squeeze = (
+        _moved("reshape"),
+        _moved("transpose"),
+        _moved("swapaxes"),
+        _moved("squeeze"),
+    )
+    ravel, diagonal = _moved("ravel"), _moved("diagonal")
+    T = property(transpose)
+    device = "cpu"
+
+    @property
+    def mT(self) -> Traced:
+        return perform("mT", move, operator.attrgetter("mT"), self)
+
+    @property
+    def real(self) -> Traced:
+        return self
+
+    @property
+    def imag(self) -> Any:
+        return np.zeros(self.shape, self.dtype)[()]
+
+    @property
+    def itemsize(self) -> int:
+        return self.dtype.itemsize
+
+    @property
+    def nbytes(self) -> int:
+        return self.size * self.itemsize
+
+    @property
+    def flat(self) -> Flat:
+        return Flat(as_array(self))
+
+    @flat.setter
+    def flat(self, operand: Any) -> None:
+        self.flat[:] = operand
+
+    def flatten(self, order: str = "C") -> Traced:
+        return self.ravel(order).copy()
+
+    def copy(self, order: str = "C") -> Traced:
+        return self.astype(self.dtype, order)
+
+    def __copy__(self, memo: object = None) -> Traced:
+        return self.copy("K")
+
+    __deepcopy__ = __copy__
+
+    def astype(
+        self, dtype: Any, order: Any = "K", casting: Any = "unsafe", subok: bool = True, copy: bool | None = True
+    ) -> Traced:
+        return perform("astype", _converted, self, dtype, order, casting, copy)
+
+    def view(self, dtype: Any = None, type: Any = None) -> Traced:
+        return perform("view", leaving.viewed, self, dtype, type)
+
+    def item(self, *index: Any) -> Any:
+        if not index and self.size != 1:
+            raise ValueError("can only convert an array of size 1 to a Python scalar")
+        key = index[0] if len(index) == 1 else index or 0
+        return leaving.as_python(as_array(self)[key] if isinstance(key, tuple) else self.flat[key])
+
+    def tolist(self) -> Any:
+        return [part.tolist() for part in self] if self.ndim else self.item()
+
+    def compress(self, condition: Any, *args: Any, **kwargs: Any) -> Any:
+        return np.compress(condition, self, *args, **kwargs)
+
+    def clip(self, min: Any = None, max: Any = None, out: Any = None, **kwargs: Any) -> Any:
+        return np.clip(self, min, max, out=out, **kwargs)
+
+
+for _name in (
+    *("all", "any", "argmax", "argmin", "argpartition", "argsort", "choose", "cumprod", "cumsum", "dot", "max"),
+    *("mean", "min", "nonzero", "prod", "put", "repeat", "round", "searchsorted", "std", "sum", "take", "trace", "var"),
+):
+    setattr(Traced, _name, _forwarded(_name))
+
+
+def _converted(operand: Any, dtype: Any, order: Any, casting: Any, copy: bool | None) -> Traced:
+    target = traced_dtype(dtype)
+    if casting != "unsafe":
+        np.empty(0, operand.dtype).astype(dtype, casting=casting)
+    value = cast(as_value(operand), operand.dtype, target)
+    if isinstance(operand, Scalar):
+        return wrap(value, target)
+    like = operand._shadow.astype(np.int8, order=order or "K", copy=False)
+    if not copy and like is operand._shadow and target == operand.dtype:
+        return operand
+    return wrap_array(value, target, np.empty_like(like, order=order or "K"))
+
+
+class TracedScalar(Scalar, Traced):
+    """A NumPy scalar: immutable, and without a length."""
+
+    __slots__ = ()
+    shape, strides, ndim, size, base = (), (), 0, 1, None
+
+    @property  # type: ignore[misc]
+    def __class__(self) -> type:
+        return self.dtype.type
+
+    def __getitem__(self, key: Any) -> Any:
+        return as_array(self)[key]
+
+    _hash = _performed("hash", leaving.hashed)
+    __floor__ = _performed("floor", lambda self: int(np.floor(self)))
+    __ceil__ = _performed("ceil", lambda self: int(np.ceil(self)))
+    __trunc__ = Traced.__int__
+
+    def __round__(self, ndigits: int | None = None) -> Any:
+        return int(np.rint(self)) if ndigits is None else np.round(self, ndigits)
+
+    def is_integer(self) -> bool:
+        return bool(np.isfinite(self) & (self == np.floor(self)))
+
+
+# NumPy applies a ufunc to an array of objects by calling each one's method of that name.
+for _name in (
+    *("arccos", "arccosh", "arcsin", "arcsinh", "arctan", "arctan2", "arctanh", "cbrt", "cos", "cosh", "deg2rad"),
+    *("degrees", "exp", "exp2", "expm1", "fabs", "fmod", "hypot", "log", "log10", "log1p", "log2", "rad2deg"),
+    *("radians", "rint", "sin", "sinh", "sqrt", "tan", "tanh"),
+):
+    setattr(TracedScalar, _name, _forwarded(_name))
+
+
+class ndarray(np.ndarray):
+    """What a traced array says that it is. Code that finds ndarray itself there goes on to read its memory."""
+
+
+class ArrayMethods(Traced):
+    """An ndarray: the elements of `_store` that `_shadow` selects. Subclasses say where the two are kept."""
+
+    __slots__ = ()
+    _store: Store
+    _shadow: np.ndarray
+
+    @property  # type: ignore[misc]
+    def __class__(self) -> type:
+        return ndarray
+
+    @property
+    def shape(self) -> Shape:
+        return self._shadow.shape
+
+    @shape.setter
+    def shape(self, shape: Any) -> None:
+        reshaped = self.reshape(shape)
+        if reshaped._store is not self._store:
+            raise AttributeError("Incompatible shape for in-place modification. Use `.reshape()` to make a copy.")
+        self._shadow = reshaped._shadow  # type: ignore[misc]
+
+    ndim = property(operator.attrgetter("_shadow.ndim"))  # type: ignore[assignment]
+    size = property(operator.attrgetter("_shadow.size"))  # type: ignore[assignment]
+    dtype = property(operator.attrgetter("_store.dtype"))  # type: ignore[assignment]
+    flags = property(operator.attrgetter("_shadow.flags"))
+
+    @property
+    def strides(self) -> Shape:
+        return tuple(stride * self.itemsize for stride in self._shadow.strides)
+
+    @property
+    def base(self) -> Traced | None:
+        return None if self._shadow.base is None else TracedArray(self._store, self._store.memory)
+
+    def setflags(self, write: bool | None = None) -> None:
+        self._shadow.setflags(write=write)
+
+    def __len__(self) -> int:
+        return len(self._shadow)
+
+    def __iter__(self) -> Iterator[Any]:
+        if not self.ndim:
+            raise TypeError("iteration over a 0-d array")
+        return map(self.__getitem__, range(len(self)))
+
+    def __contains__(self, operand: Any) -> bool:
+        return bool(np.any(self == operand))
+
+    def __getitem__(self, key: Any) -> Any:
+        entry = self._store.read_entry(self._shadow, key)
+        return perform("indexing", indexing.read, self, key) if entry is None else entry
+
+    def __setitem__(self, key: Any, operand: Any) -> None:
+        if not self._store.write_entry(self._shadow, key, operand):
+            perform("assignment", indexing.write, self, key, operand)
+
+    def __array__(self, dtype: Any = None, copy: bool | None = None) -> np.ndarray:
+        return perform("conversion to ndarray", leaving.as_ndarray, self, dtype, sys._getframe().f_back)
+
+    __iadd__, __isub__, __imul__ = _operator("add")[2], _operator("subtract")[2], _operator("multiply")[2]
+    __itruediv__, __ifloordiv__ = _operator("divide")[2], _operator("floor_divide")[2]
+    __imod__, __ipow__, __imatmul__ = _operator("remainder")[2], _operator("power")[2], _operator("matmul")[2]
+    __iand__, __ior__, __ixor__ = _operator("bitwise_and")[2], _operator("bitwise_or")[2], _operator("bitwise_xor")[2]
+    __ilshift__, __irshift__ = _operator("left_shift")[2], _operator("right_shift")[2]
+
+    def fill(self, value: Any) -> None:
+        self[...] = as_array(value).reshape(())
+
+    def sort(self, axis: int = -1, *args: Any, **kwargs: Any) -> None:
+        self[...] = np.sort(self, operator.index(axis), *args, **kwargs)
+
+    def partition(self, kth: Any, axis: int = -1, *args: Any, **kwargs: Any) -> None:
+        self[...] = np.partition(self, kth, operator.index(axis), *args, **kwargs)
+
+    def resize(self, *shape: Any, refcheck: bool = True) -> None:
+        resized = np.empty(self.size, np.int8)
+        resized.resize(*shape, refcheck=False)
+        if resized.size == self.size:
+            self.shape = resized.shape
+            return
+        if self._shadow.base is not None:
+            raise ValueError("cannot resize this array: it does not own its data")
+        larger = wrap(as_value(np.zeros(resized.size)), self.dtype)
+        larger[: self.size] = self.ravel("K")[: resized.size]
+        self._store, self._shadow = larger._store, larger._shadow.reshape(resized.shape)  # type: ignore[misc]
+
+
+class TracedArray(ArrayMethods):
+    __slots__ = ("__weakref__", "_shadow", "_store")
+
+    def __init__(self, store: Store, shadow: np.ndarray) -> None:
+        self._store = store
+        self._shadow = shadow
+
+
+CLASSES.update(scalar=TracedScalar, array=TracedArray)

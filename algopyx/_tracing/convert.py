@@ -1,0 +1,181 @@
+"""Between what users pass to NumPy and values on the tape.
+
+A traced array claims to be an ndarray, and a traced number a NumPy scalar, so ask `is_traced` before `isinstance`.
+"""
+
+from __future__ import annotations
+
+from numbers import Real
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+from numpy.typing import DTypeLike
+
+from algopyx._errors import TraceError
+from algopyx._tape.graph import Graph
+from algopyx._tape.value import Value, stack, where
+from algopyx._tracing.core import CLASSES, Handle, Scalar, current, is_traced, new_scalar, origins
+from algopyx._tracing.store import Store, assemble
+
+if TYPE_CHECKING:
+    from algopyx._tracing.array import Traced
+
+__all__ = ["as_array", "as_traced", "as_value", "cast", "concrete", "dtype_of", "is_traced", "wrap", "wrap_array"]
+
+FLOAT, INTEGER, BOOL = np.dtype(np.float64), np.dtype(np.int64), np.dtype(np.bool_)
+
+
+def wrap(value: Value, dtype: DTypeLike = FLOAT, like: np.ndarray | None = None) -> Traced:
+    """A new traced array, or a traced number if the value has no axes."""
+    if value.shape:
+        return wrap_array(value, dtype, like)
+    return new_scalar(current(), value.node, traced_dtype(dtype))
+
+
+def wrap_array(value: Value, dtype: DTypeLike = FLOAT, like: np.ndarray | None = None) -> Traced:
+    """A new traced array, also without axes. Its axes lie in memory as those of `like` do, or else in C order."""
+    if like is None or like.flags.c_contiguous:
+        shadow, base = np.empty(value.shape, np.int8), value
+    else:
+        shadow = np.empty_like(like, np.int8, subok=False)
+        base = value.transpose(sorted(range(shadow.ndim), key=lambda axis: -shadow.strides[axis]))
+    store = Store(current(), base.node, shadow, traced_dtype(dtype))
+    store.recent[value.shape, shadow.strides, 0] = value.node
+    return CLASSES["array"](store, shadow)
+
+
+def traced_dtype(dtype: DTypeLike) -> np.dtype:
+    """Floats of any width, and objects, are float64 on the tape."""
+    if dtype is FLOAT:
+        return FLOAT
+    given = np.dtype(dtype)
+    if given.kind in "fO":
+        return FLOAT
+    if given.kind in "biu":
+        return given
+    raise unsupported_dtype(given)
+
+
+def unsupported_dtype(dtype: np.dtype) -> TraceError:
+    if dtype.kind == "c":
+        return TraceError("complex numbers cannot be traced; compute with the real and imaginary parts separately")
+    return TraceError(f"only real numbers can be traced, not values of dtype {dtype}; convert them to floats first")
+
+
+def as_value(operand: Any) -> Value:
+    """Anything that NumPy takes for a real array, traced or not, on the current tape."""
+    graph = current().graph
+    if isinstance(operand, Scalar):
+        return Value(graph, operand._node)
+    if isinstance(operand, Handle):
+        return operand._store.read(operand._shadow)  # type: ignore[attr-defined]
+    if type(operand) in (float, int):
+        return Value(graph, graph.scalar(operand))
+    if type(operand) is Value:
+        return operand
+    if isinstance(operand, (list, tuple)) and is_traced(operand):
+        return _joined(graph, operand)
+    array = plain_array(operand)
+    if array.dtype.kind != "O":
+        return Value(graph, graph.constant(array))
+    value = _joined(graph, [_checked_item(item) for item in array.flat])
+    return value.reshape(array.shape + value.shape[1:])
+
+
+def plain_array(operand: Any) -> np.ndarray:
+    """The operand as an ndarray of real numbers or of objects, unless that would change its meaning."""
+    if type(operand) is not np.ndarray:
+        if isinstance(operand, np.matrix):
+            raise TraceError("np.matrix cannot be traced; write np.asarray(m), and @ for its products")
+        if np.ma.is_masked(operand):
+            raise TraceError("masked arrays cannot be traced; use a.filled(0), a.compressed() or np.where")
+        if hasattr(operand, "tocsr"):
+            raise TraceError("a sparse matrix can only multiply a traced array, as in A @ x; otherwise use A.toarray()")
+        operand = np.asarray(operand)
+    if operand.dtype.kind not in "fiubO":
+        raise unsupported_dtype(operand.dtype)
+    return operand
+
+
+def _checked_item(item: Any) -> Any:
+    if isinstance(item, (Handle, np.ndarray, np.generic, complex, str)):
+        return item
+    if isinstance(item, Real):
+        return float(item)
+    raise TraceError(f"only real numbers can be traced, not {type(item).__name__}")
+
+
+def _joined(graph: Graph, items: Any) -> Value:
+    """Stacks the items of a sequence. Numbers that were read from one array become a view of it again."""
+    if found := origins(graph, items):
+        return assemble(graph, *found)
+    parts = [as_value(item) for item in items]
+    if any(part.shape != parts[0].shape for part in parts):
+        raise ValueError("setting an array element with a sequence. The requested array has an inhomogeneous shape")
+    return stack(parts)
+
+
+def dtype_of(operand: Any) -> np.dtype:
+    """The dtype of the array that NumPy would make of the operand's plain value."""
+    if isinstance(operand, Handle):
+        return operand.dtype  # type: ignore[attr-defined]
+    if type(operand) in (float, Value):
+        return FLOAT
+    if not is_traced(operand):
+        dtype = plain_array(operand).dtype
+        return FLOAT if dtype.kind == "O" else dtype
+    dtypes = set()
+    for item in operand if isinstance(operand, (list, tuple)) else operand.flat:
+        if (dtype := dtype_of(item)).kind == "f":
+            return FLOAT
+        dtypes.add(dtype)
+    return np.result_type(*dtypes)
+
+
+def as_array(operand: Any) -> Traced:
+    """The operand itself if it is a traced array, and otherwise a new one, as `np.asarray` would give."""
+    if isinstance(operand, Handle) and not isinstance(operand, Scalar):
+        return operand  # type: ignore[return-value]
+    like = operand if type(operand) is np.ndarray else None
+    value = as_value(operand)
+    array = wrap_array(value, dtype_of(operand), like if like is not None and like.shape == value.shape else None)
+    if isinstance(operand, (list, tuple)) and (found := origins(value.graph, operand)):
+        array._store.nodes, array._store.positions = found  # reading an entry gives back the number itself
+    return array
+
+
+def as_traced(operand: Any) -> Traced:
+    """Like `as_array`, but a traced number stays one."""
+    return operand if isinstance(operand, Handle) else as_array(operand)  # type: ignore[return-value]
+
+
+def concrete(operand: Any) -> Any:
+    """The operand's plain value. If it is traced, the recording is guarded by it, and no derivative passes."""
+    if not is_traced(operand):
+        return operand
+    if isinstance(operand, (list, tuple)):
+        items = [concrete(item) for item in operand]
+        return items if isinstance(operand, list) else tuple(items)
+    array = current().fix(as_value(operand)).astype(dtype_of(operand))
+    return array[()] if isinstance(operand, Scalar) else array
+
+
+def carries_derivative(operand: Any) -> bool:
+    """Whether `concrete` could lose a derivative: the operand holds traced floats that are not constants."""
+    if isinstance(operand, (list, tuple)):
+        return any(carries_derivative(item) for item in operand)
+    return is_traced(operand) and dtype_of(operand).kind == "f" and as_value(operand).known is None
+
+
+def cast(value: Value, source: np.dtype, target: np.dtype) -> Value:
+    """What `astype` makes of the numbers."""
+    if target.kind == "f" or source == target or source.kind == "b":
+        return value
+    if target.kind == "b":
+        return value.not_equal(0.0)
+    if source.kind == "f":
+        value = as_value(np.trunc(wrap(value)))
+        value = where(abs(value) < 2.0**63, value, -(2.0**63))  # as NumPy casts NaN and infinity
+    if target == INTEGER:
+        return value
+    return value.lift(current().fix(value).astype(INTEGER).astype(target))  # other integers wrap around

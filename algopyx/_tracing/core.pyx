@@ -1,0 +1,397 @@
+"""What tracing does once for each scalar operation: finding the user's line, arithmetic, and access to one entry."""
+
+from cpython.float cimport PyFloat_AS_DOUBLE, PyFloat_Check
+from cpython.long cimport PyLong_CheckExact
+from cpython.object cimport Py_EQ, Py_GE, Py_GT, Py_LE, Py_LT, Py_NE, PyObject
+
+cimport numpy as cnp
+
+from algopyx._kernels.functions cimport ADD, DIVIDE, EQUAL, MULTIPLY, NEGATIVE, NOT_EQUAL, SUBTRACT
+from algopyx._kernels.kernel cimport i64
+from algopyx._tape.graph cimport ARRAY, NONE, PLACE, SCALAR, VIEW, Graph, args_of
+
+import numpy as np
+
+from algopyx._errors import TraceError
+from algopyx._kernels.functions import CODES
+from algopyx._tape.sites import located, site_number
+
+cnp.import_array()
+
+cdef extern from "Python.h":
+    ctypedef struct Py_tss_t
+    Py_tss_t* PyThread_tss_alloc()
+    int PyThread_tss_create(Py_tss_t*)
+    void* PyThread_tss_get(Py_tss_t*)
+    int PyThread_tss_set(Py_tss_t*, void*)
+
+    ctypedef struct PyFrameObject
+    PyFrameObject* PyEval_GetFrame()
+    object PyFrame_GetCode "(PyObject*)PyFrame_GetCode"(PyFrameObject*)
+    int PyFrame_GetLasti(PyFrameObject*)
+
+cdef enum:
+    DEEPEST_NESTING = 64  # NumPy's limit on dimensions; it also ends the search of a list that holds itself
+
+cdef object FLOAT = np.dtype(np.float64), BOOL = np.dtype(np.bool_)
+cdef int POWER = CODES["power"], LESS = CODES["less"], LESS_EQUAL = CODES["less_equal"]
+cdef frozenset LIBRARIES = frozenset(["algopyx", "numpy", "scipy", "pandas", "contextlib", "functools", "copy"])
+cdef Py_tss_t* current_key = PyThread_tss_alloc()
+PyThread_tss_create(current_key)
+
+# The ufuncs that are one row of the table of functions, from floats to a float.
+cdef dict function_codes = {}
+FUNCTION_CODES = function_codes
+# The classes of traced values, by their kind. They are defined above this module, which must make instances.
+cdef dict classes = {}
+CLASSES = classes
+
+
+cdef class Recorder:
+    """A graph that one thread is recording."""
+
+    cdef readonly Graph graph
+    cdef public object refusal  # the first TraceError that reached the user's code
+    cdef dict sites  # by the address of a code object: the code, and None for a library or else its known sites
+    cdef int depth
+    cdef PyFrameObject* frame  # the user's frame and instruction that the running operation came from
+    cdef int instruction
+
+    def __cinit__(self):
+        self.graph = Graph()
+        self.sites = {}
+
+    cdef int locate(self, str operation) except -1:
+        """Sets the graph's site. What an operation calls in turn keeps that operation's name."""
+        cdef object frame = <object>PyEval_GetFrame() if PyEval_GetFrame() != NULL else None
+        cdef tuple known
+        cdef dict sites = None
+        while frame is not None:
+            code = PyFrame_GetCode(<PyFrameObject*>frame)
+            known = self.sites.get(<size_t><PyObject*>code)
+            if known is None:
+                library = str(frame.f_globals.get("__name__")).partition(".")[0] in LIBRARIES
+                known = self.sites[<size_t><PyObject*>code] = (code, None if library else {})
+            sites = known[1]
+            if sites is not None:
+                break
+            frame = frame.f_back
+        if sites is None:
+            return 0
+        cdef int instruction = PyFrame_GetLasti(<PyFrameObject*>frame)
+        if self.depth and self.frame == <PyFrameObject*>frame and self.instruction == instruction:
+            return 0
+        self.frame, self.instruction = <PyFrameObject*>frame, instruction
+        known = sites.get(instruction)
+        if known is None or known[0] != operation:
+            known = sites[instruction] = (operation, site_number(operation, code.co_filename, frame.f_lineno or 0))
+        self.graph.site = known[1]
+        return 0
+
+
+cdef inline PyObject* current_recorder() noexcept:
+    return <PyObject*>PyThread_tss_get(current_key)
+
+
+def active():
+    """This thread's recording, or None."""
+    return <object>current_recorder() if current_recorder() != NULL else None
+
+
+def activate(Recorder recorder):
+    """Makes this the thread's recording. The caller keeps it alive until it has activated another, or None."""
+    PyThread_tss_set(current_key, NULL if recorder is None else <void*>recorder)
+
+
+cpdef object escaped():
+    return TraceError(
+        "a traced value was used outside the trace that made it: after that trace had ended, in another trace, or "
+        "in another thread. Return it from the traced function, or pass it as an argument, instead of storing it"
+    )
+
+
+cpdef Recorder current():
+    if current_recorder() == NULL:
+        raise escaped()
+    return <Recorder>current_recorder()
+
+
+cdef inline Graph graph_of(Recorder recorder):
+    if <PyObject*>recorder != current_recorder():
+        raise escaped()
+    return recorder.graph
+
+
+def perform(str operation, function, /, *args, **kwargs):
+    """Calls `function` as one operation of the user's: its nodes and its errors name that operation and its line."""
+    cdef Recorder recorder = current()
+    recorder.locate(operation)
+    cdef int site = recorder.graph.site
+    recorder.depth += 1
+    try:
+        return function(*args, **kwargs)
+    except Exception as error:
+        name_site(error, site)
+        if recorder.depth == 1 and recorder.refusal is None and isinstance(error, TraceError):
+            recorder.refusal = error
+        raise
+    finally:
+        recorder.depth -= 1
+
+
+cdef int name_site(object error, int site) except -1:
+    cdef str place = located("", site)
+    if "\n  in " in str(error) or any(["\n  in " in f"\n{note}" for note in getattr(error, "__notes__", ())]):
+        return 0
+    if len(error.args) == 1 and error.args[0] == str(error):
+        error.args = (error.args[0] + place,)
+    else:
+        error.add_note(place[1:])
+    return 0
+
+
+cdef class Handle:
+    """The base of every traced value. It has no fields, so that an adopted ndarray can become one."""
+
+
+cdef class Scalar(Handle):
+    """A traced number. Arithmetic on floats is recorded here; the rest goes to the general `_operate`."""
+
+    cdef Recorder recorder
+    cdef int node
+    cdef readonly object dtype
+
+    @property
+    def _node(self):
+        graph_of(self.recorder)
+        return self.node
+
+    def __add__(self, other):
+        return arithmetic(self, ADD, "add", self, other)
+
+    def __radd__(self, other):
+        return arithmetic(self, ADD, "add", other, self)
+
+    def __sub__(self, other):
+        return arithmetic(self, SUBTRACT, "subtract", self, other)
+
+    def __rsub__(self, other):
+        return arithmetic(self, SUBTRACT, "subtract", other, self)
+
+    def __mul__(self, other):
+        return arithmetic(self, MULTIPLY, "multiply", self, other)
+
+    def __rmul__(self, other):
+        return arithmetic(self, MULTIPLY, "multiply", other, self)
+
+    def __truediv__(self, other):
+        return arithmetic(self, DIVIDE, "divide", self, other)
+
+    def __rtruediv__(self, other):
+        return arithmetic(self, DIVIDE, "divide", other, self)
+
+    def __pow__(self, other, modulus):
+        return arithmetic(self, POWER, "power", self, other) if modulus is None else NotImplemented
+
+    def __rpow__(self, other, modulus):
+        return arithmetic(self, POWER, "power", other, self) if modulus is None else NotImplemented
+
+    def __neg__(self):
+        result = recorded(self, NEGATIVE, "negative", self, None, 1, FLOAT)
+        return self._operate("negative", self) if result is None else result
+
+    def __richcmp__(self, other, int test):
+        if test == Py_EQ or test == Py_NE:
+            name = "equal" if test == Py_EQ else "not_equal"
+            result = recorded(self, EQUAL if test == Py_EQ else NOT_EQUAL, name, self, other, 2, BOOL)
+        elif test == Py_LT or test == Py_LE:
+            name = "less" if test == Py_LT else "less_equal"
+            result = recorded(self, LESS if test == Py_LT else LESS_EQUAL, name, self, other, 2, BOOL)
+        else:
+            name = "greater_equal" if test == Py_GE else "greater"
+            result = recorded(self, LESS if test == Py_GT else LESS_EQUAL, name, other, self, 2, BOOL)
+        return self._operate(name, self, other) if result is None else result
+
+    def __hash__(self):
+        return self._hash()
+
+    def __array_ufunc__(self, ufunc, method, *inputs, **kwargs):
+        cdef tuple row = function_codes.get(ufunc)
+        if row is not None and not kwargs and method == "__call__":
+            result = recorded(self, row[0], row[1], inputs[0], inputs[-1], len(inputs), FLOAT)
+            if result is not None:
+                return result
+        return self._apply_ufunc(ufunc, method, *inputs, **kwargs)
+
+
+cpdef Scalar new_scalar(Recorder recorder, int node, object dtype):
+    cdef Scalar scalar = Scalar.__new__(<type>classes["scalar"])
+    scalar.recorder, scalar.node, scalar.dtype = recorder, node, dtype
+    return scalar
+
+
+cdef int number_node(Graph graph, object number) except -2:
+    """The node of a traced or plain number; NONE for anything else, and for NaN, which needs a closer look."""
+    if isinstance(number, Scalar):
+        graph_of((<Scalar>number).recorder)
+        return (<Scalar>number).node
+    if PyFloat_Check(number):
+        return graph.scalar(PyFloat_AS_DOUBLE(number)) if number == number else NONE
+    return graph.scalar(number) if PyLong_CheckExact(number) else NONE
+
+
+cdef object recorded(Scalar traced, int code, str name, object a, object b, int count, object dtype):
+    """A function of numbers, or None unless `traced` is a float among them."""
+    cdef Graph graph = graph_of(traced.recorder)
+    cdef int args[2]
+    if traced.dtype is not FLOAT:
+        return None
+    args[0] = number_node(graph, a)
+    args[1] = number_node(graph, b) if count == 2 else 0
+    if args[0] == NONE or args[1] == NONE:
+        return None
+    traced.recorder.locate(name)
+    return new_scalar(traced.recorder, graph.function(code, args, count), dtype)
+
+
+cdef object arithmetic(Scalar traced, int code, str name, object a, object b):
+    result = recorded(traced, code, name, a, b, 2, FLOAT)
+    return traced._operate(name, a, b) if result is None else result
+
+
+cdef bint holds_traced(object operand, int depth) except -1:
+    if isinstance(operand, Handle):
+        return True
+    if isinstance(operand, (list, tuple)):
+        items = operand
+    elif cnp.PyArray_Check(operand) and cnp.PyArray_TYPE(<cnp.ndarray>operand) == cnp.NPY_OBJECT:
+        items = operand.flat
+    else:
+        return False
+    if depth:
+        for item in items:
+            if holds_traced(item, depth - 1):
+                return True
+            if item is operand:
+                break
+    return False
+
+
+def is_traced(operand):
+    """Whether this is a traced value, or a list, tuple or object array that holds one."""
+    return holds_traced(operand, DEEPEST_NESTING)
+
+
+cdef int entry_node(Graph graph, int node, i64 position) except -1:
+    """`Graph.view` for one element, without its general checks: the position is known to be inside."""
+    cdef i64 offset, length, stride
+    if graph.nodes[node].kind == VIEW and graph.nodes[node].shape:
+        offset = graph.nodes[node].offset
+        for length, stride in zip(reversed(graph.shape(node)), reversed(graph.tuples[graph.nodes[node].code])):
+            offset += position % length * stride
+            position //= length
+        node, position = args_of(graph, node)[0], offset
+    if graph.nodes[node].shape == 0:
+        return node
+    if graph.nodes[node].kind == ARRAY:
+        return graph.view(node, (), (), position)
+    return graph.intern(VIEW, 0, 0, position, &node, 1)
+
+
+cdef inline void note_origin(Graph graph, int node, int* origin, i64* position) noexcept:
+    """An entry that was read from an array is known by that array, so that neighbours can be joined again."""
+    cdef bint is_read = graph.nodes[node].kind == VIEW
+    origin[0] = args_of(graph, node)[0] if is_read else node
+    position[0] = graph.nodes[node].offset if is_read else 0
+
+
+def origins(Graph graph, items):
+    """The node and the position in it of each number of a sequence; None if it holds anything else."""
+    cdef cnp.ndarray nodes = np.empty(len(items), np.intc), positions = np.empty(len(items), np.int64)
+    cdef Py_ssize_t k
+    cdef int node
+    for k in range(nodes.shape[0]):
+        node = number_node(graph, items[k])
+        if node == NONE:
+            return None
+        note_origin(graph, node, <int*>nodes.data + k, <i64*>positions.data + k)
+    return nodes, positions
+
+
+def placed_entries(Graph graph, list nodes, list positions, list targets, i64 size):
+    """For each element of a node, a vector of `size` > 1 zeros that holds it at its target."""
+    cdef int shape = graph.number_of((size,)), node
+    cdef list placed = []
+    for source, position, target in zip(nodes, positions, targets):
+        node = entry_node(graph, source, position)
+        if graph.nodes[node].kind != SCALAR or graph.nodes[node].offset:
+            placed.append(graph.intern(PLACE, 0, shape, target, &node, 1))
+    return placed
+
+
+cdef class Entries:
+    """Memory that traced arrays share. Element i is element `positions[i]` of node `nodes[i]`, or of `base`.
+
+    An array on it is given by a shadow: a view of `memory`, which has one unused byte for each element.
+    """
+
+    cdef readonly Recorder recorder
+    cdef readonly object dtype
+    cdef readonly cnp.ndarray memory
+    cdef public int base
+    cdef public cnp.ndarray nodes, positions  # `nodes` is None while `base` is all that there is
+    cdef readonly dict recent  # the nodes of the layouts that were read or written since the last write
+
+    def __init__(self, Recorder recorder, int base, cnp.ndarray memory, dtype):
+        self.recorder, self.base, self.memory, self.dtype, self.recent = recorder, base, memory, dtype, {}
+
+    @property
+    def graph(self):
+        return graph_of(self.recorder)
+
+    def layout(self, cnp.ndarray shadow):
+        return (<object>shadow).shape, (<object>shadow).strides, shadow.data - self.memory.data
+
+    cdef i64 position(self, cnp.ndarray shadow, object key) except -2:
+        """The element that integers inside the bounds select; -1 for any other index."""
+        cdef tuple indices = key if type(key) is tuple else (key,)
+        cdef i64 position = shadow.data - self.memory.data, index
+        cdef int axis
+        if len(indices) != shadow.ndim:
+            return -1
+        for axis in range(shadow.ndim):
+            item = indices[axis]
+            if not (PyLong_CheckExact(item) or type(item) is np.int64):
+                return -1
+            if not -shadow.shape[axis] <= item < shadow.shape[axis]:
+                return -1
+            index = item
+            position += shadow.strides[axis] * (index + shadow.shape[axis] if index < 0 else index)
+        return position
+
+    def read_entry(self, cnp.ndarray shadow, key):
+        """The traced number at an index of integers; None for any other index."""
+        cdef Graph graph = graph_of(self.recorder)
+        cdef i64 position = self.position(shadow, key)
+        cdef int node = self.base
+        if position < 0:
+            return None
+        if self.nodes is not None:
+            node, position = (<int*>self.nodes.data)[position], (<i64*>self.positions.data)[position]
+        self.recorder.locate("indexing")
+        return new_scalar(self.recorder, entry_node(graph, node, position), self.dtype)
+
+    def write_entry(self, cnp.ndarray shadow, key, number):
+        """Writes a number at an index of integers, and says whether it was that simple."""
+        cdef Graph graph = graph_of(self.recorder)
+        cdef i64 position = self.position(shadow, key)
+        if position < 0 or self.dtype is not FLOAT or not cnp.PyArray_ISWRITEABLE(shadow):
+            return False
+        cdef int node = number_node(graph, number)
+        if node == NONE:
+            return False
+        if self.nodes is None:
+            self.itemize()
+        self.recent.clear()
+        note_origin(graph, node, <int*>self.nodes.data + position, <i64*>self.positions.data + position)
+        return True

@@ -1,0 +1,102 @@
+"""The tables that say how NumPy's and SciPy's functions are traced. Front ends fill them."""
+
+from collections.abc import Callable
+from typing import Any, TypeVar
+
+import numpy as np
+
+from algopyx._errors import TraceError
+from algopyx._tape.value import Value
+from algopyx._tracing.convert import carries_derivative, concrete
+
+Function = Callable[..., Any]
+Handler = TypeVar("Handler", bound=Function)
+
+# NumPy's functions, and its generalised ufuncs such as matmul: handler(*args, **kwargs) with NumPy's signature.
+HANDLERS: dict[Any, Function] = {}
+REFUSALS: dict[Any, str] = {}
+# Elementwise ufuncs: rule(*Values) gives a Value, or a tuple of them. Dtypes, `out` and `where` are taken care of.
+# A ufunc that is not here is the row of the table of functions that has its name, if there is one.
+UFUNCS: dict[Any, Function] = {}
+# ufunc.reduce: rule(value, axes) drops the axes, which are sorted, not negative, and hold at least one element.
+REDUCTIONS: dict[np.ufunc, Callable[[Value, tuple[int, ...]], Value]] = {}
+# ufunc.accumulate: rule(value, axis), for an axis that is not negative and has at least two elements.
+ACCUMULATIONS: dict[np.ufunc, Callable[[Value, int], Value]] = {}
+# Functions that do not dispatch on their arguments, by module and attribute path.
+INTERCEPTED: dict[tuple[str, str], Function] = {}
+
+
+def _registrar(table: dict[Any, Any], keys: Any) -> Callable[[Handler], Handler]:
+    def register(handler: Handler) -> Handler:
+        table.update(dict.fromkeys(keys, handler))
+        return handler
+
+    return register
+
+
+def implements(*functions: Any) -> Callable[[Handler], Handler]:
+    """Registers the handler of NumPy functions. If it has no parameter `out`, that keyword is handled for it."""
+    return _registrar(HANDLERS, functions)
+
+
+def implements_ufunc(*ufuncs: Any) -> Callable[[Handler], Handler]:
+    return _registrar(UFUNCS, ufuncs)
+
+
+def intercepts(module: str, *paths: str) -> Callable[[Handler], Handler]:
+    """Registers what runs in place of a function, such as ("scipy.stats", "rv_continuous.logpdf"), during a trace.
+
+    It is called when some argument is traced. The module is not imported for this, and missing names are skipped.
+    """
+    return _registrar(INTERCEPTED, [(module, path) for path in paths])
+
+
+def refuse(function: Any, way_out: str) -> None:
+    """Says what to write in place of a function or ufunc that cannot be traced."""
+    REFUSALS[function] = way_out
+
+
+def name_of(function: Any) -> str:
+    module = getattr(function, "__module__", None) or ""
+    return f"{module.replace('numpy', 'np', 1)}.{function.__name__}".lstrip(".")
+
+
+def call_function(function: Function, args: tuple[Any, ...], kwargs: dict[str, Any]) -> Any:
+    handler = HANDLERS.get(function)
+    if handler is None:
+        return call_untraced(function, function, args, kwargs)
+    if "out" not in kwargs or _takes_out(handler):
+        return handler(*args, **kwargs)
+    out = kwargs.pop("out")
+    return deliver(handler(*args, **kwargs), out)
+
+
+def _takes_out(handler: Function) -> bool:
+    code = getattr(handler, "__code__", None)
+    return code is not None and "out" in code.co_varnames[: code.co_argcount + code.co_kwonlyargcount]
+
+
+def call_untraced(function: Any, call: Function, args: tuple[Any, ...], kwargs: dict[str, Any]) -> Any:
+    """A function without a rule can still take traced integers and booleans, under a guard, and constants."""
+    if carries_derivative([*args, *kwargs.values()]):
+        way_out = REFUSALS.get(function, "write it with the functions that docs/numpy.md lists")
+        raise TraceError(f"{name_of(function)} cannot be traced; {way_out}")
+    out = kwargs.pop("out", None)
+    given = [*args, *kwargs.values()]
+    plain = [concrete(operand) for operand in given]
+    for operand, copy in zip(given, plain):
+        if copy is not operand and isinstance(copy, np.ndarray):
+            copy.flags.writeable = False  # a write to this copy would be lost
+    return deliver(call(*plain[: len(args)], **dict(zip(kwargs, plain[len(args) :]))), out)
+
+
+def deliver(result: Any, out: Any) -> Any:
+    """The result, after writing it to `out` if that is given."""
+    if isinstance(out, tuple):
+        (out,) = out
+    if out is None:
+        return result
+    if np.shape(result) != out.shape:
+        raise ValueError(f"the output array has shape {out.shape}, but the result has shape {np.shape(result)}")
+    out[...] = result
+    return out

@@ -1,0 +1,109 @@
+"""Making and converting arrays, and the functions that are an array's own methods."""
+
+from functools import partial
+from typing import Any
+
+import numpy as np
+
+from algopyx._tracing.array import Traced
+from algopyx._tracing.convert import as_array, as_traced, as_value, concrete, dtype_of, wrap_array
+from algopyx._tracing.dispatch import HANDLERS, implements
+from algopyx._tracing.movement import move
+from algopyx._tracing.ufunc_methods import reduce
+
+
+@implements(np.shape)
+def shape(a: Any) -> tuple[int, ...]:
+    return as_traced(a).shape
+
+
+@implements(np.ndim)
+def ndim(a: Any) -> int:
+    return as_traced(a).ndim
+
+
+@implements(np.size)
+def size(a: Any, axis: Any = None) -> int:
+    return np.size(as_array(a)._shadow, axis)
+
+
+def _moved(function: Any, a: Any, *args: Any, **kwargs: Any) -> Traced:
+    return move(lambda numbers: function(numbers, *concrete(args), **kwargs), a)
+
+
+for _function in (np.reshape, np.transpose, np.ravel):
+    HANDLERS[_function] = partial(_moved, _function)
+
+
+@implements(np.sum)
+def sum_(a: Any, axis: Any = None, *args: Any, **kwargs: Any) -> Traced:
+    return reduce(np.add, a, axis, *args, **kwargs)
+
+
+@implements(np.copy)
+def copy(a: Any, order: str = "K", subok: bool = False) -> Traced:
+    return as_array(a).copy(order)
+
+
+@implements(np.array)
+def array(
+    object: Any, dtype: Any = None, *, copy: bool | None = True, order: Any = "K", ndmin: int = 0, **_: Any
+) -> Traced:
+    given = as_array(object)
+    result = given.astype(given.dtype if dtype is None else dtype, order, copy=bool(copy) and given is object)
+    if copy is False and result is not object:
+        raise ValueError("Unable to avoid copy while creating an array as requested.")
+    return result[(None,) * (ndmin - result.ndim)] if ndmin > result.ndim else result
+
+
+@implements(np.asarray, np.asanyarray)
+def asarray(a: Any, dtype: Any = None, order: Any = None, *, copy: bool | None = None, **_: Any) -> Traced:
+    return array(a, dtype, copy=copy, order=order)
+
+
+@implements(np.ascontiguousarray)
+def ascontiguousarray(a: Any, dtype: Any = None) -> Traced:
+    return array(a, dtype, copy=None, order="C", ndmin=1)
+
+
+@implements(np.asfortranarray)
+def asfortranarray(a: Any, dtype: Any = None) -> Traced:
+    return array(a, dtype, copy=None, order="F", ndmin=1)
+
+
+def _filled(like: np.ndarray, fill_value: Any, dtype: Any) -> Traced:
+    result = wrap_array(as_value(0.0).broadcast_to(like.shape), dtype, like)
+    result[...] = wrap_array(as_value(fill_value).broadcast_to(like.shape), dtype_of(fill_value))
+    return result
+
+
+@implements(np.full_like)
+def full_like(
+    a: Any, fill_value: Any, dtype: Any = None, order: Any = "K", subok: bool = True, shape: Any = None, **_: Any
+) -> Traced:
+    a = as_array(a)
+    return _filled(np.empty_like(a._shadow, order=order, shape=shape), fill_value, a.dtype if dtype is None else dtype)
+
+
+@implements(np.zeros_like, np.empty_like)
+def zeros_like(a: Any, *args: Any, **kwargs: Any) -> Traced:
+    return full_like(a, False, *args, **kwargs)
+
+
+@implements(np.ones_like)
+def ones_like(a: Any, *args: Any, **kwargs: Any) -> Traced:
+    return full_like(a, True, *args, **kwargs)
+
+
+@implements(np.full)
+def full(shape: Any, fill_value: Any, dtype: Any = None, order: Any = "C", **_: Any) -> Traced:
+    return _filled(np.empty(shape, np.int8, order), fill_value, dtype_of(fill_value) if dtype is None else dtype)
+
+
+def _created(function: Any, *args: Any, **kwargs: Any) -> Traced:
+    """`like=x` asks for a constant that traced numbers can be written to."""
+    return as_array(function(*args, **kwargs))
+
+
+for _function in (np.zeros, np.ones, np.empty, np.eye, np.identity, np.tri):
+    HANDLERS[_function] = partial(_created, _function)

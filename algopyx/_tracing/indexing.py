@@ -1,0 +1,161 @@
+"""Reading and writing a traced array at any index. A traced index needs a guard only if it decides a shape or a view."""
+
+from typing import Any
+
+import numpy as np
+
+from algopyx._ops.indexing import gather, scatter_add
+from algopyx._ops.ordering import argsort
+from algopyx._tape.layout import Shape, dense_strides
+from algopyx._tape.value import Value, concatenate, where
+from algopyx._tracing.convert import as_traced, as_value, cast, concrete, dtype_of, is_traced, wrap
+from algopyx._tracing.core import Handle, current
+from algopyx._tracing.movement import view_of
+from algopyx._tracing.store import taken
+
+Key = tuple[Any, ...]
+
+
+def read(array: Any, key: Any) -> Any:
+    items = _settled(array, _items(key))
+    if _is_basic(items):
+        return _viewed(array, items)
+    if not any(isinstance(item, Handle) for item in items):
+        value, like = array._store.read_at(array._shadow, items)
+        return wrap(value, array.dtype, like)
+    whole = as_value(array)
+    if len(items) == 1 and whole.ndim:
+        index = as_value(items[0])
+        rows = current().check(gather(whole, _flat(index), axis=0))
+        return wrap(rows.reshape(index.shape + whole.shape[1:]), array.dtype)
+    numbers = element_numbers(array.shape, items)
+    return wrap(gather(_flat(whole), _flat(numbers)).reshape(numbers.shape), array.dtype)
+
+
+def write(array: Any, key: Any, operand: Any) -> None:
+    store, shadow, items = array._store, array._shadow, _items(key)
+    value = cast(as_value(operand), dtype_of(operand), array.dtype)
+    if value.size == 1 and _write_under_mask(array, items, value.reshape(())):
+        return
+    items = _settled(array, items)
+    if any(isinstance(item, Handle) for item in items):
+        store.write(shadow, _overwritten(as_value(array), element_numbers(array.shape, items), value))
+    elif _is_basic(items) and isinstance(region := shadow[items], np.ndarray):
+        store.write(region, value)
+    else:
+        store.write_at(shadow, items, value)
+
+
+def numbers_at(array: Any, key: Any) -> Value:
+    """The numbers, in C order, of the elements that any index selects."""
+    return element_numbers(array.shape, _settled(array, _items(key)))
+
+
+def _items(key: Any) -> Key:
+    """The parts of an index, each either plain or one traced value."""
+    items = key if isinstance(key, tuple) else (key,)
+    if not is_traced(items):
+        return items
+    items = tuple(as_traced(item) if is_traced(item) else item for item in items)
+    if any(isinstance(item, Handle) and dtype_of(item).kind == "f" for item in items):
+        raise IndexError("arrays used as indices must be of integer (or boolean) type")
+    return items
+
+
+def _settled(array: Any, items: Key) -> Key:
+    """Guards the traced parts that decide a shape, or which view is taken. Arrays of integers stay traced."""
+    if not is_traced(items):
+        return items
+    items = tuple(concrete(item) if _is_mask(item) or _is_constant(item) else item for item in items)
+    stand_in = tuple(0 if isinstance(item, Handle) and not np.ndim(item) else item for item in items)
+    if _is_basic(stand_in) and isinstance(array._shadow[stand_in], np.ndarray):
+        return tuple(concrete(item) for item in items)
+    return items
+
+
+def _is_mask(item: Any) -> bool:
+    return isinstance(item, Handle) and dtype_of(item).kind == "b"
+
+
+def _is_constant(item: Any) -> bool:
+    return isinstance(item, Handle) and as_value(item).known is not None
+
+
+def _is_basic(items: Key) -> bool:
+    for item in items:
+        kind = type(item)
+        if not (kind is slice or kind is int or item is None or item is ... or issubclass(kind, np.integer)):
+            return False
+    return True
+
+
+def _viewed(array: Any, items: Key) -> Any:
+    shadow = array._shadow[items]
+    if isinstance(shadow, np.ndarray):
+        return view_of(array, shadow)
+    return array._store.read_entry(array._shadow, tuple(map(int, items)))
+
+
+def _flat(value: Value) -> Value:
+    return value.reshape((value.size,))
+
+
+def _first_axes(items: Key, ndim: int) -> list[int]:
+    """The axis at which each part of an index starts."""
+    widths = [
+        0 if item is None or item is ... else np.ndim(item) if _is_boolean(item) else 1  # fmt: skip
+        for item in items
+    ]
+    widths = [ndim - sum(widths) if item is ... else width for item, width in zip(items, widths)]
+    return [sum(widths[:k]) for k in range(len(items))]
+
+
+def _is_boolean(item: Any) -> bool:
+    return not isinstance(item, slice) and dtype_of(item).kind == "b"
+
+
+def element_numbers(shape: Shape, items: Key) -> Value:
+    """Each axis adds its share to an element's number. NumPy says where in the result each share goes."""
+    traced = {k: as_value(item) for k, item in enumerate(items) if isinstance(item, Handle)}
+    at_zero = [np.zeros(traced[k].shape, int) if k in traced else item for k, item in enumerate(items)]
+    graph = current().graph
+    numbers = Value(graph, graph.constant(np.arange(np.prod(shape, dtype=int)).reshape(shape)[tuple(at_zero)]))
+    for k, index in traced.items():
+        axis = _first_axes(items, len(shape))[k]
+        shares = numbers.lift(np.arange(shape[axis]) * dense_strides(shape)[axis])
+        shares = current().check(gather(shares, _flat(index)))
+        slots = np.arange(index.size)
+        probe = slots.reshape(-1, *[1] * (len(shape) - axis - 1))
+        probe = np.broadcast_to(probe, (*shape[:axis], index.size, *shape[axis + 1 :]))
+        numbers += taken(shares, np.asarray(probe[(*at_zero[:k], slots.reshape(index.shape), *at_zero[k + 1 :])]))
+    return numbers
+
+
+def _overwritten(old: Value, numbers: Value, new: Value) -> Value:
+    """`old` with new elements at traced numbers. Of those that share a number, a stable sort finds the last."""
+    while new.ndim > numbers.ndim and new.shape[0] == 1:
+        new = new[0]
+    new, numbers = _flat(new.broadcast_to(numbers.shape)), _flat(numbers)
+    if numbers.size > 1:
+        order = argsort(numbers)
+        numbers = gather(numbers, order)
+        is_last = concatenate([numbers[:-1].not_equal(numbers[1:]), numbers.full((1,), 1.0)])
+        new = where(is_last, gather(new, order), 0.0)
+    written = scatter_add(numbers.full(numbers.shape, 1.0), numbers, old.size)
+    return where(written, scatter_add(new, numbers, old.size), _flat(old)).reshape(old.shape)
+
+
+def _write_under_mask(array: Any, items: Key, number: Value) -> bool:
+    """`y[mask] = number` is a selection, if a traced mask is the only advanced part of the index."""
+    masks = [k for k, item in enumerate(items) if _is_mask(item)]
+    if len(masks) != 1 or not _is_basic(items[: masks[0]] + items[masks[0] + 1 :]):
+        return False
+    (k,), shadow = masks, array._shadow
+    mask, axis = as_value(items[k]), _first_axes(items, shadow.ndim)[k]
+    if not mask.ndim or mask.shape != shadow.shape[axis : axis + mask.ndim]:
+        return False
+    key = (*items[:k], *[slice(None)] * mask.ndim, *items[k + 1 :])
+    spread = mask.reshape(mask.shape + (1,) * (shadow.ndim - axis - mask.ndim)).broadcast_to(shadow.shape)
+    region = shadow[key]
+    array._store.write(region, where(spread[key], number, array._store.read(region)))
+    return True

@@ -1,0 +1,128 @@
+"""Where a traced value would become a plain one. That is guarded if no derivative is lost, and otherwise refused."""
+
+import dis
+from types import FrameType
+from typing import Any
+
+import numpy as np
+
+from algopyx._errors import TraceError
+from algopyx._tracing.convert import as_value, carries_derivative, concrete, unsupported_dtype
+from algopyx._tracing.core import Scalar, current
+
+_REMAINDER = compile("a % b", "", "eval").co_code
+_REMAINDER = _REMAINDER[_REMAINDER[::2].index(dis.opmap["BINARY_OP"]) * 2 :][:2]
+
+
+def truth(operand: Any) -> bool:
+    if operand.size != 1:
+        return bool(np.empty(operand.shape))
+    value = as_value(operand)
+    return bool(current().fix(value if operand.dtype.kind == "b" else value.not_equal(0.0)))
+
+
+def _check_single(operand: Any) -> None:
+    """Raises what NumPy raises for an array that is not one number."""
+    if operand.ndim:
+        float(np.zeros(operand.shape))
+
+
+def integer(operand: Any) -> int:
+    _check_single(operand)
+    return int(concrete(np.trunc(operand) if operand.dtype.kind == "f" else operand).item())
+
+
+def index(operand: Any) -> int:
+    if operand.ndim or operand.dtype.kind not in "iu":
+        raise TypeError(f"'numpy.{operand.__class__.__name__}' object cannot be interpreted as an integer")
+    return int(concrete(operand))
+
+
+def real_number(operand: Any, caller: FrameType | None) -> float:
+    _check_single(operand)
+    if not carries_derivative(operand):
+        return float(concrete(operand).item())
+    if caller and caller.f_code.co_code[caller.f_lasti : caller.f_lasti + 2] == _REMAINDER:
+        return float(_shown(operand).item())  # "%f" % x
+    raise TraceError(
+        "a traced number cannot become a plain float, which would lose its derivative. Write x for float(x), "
+        "np.exp(x) for math.exp(x), and np.zeros(n, like=x) for an array that is to hold traced numbers; "
+        "compiled code cannot be traced"
+    )
+
+
+def complex_number(operand: Any) -> complex:
+    raise unsupported_dtype(np.dtype(complex))
+
+
+def _plain(operand: Any, action: str) -> Any:
+    if carries_derivative(operand):
+        raise TraceError(f"a traced float cannot be {action}, which would lose its derivative; bypass any cache here")
+    return concrete(operand)
+
+
+def hashed(operand: Any) -> int:
+    return hash(_plain(operand, "a key of a dict, a set or a cache"))
+
+
+def pickled(operand: Any, protocol: int) -> Any:
+    return _plain(operand, "pickled").__reduce_ex__(protocol)
+
+
+def raw_bytes(operand: Any, order: str = "C") -> bytes:
+    return _plain(operand, "turned into bytes").tobytes(order)
+
+
+def as_python(number: Any) -> Any:
+    """`item()`: a float stays traced, and anything else becomes Python's int or bool."""
+    return number if number.dtype.kind == "f" else concrete(number).item()
+
+
+def viewed(operand: Any, *kinds: Any) -> Any:
+    for kind in kinds:
+        is_subclass = isinstance(kind, type) and issubclass(kind, np.ndarray)
+        if kind is not None and (kind not in (np.ndarray, operand.__class__) if is_subclass else kind != operand.dtype):
+            raise TraceError(f"a traced array cannot be viewed as {kind}; use astype, and plain arrays with @")
+    return operand if isinstance(operand, Scalar) else operand[...]
+
+
+def as_ndarray(array: Any, dtype: Any, caller: FrameType | None) -> np.ndarray:
+    """`__array__`: floats become an array of traced numbers, unless another dtype is asked for."""
+    dtype = None if dtype is None else np.dtype(dtype)
+    if array.dtype.kind != "f":
+        return np.asarray(concrete(array), dtype)
+    if dtype is None or dtype.kind == "O":
+        numbers = np.fromiter(array.ravel(), object, array.size)
+        return numbers.reshape(array.shape)
+    if dtype.kind in "biu":
+        return concrete(array.astype(dtype))
+    if not carries_derivative(array):
+        return concrete(array).astype(dtype)
+    if dtype.kind != "f":
+        raise unsupported_dtype(dtype)
+    raise TraceError(
+        "a traced array cannot become a plain array of floats, which would lose its derivative. Write np.asarray(x) "
+        "for np.asarray(x, dtype=float), and np.zeros(n, like=x) for an array that is to hold traced numbers; "
+        "compiled code cannot be traced"
+    )
+
+
+def _shown(operand: Any) -> Any:
+    """The value at the traced point, for display only."""
+    array = current().peek(as_value(operand)).astype(operand.dtype)
+    return array[()] if isinstance(operand, Scalar) else array
+
+
+def formatted(operand: Any, specification: str) -> str:
+    return format(_shown(operand), specification) if specification else as_text(operand)
+
+
+def as_text(operand: Any) -> str:
+    try:
+        return str(_shown(operand))
+    except TraceError:
+        return "<a traced value outside its trace>"
+
+
+def represented(operand: Any) -> str:
+    return f"Traced({as_text(operand)})"

@@ -1,0 +1,76 @@
+"""One run of the user's function: its graph, its values at the traced point, and its guards."""
+
+from __future__ import annotations
+
+from types import TracebackType
+from typing import TYPE_CHECKING
+
+import numpy as np
+
+from algopyx._ops.guard import guard
+from algopyx._plan.evaluate import Evaluator
+from algopyx._tape.value import Value
+from algopyx._tracing import core
+from algopyx._tracing.convert import wrap, wrap_array
+
+if TYPE_CHECKING:
+    from algopyx._tracing.array import Traced
+
+
+class Recording(core.Recorder):
+    """While it is entered, traced values record their operations in `graph`. Convert results before leaving it."""
+
+    def __init__(self, patch: bool = True) -> None:
+        self.patch = patch
+        self.evaluator = Evaluator(self.graph)
+        self._arguments: list[int] = []
+        self._outer: Recording | None = None
+
+    def __enter__(self) -> Recording:
+        self._outer = core.active()
+        core.activate(self)
+        return self
+
+    def __exit__(self, kind: object, error: BaseException | None, traceback: TracebackType | None) -> None:
+        core.activate(self._outer)
+        if self.refusal is not None and error is None:
+            self.refusal.add_note("The function caught this error, so it did not run as it does on plain arrays.")
+            raise self.refusal
+
+    def argument(self, array: np.ndarray, as_scalar: bool) -> tuple[Traced, Value]:
+        """A new input of the graph, which holds `array` at the traced point."""
+        value = Value(self.graph, self.graph.input(array.shape))
+        self._arguments.append(value.node)
+        self.evaluator.bind(value.node, np.array(array, dtype=np.float64, order="C"))
+        return wrap(value) if as_scalar else wrap_array(value, like=array), value
+
+    def peek(self, value: Value) -> np.ndarray:
+        """The value at the traced point, unguarded: nothing that is recorded may depend on it."""
+        known = value.known
+        return self.evaluator.array(value.node) if known is None else known
+
+    def fix(self, value: Value) -> np.ndarray:
+        """The value at the traced point. The recording is only replayed where it is the same."""
+        if (known := value.known) is not None:
+            return known
+        array = self.evaluator.array(value.node)
+        guard(value, array)
+        return array
+
+    def check(self, value: Value) -> Value:
+        """Evaluates a node that can fail, so that it raises now, and at every replay even if no result needs it."""
+        try:
+            self.evaluator.array(value.node)
+        except Exception:
+            # The function may catch this and go on. That path is only known to be right for these very inputs.
+            needed = self.graph.needed([value.node])
+            for node in self._arguments:
+                if needed[node]:
+                    self.fix(Value(self.graph, node))
+            raise
+        return value.keep()
+
+
+def current() -> Recording:
+    """This thread's recording. Raises TraceError if there is none."""
+    return core.current()

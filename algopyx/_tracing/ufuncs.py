@@ -1,0 +1,134 @@
+"""NumPy's ufunc protocol: calls with their dtypes, `out` and `where`, and the methods such as `reduce` and `at`."""
+
+from collections.abc import Callable, Sequence
+from functools import cache, partial
+from typing import Any
+
+import numpy as np
+
+from algopyx._kernels.functions import CODES
+from algopyx._tape.value import Value, function, where
+from algopyx._tracing.convert import FLOAT, as_value, cast, dtype_of, traced_dtype, wrap
+from algopyx._tracing.core import FUNCTION_CODES, Handle, Scalar
+from algopyx._tracing.dispatch import HANDLERS, UFUNCS, call_function, call_untraced
+
+Rule = Callable[..., Any]
+
+
+def _truth(a: Value) -> Value:
+    return a.not_equal(0.0)
+
+
+def _either(a: Value, b: Value) -> Value:
+    return function("maximum", a, b)
+
+
+_BASIC: dict[np.ufunc, Rule] = {
+    np.positive: lambda a: a,
+    np.conjugate: lambda a: a,
+    np.square: lambda a: a * a,
+    np.fabs: abs,
+    np.greater: lambda a, b: a > b,
+    np.greater_equal: lambda a, b: a >= b,
+    np.logical_not: lambda a: a.equal(0.0),
+    np.logical_and: lambda a, b: _truth(a) * _truth(b),
+    np.logical_or: lambda a, b: _either(_truth(a), _truth(b)),
+    np.logical_xor: lambda a, b: _truth(a).not_equal(_truth(b)),
+    np.isnan: lambda a: a.not_equal(a),
+    np.isinf: lambda a: abs(a).equal(np.inf),
+    np.isfinite: lambda a: abs(a) < np.inf,
+}
+_ON_BOOLEANS: dict[np.ufunc, Rule] = {
+    np.add: _either,
+    np.bitwise_or: _either,
+    np.bitwise_and: lambda a, b: a * b,
+    np.bitwise_xor: lambda a, b: a.not_equal(b),
+    np.invert: lambda a: a.equal(0.0),
+}
+# On integers these are not the function of floats: they truncate, or give zero for a zero divisor.
+_ON_INTEGERS: dict[np.ufunc, Callable[[Rule], Rule]] = {
+    np.reciprocal: lambda _: lambda a: where(abs(a).equal(1.0), a, 0.0),
+    np.floor_divide: lambda rule: lambda a, b: where(b, rule(a, b), 0.0),
+    np.remainder: lambda rule: lambda a, b: where(b, rule(a, b), 0.0),
+    np.fmod: lambda rule: lambda a, b: where(b, rule(a, b), 0.0),
+}
+
+
+def rule_of(ufunc: np.ufunc, dtype: np.dtype) -> Rule | None:
+    """The ufunc as a function of Values whose result has this dtype, if there is one."""
+    if dtype.kind == "b" and ufunc in _ON_BOOLEANS:
+        return _ON_BOOLEANS[ufunc]
+    if dtype.kind == "u" or (dtype.kind == "i" and dtype.itemsize < 8):
+        return None  # these wrap around
+    rule, name = UFUNCS.get(ufunc) or _BASIC.get(ufunc), ufunc.__name__
+    if rule is None and name in CODES:
+        rule = partial(function, name)
+        if dtype is FLOAT:
+            FUNCTION_CODES[ufunc] = CODES[name], name
+    return _ON_INTEGERS[ufunc](rule) if rule and dtype.kind == "i" and ufunc in _ON_INTEGERS else rule
+
+
+@cache
+def resolve(ufunc: np.ufunc, dtypes: tuple[Any, ...], dtype: Any = None) -> tuple[Rule | None, tuple[np.dtype, ...]]:
+    """The rule for operands of these dtypes, and the dtypes of its results. NumPy raises if it has no such loop."""
+    samples = [given(1) if isinstance(given, type) else np.empty(0, given) for given in dtypes]
+    results = ufunc(*samples, dtype=dtype, casting="unsafe" if dtype else "same_kind")
+    found = tuple(traced_dtype(result.dtype) for result in (results if ufunc.nout > 1 else [results]))
+    return rule_of(ufunc, found[0]), found
+
+
+def call(ufunc: np.ufunc, *inputs: Any, **options: Any) -> Any:
+    if ufunc in HANDLERS or ufunc.signature:
+        return call_function(ufunc, inputs, options)
+    values = [as_value(operand) for operand in inputs]
+    kinds = tuple([type(operand) if type(operand) in (int, float) else dtype_of(operand) for operand in inputs])
+    rule, dtypes = resolve(ufunc, kinds, options.get("dtype"))
+    if rule is None:
+        return call_untraced(ufunc, ufunc, inputs, options)
+    results = rule(*values)
+    if not options and ufunc.nout == 1:
+        return wrap(results, dtypes[0], _memory_order(inputs, results, "K"))
+    results = results if ufunc.nout > 1 else [results]
+    outs = options.pop("out", None) or [None] * ufunc.nout
+    delivered = [_delivered(ufunc, inputs, *parts, **options) for parts in zip(results, dtypes, outs)]
+    return tuple(delivered) if ufunc.nout > 1 else delivered[0]
+
+
+def _memory_order(inputs: Sequence[Any], result: Value, order: str) -> np.ndarray | None:
+    """An array whose axes lie in memory as those of NumPy's result, or None for C order."""
+    if len(result.shape) < 2:
+        return None
+    arrays = [
+        operand._shadow if isinstance(operand, Handle) else operand  # type: ignore[attr-defined]
+        for operand in inputs
+        if type(operand) is np.ndarray or (isinstance(operand, Handle) and not isinstance(operand, Scalar))
+    ]
+    if order == "K" and all(array.flags.c_contiguous for array in arrays):
+        return None
+    arrays.append(np.broadcast_to(0, result.shape))
+    flags: Any = ["zerosize_ok", "refs_ok"]
+    dtypes: Any = [None] * len(arrays) + [np.int8]
+    return np.nditer([*arrays, None], flags, op_dtypes=dtypes, order=order).operands[-1]  # type: ignore
+
+
+def _delivered(
+    ufunc: np.ufunc, inputs: Sequence[Any], result: Value, own_dtype: np.dtype, out: Any, **options: Any
+) -> Any:
+    """One result of a call, in a new array or in `out`. Where nothing is computed, a new array holds zeros."""
+    mask = options.get("where", True)
+    if out is None:
+        result = result if mask is True else where(as_value(mask), result, 0.0)
+        return wrap(result, own_dtype, _memory_order(inputs, result, options.get("order", "K")))
+    if not isinstance(out, np.ndarray):
+        raise TypeError("return arrays must be of ArrayType")
+    casting = options.get("casting", "same_kind")
+    if own_dtype != out.dtype and not np.can_cast(own_dtype, out.dtype, casting):
+        raise TypeError(
+            f"Cannot cast ufunc '{ufunc.__name__}' output from {own_dtype!r} to {out.dtype!r} "
+            f"with casting rule '{casting}'"
+        )
+    result = cast(result.broadcast_to(out.shape), own_dtype, traced_dtype(out.dtype))
+    if mask is not True:
+        result = where(as_value(mask).broadcast_to(out.shape), result, as_value(out))
+    out[...] = wrap(result, out.dtype)
+    return out
