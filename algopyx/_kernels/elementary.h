@@ -52,6 +52,8 @@ static double ax_sinc_recurrence(double n, double x) {
     X(tanh, 1, 1.3, V(tanh)(a)) \
     X(expit, 1, 1.3, V(expit)(a)) \
     X(logaddexp, 2, 2.5, V(logaddexp)(a, b)) \
+    X(xlogy, 2, 1.2, V(times_log)(a, b, V(log)(b))) \
+    X(xlog1py, 2, 1.4, V(times_log)(a, b, V(log1p)(b))) \
     X(hypot, 2, 1, V(hypot)(a, b)) \
     X(rint, 1, 0.2, V(rint)(a)) \
     X(floor, 1, 0.2, V(floor)(a)) \

@@ -163,6 +163,11 @@ V_INLINE Doubles V(log1p)(Doubles x) {
     return OR_PATCHED(y, NOT_LESS(-1.0, x) | LESS(1e300, x), ax_libm_log1p, x, x);
 }
 
+/* Zero for x = 0 even where y has no logarithm, unless y is NaN. */
+V_INLINE Doubles V(times_log)(Doubles x, Doubles y, Doubles log_y) {
+    return WHERE(EQUAL(x, 0.0) & EQUAL(y, y), 0.0, x * log_y);
+}
+
 V_INLINE Doubles V(gap)(Doubles a, Doubles b) { return WHERE(EQUAL(a, b), 0.0, a - b); }
 
 V_INLINE Doubles V(logaddexp)(Doubles a, Doubles b) {
