@@ -426,6 +426,9 @@ cdef class Graph:
     def kind(self, int node):
         return self.nodes[node].kind
 
+    def kernels(self):
+        return [node for node in range(self.length) if self.nodes[node].kind == KERNEL]
+
     def site_of(self, int node):
         return self.nodes[node].site
 

@@ -24,7 +24,10 @@ def masked(outputs: Sequence[Value], variables: Sequence[Value], seeds: Sequence
     has no companions.
     """
     given: dict[Value, Sequence[Derivative]] = {x: [x, None] for x in variables}
-    given |= {seed: [seed, seed.not_equal(0.0)] for seed in seeds}
+    graph = variables[0].graph
+    marked = [Value(graph, node) for node in graph.kernels() if graph.primitive(node).starts_sweep]
+    constant = [seed for seed in marked if seed.args[0].known is not None]  # the sweep would never reach these
+    given |= {seed: [seed, seed.not_equal(0.0)] for seed in (*seeds, *constant)}
     return [row[0] or y for y, row in zip(outputs, propagate(outputs, given, 2, _SupportRule()))]
 
 

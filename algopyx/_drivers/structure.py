@@ -1,0 +1,123 @@
+"""Tuples and dicts of arrays, taken apart and put together again."""
+
+from __future__ import annotations
+
+from collections.abc import Iterable, Iterator
+from dataclasses import dataclass, field
+from functools import cached_property
+from math import prod
+from typing import Any
+
+import numpy as np
+
+from algopyx._tape.layout import Shape
+
+
+def real_array(given: object, name: str) -> np.ndarray:
+    """What the interpreter can read: C-ordered float64. Anything but real numbers is an error."""
+    if isinstance(given, np.ma.MaskedArray) and np.ma.is_masked(given):
+        raise TypeError(f"{name} has masked entries; fill them first, with .filled(value)")
+    try:
+        array = np.asarray(given)
+    except ValueError as error:
+        raise ValueError(f"{name} is not a rectangular array of numbers: {error}") from None
+    if array.dtype.kind == "O" and all(hasattr(type(item), "__float__") for item in array.flat):
+        array = np.array(array.tolist()) if any(np.iscomplexobj(item) for item in array.flat) else array.astype(float)
+    if array.dtype.kind == "c":
+        raise TypeError(f"{name} is complex, and algopyx differentiates real functions; pass the two parts separately")
+    if array.dtype.kind not in "fiub":
+        raise TypeError(f"{name} must hold real numbers, not {type(given).__name__} (dtype {array.dtype})")
+    return np.asarray(array, dtype=np.float64, order="C")
+
+
+@dataclass(frozen=True)
+class Structure:
+    """A leaf is an array of `shape`; a tuple has `children`; a dict has `keys` too."""
+
+    shape: Shape | None = None
+    children: tuple[Structure, ...] = ()
+    keys: tuple[Any, ...] | None = None
+    named_tuple: Any = field(default=None, compare=False)
+
+    @classmethod
+    def of(cls, tree: Any, leaves: list[Any], convert: Any) -> Structure:
+        """Appends convert(leaf), which has a shape, to `leaves` for each leaf of the tree."""
+        if isinstance(tree, dict):
+            return cls(children=tuple(cls.of(item, leaves, convert) for item in tree.values()), keys=tuple(tree))
+        if isinstance(tree, tuple):
+            children = tuple(cls.of(item, leaves, convert) for item in tree)
+            return cls(children=children, named_tuple=type(tree) if hasattr(tree, "_make") else None)
+        leaves.append(convert(tree))
+        return cls(tuple(leaves[-1].shape))
+
+    @cached_property
+    def shapes(self) -> list[Shape]:
+        return [self.shape] if self.shape is not None else [shape for child in self.children for shape in child.shapes]
+
+    @cached_property
+    def flat_shape(self) -> Shape:
+        """On the tape a lone array keeps its shape, and the leaves of a tuple or dict lie end to end in a vector."""
+        return self.shape if self.shape is not None else (sum(map(prod, self.shapes)),)
+
+    def leaves(self, tree: Any, name: str) -> list[Any]:
+        """The leaves of a tree that must have this structure. Their shapes are the caller's to check."""
+        if self.shape is not None:
+            if isinstance(tree, dict):
+                raise ValueError(f"{name} must be an array of shape {self.shape}, not a dict")
+            return [tree]
+        if self.keys is not None:
+            if not isinstance(tree, dict) or tree.keys() != set(self.keys):
+                raise ValueError(f"{name} must be a dict with the keys {list(self.keys)}")
+            parts = [(key, tree[key]) for key in self.keys]
+        elif isinstance(tree, (tuple, list)) and len(tree) == len(self.children):
+            parts = list(enumerate(tree))
+        else:
+            raise ValueError(f"{name} must be a tuple of length {len(self.children)}")
+        return [
+            leaf for child, (key, part) in zip(self.children, parts) for leaf in child.leaves(part, f"{name}[{key!r}]")
+        ]
+
+    def arrays(self, tree: Any, name: str, leading: Shape = ()) -> list[np.ndarray]:
+        """The leaves, checked. Each has the axes `leading` before its own."""
+        arrays = [real_array(leaf, name) for leaf in self.leaves(tree, name)]
+        for array, shape in zip(arrays, self.shapes):
+            if array.shape != leading + shape:
+                raise ValueError(
+                    f"{name} has shape {array.shape} where the tape needs {leading + shape}; "
+                    "a tape holds for the shapes that it was traced with"
+                )
+        return arrays
+
+    def flat(self, tree: Any, name: str, leading: Shape = ()) -> np.ndarray:
+        """The tree as one array of shape `leading + flat_shape`."""
+        arrays = self.arrays(tree, name, leading)
+        if self.shape is not None:
+            return arrays[0]
+        columns = [array.reshape((*leading, prod(shape))) for array, shape in zip(arrays, self.shapes)]
+        return np.concatenate([np.empty((*leading, 0)), *columns], axis=-1)
+
+    def split(self, flat: Any) -> list[Any]:
+        """The leaves of an array, or a value, whose last axes are `flat_shape`."""
+        if self.shape is not None:
+            return [flat]
+        leaves, start = [], 0
+        for shape in self.shapes:
+            leaves.append(flat[..., start : start + prod(shape)].reshape(flat.shape[:-1] + shape))
+            start += prod(shape)
+        return leaves
+
+    def build(self, leaves: Iterable[Any]) -> Any:
+        """The tree with these leaves. An array without axes becomes a number, as in NumPy."""
+        return self._build(iter(leaves))
+
+    def _build(self, leaves: Iterator[Any]) -> Any:
+        if self.shape is not None:
+            leaf = next(leaves)
+            return leaf[()] if type(leaf) is np.ndarray and leaf.ndim == 0 else leaf
+        items = [child._build(leaves) for child in self.children]
+        if self.keys is not None:
+            return dict(zip(self.keys, items))
+        return self.named_tuple._make(items) if self.named_tuple else tuple(items)
+
+    def unflat(self, flat: Any) -> Any:
+        return self.build(self.split(flat))

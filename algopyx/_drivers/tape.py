@@ -1,0 +1,126 @@
+"""`trace`, and the `Tape` that it returns."""
+
+from collections.abc import Callable
+from functools import partial
+from operator import index
+from typing import Any, TypeVar
+
+import numpy as np
+
+from algopyx._drivers import matrices
+from algopyx._drivers.arguments import Arguments
+from algopyx._drivers.branches import Branches
+from algopyx._drivers.listing import listing, operations
+from algopyx._drivers.polynomial import coefficients, sweep_polynomials
+from algopyx._drivers.shortcut import FastDrivers, shortcut_for
+from algopyx._drivers.structure import Structure, real_array
+from algopyx._drivers.sweeps import HVP, JVP, VALUE, VALUE_AND_GRADIENT, VJP, Job, taylor_job
+from algopyx._drivers.variant import Point, Variant
+
+T = TypeVar("T")
+
+
+def trace(f: Callable[..., Any], x: Any, *args: Any, patch: bool = True) -> "Tape":
+    """Records `f(x, *args)`.
+
+    Derivatives are with respect to `x`: an array, a number, or a tuple or dict of them. Floats and float arrays
+    among `args` may change at every replay; a new value of any other argument traces again. With `patch=False`,
+    no function of NumPy, SciPy or `math` is wrapped while `f` runs.
+    """
+    if not callable(f):
+        raise TypeError(f"trace needs a function, not {type(f).__name__}")
+    structure = Structure.of(x, [], partial(real_array, name="x"))
+    variant = Variant.trace(f, structure, structure.flat(x, "x"), Arguments(args), patch)
+    return Tape._of(Branches(f, structure, [variant], patch))
+
+
+class Tape(FastDrivers):
+    """A recorded function: `tape(x, *args)` is `f(x, *args)`. Any number of threads may use one tape at once."""
+
+    __module__ = "algopyx"
+    _branches: Branches
+
+    def __init__(self) -> None:
+        raise TypeError("a Tape is made by algopyx.trace or algopyx.load")
+
+    @classmethod
+    def _of(cls, branches: Branches) -> "Tape":
+        tape = cls.__new__(cls)
+        tape._branches = branches
+        return tape
+
+    def __repr__(self) -> str:
+        name = getattr(self._branches.function, "__name__", "a function")
+        return f"<Tape of {name}: {len(operations(self._branches.variants[0].routine))} operations>"
+
+    def __str__(self) -> str:
+        return f"{self!r}\n{listing(self._branches.variants[0].routine)}"
+
+    def jacobian(self, x: Any, *args: Any) -> Any:
+        """The Jacobian, of shape `y.shape + x.shape`."""
+        return self._replay(x, args, partial(matrices.jacobian, self._branches.structure))
+
+    def hessian(self, x: Any, *args: Any) -> Any:
+        """The Hessian of a function that returns one number, of shape `x.shape + x.shape`."""
+        return self._replay(x, args, partial(matrices.hessian, self._branches.structure))
+
+    def taylor(self, x: Any, v: Any, order: int, *args: Any) -> Any:
+        """Coefficients 0 to `order` of `f(x + t v)`, stacked on axis 0: the derivatives over their factorials."""
+        if index(order) < 0:
+            raise ValueError(f"the order must not be negative, and is {order}")
+        job, direction = taylor_job(index(order)), self._branches.structure.flat(v, "v")
+        return self._replay(x, args, lambda variant, point: variant.result.build(variant.run(job, point, direction)))
+
+    def forward(self, X: Any, *args: Any) -> Any:
+        """The push-forward of the `UTPM` X."""
+        return self._sweep(X, None, args)
+
+    def reverse(self, X: Any, Ybar: Any, *args: Any) -> Any:
+        """The lifted pullback of the `UTPM` Ybar, shaped like the function's result, at the `UTPM` X."""
+        if Ybar is None:
+            raise TypeError("Ybar must be a UTPM for each array; make one with algopyx.UTPM(data)")
+        return self._sweep(X, Ybar, args)
+
+    def _replay(self, x: Any, args: tuple[Any, ...], action: Callable[[Variant, Point], T]) -> T:
+        branches = self._branches
+        return branches.replay(branches.structure.flat(x, "x"), branches.arguments(args), action)
+
+    def _drive(self, job: Job, x: Any, seed: Any, args: tuple[Any, ...]) -> Any:
+        """The general route of the drivers that `FastDrivers` defines. It leaves a shortcut for the next call."""
+        structure, arguments = self._branches.structure, self._branches.arguments(args)
+
+        def action(variant: Variant, point: Point) -> Any:
+            seeds = [structure.flat(seed, "v")] if job in (HVP, JVP) else []
+            seeds += variant.result.arrays(seed, "w") if job is VJP else []
+            outputs = variant.run(job, point, *seeds)
+            if structure.shape is not None and variant.result.shape is not None:
+                fast, careful = variant.programs(job, tuple(seed.shape for seed in seeds))
+                values = 1 if job is VALUE and not variant.has_seeds else job.values
+                self._set_shortcut(job, shortcut_for(fast, careful, values, arguments))
+            if job is VALUE_AND_GRADIENT:
+                return variant.result.build(outputs[:1]), structure.unflat(outputs[1])
+            return variant.result.build(outputs) if job in (VALUE, JVP) else structure.unflat(outputs[0])
+
+        return self._branches.replay(structure.flat(x, "x"), arguments, action)
+
+    def _sweep(self, X: Any, Ybar: Any, args: tuple[Any, ...]) -> Any:
+        structure, arguments = self._branches.structure, self._branches.arguments(args)
+        polynomial, leading, data = coefficients(structure, X, "X")
+        x = structure.flat(data, "X.data", leading)
+
+        def directions(which: slice) -> tuple[Structure, list[np.ndarray] | None]:
+            def action(variant: Variant, point: Point) -> tuple[Structure, list[np.ndarray] | None]:
+                if Ybar is None:
+                    return variant.result, sweep_polynomials(variant, point, x[:, which], None)
+                y_bars = variant.result.arrays(coefficients(variant.result, Ybar, "Ybar")[2], "Ybar.data", leading)
+                return structure, sweep_polynomials(variant, point, x[:, which], [bar[:, which] for bar in y_bars])
+
+            return self._branches.replay(x[0, which.start, ...], arguments, action)
+
+        result, outputs = directions(slice(0, None))
+        if outputs is None:
+            each = [directions(slice(p, p + 1)) for p in range(leading[1])]
+            if any(other != result for other, _ in each):
+                raise ValueError("the function returns different shapes at the base points of X")
+            outputs = [np.concatenate(parts, axis=1) for parts in zip(*(parts or [] for _, parts in each))]
+        return result.build(map(polynomial, outputs if Ybar is None else structure.split(outputs[0])))
