@@ -1,5 +1,20 @@
 """Automatic differentiation of NumPy code: trace once, replay in Cython."""
 
+from algopyx import _built  # noqa: F401
+from algopyx._drivers.tape import Tape, trace
+from algopyx._errors import BranchError, DerivativeError, TraceError
 from algopyx._threads import get_num_threads, set_num_threads
+from algopyx._utpm import UTPM
 
-__all__ = ["get_num_threads", "set_num_threads"]
+__version__ = "0.1.0"
+
+__all__ = [
+    "UTPM",
+    "BranchError",
+    "DerivativeError",
+    "Tape",
+    "TraceError",
+    "get_num_threads",
+    "set_num_threads",
+    "trace",
+]
