@@ -10,8 +10,9 @@ import numpy as np
 from algopyx._drivers import matrices
 from algopyx._drivers.arguments import Arguments
 from algopyx._drivers.branches import Branches
+from algopyx._drivers.eager import holds_polynomial
 from algopyx._drivers.listing import listing, operations
-from algopyx._drivers.polynomial import coefficients, sweep_polynomials
+from algopyx._drivers.polynomial import coefficients, sweep_directions
 from algopyx._drivers.shortcut import FastDrivers, shortcut_for
 from algopyx._drivers.structure import Structure, real_array
 from algopyx._drivers.sweeps import HVP, JVP, VALUE, VALUE_AND_GRADIENT, VJP, Job, taylor_job
@@ -87,6 +88,8 @@ class Tape(FastDrivers):
 
     def _drive(self, job: Job, x: Any, seed: Any, args: tuple[Any, ...]) -> Any:
         """The general route of the drivers that `FastDrivers` defines. It leaves a shortcut for the next call."""
+        if job is VALUE and holds_polynomial(x):
+            return self.forward(x, *args)
         structure, arguments = self._branches.structure, self._branches.arguments(args)
 
         def action(variant: Variant, point: Point) -> Any:
@@ -108,19 +111,10 @@ class Tape(FastDrivers):
         polynomial, leading, data = coefficients(structure, X, "X")
         x = structure.flat(data, "X.data", leading)
 
-        def directions(which: slice) -> tuple[Structure, list[np.ndarray] | None]:
-            def action(variant: Variant, point: Point) -> tuple[Structure, list[np.ndarray] | None]:
-                if Ybar is None:
-                    return variant.result, sweep_polynomials(variant, point, x[:, which], None)
-                y_bars = variant.result.arrays(coefficients(variant.result, Ybar, "Ybar")[2], "Ybar.data", leading)
-                return structure, sweep_polynomials(variant, point, x[:, which], [bar[:, which] for bar in y_bars])
+        def adjoints(result: Structure) -> list[np.ndarray]:
+            return result.arrays(coefficients(result, Ybar, "Ybar")[2], "Ybar.data", leading)
 
-            return self._branches.replay(x[0, which.start, ...], arguments, action)
-
-        result, outputs = directions(slice(0, None))
-        if outputs is None:
-            each = [directions(slice(p, p + 1)) for p in range(leading[1])]
-            if any(other != result for other, _ in each):
-                raise ValueError("the function returns different shapes at the base points of X")
-            outputs = [np.concatenate(parts, axis=1) for parts in zip(*(parts or [] for _, parts in each))]
-        return result.build(map(polynomial, outputs if Ybar is None else structure.split(outputs[0])))
+        result, outputs = sweep_directions(self._branches, x, arguments, None if Ybar is None else adjoints)
+        if Ybar is None:
+            return result.build(map(polynomial, outputs))
+        return structure.build(map(polynomial, structure.split(outputs[0])))
