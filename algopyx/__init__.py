@@ -1,6 +1,6 @@
 """Automatic differentiation of NumPy code: trace once, replay in Cython."""
 
-from algopyx import _built  # noqa: F401
+from algopyx import _built, linalg  # noqa: F401
 from algopyx._drivers.tape import Tape, trace
 from algopyx._errors import BranchError, DerivativeError, TraceError
 from algopyx._threads import get_num_threads, set_num_threads
@@ -15,6 +15,7 @@ __all__ = [
     "Tape",
     "TraceError",
     "get_num_threads",
+    "linalg",
     "set_num_threads",
     "trace",
 ]

@@ -4,3 +4,4 @@ cdef enum:
     SINGULAR = 2
     NOT_POSITIVE_DEFINITE = 3
     NOT_CONVERGED = 4
+    BAD_PIVOT = 5

@@ -1,3 +1,5 @@
+from libc.string cimport memset
+
 from algopyx._kernels.kernel cimport i64
 
 
@@ -37,3 +39,11 @@ cdef inline double* entry(Matrix m, i64 row, i64 column) noexcept nogil:
 
 cdef inline Matrix block(Matrix m, i64 row, i64 column, i64 rows, i64 columns) noexcept nogil:
     return strided(entry(m, row, column), rows, columns, m.down, m.across)
+
+
+cdef inline void set_identity(Matrix m) noexcept nogil:
+    """m is C-ordered."""
+    cdef i64 i
+    memset(m.at, 0, m.rows * m.columns * sizeof(double))
+    for i in range(min(m.rows, m.columns)):
+        entry(m, i, i)[0] = 1.0

@@ -2,6 +2,7 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass
+from typing import NamedTuple
 
 import numpy as np
 
@@ -20,7 +21,7 @@ from algopyx._ops.triangles import OPPOSITE, part_of
 from algopyx._tape.layout import Layout, Shape
 from algopyx._tape.primitive import Call, Primitive
 from algopyx._tape.taylor import Series, cauchy
-from algopyx._tape.value import Derivative, Value, total
+from algopyx._tape.value import Derivative, Value, total, where
 
 _PART_CODES = {"lower": -1, "": 0, "upper": 1}
 # Matrices of fewer columns do not fill a vector register, so a shared operand pays for moving them side by side.
@@ -92,6 +93,14 @@ class MatMul(Primitive):
     def coefficient(self, y: Series, args: Sequence[Series], d: int) -> Derivative:
         return cauchy(self, args[0], args[1], d)
 
+    def masked(self, args: Sequence[Value], supports: Sequence[Derivative]) -> tuple[Value, Value]:
+        """Sums the finite terms, and counts the others that are present: infinities of one sign give an infinity."""
+        a, b = (_Entries.of(x, s, part) for x, s, part in zip(args, supports, (self.left, self.right)))
+        count = a.wild @ b.present + a.present @ b.wild
+        balance = (a.wild * a.sign) @ b.sign + a.sign @ (b.wild * b.sign)
+        y = where(count, where(abs(balance).equal(count), balance * np.inf, np.nan), a.finite @ b.finite)
+        return part_of(y, self.triangle), part_of((a.present @ b.present) > 0.0, self.triangle)
+
     def summed(self, a: Value, b: Value, shape: Shape) -> Value:
         """The products, summed to `shape`. The summed axes join the inner one, so that no stack of them is stored."""
         whole = self.shape(a.shape, b.shape)
@@ -101,6 +110,21 @@ class MatMul(Primitive):
         if not axes:
             return self(a, b).sum_to(kept).reshape(shape)
         return MatMul(triangle=self.triangle)(into_rows(a.mT, axes).mT, into_rows(b, axes)).sum_to(kept).reshape(shape)
+
+
+class _Entries(NamedTuple):
+    """An operand's support, the entries in it that are not finite, the signs in it, and its finite part."""
+
+    present: Value
+    wild: Value
+    sign: Value
+    finite: Value
+
+    @classmethod
+    def of(cls, x: Value, support: Derivative, part: str) -> "_Entries":
+        present = part_of(support or x.full(x.shape, 1.0), part)
+        tame = abs(x) < np.inf
+        return cls(present, present * (1.0 - tame), present * ((x > 0.0) - (x < 0.0)), where(present * tame, x, 0.0))
 
 
 def _is_identity(x: Value) -> bool:

@@ -18,6 +18,7 @@ FAILURES: dict[int, tuple[type[Exception], str]] = {
     2: (LinAlgError, "Singular matrix"),
     3: (LinAlgError, "Matrix is not positive definite"),
     4: (LinAlgError, "Schur form did not converge"),
+    5: (IndexError, "a pivot index is out of bounds"),
 }
 
 _TASK_COST = 8_000.0

@@ -48,7 +48,7 @@ class LinearSystem(Primitive):
         """Narrow right-hand sides of one matrix are solved side by side."""
         if b.ndim == 2 or b.shape[-1] >= _NARROW or any(f.shape[:-2] != a.shape[:-2] for f in factors):
             return None
-        shape = self.shape(a.shape, b.shape)
+        shape = self.shape(*(arg.shape for arg in (a, b, *factors)))
         b = with_rank(b, len(shape))
         if axes := shared_axes(with_rank(a, len(shape)), b):
             return out_of_rows(self(a, into_rows(b.mT, axes).mT, *factors).mT, axes, shape).mT
@@ -62,6 +62,14 @@ class LinearSystem(Primitive):
         """A₀ X_d = B_d - Σ_{k≥1} A_k X_{d-k}."""
         rest = difference(args[1][d], cauchy(self.applied, args[0], y, d, range(1, d + 1)))
         return self._solved([arg.value for arg in args], rest)
+
+    def masked(self, args: Sequence[Value], supports: Sequence[Derivative]) -> tuple[Value, Value]:
+        b = args[1]
+        return self(*args), self.reach(supports[1] or b.full(b.shape, 1.0)) > 0.0
+
+    def reach(self, support: Value) -> Value:
+        """Positive at the unknowns that these entries of B bear on."""
+        return support.sum(-2, keepdims=True)
 
     def _solved(self, args: Sequence[Value], b: Derivative) -> Derivative:
         return b and self(args[0], b, *args[2:])
@@ -93,6 +101,9 @@ class SolveTriangular(LinearSystem):
 
     def applied(self, da: Value, x: Value) -> Value:
         return matmul(part_of(da, self.part, self.unit), x, self.part)
+
+    def reach(self, support: Value) -> Value:
+        return part_of(support.full((support.shape[-2],) * 2, 1.0), self.part) @ support
 
     def vjp(self, y: Value, args: Sequence[Value], y_bar: Value, wanted: Sequence[bool]) -> list[Derivative]:
         """T = A⁻ᵀ X̄;  B̄ += T;  Ā -= T Xᵀ, on the triangle."""

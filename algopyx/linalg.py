@@ -1,0 +1,65 @@
+"""Functions of `scipy.linalg`, with SciPy's signatures, that take traced arrays and UTPMs as well as plain arrays."""
+
+import functools as _functools
+from collections.abc import Callable as _Callable
+from typing import Any as _Any
+
+import scipy.linalg as _scipy
+
+from algopyx._drivers import eager as _eager
+from algopyx._tracing.convert import is_traced as _is_traced
+from algopyx._tracing.functions import scipy_matrices as _matrices
+from algopyx._tracing.functions import scipy_systems as _systems
+
+
+def _public(traced: _Callable[..., _Any]) -> _Callable[..., _Any]:
+    """Records `traced` if an argument is traced or a UTPM, and otherwise calls SciPy's function of that name."""
+    plain = getattr(_scipy, traced.__name__)
+
+    @_functools.wraps(traced)
+    def function(*args: _Any, **kwargs: _Any) -> _Any:
+        if _eager.holds_polynomial([args, kwargs]):
+            return _eager.apply(traced, args, kwargs)
+        return (traced if _is_traced([*args, *kwargs.values()]) else plain)(*args, **kwargs)
+
+    function.__module__ = __name__
+    return function
+
+
+block_diag = _public(_matrices.block_diag)
+cho_factor = _public(_systems.cho_factor)
+cho_solve = _public(_systems.cho_solve)
+cholesky = _public(_systems.cholesky)
+det = _public(_systems.det)
+expm = _public(_matrices.expm)
+inv = _public(_systems.inv)
+lu = _public(_systems.lu)
+lu_factor = _public(_systems.lu_factor)
+lu_solve = _public(_systems.lu_solve)
+norm = _public(_matrices.norm)
+solve = _public(_systems.solve)
+solve_continuous_lyapunov = _public(_matrices.solve_continuous_lyapunov)
+solve_discrete_lyapunov = _public(_matrices.solve_discrete_lyapunov)
+solve_sylvester = _public(_matrices.solve_sylvester)
+solve_triangular = _public(_systems.solve_triangular)
+toeplitz = _public(_matrices.toeplitz)
+
+__all__ = [
+    "block_diag",
+    "cho_factor",
+    "cho_solve",
+    "cholesky",
+    "det",
+    "expm",
+    "inv",
+    "lu",
+    "lu_factor",
+    "lu_solve",
+    "norm",
+    "solve",
+    "solve_continuous_lyapunov",
+    "solve_discrete_lyapunov",
+    "solve_sylvester",
+    "solve_triangular",
+    "toeplitz",
+]
