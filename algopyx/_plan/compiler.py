@@ -7,8 +7,10 @@ from math import prod
 from numpy.linalg import LinAlgError
 
 from algopyx._errors import BranchError
+from algopyx._plan.axes import with_long_axes_last
 from algopyx._plan.emit import Emitter
 from algopyx._plan.passes import Normalizer, foldable, late_nodes, without_aliases
+from algopyx._plan.recompute import Recomputer
 from algopyx._plan.schedule import Schedule
 from algopyx._sweep.program import Program
 from algopyx._tape.graph import Graph
@@ -31,7 +33,7 @@ def compile_program(
     source = [*inputs, *outputs][0].graph
     graph, given, roots = without_aliases(source, [x.node for x in inputs], [*(y.node for y in outputs), *effects])
     if optimize:
-        graph, given, roots = _folded(graph, given, roots)
+        graph, given, roots = with_long_axes_last(*_folded(graph, given, roots))
     if optimize and late_inputs:
         emitter = _emit(graph, given, roots, len(outputs), late_inputs, optimize)
         if emitter.early_cost > 2 * _SNAPSHOT_COST * sum(prod(x.shape) for x in inputs[:-late_inputs]):
@@ -60,6 +62,10 @@ def _emit(graph: Graph, inputs: list[int], roots: list[int], count: int, late_in
     normal = Normalizer(graph, roots, late, fuse)
     outputs = normal.outputs(roots[:count])
     effects = normal.effects(roots[count:])
+    inputs = [normal.copy_of(node) for node in inputs]
     schedule = Schedule(normal.graph, outputs + effects, normal.late, fuse)
+    if fuse and (again := Recomputer(schedule)).graph is not None:
+        inputs, outputs, effects = ([again.copy_of(node) for node in nodes] for nodes in (inputs, outputs, effects))
+        schedule = Schedule(again.graph, outputs + effects, again.late, fuse)
     shapes = [graph.shape(node) for node in roots[:count]]
-    return Emitter(schedule, [normal.copy_of(node) for node in inputs], outputs, shapes, len(inputs) - late_inputs)
+    return Emitter(schedule, inputs, outputs, shapes, len(inputs) - late_inputs)

@@ -100,6 +100,32 @@ def late_nodes(Graph graph, list late_inputs, list roots):
     return flags
 
 
+def with_short_last_axis(Graph graph, int short, int fewest_elements):
+    """The nodes that make or read a large array whose last axis, those of length one aside, is short."""
+    cdef Ints is_short = filled(len(graph.tuples), False)
+    cdef list found = []
+    cdef int node, k
+    for k, shape in enumerate(graph.tuples):
+        is_short.at[k] = prod(shape) >= fewest_elements and [length for length in shape if length != 1][-1] < short
+    for node in range(graph.length):
+        if is_short.at[graph.nodes[node].shape]:
+            found.append(node)
+            continue
+        for k in range(graph.nodes[node].count):
+            if is_short.at[graph.nodes[args_of(graph, node)[k]].shape]:
+                found.append(node)
+                break
+    return found
+
+
+cdef Graph sharing_tables(Graph source):
+    """An empty graph in which the numbers of shapes, constants and primitives mean what they do in `source`."""
+    cdef Graph graph = Graph()
+    graph.tuples, graph.tuple_numbers = source.tuples, source.tuple_numbers
+    graph.arrays, graph.primitives = source.arrays, source.primitives
+    return graph
+
+
 cdef class Normalizer:
     """Copies a graph, without merging or simplifying, into the form that the scheduler expects.
 
@@ -122,9 +148,7 @@ cdef class Normalizer:
         cdef bytearray needed = source.needed(roots)
         cdef int node, k
         self.source, self.source_late, self.contract = source, late, contract
-        self.graph, self.late, self.dense_copies = Graph(), bytearray(), {}
-        self.graph.tuples, self.graph.tuple_numbers = source.tuples, source.tuple_numbers
-        self.graph.arrays, self.graph.primitives = source.arrays, source.primitives
+        self.graph, self.late, self.dense_copies = sharing_tables(source), bytearray(), {}
         self.copies, self.uses = filled(source.length, NONE), filled(source.length, 0)
         for node in roots:
             self.uses.at[node] += 2

@@ -1,0 +1,4 @@
+from algopyx._tape.graph cimport Graph
+
+
+cdef Graph sharing_tables(Graph source)
