@@ -11,9 +11,9 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 
 from algopyx._tape.layout import Shape
-from algopyx._tracing import indexing, leaving, ufuncs
+from algopyx._tracing import adoption, indexing, leaving, patches, sparse, ufuncs
 from algopyx._tracing.convert import as_array, as_value, cast, traced_dtype, wrap, wrap_array
-from algopyx._tracing.core import CLASSES, Handle, Scalar, perform
+from algopyx._tracing.core import CLASSES, Handle, Scalar, forbid_iteration, perform
 from algopyx._tracing.dispatch import call_function, name_of
 from algopyx._tracing.flat import Flat
 from algopyx._tracing.movement import move
@@ -21,7 +21,17 @@ from algopyx._tracing.store import Store
 from algopyx._tracing.ufunc_methods import METHODS
 
 Method = Callable[..., Any]
-_OPERANDS = (Handle, float, int, np.ndarray, np.generic, list, tuple, range, Number)
+_COMMON_OPERANDS: set[type] = {float, int, np.float64, np.ndarray}
+
+
+def _is_operand(operand: Any) -> bool:
+    if isinstance(operand, (Handle, Number, list, tuple, range)):
+        return True
+    return hasattr(operand, "__array__") and getattr(operand, "__array_ufunc__", True) is not None
+
+
+def _is_repetition(sequence: Any, count: Any) -> bool:
+    return isinstance(sequence, (list, tuple)) and isinstance(count, np.integer)
 
 
 def _operator(name: str) -> tuple[Method, Method, Method]:
@@ -81,15 +91,19 @@ class Traced(Handle):
 
     def _operate(self, name: str, *operands: Any, **options: Any) -> Any:
         for operand in operands:
-            if not isinstance(operand, _OPERANDS):
-                if not hasattr(operand, "__array__") or getattr(operand, "__array_ufunc__", True) is None:
-                    return NotImplemented
-            elif name == "multiply" and isinstance(operand, (list, tuple)) and isinstance(self, np.integer):
-                return NotImplemented  # the sequence is repeated
+            if type(operand) in _COMMON_OPERANDS:
+                continue
+            if sparse.is_sparse(operand):
+                return perform(name, sparse.operate, name, *operands, **options)
+            if not _is_operand(operand) or (name == "multiply" and _is_repetition(operand, self)):
+                return NotImplemented
+            return self._apply_ufunc(getattr(np, name), "__call__", *operands, **options)
         return perform(name, ufuncs.call, getattr(np, name), *operands, **options)
 
     def _apply_ufunc(self, ufunc: np.ufunc, method: str, *inputs: Any, **options: Any) -> Any:
         name = ufunc.__name__ if method == "__call__" else f"{ufunc.__name__}.{method}"
+        if not _COMMON_OPERANDS.issuperset(map(type, inputs)) and any(map(CLASSES["labelled"].has_labels, inputs)):
+            return perform(name, CLASSES["labelled"].apply, ufunc, method, inputs, options)
         return perform(name, METHODS[method], ufunc, *inputs, **options)
 
     __array_ufunc__ = _apply_ufunc
@@ -116,7 +130,7 @@ class Traced(Handle):
     __rshift__, __rrshift__ = _operator("right_shift")[:2]
     __lt__, __gt__ = _operator("less")[0], _operator("greater")[0]
     __le__, __ge__ = _operator("less_equal")[0], _operator("greater_equal")[0]
-    __eq__, __ne__ = _operator("equal")[0], _operator("not_equal")[0]  # type: ignore[assignment]
+    __eq__, __ne__ = _operator("equal")[0], _operator("not_equal")[0]
     __neg__, __pos__, __abs__, __invert__ = _unary("negative"), _unary("positive"), _unary("absolute"), _unary("invert")
     conj = conjugate = __pos__
 
@@ -126,7 +140,7 @@ class Traced(Handle):
     __complex__ = _performed("complex", leaving.complex_number)
     __reduce_ex__ = _performed("pickle", leaving.pickled)
     tobytes = _performed("tobytes", leaving.raw_bytes)
-    __format__, __str__, __repr__ = leaving.formatted, leaving.as_text, leaving.represented  # type: ignore[assignment]
+    __format__, __str__, __repr__ = leaving.formatted, leaving.as_text, leaving.represented
 
     def __float__(self) -> float:
         return perform("float", leaving.real_number, self, sys._getframe().f_back)
@@ -224,7 +238,7 @@ def _converted(operand: Any, dtype: Any, order: Any, casting: Any, copy: bool | 
     return wrap_array(value, target, np.empty_like(like, order=order or "K"))
 
 
-class TracedScalar(Scalar, Traced):
+class TracedScalar(Scalar, Traced):  # type: ignore[override]
     """A NumPy scalar: immutable, and without a length."""
 
     __slots__ = ()
@@ -232,7 +246,7 @@ class TracedScalar(Scalar, Traced):
 
     @property  # type: ignore[misc]
     def __class__(self) -> type:
-        return self.dtype.type
+        return type(self) if leaving.needs_real_arrays(sys._getframe().f_back) else self.dtype.type
 
     def __getitem__(self, key: Any) -> Any:
         return as_array(self)[key]
@@ -271,7 +285,7 @@ class ArrayMethods(Traced):
 
     @property  # type: ignore[misc]
     def __class__(self) -> type:
-        return ndarray
+        return type(self) if leaving.needs_real_arrays(sys._getframe().f_back) else ndarray
 
     @property
     def shape(self) -> Shape:
@@ -282,11 +296,11 @@ class ArrayMethods(Traced):
         reshaped = self.reshape(shape)
         if reshaped._store is not self._store:
             raise AttributeError("Incompatible shape for in-place modification. Use `.reshape()` to make a copy.")
-        self._shadow = reshaped._shadow  # type: ignore[misc]
+        self._shadow = reshaped._shadow
 
-    ndim = property(operator.attrgetter("_shadow.ndim"))  # type: ignore[assignment]
-    size = property(operator.attrgetter("_shadow.size"))  # type: ignore[assignment]
-    dtype = property(operator.attrgetter("_store.dtype"))  # type: ignore[assignment]
+    ndim = property(operator.attrgetter("_shadow.ndim"))
+    size = property(operator.attrgetter("_shadow.size"))
+    dtype = property(operator.attrgetter("_store.dtype"))
     flags = property(operator.attrgetter("_shadow.flags"))
 
     @property
@@ -347,7 +361,7 @@ class ArrayMethods(Traced):
             raise ValueError("cannot resize this array: it does not own its data")
         larger = wrap(as_value(np.zeros(resized.size)), self.dtype)
         larger[: self.size] = self.ravel("K")[: resized.size]
-        self._store, self._shadow = larger._store, larger._shadow.reshape(resized.shape)  # type: ignore[misc]
+        self._store, self._shadow = larger._store, larger._shadow.reshape(resized.shape)
 
 
 class TracedArray(ArrayMethods):
@@ -358,4 +372,29 @@ class TracedArray(ArrayMethods):
         self._shadow = shadow
 
 
-CLASSES.update(scalar=TracedScalar, array=TracedArray)
+class AdoptedArray(ArrayMethods):
+    """A plain ndarray that a traced number was written to: see `adoption`."""
+
+    __slots__ = ()
+    _store = property(adoption.store_of)
+    _shadow = property(adoption.shadow_of, adoption.set_shadow)
+
+    def __setitem__(self, key: Any, operand: Any) -> None:
+        if adoption.revive(self):
+            self[key] = operand
+        else:
+            ArrayMethods.__setitem__(self, key, operand)
+
+    def fill(self, value: Any) -> None:
+        self[...] = value
+
+    def __array_ufunc__(self, ufunc: np.ufunc, method: str, *inputs: Any, **options: Any) -> Any:
+        if any(out is self for out in options.get("out", ())) and adoption.revive(self):
+            return getattr(ufunc, method)(*inputs, **options)
+        return self._apply_ufunc(ufunc, method, *inputs, **options)
+
+
+patches.prepare_disguise(AdoptedArray)
+CLASSES.update(scalar=TracedScalar, array=TracedArray, adopted=AdoptedArray)
+_COMMON_OPERANDS.update([TracedScalar, TracedArray, AdoptedArray])
+forbid_iteration(TracedScalar)

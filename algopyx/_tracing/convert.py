@@ -22,7 +22,10 @@ if TYPE_CHECKING:
 
 __all__ = ["as_array", "as_traced", "as_value", "cast", "concrete", "dtype_of", "is_traced", "wrap", "wrap_array"]
 
-FLOAT, INTEGER, BOOL = np.dtype(np.float64), np.dtype(np.int64), np.dtype(np.bool_)
+FLOAT, INTEGER = np.dtype(np.float64), np.dtype(np.int64)
+SPARSE_WAY_OUT = "a sparse matrix must be constant and multiply a traced array, as in A @ x; otherwise use A.toarray()"
+# A NaN that arithmetic passes on but never makes, and that float32 can hold.
+MARK = np.array([0x7FFA_1607_0000_0000], np.uint64).view(np.float64)
 
 
 def wrap(value: Value, dtype: DTypeLike = FLOAT, like: np.ndarray | None = None) -> Traced:
@@ -64,22 +67,37 @@ def unsupported_dtype(dtype: np.dtype) -> TraceError:
 
 def as_value(operand: Any) -> Value:
     """Anything that NumPy takes for a real array, traced or not, on the current tape."""
-    graph = current().graph
+    recording = current()
+    graph = recording.graph
     if isinstance(operand, Scalar):
         return Value(graph, operand._node)
     if isinstance(operand, Handle):
         return operand._store.read(operand._shadow)  # type: ignore[attr-defined]
-    if type(operand) in (float, int):
+    if type(operand) in (float, int) and operand == operand:
         return Value(graph, graph.scalar(operand))
     if type(operand) is Value:
         return operand
     if isinstance(operand, (list, tuple)) and is_traced(operand):
         return _joined(graph, operand)
     array = plain_array(operand)
-    if array.dtype.kind != "O":
-        return Value(graph, graph.constant(array))
-    value = _joined(graph, [_checked_item(item) for item in array.flat])
-    return value.reshape(array.shape + value.shape[1:])
+    if array.dtype.kind == "O":
+        return _joined(graph, [_checked_item(item) for item in array.flat]).reshape(array.shape)
+    if recording.adoptions:
+        check_unmarked(array)
+    return Value(graph, graph.constant(array))
+
+
+def check_unmarked(array: np.ndarray) -> None:
+    """Refuses what was computed from the memory of an adopted array, which holds `MARK` in place of its numbers."""
+    if array.dtype.kind == "f" and (bits(array[np.isnan(array)]) << 1 == bits(MARK) << 1).any():
+        raise TraceError(
+            "an array that holds traced numbers was read through an older view of it, or by compiled code; "
+            "create it inside the function, with np.zeros(n, like=x)"
+        )
+
+
+def bits(array: np.ndarray) -> np.ndarray:
+    return array.astype(np.float64).view(np.uint64)
 
 
 def plain_array(operand: Any) -> np.ndarray:
@@ -90,7 +108,7 @@ def plain_array(operand: Any) -> np.ndarray:
         if np.ma.is_masked(operand):
             raise TraceError("masked arrays cannot be traced; use a.filled(0), a.compressed() or np.where")
         if hasattr(operand, "tocsr"):
-            raise TraceError("a sparse matrix can only multiply a traced array, as in A @ x; otherwise use A.toarray()")
+            raise TraceError(SPARSE_WAY_OUT)
         operand = np.asarray(operand)
     if operand.dtype.kind not in "fiubO":
         raise unsupported_dtype(operand.dtype)
@@ -98,7 +116,7 @@ def plain_array(operand: Any) -> np.ndarray:
 
 
 def _checked_item(item: Any) -> Any:
-    if isinstance(item, (Handle, np.ndarray, np.generic, complex, str)):
+    if isinstance(item, (Scalar, np.generic, complex, str)) or (isinstance(item, np.ndarray) and not item.ndim):
         return item
     if isinstance(item, Real):
         return float(item)
@@ -136,17 +154,31 @@ def as_array(operand: Any) -> Traced:
     """The operand itself if it is a traced array, and otherwise a new one, as `np.asarray` would give."""
     if isinstance(operand, Handle) and not isinstance(operand, Scalar):
         return operand  # type: ignore[return-value]
-    like = operand if type(operand) is np.ndarray else None
     value = as_value(operand)
-    array = wrap_array(value, dtype_of(operand), like if like is not None and like.shape == value.shape else None)
+    array = wrap_array(value, dtype_of(operand), layout_of(operand))
     if isinstance(operand, (list, tuple)) and (found := origins(value.graph, operand)):
         array._store.nodes, array._store.positions = found  # reading an entry gives back the number itself
     return array
 
 
+def layout_of(operand: Any) -> np.ndarray | None:
+    """A plain array of numbers with the operand's order in memory; None for C order."""
+    if type(operand) is np.ndarray:
+        return None if operand.dtype.kind == "O" else operand
+    return getattr(operand, "_shadow", None) if isinstance(operand, Handle) else None
+
+
 def as_traced(operand: Any) -> Traced:
     """Like `as_array`, but a traced number stays one."""
     return operand if isinstance(operand, Handle) else as_array(operand)  # type: ignore[return-value]
+
+
+def objects(array: Any) -> np.ndarray:
+    """An ndarray of the traced numbers that a traced array holds."""
+    numbers = np.empty(array.size, object)
+    for k, number in enumerate(array.ravel()):
+        numbers[k] = number
+    return numbers.reshape(array.shape)
 
 
 def concrete(operand: Any) -> Any:

@@ -19,13 +19,17 @@ from algopyx._tape.sites import located, site_number
 cnp.import_array()
 
 cdef extern from "Python.h":
+    ctypedef struct PySequenceMethods:
+        void* sq_item
+    ctypedef struct SequenceType "PyTypeObject":
+        PySequenceMethods* tp_as_sequence
+
     ctypedef struct Py_tss_t
     Py_tss_t* PyThread_tss_alloc()
     int PyThread_tss_create(Py_tss_t*)
     void* PyThread_tss_get(Py_tss_t*)
     int PyThread_tss_set(Py_tss_t*, void*)
 
-    ctypedef struct PyFrameObject
     PyFrameObject* PyEval_GetFrame()
     object PyFrame_GetCode "(PyObject*)PyFrame_GetCode"(PyFrameObject*)
     int PyFrame_GetLasti(PyFrameObject*)
@@ -49,13 +53,6 @@ CLASSES = classes
 
 cdef class Recorder:
     """A graph that one thread is recording."""
-
-    cdef readonly Graph graph
-    cdef public object refusal  # the first TraceError that reached the user's code
-    cdef dict sites  # by the address of a code object: the code, and None for a library or else its known sites
-    cdef int depth
-    cdef PyFrameObject* frame  # the user's frame and instruction that the running operation came from
-    cdef int instruction
 
     def __cinit__(self):
         self.graph = Graph()
@@ -89,7 +86,7 @@ cdef class Recorder:
         return 0
 
 
-cdef inline PyObject* current_recorder() noexcept:
+cdef PyObject* current_recorder() noexcept:
     return <PyObject*>PyThread_tss_get(current_key)
 
 
@@ -224,6 +221,11 @@ cdef class Scalar(Handle):
         return self._apply_ufunc(ufunc, method, *inputs, **kwargs)
 
 
+def forbid_iteration(type scalars):
+    """A class with `__getitem__` is a sequence to Python and NumPy. A NumPy scalar takes indices, and is none."""
+    (<SequenceType*>scalars).tp_as_sequence.sq_item = NULL
+
+
 cpdef Scalar new_scalar(Recorder recorder, int node, object dtype):
     cdef Scalar scalar = Scalar.__new__(<type>classes["scalar"])
     scalar.recorder, scalar.node, scalar.dtype = recorder, node, dtype
@@ -264,20 +266,20 @@ cdef bint holds_traced(object operand, int depth) except -1:
         return True
     if isinstance(operand, (list, tuple)):
         items = operand
-    elif cnp.PyArray_Check(operand) and cnp.PyArray_TYPE(<cnp.ndarray>operand) == cnp.NPY_OBJECT:
+    elif cnp.PyArray_CheckExact(operand) and cnp.PyArray_TYPE(<cnp.ndarray>operand) == cnp.NPY_OBJECT:
         items = operand.flat
     else:
         return False
     if depth:
         for item in items:
-            if holds_traced(item, depth - 1):
-                return True
             if item is operand:
                 break
+            if holds_traced(item, depth - 1):
+                return True
     return False
 
 
-def is_traced(operand):
+cpdef bint is_traced(object operand) except -1:
     """Whether this is a traced value, or a list, tuple or object array that holds one."""
     return holds_traced(operand, DEEPEST_NESTING)
 

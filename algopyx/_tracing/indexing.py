@@ -1,4 +1,4 @@
-"""Reading and writing a traced array at any index. A traced index needs a guard only if it decides a shape or a view."""
+"""Reading and writing a traced array at any index. A traced index is guarded only if it decides a shape or a view."""
 
 from typing import Any
 
@@ -67,7 +67,7 @@ def _settled(array: Any, items: Key) -> Key:
     if not is_traced(items):
         return items
     items = tuple(concrete(item) if _is_mask(item) or _is_constant(item) else item for item in items)
-    stand_in = tuple(0 if isinstance(item, Handle) and not np.ndim(item) else item for item in items)
+    stand_in = tuple(0 if isinstance(item, Handle) and not as_value(item).ndim else item for item in items)
     if _is_basic(stand_in) and isinstance(array._shadow[stand_in], np.ndarray):
         return tuple(concrete(item) for item in items)
     return items
@@ -102,10 +102,7 @@ def _flat(value: Value) -> Value:
 
 def _first_axes(items: Key, ndim: int) -> list[int]:
     """The axis at which each part of an index starts."""
-    widths = [
-        0 if item is None or item is ... else np.ndim(item) if _is_boolean(item) else 1  # fmt: skip
-        for item in items
-    ]
+    widths = [0 if item is None or item is ... else np.ndim(item) if _is_boolean(item) else 1 for item in items]
     widths = [ndim - sum(widths) if item is ... else width for item, width in zip(items, widths)]
     return [sum(widths[:k]) for k in range(len(items))]
 

@@ -7,11 +7,20 @@ from typing import Any
 import numpy as np
 
 from algopyx._errors import TraceError
-from algopyx._tracing.convert import as_value, carries_derivative, concrete, unsupported_dtype
+from algopyx._tracing.convert import SPARSE_WAY_OUT, as_value, carries_derivative, concrete, objects, unsupported_dtype
 from algopyx._tracing.core import Scalar, current
 
 _REMAINDER = compile("a % b", "", "eval").co_code
 _REMAINDER = _REMAINDER[_REMAINDER[::2].index(dis.opmap["BINARY_OP"]) * 2 :][:2]
+
+
+def module_of(frame: FrameType) -> str:
+    return str(frame.f_globals.get("__name__"))
+
+
+def needs_real_arrays(caller: FrameType | None) -> bool:
+    """These libraries keep what they take for an ndarray and read its memory, so they are given arrays of objects."""
+    return caller is not None and module_of(caller).startswith(("pandas.", "scipy.sparse._", "numpy.ma."))
 
 
 def truth(operand: Any) -> bool:
@@ -21,14 +30,14 @@ def truth(operand: Any) -> bool:
     return bool(current().fix(value if operand.dtype.kind == "b" else value.not_equal(0.0)))
 
 
-def _check_single(operand: Any) -> None:
+def check_single(operand: Any) -> None:
     """Raises what NumPy raises for an array that is not one number."""
     if operand.ndim:
         float(np.zeros(operand.shape))
 
 
 def integer(operand: Any) -> int:
-    _check_single(operand)
+    check_single(operand)
     return int(concrete(np.trunc(operand) if operand.dtype.kind == "f" else operand).item())
 
 
@@ -39,7 +48,7 @@ def index(operand: Any) -> int:
 
 
 def real_number(operand: Any, caller: FrameType | None) -> float:
-    _check_single(operand)
+    check_single(operand)
     if not carries_derivative(operand):
         return float(concrete(operand).item())
     if caller and caller.f_code.co_code[caller.f_lasti : caller.f_lasti + 2] == _REMAINDER:
@@ -89,11 +98,17 @@ def viewed(operand: Any, *kinds: Any) -> Any:
 def as_ndarray(array: Any, dtype: Any, caller: FrameType | None) -> np.ndarray:
     """`__array__`: floats become an array of traced numbers, unless another dtype is asked for."""
     dtype = None if dtype is None else np.dtype(dtype)
+    if caller and module_of(caller) == "algopyx._tracing.habits":
+        caller = caller.f_back
+    if caller and module_of(caller).startswith("scipy.sparse._"):
+        if caller.f_code.co_name in ("_matmul_dispatch", "_mul_dispatch"):
+            return np.empty((), object)  # for which SciPy leaves the product to the other operand
+        if carries_derivative(array):
+            raise TraceError(SPARSE_WAY_OUT)
     if array.dtype.kind != "f":
         return np.asarray(concrete(array), dtype)
     if dtype is None or dtype.kind == "O":
-        numbers = np.fromiter(array.ravel(), object, array.size)
-        return numbers.reshape(array.shape)
+        return objects(array)
     if dtype.kind in "biu":
         return concrete(array.astype(dtype))
     if not carries_derivative(array):

@@ -5,7 +5,7 @@ from typing import Any
 
 import numpy as np
 
-from algopyx._tracing.convert import as_array, as_value, dtype_of, wrap, wrap_array
+from algopyx._tracing.convert import as_array, as_value, dtype_of, layout_of, wrap, wrap_array
 from algopyx._tracing.core import CLASSES, Scalar
 from algopyx._tracing.store import assemble
 
@@ -49,8 +49,8 @@ def _copied(function: Callable[..., Any], operands: tuple[Any, ...]) -> Any:
     numbered = []
     for operand, value, start in zip(operands, values, starts[1:]):
         numbers = np.arange(start, start + value.size).reshape(value.shape)
-        layout = operand if type(operand) is np.ndarray else getattr(operand, "_shadow", numbers)
-        if not layout.flags.c_contiguous:
+        layout = layout_of(operand)
+        if layout is not None and not layout.flags.c_contiguous:
             numbers, in_c_order = np.empty_like(layout, np.int64), numbers
             numbers[...] = in_c_order
         numbered.append(numbers)

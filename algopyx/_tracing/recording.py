@@ -2,15 +2,18 @@
 
 from __future__ import annotations
 
+import os
+from math import isfinite
 from types import TracebackType
 from typing import TYPE_CHECKING
 
 import numpy as np
 
+from algopyx._errors import TraceError
 from algopyx._ops.guard import guard
 from algopyx._plan.evaluate import Evaluator
 from algopyx._tape.value import Value
-from algopyx._tracing import core
+from algopyx._tracing import adoption, core, patches
 from algopyx._tracing.convert import wrap, wrap_array
 
 if TYPE_CHECKING:
@@ -21,18 +24,29 @@ class Recording(core.Recorder):
     """While it is entered, traced values record their operations in `graph`. Convert results before leaving it."""
 
     def __init__(self, patch: bool = True) -> None:
-        self.patch = patch
+        self.patch = patch and os.environ.get("ALGOPYX_PATCH") != "0"
+        self.adoptions: list[adoption.Adoption] = []
+        self._finite_sum: Value | None = None
         self.evaluator = Evaluator(self.graph)
         self._arguments: list[int] = []
         self._outer: Recording | None = None
 
     def __enter__(self) -> Recording:
         self._outer = core.active()
+        if self.patch:
+            patches.install()
         core.activate(self)
         return self
 
     def __exit__(self, kind: object, error: BaseException | None, traceback: TracebackType | None) -> None:
-        core.activate(self._outer)
+        try:
+            adoption.settle(self, completed=error is None)
+        finally:
+            core.activate(self._outer)
+            if self.patch:
+                patches.remove()
+        if isinstance(error, ValueError) and isinstance(error.__cause__, TraceError):
+            raise error.__cause__ from None  # NumPy hides it behind "setting an array element with a sequence"
         if self.refusal is not None and error is None:
             self.refusal.add_note("The function caught this error, so it did not run as it does on plain arrays.")
             raise self.refusal
@@ -56,6 +70,19 @@ class Recording(core.Recorder):
         array = self.evaluator.array(value.node)
         guard(value, array)
         return array
+
+    def is_finite(self, number: Value) -> bool:
+        """Whether a number is finite at the traced point. All that are share one guard, to keep scalar loops fast."""
+        if not isfinite(self.evaluator.number(number.node)):
+            return False
+        self._finite_sum = number if self._finite_sum is None else self._finite_sum + number
+        return True
+
+    def effects(self) -> list[int]:
+        """The guards and the fallible nodes, once the function has returned."""
+        if self._finite_sum is not None:
+            self.fix(abs(self._finite_sum) < np.inf)
+        return self.graph.effects
 
     def check(self, value: Value) -> Value:
         """Evaluates a node that can fail, so that it raises now, and at every replay even if no result needs it."""

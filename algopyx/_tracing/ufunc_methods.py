@@ -11,18 +11,22 @@ from numpy.lib.array_utils import normalize_axis_index, normalize_axis_tuple
 from algopyx._ops.indexing import scatter_add
 from algopyx._tape import value as values
 from algopyx._tape.value import Value
-from algopyx._tracing.convert import as_array, as_value, cast, concrete, dtype_of, traced_dtype, wrap
+from algopyx._tracing.convert import as_array, as_value, cast, concrete, dtype_of, layout_of, traced_dtype, wrap
 from algopyx._tracing.dispatch import ACCUMULATIONS, REDUCTIONS, call_untraced, deliver
 from algopyx._tracing.indexing import numbers_at
 from algopyx._tracing.ufuncs import call, rule_of
 
 Axes = tuple[int, ...]
-_ABSENT: Any = np._NoValue  # type: ignore[attr-defined]
+_ABSENT: Any = np._NoValue
 
 REDUCTIONS[np.add] = lambda value, axes: value.sum(axes)
 REDUCTIONS[np.logical_or] = lambda value, axes: value.sum(axes) > 0.0
 REDUCTIONS[np.logical_and] = lambda value, axes: value.equal(0.0).sum(axes).equal(0.0)
-_ON_BOOLEANS = {np.add: np.logical_or, np.bitwise_or: np.logical_or, np.bitwise_and: np.logical_and}
+_ON_BOOLEANS: dict[np.ufunc, np.ufunc] = {
+    np.add: np.logical_or,
+    np.bitwise_or: np.logical_or,
+    np.bitwise_and: np.logical_and,
+}
 
 
 def _prepared(ufunc: np.ufunc, array: Any, dtype: Any) -> tuple[Value, np.dtype]:
@@ -80,7 +84,7 @@ def reduce(
 
 def _order_after(array: Any, axes: Axes, keepdims: bool, kept: Axes) -> np.ndarray | None:
     """The axes that a reduction keeps stay in their order in memory."""
-    shadow = getattr(array, "_shadow", None)
+    shadow = layout_of(array)
     if len(kept) < 2 or shadow is None or not shadow.size:
         return None
     return shadow[tuple((slice(1) if keepdims else 0) if k in axes else slice(None) for k in range(shadow.ndim))]
@@ -114,7 +118,7 @@ def accumulate(ufunc: np.ufunc, array: Any, axis: Any = 0, dtype: Any = None, ou
         else:
             rows = value.moveaxis(axis, 0)
             value = values.stack(list(running((rows[k] for k in range(rows.shape[0])), rule))).moveaxis(0, axis)
-    return deliver(wrap(value, dtype, getattr(array, "_shadow", None)), out)
+    return deliver(wrap(value, dtype, layout_of(array)), out)
 
 
 def reduceat(ufunc: np.ufunc, array: Any, indices: Any, axis: int = 0, dtype: Any = None, out: Any = None) -> Any:

@@ -8,7 +8,7 @@ import numpy as np
 
 from algopyx._kernels.functions import CODES
 from algopyx._tape.value import Value, function, where
-from algopyx._tracing.convert import FLOAT, as_value, cast, dtype_of, traced_dtype, wrap
+from algopyx._tracing.convert import FLOAT, as_value, cast, dtype_of, layout_of, objects, traced_dtype, wrap
 from algopyx._tracing.core import FUNCTION_CODES, Handle, Scalar
 from algopyx._tracing.dispatch import HANDLERS, UFUNCS, call_function, call_untraced
 
@@ -80,8 +80,10 @@ def resolve(ufunc: np.ufunc, dtypes: tuple[Any, ...], dtype: Any = None) -> tupl
 def call(ufunc: np.ufunc, *inputs: Any, **options: Any) -> Any:
     if ufunc in HANDLERS or ufunc.signature:
         return call_function(ufunc, inputs, options)
+    if ufunc.ntypes == 1 and ufunc.types[0].startswith("O"):  # np.frompyfunc and np.vectorize
+        return _on_objects(ufunc, inputs, options)
     values = [as_value(operand) for operand in inputs]
-    kinds = tuple([type(operand) if type(operand) in (int, float) else dtype_of(operand) for operand in inputs])
+    kinds: Any = tuple([type(operand) if type(operand) in (int, float) else dtype_of(operand) for operand in inputs])
     rule, dtypes = resolve(ufunc, kinds, options.get("dtype"))
     if rule is None:
         return call_untraced(ufunc, ufunc, inputs, options)
@@ -94,15 +96,20 @@ def call(ufunc: np.ufunc, *inputs: Any, **options: Any) -> Any:
     return tuple(delivered) if ufunc.nout > 1 else delivered[0]
 
 
+def _on_objects(ufunc: np.ufunc, inputs: Sequence[Any], options: dict[str, Any]) -> Any:
+    def plain(operand: Any) -> Any:
+        if isinstance(operand, Scalar):
+            return objects(operand[...])
+        return objects(operand) if isinstance(operand, Handle) else operand
+
+    return ufunc(*map(plain, inputs), **options)
+
+
 def _memory_order(inputs: Sequence[Any], result: Value, order: str) -> np.ndarray | None:
     """An array whose axes lie in memory as those of NumPy's result, or None for C order."""
     if len(result.shape) < 2:
         return None
-    arrays = [
-        operand._shadow if isinstance(operand, Handle) else operand  # type: ignore[attr-defined]
-        for operand in inputs
-        if type(operand) is np.ndarray or (isinstance(operand, Handle) and not isinstance(operand, Scalar))
-    ]
+    arrays = [array for array in map(layout_of, inputs) if array is not None]
     if order == "K" and all(array.flags.c_contiguous for array in arrays):
         return None
     arrays.append(np.broadcast_to(0, result.shape))

@@ -1,0 +1,140 @@
+"""`out = np.zeros(n); out[i] = x[0]`: a plain array becomes a traced one when a traced number is first written to it.
+
+Until then it is an ordinary ndarray, so constants are never disturbed. The object itself changes its type, with its
+owner and all the views that were made during the trace, so every alias follows and compiled code can no longer read
+it as an array. Any alias that was missed finds a marked NaN in the memory, which is refused when it reaches the tape.
+"""
+
+import weakref
+from typing import Any
+
+import numpy as np
+
+from algopyx._errors import TraceError
+from algopyx._tape.value import Value
+from algopyx._tracing import patches
+from algopyx._tracing.convert import FLOAT, MARK, bits
+from algopyx._tracing.core import CLASSES, current
+from algopyx._tracing.store import Store
+
+# The adoption and the shadow of each adopted array, by its id.
+_adopted: dict[int, list[Any]] = {}
+
+
+class Adoption:
+    """The memory of one ndarray, for as long as it holds traced numbers."""
+
+    def __init__(self, owner: np.ndarray, is_new: bool) -> None:
+        recording = current()
+        self.is_new, self.is_settled = is_new, False
+        self.address, self.members = _address(owner), list[weakref.ref[Any]]()
+        self.before = owner.flatten("K")
+        base = recording.graph.constant(self.before)
+        self.store = Store(recording, base, np.empty(owner.size, np.int8), FLOAT)
+        owner.ravel("K")[...] = MARK
+        recording.adoptions.append(self)
+
+    def include(self, array: np.ndarray) -> None:
+        size, key = array.itemsize, id(array)
+        offset = (_address(array) - self.address) // size if array.size else 0
+        shadow = np.ndarray(array.shape, np.int8, self.store.memory, offset, [step // size for step in array.strides])
+        shadow.flags.writeable = array.flags.writeable
+        self.members.append(weakref.ref(array, lambda _: _adopted.pop(key, None)))
+        _adopted[key] = [self, shadow]
+        patches.set_type(array, CLASSES["adopted"])
+
+    def living(self) -> list[Any]:
+        """The members that still exist. Views keep their owner alive, which comes first."""
+        return [array for member in self.members if (array := member()) is not None]
+
+    def release(self) -> None:
+        """Makes the members plain arrays again."""
+        for array in self.living():
+            patches.set_type(array, np.ndarray)
+            del _adopted[id(array)]
+        self.members.clear()
+
+    def settle(self, completed: bool) -> bool:
+        """Leaves in the memory what a plain call would have left. Says whether the marks there were untouched."""
+        self.is_settled = True
+        if not (members := self.living()):
+            return True
+        owner = members[0]
+        patches.set_type(owner, np.ndarray)
+        memory = owner.ravel("K")
+        untouched = bool((bits(memory) == bits(MARK)).all())
+        memory[...] = self.before
+        try:
+            if completed:
+                whole: Value = self.store.read(self.store.memory)
+                memory[...] = self.store.recorder.peek(whole)
+        finally:
+            patches.set_type(owner, CLASSES["adopted"])
+            if not self.is_new:
+                self.release()
+        return untouched
+
+
+def _address(array: np.ndarray) -> int:
+    return array.__array_interface__["data"][0]
+
+
+def adopt(array: np.ndarray) -> None:
+    """Turns a writeable ndarray of floats into a traced array."""
+    owner: Any = array
+    while type(owner) is np.ndarray and owner.base is not None:
+        owner = owner.base
+    if type(owner) is CLASSES["adopted"]:
+        if not revive(owner):
+            _adopted[id(owner)][0].include(array)
+            return
+    elif type(owner) is not np.ndarray or not owner.flags.owndata:
+        owner = None
+    views, is_new = ([], False) if owner is None else patches.views_of(owner)
+    family = {id(member): member for member in [owner, array, *views]}.values()
+    if owner is None or not owner.flags.writeable or any(member.dtype != array.dtype for member in family):
+        raise TraceError(
+            "this array shares its memory with something that cannot hold traced numbers; "
+            "write to a copy of it, or to np.zeros(n, like=x)"
+        )
+    adoption = Adoption(owner, is_new)
+    for member in family:
+        adoption.include(member)
+
+
+def settle(recording: Any, completed: bool) -> None:
+    """Ends a recording's adoptions. An array that is older than the trace is plain again; a new one has escaped."""
+    adoptions, recording.adoptions = recording.adoptions, []
+    try:
+        untouched = [adoption.settle(completed) for adoption in adoptions]
+    finally:
+        for adoption in adoptions:
+            if not adoption.is_settled:
+                adoption.settle(completed=False)
+    if completed and not all(untouched):
+        raise TraceError(
+            "an array that holds traced numbers was changed through an older view of it, or by compiled code; "
+            "create it inside the function, with np.zeros(n, like=x)"
+        )
+
+
+def revive(array: Any) -> bool:
+    """An escaped array that is written to is a work space, so it becomes plain again. Says whether it did."""
+    adoption = _adopted[id(array)][0]
+    if adoption.is_settled:
+        adoption.release()
+    return adoption.is_settled
+
+
+def store_of(array: Any) -> Store:
+    return _adopted[id(array)][0].store
+
+
+def shadow_of(array: Any) -> np.ndarray:
+    return _adopted[id(array)][1]
+
+
+def set_shadow(array: Any, shadow: np.ndarray) -> None:
+    if shadow.base is not store_of(array).memory:
+        raise TraceError("this array cannot change its size in place; write a = np.resize(a, shape)")
+    _adopted[id(array)][1] = shadow

@@ -1,0 +1,253 @@
+"""Hooks in functions that never ask their arguments, such as `float`, `math.exp` and `np.asarray`.
+
+No name is rebound. While any thread traces, the entry point *inside* each function object is swapped, so every
+reference to it is covered however it was imported, and its identity, hash and type stay. A hook acts only in a
+thread that is tracing, on a call that has a traced argument; such a call would otherwise fail or be slow. Every
+other call goes straight on to the original. The last trace to end swaps the entry points back.
+"""
+
+from cpython.mem cimport PyMem_Malloc
+from cpython.object cimport PyObject
+
+cimport numpy as cnp
+
+from algopyx._tracing.core cimport Recorder, current_recorder, is_traced
+
+import threading
+from types import BuiltinFunctionType, FunctionType, MethodDescriptorType
+
+import numpy as np
+
+cnp.import_array()
+
+cdef extern from "Python.h":
+    ctypedef object (*Entry "vectorcallfunc")(object, PyObject* const*, size_t, PyObject*)
+    ctypedef struct PyMethodDef:
+        int ml_flags
+    ctypedef struct PyCFunctionObject:
+        PyMethodDef* m_ml
+    ctypedef struct PyMethodDescrObject:
+        PyMethodDef* d_method
+    ctypedef struct PyMappingMethods:
+        object (*mp_subscript)(object, object)
+        int (*mp_ass_subscript)(object, object, PyObject*) except -1
+    ctypedef struct Type "PyTypeObject":
+        Py_ssize_t tp_vectorcall_offset
+        unsigned long tp_flags
+        PyMappingMethods* tp_as_mapping
+        object (*tp_call)(object, object, PyObject*)
+        PyObject* (*tp_alloc)(Type*, Py_ssize_t) except NULL
+        void (*tp_free)(void*) noexcept
+        void (*tp_dealloc)(PyObject*) noexcept
+    enum: METH_COEXIST, Py_TPFLAGS_HAVE_GC
+    Py_ssize_t PyVectorcall_NARGS(size_t)
+    Py_ssize_t Py_REFCNT(PyObject*)
+    Type* Py_TYPE(PyObject*)
+    void Py_SET_TYPE(PyObject*, Type*)
+
+cdef Type* NDARRAY = <Type*>np.ndarray
+cdef Type original_type = NDARRAY[0]
+cdef PyMappingMethods original_mapping = NDARRAY.tp_as_mapping[0]
+cdef dict hooks = {}  # by the address of the function
+cdef dict born = {}  # the addresses of the living ndarrays that tracing threads made, oldest first
+cdef object lock = threading.RLock()
+cdef int traces = 0
+cdef object on_read, on_write, on_install
+
+
+cdef inline bint is_patching() noexcept:
+    return current_recorder() != NULL and (<Recorder>current_recorder()).patch
+
+
+cdef class Hook:
+    """Sends calls of `function` to `replacement(hook, *args, **kwargs)`; calling the hook runs the original."""
+
+    cdef readonly object function
+    cdef object replacement
+    cdef bint always  # also without a traced argument, for functions of iterators
+    cdef object original, code  # of a function written in Python: a copy of it, and the code that calls the hook
+    cdef Entry* slot
+    cdef Entry entry
+    cdef PyMethodDef** definition
+    cdef PyMethodDef* definitions[2]
+
+    def __init__(self, function, replacement, bint always):
+        self.function, self.replacement, self.always = function, replacement, always
+        if type(function) is FunctionType:
+            self.original = FunctionType(
+                function.__code__, function.__globals__, None, function.__defaults__, function.__closure__
+            )
+            self.original.__kwdefaults__ = function.__kwdefaults__
+            self.code = forwarding_code(function.__code__, self.route)
+            return
+        if Py_TYPE(<PyObject*>function).tp_vectorcall_offset <= 0:
+            raise TypeError(f"{function!r} has no entry point of its own")
+        self.slot = <Entry*>(<char*><PyObject*>function + Py_TYPE(<PyObject*>function).tp_vectorcall_offset)
+        self.entry = self.slot[0]
+        if type(function) is BuiltinFunctionType:
+            self.definition = &(<PyCFunctionObject*>function).m_ml
+        elif type(function) is MethodDescriptorType:
+            self.definition = &(<PyMethodDescrObject*>function).d_method
+        else:
+            return
+        # The interpreter bypasses the entry point of a builtin whose flags it knows, so a copy gets an idle flag.
+        # The copy is never freed: bound methods may point to it.
+        self.definitions[0], self.definitions[1] = self.definition[0], <PyMethodDef*>PyMem_Malloc(sizeof(PyMethodDef))
+        if self.definitions[1] == NULL:
+            raise MemoryError
+        self.definitions[1][0] = self.definitions[0][0]
+        self.definitions[1].ml_flags |= METH_COEXIST
+
+    cdef int switch(self, bint on) except -1:
+        if self.slot != NULL:
+            self.slot[0] = enter if on else self.entry
+            if self.definition != NULL:
+                self.definition[0] = self.definitions[on]
+            return 0
+        self.function.__code__ = self.code if on else self.original.__code__
+        if on:  # inspect.signature follows this
+            vars(self.function).setdefault("__wrapped__", self.original)
+        elif vars(self.function).get("__wrapped__") is self.original:
+            del self.function.__wrapped__
+        return 0
+
+    def route(self, /, *args, **kwargs):
+        if is_patching() and (self.always or is_traced(args) or is_traced(tuple(kwargs.values()))):
+            return self.replacement(self, *args, **kwargs)
+        return self(*args, **kwargs)
+
+    def __call__(self, /, *args, **kwargs):
+        cdef tuple values = args + tuple(kwargs.values()), names = tuple(kwargs)
+        if self.slot == NULL:
+            return self.original(*args, **kwargs)
+        if self.entry == NULL:
+            return Py_TYPE(<PyObject*>self.function).tp_call(self.function, args, <PyObject*>kwargs if kwargs else NULL)
+        return self.entry(self.function, items_of(values), len(args), <PyObject*>names if names else NULL)
+
+
+cdef extern from *:
+    PyObject** items_of "PySequence_Fast_ITEMS"(object)
+
+
+cdef object enter(object function, PyObject* const* values, size_t flags, PyObject* keywords):
+    cdef Hook hook = hooks[<size_t><PyObject*>function]
+    cdef tuple names = () if keywords == NULL else <tuple>keywords
+    cdef Py_ssize_t count = PyVectorcall_NARGS(flags), k
+    cdef bint wanted = False
+    if is_patching():
+        wanted = hook.always
+        for k in range(count + len(names)):
+            wanted = wanted or is_traced(<object>values[k])
+    if not wanted and hook.entry != NULL:
+        return hook.entry(function, values, flags, keywords)
+    args = [<object>values[k] for k in range(count)]
+    kwargs = {names[k]: <object>values[count + k] for k in range(len(names))}
+    return hook.replacement(hook, *args, **kwargs) if wanted else hook(*args, **kwargs)
+
+
+cdef object forwarding_code(object code, object target):
+    """Code that passes all its arguments to `target`, and has as many free variables as the code that it replaces."""
+    cells = ", ".join([f"cell{k}" for k in range(len(code.co_freevars))])
+    source = f"lambda {cells}: lambda *args, **kwargs: ('target' if 1 else [{cells}]).__call__(*args, **kwargs)"
+    found = compile(source, "<algopyx hook>", "eval")
+    for _ in range(2):
+        found = [constant for constant in found.co_consts if type(constant) is type(code)][0]
+    constants = tuple([target if constant == "target" else constant for constant in found.co_consts])
+    return found.replace(co_consts=constants, co_name=code.co_name, co_qualname=code.co_qualname)
+
+
+def hook(function, replacement, bint always=False):
+    """Adds a function to those that are patched during a trace. The first replacement that is given stays."""
+    with lock:
+        if <size_t><PyObject*>function not in hooks:
+            added = hooks[<size_t><PyObject*>function] = Hook(function, replacement, always)
+            (<Hook>added).switch(traces > 0)
+
+
+def hook_ndarray(read, write, before_each_trace):
+    """`read(array, key)` and `write(array, key, value)` get traced indexing of ndarrays, and may decline with None."""
+    global on_read, on_write, on_install
+    on_read, on_write, on_install = read, write, before_each_trace
+
+
+cdef object subscript(object array, object key):
+    result = on_read(array, key) if is_patching() and is_traced(key) else None
+    return original_mapping.mp_subscript(array, key) if result is None else result
+
+
+cdef int assign(object array, object key, PyObject* value) except -1:
+    if is_patching() and value != NULL and (is_traced(<object>value) or is_traced(key)):
+        if on_write(array, key, <object>value):
+            return 0
+    return original_mapping.mp_ass_subscript(array, key, value)
+
+
+cdef PyObject* allocate(Type* kind, Py_ssize_t count) except NULL:
+    cdef PyObject* array = original_type.tp_alloc(kind, count)
+    if kind == NDARRAY and is_patching():
+        born[<size_t>array] = None
+    return array
+
+
+cdef void release(void* array) noexcept:
+    if born:
+        born.pop(<size_t>array, None)
+    original_type.tp_free(array)
+
+
+cdef int switch(bint on) except -1:
+    NDARRAY.tp_as_mapping.mp_subscript = subscript if on else original_mapping.mp_subscript
+    NDARRAY.tp_as_mapping.mp_ass_subscript = assign if on else original_mapping.mp_ass_subscript
+    NDARRAY.tp_alloc = allocate if on else original_type.tp_alloc
+    NDARRAY.tp_free = release if on else original_type.tp_free
+    born.clear()
+    for each in list(hooks.values()):
+        (<Hook>each).switch(on)
+    return 0
+
+
+def install():
+    global traces
+    on_install()
+    with lock:
+        traces += 1
+        if traces == 1:
+            switch(True)
+
+
+def remove():
+    global traces
+    with lock:
+        traces -= 1
+        if traces == 0:
+            switch(False)
+
+
+def views_of(owner):
+    """The views of an ndarray that were made during a trace, and whether the array itself was."""
+    cdef list views = []
+    cdef PyObject* array
+    for address in reversed(born):
+        array = <PyObject*><size_t>address
+        if array == <PyObject*>owner:
+            return views, True
+        if Py_REFCNT(array) and cnp.PyArray_BASE(<cnp.ndarray>array) == <PyObject*>owner:
+            views.append(<object>array)
+    return views, False
+
+
+cdef void deallocate(PyObject* array) noexcept:
+    Py_SET_TYPE(array, NDARRAY)
+    NDARRAY.tp_dealloc(array)
+
+
+def prepare_disguise(type disguise):
+    """Lets a class without fields be the type of an ndarray, which the garbage collector does not track."""
+    (<Type*>disguise).tp_flags &= ~Py_TPFLAGS_HAVE_GC
+    (<Type*>disguise).tp_dealloc = deallocate
+
+
+def set_type(array, type kind):
+    """Turns an ndarray into an instance of its disguise, or back. Its fields are left as they are."""
+    born.pop(<size_t><PyObject*>array, None)
+    Py_SET_TYPE(<PyObject*>array, <Type*>kind)
