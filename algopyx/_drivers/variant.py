@@ -60,7 +60,7 @@ class Variant:
             given = [recording.argument(array, as_scalar=array.ndim == 0) for array in arguments.parameters.values()]
             returned = function(traced, *arguments.replaced([parameter for parameter, _ in given]))
             result = Structure.of(returned, outputs, _as_result)
-            routine = Routine.extract([flat, *(value for _, value in given)], outputs, recording.graph.effects)
+            routine = Routine.extract([flat, *(value for _, value in given)], outputs, recording.effects())
         # A function may change its arguments, say by counting its calls. That alone should not trace it again.
         variant = cls(routine, result, [signature, arguments.signature()])
         # What is known by its address must stay alive, or another object could take that address.
