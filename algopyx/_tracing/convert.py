@@ -22,7 +22,7 @@ if TYPE_CHECKING:
 
 __all__ = ["as_array", "as_traced", "as_value", "cast", "concrete", "dtype_of", "is_traced", "wrap", "wrap_array"]
 
-FLOAT, INTEGER = np.dtype(np.float64), np.dtype(np.int64)
+FLOAT, INTEGER, BOOL = np.dtype(np.float64), np.dtype(np.int64), np.dtype(np.bool_)
 SPARSE_WAY_OUT = "a sparse matrix must be constant and multiply a traced array, as in A @ x; otherwise use A.toarray()"
 # A NaN that arithmetic passes on but never makes, and that float32 can hold.
 MARK = np.array([0x7FFA_1607_0000_0000], np.uint64).view(np.float64)
