@@ -1,6 +1,7 @@
 """Automatic differentiation of NumPy code: trace once, replay in Cython."""
 
 from algopyx import _built, linalg  # noqa: F401
+from algopyx._drivers.derived import grad, hessian, hvp, jacobian
 from algopyx._drivers.tape import Tape, trace
 from algopyx._errors import BranchError, DerivativeError, TraceError
 from algopyx._threads import get_num_threads, set_num_threads
@@ -15,6 +16,10 @@ __all__ = [
     "Tape",
     "TraceError",
     "get_num_threads",
+    "grad",
+    "hessian",
+    "hvp",
+    "jacobian",
     "linalg",
     "set_num_threads",
     "trace",

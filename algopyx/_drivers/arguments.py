@@ -41,7 +41,7 @@ def _is_float_array(items: list[Any]) -> bool:
         return False
 
 
-def _items(tree: Any) -> list[Any] | None:
+def items_of(tree: Any) -> list[Any] | None:
     """What a container holds; None for a leaf."""
     if type(tree) is dict:
         return list(tree.values())
@@ -59,7 +59,7 @@ class _Container(str):
 
 
 def leaves_of(tree: Any) -> list[Any]:
-    items = _items(tree)
+    items = items_of(tree)
     if items is None:
         return [tree]
     label = f"dict with keys {list(tree)!r}" if type(tree) is dict else f"{type(tree).__name__} of {len(items)}"
@@ -68,7 +68,7 @@ def leaves_of(tree: Any) -> list[Any]:
 
 def with_leaves(tree: Any, leaves: Iterator[Any]) -> Any:
     """The tree again, with other leaves in place of those that `leaves_of` gave."""
-    leaf, items = next(leaves), _items(tree)
+    leaf, items = next(leaves), items_of(tree)
     if items is None:
         return leaf
     items = [with_leaves(item, leaves) for item in items]
@@ -89,7 +89,7 @@ def fingerprint(leaf: Any, depth: int = 4) -> str:
         try:
             return f"{type(leaf).__name__} {_digest(pickle.dumps(leaf))}"
         except Exception:  # what cannot be pickled may raise anything
-            parts = _items(leaf) or list(getattr(leaf, "__dict__", {}).values())
+            parts = items_of(leaf) or list(getattr(leaf, "__dict__", {}).values())
             inside = "".join(fingerprint(part, depth - 1) for part in parts) if depth else ""
             return f"{type(leaf).__name__} at {id(leaf):#x} {_digest(inside.encode())}"
     return f"{getattr(leaf, '__name__', '')} at {id(leaf):#x}"

@@ -2,6 +2,8 @@
 
 import numpy as np
 
+from algopyx._errors import DerivativeError
+from algopyx._ops.nesting import Defined
 from algopyx._plan.evaluate import Evaluator
 from algopyx._tape.elementwise import Elementwise
 from algopyx._tape.sites import located
@@ -47,3 +49,11 @@ def explain_nan(derivative: Value, inputs: dict[Value, np.ndarray]) -> str:
     site = graph.site_of(origin_of_nan(derivative, evaluator_at(inputs)).node)
     reasons = (graph.primitive(node).undefined for node in graph.kernels() if graph.site_of(node) == site)
     return located(next(filter(None, reasons), _GENERAL_ADVICE), site)
+
+
+def explain_undefined(effects: list[int], inputs: dict[Value, np.ndarray]) -> None:
+    """Raises an error that names the cause, if one of the effects finds that an inner derivative is undefined."""
+    graph, evaluator = next(iter(inputs)).graph, evaluator_at(inputs)
+    for check in [Value(graph, node) for node in effects if isinstance(graph.primitive(node), Defined)]:
+        if np.isnan(evaluator.array(check.args[0].node)):
+            raise DerivativeError(f"{Defined.failures[1][1]}. {explain_nan(check.args[0], inputs)}") from None

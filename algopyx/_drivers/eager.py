@@ -31,11 +31,11 @@ def _parts(tree: Any) -> Any:
     return tree if issubclass(kind, (tuple, list)) else tree.values() if kind is dict else None
 
 
-def _mapped(change: Callable[[Any], Any], tree: Any) -> Any:
+def mapped(change: Callable[[Any], Any], tree: Any) -> Any:
     parts = _parts(tree)
     if parts is None:
         return change(tree)
-    items = [_mapped(change, part) for part in parts]
+    items = [mapped(change, part) for part in parts]
     if type(tree) is np.ndarray:
         return np.fromiter(items, object, len(items)).reshape(tree.shape)
     if type(tree) is dict:
@@ -110,7 +110,7 @@ class _Call:
                 return leaf
             return (polynomials if isinstance(leaf, Polynomial) else parameters)[self.numbers[id(leaf)]]
 
-        return self.function(*_mapped(replaced, self.args), **_mapped(replaced, self.kwargs))
+        return self.function(*mapped(replaced, self.args), **mapped(replaced, self.kwargs))
 
     def record(self, x: Any, *given: Any) -> dict[_Template, tuple[Any, ...]]:
         """The function to trace. The template is the key of its result, so that each variant keeps its own."""
@@ -134,7 +134,7 @@ class _Call:
             views.append(shared is not None and not is_operand)
             return _Output(len(outputs) - 1, np.dtype(leaf.dtype), shared, is_operand)  # type: ignore[attr-defined]
 
-        returned = _mapped(stand_in, returned)
+        returned = mapped(stand_in, returned)
         template = _Template(tuple(written), any(views) and not written, _outline(fingerprint, returned), returned)
         return {template: tuple(outputs)}
 
@@ -143,7 +143,7 @@ class _Call:
             self.polynomials[k]._assign(data)
         plain: list[Any] = []
         if template.has_views:
-            _mapped(plain.append, self._on([u.data[0, 0, ...] for u in self.polynomials], self.parameters))
+            mapped(plain.append, self._on([u.data[0, 0, ...] for u in self.polynomials], self.parameters))
         plain.reverse()
 
         def filled(leaf: Any) -> Any:
@@ -161,7 +161,7 @@ class _Call:
                 return data[0, 0].astype(leaf.dtype)
             return source._like(data, leaf.dtype)
 
-        return _mapped(filled, template.returned)
+        return mapped(filled, template.returned)
 
 
 class _Kept(NamedTuple):

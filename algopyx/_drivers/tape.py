@@ -12,6 +12,7 @@ from algopyx._drivers.arguments import Arguments
 from algopyx._drivers.branches import Branches
 from algopyx._drivers.eager import holds_polynomial
 from algopyx._drivers.listing import listing, operations
+from algopyx._drivers.nested import Inner, holds_traced
 from algopyx._drivers.polynomial import coefficients, sweep_directions
 from algopyx._drivers.shortcut import FastDrivers, shortcut_for
 from algopyx._drivers.structure import Structure, real_array
@@ -59,16 +60,22 @@ class Tape(FastDrivers):
 
     def jacobian(self, x: Any, *args: Any) -> Any:
         """The Jacobian, of shape `y.shape + x.shape`."""
+        if holds_traced((x, args)):
+            return Inner.of_tape(self._branches, x, args).jacobian()
         return self._replay(x, args, partial(matrices.jacobian, self._branches.structure))
 
     def hessian(self, x: Any, *args: Any) -> Any:
         """The Hessian of a function that returns one number, of shape `x.shape + x.shape`."""
+        if holds_traced((x, args)):
+            return Inner.of_tape(self._branches, x, args).hessian()
         return self._replay(x, args, partial(matrices.hessian, self._branches.structure))
 
     def taylor(self, x: Any, v: Any, order: int, *args: Any) -> Any:
         """Coefficients 0 to `order` of `f(x + t v)`, stacked on axis 0: the derivatives over their factorials."""
         if index(order) < 0:
             raise ValueError(f"the order must not be negative, and is {order}")
+        if holds_traced((x, v, args)):
+            return Inner.of_tape(self._branches, x, args).taylor(v, index(order))
         job, direction = taylor_job(index(order)), self._branches.structure.flat(v, "v")
         return self._replay(x, args, lambda variant, point: variant.result.build(variant.run(job, point, direction)))
 
@@ -90,6 +97,8 @@ class Tape(FastDrivers):
         """The general route of the drivers that `FastDrivers` defines. It leaves a shortcut for the next call."""
         if job is VALUE and holds_polynomial(x):
             return self.forward(x, *args)
+        if holds_traced((x, seed, args)):
+            return Inner.of_tape(self._branches, x, args).drive(job, seed)
         structure, arguments = self._branches.structure, self._branches.arguments(args)
 
         def action(variant: Variant, point: Point) -> Any:

@@ -3,13 +3,14 @@
 from __future__ import annotations
 
 from collections.abc import Callable, Sequence
+from contextlib import suppress
 from typing import Any, NamedTuple
 
 import numpy as np
 from numpy.linalg import LinAlgError
 
 from algopyx._drivers.arguments import Arguments, Signature
-from algopyx._drivers.diagnosis import explain_nan
+from algopyx._drivers.diagnosis import explain_nan, explain_undefined
 from algopyx._drivers.structure import Structure
 from algopyx._drivers.sweeps import EFFECTS, GUARDS, VALUE, Job, Sweep
 from algopyx._errors import DerivativeError, TraceError
@@ -59,7 +60,7 @@ class Variant:
                 traced = structure.build(wrap(leaf) for leaf in structure.split(flat))
             given = [recording.argument(array, as_scalar=array.ndim == 0) for array in arguments.parameters.values()]
             returned = function(traced, *arguments.replaced([parameter for parameter, _ in given]))
-            result = Structure.of(returned, outputs, _as_result)
+            result = Structure.of(returned, outputs, as_result)
             routine = Routine.extract([flat, *(value for _, value in given)], outputs, recording.effects())
         # A function may change its arguments, say by counting its calls. That alone should not trace it again.
         variant = cls(routine, result, [signature, arguments.signature()])
@@ -82,7 +83,8 @@ class Variant:
         sweep = Sweep(point[0], ys, [Value(graph, node) for node in graph.effects], marks_seeds=careful)
         outputs = job.record(sweep, *seeds)
         if careful:
-            outputs = masked(outputs, point[:1], seeds)
+            again = masked([*outputs, *sweep.effects], point[:1], seeds)
+            outputs, sweep.effects = again[: len(outputs)], again[len(outputs) :]
         return Recorded(point + seeds, outputs, [effect.node for effect in sweep.effects])
 
     def program(self, job: Job, seed_shapes: tuple[Shape, ...], careful: bool = False) -> Program:
@@ -102,14 +104,28 @@ class Variant:
     def check(self, point: Point) -> None:
         """Raises what a replay would if this recording does not hold at the point."""
         if self.routine.graph.effects:
-            self.program(EFFECTS, ())(*point)
+            self._evaluate(EFFECTS, point)
 
     def check_guards(self, point: Point) -> None:
         self.program(GUARDS, ())(*point)
 
     def values(self, point: Point) -> list[np.ndarray]:
-        outputs, has_nan = self.program(VALUE, ()).checked(point, 0)
-        return self.program(VALUE, (), careful=True)(*point) if has_nan and self.has_seeds else outputs
+        return self._evaluate(VALUE, point)
+
+    def _evaluate(self, job: Job, point: Point) -> list[np.ndarray]:
+        """A job that takes no derivative. The function itself may take some, and these may need care."""
+        if not self.has_seeds:
+            return self.program(job, ())(*point)
+        with suppress(LinAlgError):
+            outputs, has_nan = self.program(job, ()).checked(point, 0)
+            if not has_nan:
+                return outputs
+        try:
+            return self.program(job, (), careful=True)(*point)
+        except DerivativeError:
+            inputs, _, effects = self.record(job, (), careful=True)
+            explain_undefined(effects, dict(zip(inputs, point)))
+            raise
 
     def run(self, job: Job, point: Point, *seeds: np.ndarray) -> list[np.ndarray]:
         """The job's results. A NaN is returned only where the function, or what it was given, is not finite."""
@@ -134,7 +150,7 @@ class Variant:
         return outputs
 
 
-def _as_result(leaf: object) -> Value:
+def as_result(leaf: object) -> Value:
     if leaf is None or isinstance(leaf, (str, bytes)):
         raise TraceError(f"the function must return numbers, arrays or a tuple of them, not {leaf!r}")
     return as_value(leaf)

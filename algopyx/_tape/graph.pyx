@@ -475,6 +475,18 @@ cdef class Graph:
             flag[node] &= 1
         return flags
 
+    def dependents(self, sources):
+        """A flag for each node: whether it is one of the sources, or computed from one."""
+        cdef bytearray flags = bytearray(self.length)
+        cdef char* flag = flags
+        cdef int node, k, low = self.length
+        for node in sources:
+            flag[node], low = True, min(low, node)
+        for node in range(low, self.length):
+            for k in range(self.nodes[node].count):
+                flag[node] |= flag[args_of(self, node)[k]]
+        return flags
+
     # Copying
 
     cdef int rebuilt(self, Graph source, int node, const int* args) except -1:

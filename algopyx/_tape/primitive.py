@@ -50,6 +50,8 @@ class Primitive:
     linear_in: ClassVar[tuple[int, ...]] = ()
     # The zeros of the result are absent terms of a derivative: see `_tape.support`.
     starts_sweep: ClassVar[bool] = False
+    # The result is a variable of an inner level, and so no constant, whatever it is computed from.
+    varies: ClassVar[bool] = False
     # The error and the message for each code that the kernel can return.
     failures: ClassVar[dict[int, tuple[type[Exception], str]]] = {}
     # What to tell the user when this operation's derivative is NaN although its value is not.

@@ -24,11 +24,20 @@ def masked(outputs: Sequence[Value], variables: Sequence[Value], seeds: Sequence
     has no companions.
     """
     given: dict[Value, Sequence[Derivative]] = {x: [x, None] for x in variables}
+    given |= {seed: [seed, seed.not_equal(0.0)] for seed in seeds}
     graph = variables[0].graph
-    marked = [Value(graph, node) for node in graph.kernels() if graph.primitive(node).starts_sweep]
-    constant = [seed for seed in marked if seed.args[0].known is not None]  # the sweep would never reach these
-    given |= {seed: [seed, seed.not_equal(0.0)] for seed in (*seeds, *constant)}
-    return [row[0] or y for y, row in zip(outputs, propagate(outputs, given, 2, _SupportRule()))]
+    kernels = [Value(graph, node) for node in graph.kernels()]
+    marked = [y for y in kernels if y.primitive.starts_sweep or y.primitive.varies]
+    reached = graph.dependents(value.node for value in (*given, *marked))
+    for y in marked:
+        if not reached[y.args[0].node]:  # the sweep would never come here
+            given[y] = [y, y.not_equal(0.0) if y.primitive.starts_sweep else None]
+    return [row[0] or y for y, row in zip(outputs, with_supports(outputs, given))]
+
+
+def with_supports(outputs: Sequence[Value], given: dict[Value, Sequence[Derivative]]) -> list[list[Derivative]]:
+    """The two companions of each output, from those that are given."""
+    return propagate(outputs, given, 2, _SupportRule())
 
 
 def _support(arg: Value, companions: Sequence[Derivative]) -> Value:

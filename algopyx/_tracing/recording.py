@@ -28,7 +28,7 @@ class Recording(core.Recorder):
         self.adoptions: list[adoption.Adoption] = []
         self._finite_sum: Value | None = None
         self.evaluator = Evaluator(self.graph)
-        self._arguments: list[int] = []
+        self.argument_nodes: list[int] = []
         self._outer: Recording | None = None
 
     def __enter__(self) -> Recording:
@@ -54,7 +54,7 @@ class Recording(core.Recorder):
     def argument(self, array: np.ndarray, as_scalar: bool) -> tuple[Traced, Value]:
         """A new input of the graph, which holds `array` at the traced point."""
         value = Value(self.graph, self.graph.input(array.shape))
-        self._arguments.append(value.node)
+        self.argument_nodes.append(value.node)
         self.evaluator.bind(value.node, np.array(array, dtype=np.float64, order="C"))
         return wrap(value) if as_scalar else wrap_array(value, like=array), value
 
@@ -91,7 +91,7 @@ class Recording(core.Recorder):
         except Exception:
             # The function may catch this and go on. That path is only known to be right for these very inputs.
             needed = self.graph.needed([value.node])
-            for node in self._arguments:
+            for node in self.argument_nodes:
                 if needed[node]:
                     self.fix(Value(self.graph, node))
             raise

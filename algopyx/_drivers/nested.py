@@ -1,0 +1,215 @@
+"""Derivatives inside a trace. They are recorded on the tape that is being traced, like any other operation."""
+
+from __future__ import annotations
+
+from collections.abc import Callable, Iterator, Sequence
+from contextlib import suppress
+from dataclasses import dataclass
+from math import prod
+from typing import Any
+
+import numpy as np
+from numpy.linalg import LinAlgError
+
+from algopyx._drivers.arguments import items_of
+from algopyx._drivers.branches import Branches
+from algopyx._drivers.eager import mapped
+from algopyx._drivers.structure import Structure
+from algopyx._drivers.sweeps import GRADIENT, HVP, JVP, VALUE, VJP, Job, Sweep, for_many, taylor_job
+from algopyx._drivers.variant import Point, Variant, as_result
+from algopyx._errors import DerivativeError, TraceError
+from algopyx._ops.markers import seed
+from algopyx._ops.nesting import Either, Variable, defined
+from algopyx._tape.graph import Kind
+from algopyx._tape.routine import Routine
+from algopyx._tape.value import Value, concatenate
+from algopyx._tracing.convert import as_array, as_value, concrete, dtype_of, is_traced, wrap
+from algopyx._tracing.core import Handle, perform
+from algopyx._tracing.recording import current
+
+
+def holds_traced(tree: Any) -> bool:
+    if type(tree) is dict:
+        tree = tuple(tree.values())
+    return any(map(holds_traced, tree)) if isinstance(tree, tuple) else is_traced(tree)
+
+
+def values_of(structure: Structure, tree: Any, name: str) -> list[Value]:
+    """The leaves, on the current tape, of a tree that must have this structure."""
+    values = [as_value(leaf) for leaf in structure.leaves(tree, name)]
+    for value, shape in zip(values, structure.shapes):
+        if value.shape != shape:
+            raise ValueError(f"{name} has shape {value.shape} where shape {shape} is needed")
+    return values
+
+
+def flat_value(structure: Structure, tree: Any, name: str) -> Value:
+    """The tree as one value of shape `structure.flat_shape`."""
+    values = values_of(structure, tree, name)
+    if structure.shape is not None:
+        return values[0]
+    return concatenate([as_value(np.empty(0)), *(value.reshape((value.size,)) for value in values)])
+
+
+def traced_tree(structure: Structure, flat: Value) -> Any:
+    return structure.build(map(wrap, structure.split(flat)))
+
+
+@dataclass
+class Inner:
+    """A function as it stands on the current tape, with the drivers of a `Tape`. `x` is flat."""
+
+    structure: Structure
+    x: Value
+    result: Structure
+    ys: list[Value]
+
+    @classmethod
+    def of_function(cls, function: Callable[..., Any], x: Any, args: tuple[Any, ...]) -> Inner:
+        """The function runs on a new name for x, so that no other level's derivative is confused with this one's."""
+        structure, ys = Structure.of(x, [], as_value), list[Value]()
+        variable = Variable()(flat_value(structure, x, "x").fresh())
+        returned = function(traced_tree(structure, variable), *mapped(_own_copy, args))
+        return cls(structure, variable, Structure.of(returned, ys, as_result), ys)
+
+    @classmethod
+    def of_tape(cls, branches: Branches, x: Any, args: tuple[Any, ...]) -> Inner:
+        """Copies the variant that holds at the traced point, with its guards."""
+
+        def checked(variant: Variant, point: Point) -> Variant:
+            variant.check(point)
+            return variant
+
+        flat = flat_value(branches.structure, x, "x")
+        arguments = branches.arguments(mapped(_plain, args))
+        variant = branches.replay(current().peek(flat), arguments, checked)
+        leaves = list(_leaves_like(arguments.args, args))
+        variable = Variable()(flat.fresh())
+        ys = variant.routine(variable, *[as_value(leaves[k]) for k in arguments.parameters])
+        return cls(branches.structure, variable, variant.result, ys)
+
+    def drive(self, job: Job, given: Any = None) -> Any:
+        """Any of the jobs of `FastDrivers`, with its direction or weights."""
+        if job is VALUE:
+            return self.result.build(map(wrap, self.ys))
+        seeds = [flat_value(self.structure, given, "v")] if job in (HVP, JVP) else []
+        seeds += values_of(self.result, given, "w") if job is VJP else []
+        outputs = self.run(job, *seeds)
+        if job is JVP:
+            return self.result.build(map(wrap, outputs))
+        derivative = traced_tree(self.structure, outputs[-1])
+        return (self.result.build(map(wrap, outputs[:1])), derivative) if job.values else derivative
+
+    def gradient(self) -> Any:
+        return self.drive(GRADIENT)
+
+    def hvp(self, v: Any) -> Any:
+        return self.drive(HVP, v)
+
+    def jacobian(self, sparse: bool = False) -> Any:
+        _refuse_sparse(sparse)
+        shape, rows = self.x.shape, sum(y.size for y in self.ys)
+        if not rows * self.x.size:
+            blocks = [y.full(y.shape + shape, 0.0) for y in self.ys]
+        elif self.x.size <= rows:
+            columns = self.run(for_many(JVP), self._identity(self.structure))
+            blocks = [column.moveaxis(0, -1).reshape(y.shape + shape) for column, y in zip(columns, self.ys)]
+        else:
+            (matrix,) = self.run(for_many(VJP), *self.result.split(self._identity(self.result)))
+            ends = np.cumsum([y.size for y in self.ys]).tolist()
+            blocks = [matrix[end - y.size : end].reshape(y.shape + shape) for end, y in zip(ends, self.ys)]
+        return self.result.build(traced_tree(self.structure, block) for block in blocks)
+
+    def hessian(self, sparse: bool = False) -> Any:
+        _refuse_sparse(sparse)
+        (rows,) = self.run(for_many(HVP), self._identity(self.structure)) if self.x.size else self._empty_matrix()
+        blocks = [leaf.moveaxis(0, -1).reshape(leaf.shape[1:] + self.x.shape) for leaf in self.structure.split(rows)]
+        return self.structure.build(traced_tree(self.structure, block) for block in blocks)
+
+    def taylor(self, v: Any, order: int) -> Any:
+        return self.result.build(map(wrap, self.run(taylor_job(order), flat_value(self.structure, v, "v"))))
+
+    def _identity(self, structure: Structure) -> Value:
+        size = prod(structure.flat_shape)
+        return self.x.lift(np.eye(size).reshape(size, *structure.flat_shape))
+
+    def _empty_matrix(self) -> list[Value]:
+        return [self.x.full((0, *self.x.shape), 0.0)]
+
+    def run(self, job: Job, *seeds: Value) -> list[Value]:
+        return perform(job.name, self._run, job, [seed(value) for value in seeds])
+
+    def _run(self, job: Job, seeds: list[Value]) -> list[Value]:
+        """Records both routes of the NaN protocol, since the outer tape may be replayed without its function."""
+        graph, sweep = self.x.graph, Sweep(self.x, self.ys, [], marks_seeds=True)
+        fast = job.record(sweep, *seeds)
+        graph.careful = True
+        try:
+            careful = job.record(sweep, *seeds)
+        finally:
+            graph.careful = False
+        outputs = [Either()(*routes) for routes in zip(fast, careful)]
+        check = defined(fast[job.values :], careful[job.values :], [self.x, *seeds, *self.ys])
+        sources = _sources([*outputs, check])
+        self._evaluate(job, outputs, check, sources)
+        if all(source.kind == Kind.KERNEL and source.node >= self.x.node for source in sources):
+            return [output.lift(current().peek(output)) for output in outputs]  # constants, for any code to use
+        check.keep()
+        return outputs
+
+    def _evaluate(self, job: Job, outputs: list[Value], check: Value, sources: list[Value]) -> None:
+        """Gives the outputs their values at the traced point, by the careful route if need be."""
+        recording = current()
+        with suppress(LinAlgError):
+            recording.peek(check)
+            return
+        sources = [source for source in sources if not isinstance(source.primitive, Variable)]
+        inputs = [self.x.lift(0.0).fresh(), *sources]  # none of them is the x of a driver
+        variant = Variant(Routine.extract(inputs, outputs, [check.node]), self.result, [])
+        try:
+            arrays = variant.values([recording.peek(value) for value in inputs])
+        except LinAlgError as error:
+            for y in self.ys:
+                recording.check(y)  # which raises if the function itself fails here
+            with suppress(LinAlgError):
+                recording.check(check)  # so that a caller who catches the error is only replayed at this point
+            if isinstance(error, DerivativeError):
+                raise
+            raise DerivativeError(f"the {job.name} does not exist at this point: {error}") from None
+        for output, array in zip(outputs, arrays):
+            recording.evaluator.bind(output.node, array)
+
+
+def _refuse_sparse(sparse: bool) -> None:
+    if sparse:
+        raise TraceError("a sparse matrix cannot hold traced values; inside a trace, leave out sparse=True")
+
+
+def _sources(values: Sequence[Value]) -> list[Value]:
+    """What the values depend on among the trace's arguments and the variables of the levels inside it."""
+    graph = values[0].graph
+    needed = graph.needed([value.node for value in values])
+    variables = [node for node in graph.kernels() if graph.primitive(node).varies]
+    return [Value(graph, node) for node in (*current().argument_nodes, *variables) if needed[node]]
+
+
+def _own_copy(leaf: Any) -> Any:
+    """An array of floats that the function may write to, as it may in a trace of its own."""
+    if isinstance(leaf, Handle):
+        return leaf.copy() if isinstance(leaf, np.ndarray) else leaf
+    return as_array(leaf) if type(leaf) is np.ndarray and leaf.dtype.kind == "f" else leaf
+
+
+def _plain(leaf: Any) -> Any:
+    """The leaf at the traced point. Floats will be parameters; anything else is fixed by a guard."""
+    if not is_traced(leaf):
+        return leaf
+    return current().peek(as_value(leaf))[()] if dtype_of(leaf).kind == "f" else concrete(leaf)
+
+
+def _leaves_like(plain: Any, given: Any) -> Iterator[Any]:
+    """What stands in `given` where `leaves_of` finds the leaves of `plain`."""
+    yield given
+    if items := items_of(plain):
+        for item, other in zip(items, given.values() if type(given) is dict else given):
+            yield from _leaves_like(item, other)
