@@ -41,7 +41,8 @@
 typedef double Doubles __attribute__((vector_size(8 * AX_LANES)));
 typedef uint64_t Words __attribute__((vector_size(8 * AX_LANES)));
 
-/* load_first and store_first move n < AX_LANES elements. The other lanes read as 1, where no function is slow. */
+/* load_first and store_first move n < AX_LANES elements. The other lanes read as 1, where no function is slow.
+ * at_most lets NaN through. */
 #if AX_LANES == 8
 #define V_TARGET AX_TARGET_AVX512
 #define V_FUSES 1
@@ -49,6 +50,7 @@ typedef uint64_t Words __attribute__((vector_size(8 * AX_LANES)));
 typedef __mmask8 Mask;
 V_INLINE Doubles V(fma)(Doubles a, Doubles b, Doubles c) { return _mm512_fmadd_pd(a, b, c); }
 V_INLINE Doubles V(sqrt)(Doubles x) { return _mm512_sqrt_pd(x); }
+V_INLINE Doubles V(at_most)(Doubles x, double bound) { return _mm512_min_pd(SPLAT(bound), x); }
 V_INLINE Doubles V(where)(Mask mask, Doubles a, Doubles b) { return _mm512_mask_blend_pd(mask, b, a); }
 V_INLINE int V(any)(Mask mask) { return mask != 0; }
 V_INLINE Doubles V(load_first)(const double *p, int64_t n) { return _mm512_mask_loadu_pd(SPLAT(1.0), (1 << n) - 1, p); }
@@ -61,6 +63,7 @@ V_INLINE void V(store_first)(double *p, int64_t n, Doubles x) { _mm512_mask_stor
 typedef Words Mask;
 V_INLINE Doubles V(fma)(Doubles a, Doubles b, Doubles c) { return _mm256_fmadd_pd(a, b, c); }
 V_INLINE Doubles V(sqrt)(Doubles x) { return _mm256_sqrt_pd(x); }
+V_INLINE Doubles V(at_most)(Doubles x, double bound) { return _mm256_min_pd(SPLAT(bound), x); }
 V_INLINE Doubles V(where)(Mask mask, Doubles a, Doubles b) { return _mm256_blendv_pd(b, a, (Doubles)mask); }
 V_INLINE int V(any)(Mask mask) { return _mm256_movemask_pd((Doubles)mask) != 0; }
 V_INLINE __m256i V(first)(int64_t n) { return (__m256i){0, 1, 2, 3} < n; }
@@ -84,6 +87,7 @@ V_INLINE Doubles V(fma)(Doubles a, Doubles b, Doubles c) { return a * b + c; }
 #endif
 V_INLINE Doubles V(sqrt)(Doubles x) { return (Doubles){sqrt(x[0]), sqrt(x[1])}; }
 V_INLINE Doubles V(where)(Mask mask, Doubles a, Doubles b) { return (Doubles)((mask & (Words)a) | (~mask & (Words)b)); }
+V_INLINE Doubles V(at_most)(Doubles x, double bound) { return WHERE(LESS(bound, x), bound, x); }
 V_INLINE int V(any)(Mask mask) { return (mask[0] | mask[1]) != 0; }
 V_INLINE Doubles V(load_first)(const double *p, int64_t n) { return (Doubles){p[0], 1.0}; }
 V_INLINE void V(store_first)(double *p, int64_t n, Doubles x) { p[0] = x[0]; }

@@ -50,23 +50,30 @@ AX_FROM_LIBM(expm1) AX_FROM_LIBM(log1p) AX_FROM_LIBM(sin) AX_FROM_LIBM(cos) AX_F
 
 /* Exponentials */
 
-/* scale (1 + head + tail), where scale is a power of two, |head + tail| < 0.42 and the tail is the smaller. */
+/* The whole k nearest x / log(2), and 2ᵏ, whose exponent wraps around beyond AX_EXP_RANGE. */
+V_INLINE Doubles V(doublings)(Doubles x, Doubles *scale) {
+    const Doubles rounded = FMA(x, M_LOG2E, AX_ROUNDER + 1023.0);
+    *scale = (Doubles)((Words)rounded << 52);
+    return rounded - (AX_ROUNDER + 1023.0);
+}
+
+/* scale (1 + head + tail), where the scale is a power of two and the head is exact. */
 typedef struct { Doubles scale, head, tail; } Exponential;
 
-/* exp(x + low), for a tiny `low`. The exponent of the scale wraps around beyond AX_EXP_RANGE. */
+/* exp(x + low), for a tiny `low`. */
 V_INLINE Exponential V(split_exp)(Doubles x, Doubles low) {
-    const Doubles rounder = SPLAT(AX_ROUNDER + 1023.0), rounded = FMA(x, M_LOG2E, rounder);
-    const Doubles k = rounded - rounder, head = FMA(k, -AX_LN2_HIGH, x);
-    low = FMA(k, -AX_LN2_LOW, low);
-    const Doubles r = head + low;
-    return (Exponential){(Doubles)((Words)rounded << 52), head, FMA(r * r, POLYNOMIAL(r, ax_exp_fit), low)};
+    Doubles scale;
+    const Doubles k = V(doublings)(x, &scale), head = FMA(k, -AX_LN2_HIGH, x), rest = FMA(k, -AX_LN2_LOW, low);
+    const Doubles r = head + rest;
+    return (Exponential){scale, head, FMA(r * r, POLYNOMIAL(r, ax_exp_fit), rest)};
 }
 
 /* exp(x) 2^shift, if that is a normal number. */
 V_INLINE Doubles V(shifted_exp)(Doubles x, Doubles shift) {
-    const Exponential e = V(split_exp)(x, SPLAT(-0.0));
-    const Doubles scale = (Doubles)((Words)e.scale + ((Words)(shift + AX_ROUNDER) << 52));
-    return scale * (1.0 + (e.head + e.tail));
+    Doubles scale;
+    const Doubles k = V(doublings)(x, &scale), r = FMA(k, -AX_LN2_LOW, FMA(k, -AX_LN2_HIGH, x));
+    scale = (Doubles)((Words)scale + ((Words)(shift + AX_ROUNDER) << 52));
+    return FMA(scale, FMA(r * r, POLYNOMIAL(r, ax_exp_fit), r), scale);
 }
 
 /* Arguments that underflow are common, in kernels and likelihoods, so they too stay in vectors. */
@@ -102,7 +109,7 @@ V_INLINE Doubles V(cosh)(Doubles x) {
 
 /* t / (t + 2) with t = expm1(2|x|). Where it is small, y = (1 - y) t / 2 shrinks the errors of rounding. */
 V_INLINE Doubles V(tanh)(Doubles x) {
-    const Doubles size = WHERE(LESS(20.0, V(abs)(x)), 20.0, V(abs)(x));
+    const Doubles size = V(at_most)(V(abs)(x), 20.0);
     const Doubles t = V(expm1_in_range)(size + size), y = t / (t + 2.0);
     return V(copysign)(WHERE(LESS(t, 1.0), FMA(-0.5 * t, y, 0.5 * t), y), x);
 }
@@ -185,7 +192,8 @@ V_INLINE Doubles V(long_log)(Doubles x, Doubles *low) {
     const Doubles z = s * s, cube = s * z, cube_low = FMA(s, FMA(s, s, -z), FMA(s, z, -cube));
     const Doubles fit = POLYNOMIAL(z, ax_long_log_fit);
     const Doubles series = FMA(z, fit, 2.0 / 3.0), series_low = FMA(z, fit, 2.0 / 3.0 - series) + 0x1p-53 / 3.0;
-    const Doubles rest = cube * series, rest_low = FMA(cube_low, series, FMA(cube, series_low, FMA(cube, series, -rest)));
+    const Doubles rest = cube * series;
+    const Doubles rest_low = FMA(cube_low, series, FMA(cube, series_low, FMA(cube, series, -rest)));
     const Doubles first = FMA(k, AX_LN2_HIGH, s + s), first_low = FMA(k, AX_LN2_HIGH, -first) + (s + s);
     const Doubles sum = first + rest, sum_low = (first - sum) + rest;
     *low = FMA(s_low + s_low, FMA(z, z, z) + 1.0, FMA(k, AX_LN2_LOW, first_low)) + (sum_low + rest_low);
