@@ -11,14 +11,14 @@ from setuptools import Extension, setup
 # Contraction into fused multiply-adds would round differently from NumPy, and from one processor to the next.
 FLAGS = ["-g0", "-ffp-contract=off", "-fno-math-errno", "-fno-trapping-math", "-fopenmp-simd"]
 FLAGS += ["-Wno-unused-function"]  # Cython emits converters that nothing calls
+DIRECTIVES = {"language_level": 3, "binding": False, "auto_pickle": False}
 UNCHECKED = {"boundscheck": False, "wraparound": False, "cdivision": True}
 JOBS = os.cpu_count() or 1
 
 
-def extension(source: Path) -> Extension:
+def extension(source: Path, replays: bool) -> Extension:
     """Replay code is optimised for speed. Planning code mostly calls Python, and is optimised for build time."""
-    replays = source.parent.name in ("_kernels", "_sweep")
-    module = Extension(
+    return Extension(
         ".".join(source.with_suffix("").parts),
         [str(source)],
         include_dirs=[numpy.get_include(), "algopyx/_kernels"],
@@ -26,8 +26,6 @@ def extension(source: Path) -> Extension:
         extra_compile_args=["-O3" if replays else "-O1", *FLAGS],
         depends=[str(header) for header in Path("algopyx/_kernels").glob("*.h")] if replays else [],
     )
-    module.cython_directives = UNCHECKED if replays else {}
-    return module
 
 
 def declare_blas_int() -> str:
@@ -42,14 +40,17 @@ def declare_blas_int() -> str:
     return str(target.parent)
 
 
-if __name__ == "__main__":
-    setup(
-        ext_modules=cythonize(
-            [extension(source) for source in sorted(Path("algopyx").rglob("*.pyx"))],
-            build_dir="build",
-            include_path=[".", declare_blas_int()],
-            nthreads=JOBS,
-            compiler_directives={"language_level": 3, "binding": False, "auto_pickle": False},
-        ),
-        options={"build_ext": {"parallel": JOBS}},
+def extensions(replays: bool) -> list[Extension]:
+    """`cythonize` takes one set of directives for all its modules, so each kind of code has a call of its own."""
+    sources = sorted(Path("algopyx").rglob("*.pyx"))
+    return cythonize(
+        [extension(source, replays) for source in sources if (source.parent.name in ("_kernels", "_sweep")) == replays],
+        build_dir="build",
+        include_path=[".", declare_blas_int()],
+        nthreads=JOBS,
+        compiler_directives=DIRECTIVES | UNCHECKED if replays else DIRECTIVES,
     )
+
+
+if __name__ == "__main__":
+    setup(ext_modules=extensions(replays=True) + extensions(replays=False), options={"build_ext": {"parallel": JOBS}})
