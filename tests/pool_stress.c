@@ -48,7 +48,8 @@ static void meet(void *arrived, int64_t index, int worker) {
 
 static void check_workers_take_part(void) {
     for (int k = 0; k < 5; k++) {
-        ax_parallel_for(2, 2, meet, &(atomic_int){0});
+        atomic_int arrived = 0;
+        ax_parallel_for(2, 2, meet, &arrived);
         usleep(1000);
     }
 }
