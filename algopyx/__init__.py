@@ -2,7 +2,7 @@
 
 from algopyx import _built, linalg  # noqa: F401
 from algopyx._drivers.derived import grad, hessian, hvp, jacobian
-from algopyx._drivers.tape import Tape, trace
+from algopyx._drivers.tape import Tape, load, trace
 from algopyx._errors import BranchError, DerivativeError, TraceError
 from algopyx._threads import get_num_threads, set_num_threads
 from algopyx._utpm import UTPM
@@ -21,6 +21,7 @@ __all__ = [
     "hvp",
     "jacobian",
     "linalg",
+    "load",
     "set_num_threads",
     "trace",
 ]

@@ -182,10 +182,10 @@ def test_errors_are_numpys():
 
 
 def test_an_undefined_derivative_names_its_own_line():
-    np.sqrt(polynomial(D=3, P=1))
-    at_zero = ax.UTPM([[0.0], [0.0], [1.0]])
+    np.linalg.norm(polynomial(2, D=3, P=1))
+    at_zero = ax.UTPM([[[0.0, 0.0]], [[1.0, 2.0]], [[1.0, 0.0]]])
     with pytest.raises(ax.DerivativeError, match="at_zero"):
-        np.sqrt(at_zero)
+        np.linalg.norm(at_zero)
 
 
 def test_calling_a_tape_pushes_forward():

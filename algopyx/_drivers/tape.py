@@ -1,13 +1,15 @@
 """`trace`, and the `Tape` that it returns."""
 
 from collections.abc import Callable
+from copy import copy
 from functools import partial
+from io import BytesIO
 from operator import index
 from typing import Any, TypeVar
 
 import numpy as np
 
-from algopyx._drivers import matrices
+from algopyx._drivers import matrices, saving
 from algopyx._drivers.arguments import Arguments
 from algopyx._drivers.branches import Branches
 from algopyx._drivers.eager import holds_polynomial
@@ -18,6 +20,7 @@ from algopyx._drivers.shortcut import FastDrivers, shortcut_for
 from algopyx._drivers.structure import Structure, real_array
 from algopyx._drivers.sweeps import HVP, JVP, VALUE, VALUE_AND_GRADIENT, VJP, Job, taylor_job
 from algopyx._drivers.variant import Point, Variant
+from algopyx._files.container import Location, write
 
 T = TypeVar("T")
 
@@ -34,6 +37,17 @@ def trace(f: Callable[..., Any], x: Any, *args: Any, patch: bool = True) -> "Tap
     structure = Structure.of(x, [], partial(real_array, name="x"))
     variant = Variant.trace(f, structure, structure.flat(x, "x"), Arguments(args), patch)
     return Tape._of(Branches(f, structure, [variant], patch))
+
+
+def load(path: Location) -> "Tape":
+    """The tape that `Tape.save` wrote to a path or a binary file. Loading runs no code from it.
+
+    Raises ValueError for a file that is truncated, corrupted, foreign or of a newer format.
+    """
+    return Tape._of(saving.read(path))
+
+
+load.__module__ = "algopyx"  # pickles name it
 
 
 class Tape(FastDrivers):
@@ -88,6 +102,19 @@ class Tape(FastDrivers):
         if Ybar is None:
             raise TypeError("Ybar must be a UTPM for each array; make one with algopyx.UTPM(data)")
         return self._sweep(X, Ybar, args)
+
+    def save(self, path: Location) -> None:
+        """Writes the tape to a path, atomically, or to a binary file: every recorded branch, but not the function."""
+        write(path, saving.to_bytes(self._branches))
+
+    def __reduce__(self) -> tuple[Any, ...]:
+        return load, (BytesIO(saving.to_bytes(self._branches)),)
+
+    def __copy__(self, memo: object = None) -> "Tape":
+        """Unlike a pickle, a copy keeps the function. Recordings never change, so they are shared."""
+        return Tape._of(copy(self._branches))
+
+    __deepcopy__ = __copy__
 
     def _replay(self, x: Any, args: tuple[Any, ...], action: Callable[[Variant, Point], T]) -> T:
         branches = self._branches

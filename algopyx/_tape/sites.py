@@ -1,6 +1,7 @@
 """Where an operation came from. Nodes hold a site's number; 0 is an unknown place."""
 
 import linecache
+import os
 import threading
 from typing import NamedTuple
 
@@ -9,19 +10,24 @@ class Site(NamedTuple):
     operation: str
     file: str
     line: int
+    saved_text: str | None = None  # a loaded tape brings its lines: the files that it names are not to be opened
+
+    def text(self) -> str:
+        return linecache.getline(self.file, self.line).strip() if self.saved_text is None else self.saved_text
 
     def __str__(self) -> str:
-        source = linecache.getline(self.file, self.line).strip()
+        source = self.text()
         return f'{self.operation} at "{self.file}", line {self.line}' + (f": {source}" if source else "")
 
 
 _sites = [Site("", "", 0)]
 _numbers = {_sites[0]: 0}
 _lock = threading.Lock()
+os.register_at_fork(before=_lock.acquire, after_in_parent=_lock.release, after_in_child=_lock.release)
 
 
-def site_number(operation: str, file: str, line: int) -> int:
-    site = Site(operation, file, line)
+def site_number(operation: str, file: str, line: int, saved_text: str | None = None) -> int:
+    site = Site(operation, file, line, saved_text)
     with _lock:
         if site not in _numbers:
             _sites.append(site)

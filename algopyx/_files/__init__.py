@@ -1,0 +1,1 @@
+"""The file format of tapes. docs/format.md describes it."""

@@ -1,0 +1,10 @@
+"""A short, seeded run of the loader's fuzzer."""
+
+import random
+
+from fuzz_loader import fuzz_one
+
+
+def test_hostile_files_are_refused_or_harmless():
+    replayed = [fuzz_one(random.Random(seed).randbytes(32)) for seed in range(1000)]
+    assert 100 < sum(replayed) < 900

@@ -1,0 +1,34 @@
+"""Tapes that released versions saved still load, and still give what they gave. write_samples.py adds more."""
+
+import numpy as np
+import pytest
+from checker import leaves
+from numpy.testing import assert_allclose
+from saved import SAMPLES, opcodes_in, savable_opcodes
+
+import algopyx as ax
+
+FILES = sorted(SAMPLES.glob("*/*.tape"))
+
+
+def results_of(tape, x):
+    values = leaves(tape(x))
+    try:
+        slopes = leaves(tape.jvp(x, np.cos(np.arange(x.size)).reshape(x.shape)))
+    except ax.DerivativeError:
+        slopes = values
+    return {"x": x} | {f"{k}": np.stack(pair) for k, pair in enumerate(zip(values, slopes))}
+
+
+@pytest.mark.parametrize("path", FILES, ids=lambda path: f"{path.parent.name}/{path.stem}")
+def test_sample(path):
+    with np.load(path.with_name("expected.npz")) as expected:
+        for key, actual in results_of(ax.load(path), expected[f"{path.stem}/x"]).items():
+            saved = expected[f"{path.stem}/{key}"]
+            size = np.abs(saved).max(initial=1e-3, where=np.isfinite(saved))
+            assert_allclose(actual, saved, atol=1e-10 * size, rtol=0, strict=True)
+
+
+def test_every_opcode_has_a_sample():
+    missing = savable_opcodes().difference(*(opcodes_in(path.read_bytes()) for path in FILES))
+    assert not missing, "run tests/write_samples.py"

@@ -1,0 +1,96 @@
+"""Writes this version's saved samples, which every later version must open: python tests/write_samples.py
+
+They are the checker's rows, and tapes of their derivatives, as few as cover every opcode. The folders of other
+versions stay as they are.
+"""
+
+import os
+import shutil
+from collections import namedtuple
+from functools import partial
+
+import numpy as np
+from saved import SAMPLES, bytes_of, opcodes_in, opened, savable_opcodes, sealed
+from test_operations import ROWS
+from test_samples import results_of
+
+import algopyx as ax
+from algopyx._drivers.branches import Branches
+from algopyx._drivers.structure import Structure
+from algopyx._drivers.sweeps import Job
+from algopyx._drivers.variant import Variant
+from algopyx._kernels.functions import arity
+from algopyx._tape.routine import Routine
+from algopyx._tape.value import function
+
+LARGEST_SAMPLE = 50_000  # bytes
+Halves = namedtuple("Halves", ["first", "second"])
+
+
+def second_order(sweep):
+    pulled = sweep.pulled([sweep.one().broadcast_to(y.shape) for y in sweep.ys])
+    return [pulled, *sweep.pushed([pulled, *sweep.ys], sweep.x)]
+
+
+def tape_of(routine):
+    result = Structure(children=tuple(map(Structure, routine.output_shapes)))
+    variant = Variant(routine, result, [ax.trace(np.sum, 0.0)._branches.variants[0].signatures[0]])
+    return ax.Tape._of(Branches(None, Structure(routine.input_shapes[0]), [variant]))
+
+
+def function_alone(name, x):
+    return [function(name, *[2.0, x][-arity(name) :])]
+
+
+def branching(x):
+    return Halves(x[:2], x[2:] ** 2) if x[0] > 0 else Halves(-x[:2], x[2:])
+
+
+def candidates():
+    """Names, tapes and points. Some opcodes only occur in derivatives, which nested derivatives put on tapes."""
+    tape = ax.trace(branching, -np.ones(4))
+    tape(np.ones(4))
+    yield "branches", tape, [-1, 2, 3, 4]
+    for name, case in ROWS.items():
+        yield name, ax.trace(case.f, case.x), case.x
+    for name, case in ROWS.items():
+        for careful in (False, True):
+            recorded = ax.trace(case.f, case.x)._branches.variants[0].record(Job("", second_order), (), careful)
+            yield f"{name} {'careful ' * careful}derivatives", tape_of(Routine.extract(*recorded)), case.x
+    for name in sorted(name for kind, name in savable_opcodes() if kind == "function" and arity(name) <= 2):
+        yield name, tape_of(Routine.build([(2,)], partial(function_alone, name))), [0.3, 0.6]
+
+
+def without_folders(data):
+    header, body = opened(data)
+    for site in header["sites"]:
+        site[1] = os.path.basename(site[1])
+    return sealed(header, body)
+
+
+def main():
+    folder, missing = SAMPLES / ax.__version__, savable_opcodes()
+    shutil.rmtree(folder, ignore_errors=True)
+    folder.mkdir(parents=True)
+    expected = {}
+    for name, tape, x in candidates():
+        try:
+            data = without_folders(bytes_of(tape))
+            if not missing & opcodes_in(data) or len(data) > LARGEST_SAMPLE:
+                continue
+            results = results_of(tape, np.array(x, float))
+        except TypeError:  # a callback
+            continue
+        stem = "_".join("".join(letter if letter.isalnum() else " " for letter in name.lower()).split())
+        (folder / f"{stem}.tape").write_bytes(data)
+        expected |= {f"{stem}/{key}": array for key, array in results.items()}
+        missing -= opcodes_in(data)
+        if not missing:
+            break
+    np.savez_compressed(folder / "expected.npz", **expected)
+    if missing:
+        raise SystemExit(f"no row of tests/cases uses {sorted(missing)}")
+
+
+if __name__ == "__main__":
+    main()
