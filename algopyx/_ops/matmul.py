@@ -59,15 +59,15 @@ class MatMul(Primitive):
             return None
         if (fewer := (unrepeated(a), unrepeated(b))) != (a, b):
             return self(*fewer).broadcast_to(shape)
-        a, b = with_rank(a, len(shape)), with_rank(b, len(shape))
         if all(length == 1 for length in shape[:-2]):
             return self(a.reshape(a.shape[-2:]), b.reshape(b.shape[-2:])).reshape(shape)
         if self.triangle:
             return None
-        if not self.left and (axes := shared_axes(b, a)):
-            return out_of_rows(self(into_rows(a, axes), b), axes, shape)
-        if not self.right and shape[-1] < _NARROW and (axes := shared_axes(a, b)):
-            return out_of_rows(MatMul(right=OPPOSITE[self.left])(into_rows(b.mT, axes), a.mT), axes, shape).mT
+        if not self.left and (axes := shared_axes(b.shape, shape)):
+            return out_of_rows(self(into_rows(with_rank(a, len(shape)), axes), b), axes, shape)
+        if not self.right and shape[-1] < _NARROW and (axes := shared_axes(a.shape, shape)):
+            rows = into_rows(with_rank(b, len(shape)).mT, axes)
+            return out_of_rows(MatMul(right=OPPOSITE[self.left])(rows, a.mT), axes, shape).mT
         return None
 
     def lower(self, args: Sequence[Layout], accumulate: bool) -> Call:

@@ -8,7 +8,7 @@ from numpy.linalg import LinAlgError
 
 from algopyx._kernels.kernel import Kernel
 from algopyx._tape.graph import Kind
-from algopyx._tape.layout import Layout, Shape, broadcast_strides, dense, merged
+from algopyx._tape.layout import Layout, Shape, broadcast_strides, dense, merged, repeats
 from algopyx._tape.primitive import Call
 from algopyx._tape.value import Value
 
@@ -67,19 +67,22 @@ def product_cost(rows: int, inner: int, columns: int) -> float:
 
 def unrepeated(x: Value) -> Value:
     """The stack with length one on every axis along which it is a broadcast."""
-    if x.ndim == 2 or x.kind != Kind.VIEW:
+    if x.kind != Kind.VIEW:
         return x
-    key = tuple(slice(None) if stride else slice(1) for stride in x.layout.strides[:-2])
-    return x[key]
+    shape, strides, _ = x.layout
+    if not repeats(shape[:-2], strides):
+        return x
+    return x[tuple(slice(None) if stride else slice(1) for stride in strides[:-2])]
 
 
 def with_rank(x: Value, ndim: int) -> Value:
-    return x.reshape((1,) * (ndim - x.ndim) + x.shape)
+    return x if x.ndim == ndim else x.reshape((1,) * (ndim - x.ndim) + x.shape)
 
 
-def shared_axes(a: Value, b: Value) -> list[int]:
-    """The axes of two stacks of one rank along which `b` varies and `a` does not."""
-    return [axis for axis, (m, n) in enumerate(zip(a.shape[:-2], b.shape)) if m == 1 and n != 1]
+def shared_axes(operand: Shape, result: Shape) -> list[int]:
+    """The axes of the result's stack along which the operand is the same."""
+    own = (1,) * (len(result) - len(operand)) + operand
+    return [axis for axis, length in enumerate(result[:-2]) if length != own[axis]]
 
 
 def into_rows(x: Value, axes: Sequence[int]) -> Value:

@@ -49,9 +49,9 @@ class LinearSystem(Primitive):
         if b.ndim == 2 or b.shape[-1] >= _NARROW or any(f.shape[:-2] != a.shape[:-2] for f in factors):
             return None
         shape = self.shape(*(arg.shape for arg in (a, b, *factors)))
-        b = with_rank(b, len(shape))
-        if axes := shared_axes(with_rank(a, len(shape)), b):
-            return out_of_rows(self(a, into_rows(b.mT, axes).mT, *factors).mT, axes, shape).mT
+        if axes := shared_axes(a.shape, shape):
+            columns = into_rows(with_rank(b, len(shape)).mT, axes).mT
+            return out_of_rows(self(a, columns, *factors).mT, axes, shape).mT
         return None
 
     def jvp(self, y: Value, args: Sequence[Value], tangents: Sequence[Derivative]) -> Derivative:
