@@ -7,7 +7,7 @@ products that outlast that go to BLAS; the others are cut into tasks for our poo
 from scipy.linalg.cython_blas cimport dgemm
 
 from algopyx._kernels.matrix cimport FULL, block, row_major, transposed
-from algopyx._kernels.threads cimport parallel_for
+from algopyx._kernels.threads cimport parallel_for, thread_count
 
 
 cdef extern from "dense.h" nogil:
@@ -15,12 +15,12 @@ cdef extern from "dense.h" nogil:
         AX_BASELINE
         LEAF "AX_LEAF"
     int ax_isa()
-    void ax_copy(const Matrix* target, const Matrix* source)
-    void ax_tiles(const Product* p, i64 top, i64 bottom, i64 left, i64 right)
-    void ax_dot_rows(const Product* p)
-    void ax_combine_rows(const Product* p)
-    void ax_substitute(const Matrix* t, const Matrix* x, int lower, int unit)
-    bint ax_all_finite(const double* x, i64 count)
+    void ax_copy "AX_WIDEST(ax_copy)"(const Matrix* target, const Matrix* source)
+    void ax_tiles "AX_WIDEST(ax_tiles)"(const Product* p, i64 top, i64 bottom, i64 left, i64 right)
+    void ax_dot_rows "AX_WIDEST(ax_dot_rows)"(const Product* p)
+    void ax_combine_rows "AX_WIDEST(ax_combine_rows)"(const Product* p)
+    void ax_substitute "AX_WIDEST(ax_substitute)"(const Matrix* t, const Matrix* x, int lower, int unit)
+    bint ax_all_finite "AX_WIDEST(ax_all_finite)"(const double* x, i64 count)
 
 # Work is counted in multiplications of a well-shaped product.
 cdef enum:
@@ -98,7 +98,7 @@ cdef inline i64 piece(i64 length, i64 count, i64 multiple) noexcept nogil:
 
 cdef struct Split:
     const Product* product
-    i64 height, width, depth, count
+    i64 height, width, depth, count, threads
     double* partial_sums
 
 
@@ -163,7 +163,8 @@ cdef void multiply_by_parts(Split* split, i64 count) noexcept nogil:
     cdef i64 size = p.c.rows * p.c.columns, i, j, k
     cdef double* target
     split.depth, split.partial_sums = piece(p.a.columns, count - count % 2, 8), partial_sums
-    count = (p.a.columns + split.depth - 1) // split.depth
+    split.count = count = (p.a.columns + split.depth - 1) // split.depth
+    split.threads = min(<i64>thread_count(), count)
     parallel_for(count, MOST_WORKERS, part_task, split)
     for k in range(1, count):
         for i in range(size):
@@ -175,8 +176,11 @@ cdef void multiply_by_parts(Split* split, i64 count) noexcept nogil:
 
 
 cdef void part_task(void* data, i64 index, int worker) noexcept nogil:
+    """Each thread goes backwards through its share: Aᵀ y follows A x, which has left A's last rows in the cache."""
     cdef const Split* split = <Split*>data
     cdef Product p = split.product[0]
+    cdef i64 share = ((index + 1) * split.threads - 1) // split.count
+    index = split.count * share // split.threads + split.count * (share + 1) // split.threads - 1 - index
     cdef i64 rows = p.c.rows, columns = p.c.columns, start = index * split.depth
     cdef i64 depth = min(split.depth, p.a.columns - start)
     cdef double own[PARTIAL_SUMS]  # neighbouring sums would share cache lines

@@ -1,37 +1,33 @@
-/* Included by dense.h once for each instruction set. */
-#define vector AX_V(vector)
-#define mask AX_V(mask)
-#define mask_of AX_V(mask_of)
-#define splat AX_V(splat)
-#define load AX_V(load)
-#define store AX_V(store)
-#define load_some AX_V(load_some)
-#define store_some AX_V(store_some)
-#define multiply_add AX_V(fma)
-#define PANEL (AX_TILE_VECTORS * AX_WIDTH)
+/* Included by dense.h once for each width. */
+#include "matrix_lanes.h"
+
+/* A tile of the result fills the registers. */
+#define AX_TILE_ROWS (AX_LANES == 8 ? 8 : AX_LANES == 4 ? 6 : 4)
+#define AX_TILE_VECTORS (AX_LANES == 8 ? 3 : 2)
+#define AX_PANEL (AX_TILE_VECTORS * AX_LANES)
 
 /* The rows of `to` are contiguous. */
-AX_TARGET static void AX_V(copy)(const ax_matrix *to, const ax_matrix *from) {
+V_TARGET static void V(copy)(const ax_matrix *to, const ax_matrix *from) {
     const int64_t rows = from->rows, columns = from->columns, down = from->down, across = from->across, step = to->down;
     const double *source = from->at;
     double *target = to->at;
     if (across == 1) {
-        const int64_t whole = (columns - 1) / AX_WIDTH * AX_WIDTH;
-        const mask last = mask_of(columns - whole);
+        const int64_t whole = (columns - 1) / AX_LANES * AX_LANES;
+        const Ragged last = V(up_to)(columns - whole);
         for (int64_t i = 0; i < rows; i++, source += down, target += step) {
-            for (int64_t j = 0; j < whole; j += AX_WIDTH) store(target + j, load(source + j));
-            store_some(target + whole, load_some(source + whole, last), last);
+            for (int64_t j = 0; j < whole; j += AX_LANES) V(store_all)(target + j, V(load_all)(source + j));
+            V(store_some)(target + whole, V(load_some)(source + whole, last), last);
         }
     } else if (down == 1 && rows > 2 && columns > 2 && rows * columns > 16) {
-        for (int64_t j = 0; j < columns; j += AX_WIDTH)
-            for (int64_t i = 0; i < rows; i += AX_WIDTH) {
-                const mask height = mask_of(rows - i), width = mask_of(columns - j);
-                vector v[AX_WIDTH];
-                AX_UNROLLED for (int l = 0; l < AX_WIDTH; l++)
-                    v[l] = load_some(source + AX_MIN(j + l, columns - 1) * across + i, height);
-                AX_V(transpose)(v);
-                AX_UNROLLED for (int l = 0; l < AX_WIDTH; l++)
-                    if (i + l < rows) store_some(target + (i + l) * step + j, v[l], width);
+        for (int64_t j = 0; j < columns; j += AX_LANES)
+            for (int64_t i = 0; i < rows; i += AX_LANES) {
+                const Ragged height = V(up_to)(rows - i), width = V(up_to)(columns - j);
+                Doubles v[AX_LANES];
+                AX_UNROLLED for (int l = 0; l < AX_LANES; l++)
+                    v[l] = V(load_some)(source + AX_MIN(j + l, columns - 1) * across + i, height);
+                V(transpose)(v);
+                AX_UNROLLED for (int l = 0; l < AX_LANES; l++)
+                    if (i + l < rows) V(store_some)(target + (i + l) * step + j, v[l], width);
             }
     } else if (columns == 1) {
         for (int64_t i = 0; i < rows; i++) target[i * step] = source[i * down];
@@ -45,51 +41,52 @@ AX_TARGET static void AX_V(copy)(const ax_matrix *to, const ax_matrix *from) {
 }
 
 /* The tile of c at (row, column), from `depth` columns of a and rows of b. Rows beyond the last repeat it. */
-AX_TARGET AX_INLINE void AX_V(tile)(
+V_INLINE void V(tile)(
     const int height, const int vectors, const ax_product *p, int64_t row, int64_t column, int64_t rows,
     int64_t columns, int64_t depth, const double *a, const double *b, int64_t b_down, int accumulate) {
-    const mask last = mask_of(columns - (vectors - 1) * AX_WIDTH);
+    const Ragged last = V(up_to)(columns - (vectors - 1) * AX_LANES);
     const int64_t a_across = p->a.across, down = p->c.down, across = p->c.across;
     const double *a_rows[AX_TILE_ROWS];
-    vector sums[AX_TILE_ROWS][AX_TILE_VECTORS];
+    Doubles sums[AX_TILE_ROWS][AX_TILE_VECTORS];
     AX_UNROLLED for (int i = 0; i < height; i++) {
         a_rows[i] = a + AX_MIN(i, rows - 1) * p->a.down;
-        AX_UNROLLED for (int v = 0; v < vectors; v++) sums[i][v] = splat(0.0);
+        AX_UNROLLED for (int v = 0; v < vectors; v++) sums[i][v] = SPLAT(0.0);
     }
     for (int64_t k = 0; depth > 0; depth--, k += a_across, b += b_down) {
-        vector b_row[AX_TILE_VECTORS];
+        Doubles b_row[AX_TILE_VECTORS];
+        if (vectors > 1) __builtin_prefetch(a_rows[height - 1] + k + 8 * a_across); /* no hardware follows long steps */
         AX_UNROLLED for (int v = 0; v < vectors; v++)
-            b_row[v] = v < vectors - 1 ? load(b + v * AX_WIDTH) : load_some(b + v * AX_WIDTH, last);
+            b_row[v] = v < vectors - 1 ? V(load_all)(b + v * AX_LANES) : V(load_some)(b + v * AX_LANES, last);
         AX_UNROLLED for (int i = 0; i < height; i++) {
-            const vector factor = splat(a_rows[i][k]);
-            AX_UNROLLED for (int v = 0; v < vectors; v++) sums[i][v] = multiply_add(factor, b_row[v], sums[i][v]);
+            const Doubles factor = SPLAT(a_rows[i][k]);
+            AX_UNROLLED for (int v = 0; v < vectors; v++) sums[i][v] = V(fma)(factor, b_row[v], sums[i][v]);
         }
     }
-    const vector alpha = splat(p->alpha);
+    const Doubles alpha = SPLAT(p->alpha);
     const int part = p->c_part;
     AX_UNROLLED for (int i = 0; i < height; i++) AX_UNROLLED for (int v = 0; v < vectors; v++) sums[i][v] *= alpha;
     if (part == AX_LOWER ? column + columns > row : part == AX_UPPER && column < row + rows)
         AX_UNROLLED for (int v = 0; v < vectors; v++) {
-            AX_V(integers) inside = AX_V(lanes) + (column + v * AX_WIDTH - row);
+            Integers inside = V(numbers)() + (column + v * AX_LANES - row);
             if (part == AX_LOWER) inside = -inside;
             AX_UNROLLED for (int i = 0; i < height; i++, inside -= part)
-                sums[i][v] = (vector)((AX_V(integers))sums[i][v] & (inside >= 0));
+                sums[i][v] = (Doubles)((Integers)sums[i][v] & (inside >= 0));
         }
     double *c = p->c.at + row * down + column * across;
     if (across == 1) {
         AX_UNROLLED for (int i = 0; i < height; i++, c += down) {
             if (i >= rows) break;
             AX_UNROLLED for (int v = 0; v < vectors; v++) {
-                double *at = c + v * AX_WIDTH;
-                if (v < vectors - 1) store(at, accumulate ? sums[i][v] + load(at) : sums[i][v]);
-                else store_some(at, accumulate ? sums[i][v] + load_some(at, last) : sums[i][v], last);
+                double *at = c + v * AX_LANES;
+                if (v < vectors - 1) V(store_all)(at, accumulate ? sums[i][v] + V(load_all)(at) : sums[i][v]);
+                else V(store_some)(at, accumulate ? sums[i][v] + V(load_some)(at, last) : sums[i][v], last);
             }
         }
         return;
     }
-    double spilled[AX_TILE_ROWS][PANEL];
+    double spilled[AX_TILE_ROWS][AX_PANEL];
     AX_UNROLLED for (int i = 0; i < height; i++)
-        AX_UNROLLED for (int v = 0; v < vectors; v++) store(&spilled[i][v * AX_WIDTH], sums[i][v]);
+        AX_UNROLLED for (int v = 0; v < vectors; v++) V(store_all)(&spilled[i][v * AX_LANES], sums[i][v]);
     for (int64_t i = 0; i < rows; i++)
         _Pragma("GCC unroll 1") for (int64_t j = 0; j < columns; j++) {
             double *at = c + i * down + j * across;
@@ -99,10 +96,10 @@ AX_TARGET AX_INLINE void AX_V(tile)(
 }
 
 #define AX_DEFINE_TILE(name, height, vectors) \
-    AX_TARGET static void AX_V(name)( \
+    V_TARGET static void V(name)( \
         const ax_product *p, int64_t row, int64_t column, int64_t rows, int64_t columns, int64_t depth, \
         const double *a, const double *b, int64_t b_down, int accumulate) { \
-        AX_V(tile)(height, vectors, p, row, column, rows, columns, depth, a, b, b_down, accumulate); \
+        V(tile)(height, vectors, p, row, column, rows, columns, depth, a, b, b_down, accumulate); \
     }
 AX_DEFINE_TILE(low_tile1, 4, 1)
 AX_DEFINE_TILE(low_tile2, 4, 2)
@@ -113,22 +110,17 @@ AX_DEFINE_TILE(full_tile, AX_TILE_ROWS, AX_TILE_VECTORS)
 #undef AX_DEFINE_TILE
 
 /* Rows [top, bottom) and columns [left, right) of a product. A panel of b stays in the first-level cache. */
-AX_TARGET static void AX_V(tiles)(const ax_product *p, int64_t top, int64_t bottom, int64_t left, int64_t right) {
-    double panel[AX_DEPTH * PANEL] __attribute__((aligned(64)));
+V_TARGET static void V(tiles)(const ax_product *p, int64_t top, int64_t bottom, int64_t left, int64_t right) {
+    double panel[AX_DEPTH * AX_PANEL] __attribute__((aligned(64)));
     const int64_t inner = p->a.columns;
     int64_t start = 0;
-    if (bottom - top <= 4 && right - left <= AX_WIDTH && p->b.across == 1 && !(p->a_part | p->b_part)) {
-        AX_V(low_tile1)(p, top, left, bottom - top, right - left, inner, p->a.at + top * p->a.down, p->b.at + left,
-                        p->b.down, p->accumulate);
-        return;
-    }
     do {
         const int64_t stop = AX_MIN(start + AX_DEPTH, inner);
         const int accumulate = p->accumulate || start;
         for (int64_t j = left, columns; j < right; j += columns) {
             /* A last panel of one vector would wait for loads, so it shares with the one before. */
-            const int uneven = PANEL > 2 * AX_WIDTH && right - j > PANEL && right - j <= PANEL + AX_WIDTH;
-            columns = uneven ? PANEL - AX_WIDTH : AX_MIN(PANEL, right - j);
+            const int uneven = AX_PANEL > 2 * AX_LANES && right - j > AX_PANEL && right - j <= AX_PANEL + AX_LANES;
+            columns = uneven ? AX_PANEL - AX_LANES : AX_MIN(AX_PANEL, right - j);
             const int64_t first = p->b_part == AX_LOWER ? AX_MAX(start, j) : start;
             const int64_t end = p->b_part == AX_UPPER ? AX_MIN(stop, j + columns) : stop;
             const ax_matrix source = {
@@ -142,12 +134,12 @@ AX_TARGET static void AX_V(tiles)(const ax_product *p, int64_t top, int64_t bott
                 if (p->c_part == AX_LOWER ? j >= i + rows : p->c_part == AX_UPPER && j + columns <= i) depth = 0;
                 if (depth <= 0 && accumulate) continue;
                 if (depth > 0 && must_pack) {
-                    b.at = panel, b.down = PANEL, b.across = 1, must_pack = 0;
-                    AX_V(copy)(&b, &source);
+                    b.at = panel, b.down = AX_PANEL, b.across = 1, must_pack = 0;
+                    V(copy)(&b, &source);
                 }
-                (columns <= AX_WIDTH       ? (rows <= 4 ? AX_V(low_tile1) : AX_V(tile1))
-                 : columns <= 2 * AX_WIDTH ? (rows <= 4 ? AX_V(low_tile2) : AX_V(tile2))
-                                           : (rows <= 4 ? AX_V(low_tile) : AX_V(full_tile)))(
+                (columns <= AX_LANES       ? (rows <= 4 ? V(low_tile1) : V(tile1))
+                 : columns <= 2 * AX_LANES ? (rows <= 4 ? V(low_tile2) : V(tile2))
+                                           : (rows <= 4 ? V(low_tile) : V(full_tile)))(
                     p, i, j, rows, columns, depth, p->a.at + i * p->a.down + from * p->a.across,
                     b.at + (from - first) * b.down, b.down, accumulate);
             }
@@ -156,74 +148,117 @@ AX_TARGET static void AX_V(tiles)(const ax_product *p, int64_t top, int64_t bott
     } while (start < inner);
 }
 
+/* The next two are for a C-ordered matrix whose rows are too short for a vector. */
+V_INLINE void V(dot_short_rows)(const int width, const ax_product *p) {
+    const double *a = p->a.at;
+    double *y = p->c.at, x[AX_SMALL];
+    const int64_t rows = p->a.rows;
+    for (int k = 0; k < width; k++) x[k] = p->alpha * p->b.at[k];
+    if (!p->accumulate) memset(y, 0, rows * sizeof *y);
+    AX_SIMD_LOOP for (int64_t i = 0; i < rows; i++) {
+        double sum = y[i];
+        AX_UNROLLED for (int k = 0; k < width; k++) sum += a[i * width + k] * x[k];
+        y[i] = sum;
+    }
+}
+
+V_INLINE void V(combine_short_rows)(const int width, const ax_product *p) {
+    const int64_t inner = p->b.rows;
+    const double *x = p->a.at, *b = p->b.at;
+    Doubles sums[AX_SMALL] = {0};
+    double totals[AX_SMALL] = {0};
+    int64_t k = 0;
+    for (; k + AX_LANES <= inner; k += AX_LANES)
+        AX_UNROLLED for (int v = 0; v < width; v++) {
+            Integers rows;
+            AX_UNROLLED for (int l = 0; l < AX_LANES; l++) rows[l] = (v * AX_LANES + l) / width;
+            const Doubles factors = V(picked)(V(load_all)(x + k), rows);
+            sums[v] = V(fma)(factors, V(load_all)(b + k * width + v * AX_LANES), sums[v]);
+        }
+    AX_UNROLLED for (int v = 0; v < width; v++)
+        AX_UNROLLED for (int l = 0; l < AX_LANES; l++) totals[(v * AX_LANES + l) % width] += sums[v][l];
+    for (int j = 0; j < width; j++) {
+        for (int64_t i = k; i < inner; i++) totals[j] += x[i] * b[i * width + j];
+        p->c.at[j] = p->alpha * totals[j] + (p->accumulate ? p->c.at[j] : 0.0);
+    }
+}
+
 /* A matrix with contiguous rows times a contiguous column, into a contiguous column. */
-AX_TARGET static void AX_V(dot_rows)(const ax_product *p) {
-    const int64_t rows = p->a.rows, inner = p->a.columns, down = p->a.down, whole = (inner - 1) / AX_WIDTH * AX_WIDTH;
+V_TARGET static void V(dot_rows)(const ax_product *p) {
+    if (p->a.down == p->a.columns && p->a.down > 1 && p->a.down <= AX_SMALL) {
+        AX_WITH_CONSTANT(p->a.down, V(dot_short_rows), p);
+        return;
+    }
+    const int64_t rows = p->a.rows, inner = p->a.columns, down = p->a.down, whole = (inner - 1) / AX_LANES * AX_LANES;
     const double *x = p->b.at, *a = p->a.at;
-    const mask last = mask_of(inner - whole);
-    const vector x_last = load_some(x + whole, last), alpha = splat(p->alpha);
+    const Ragged last = V(up_to)(inner - whole);
+    const Doubles x_last = V(load_some)(x + whole, last), alpha = SPLAT(p->alpha);
     const int accumulate = p->accumulate;
     double *y = p->c.at;
     int64_t i = 0;
-    vector sums[AX_MAX(4, AX_WIDTH)];
-    for (; i + AX_WIDTH <= rows; i += AX_WIDTH, a += AX_WIDTH * down) {
-        AX_UNROLLED for (int l = 0; l < AX_WIDTH; l++) sums[l] = splat(0.0);
-        for (int64_t k = 0; k < whole; k += AX_WIDTH)
-            AX_UNROLLED for (int l = 0; l < AX_WIDTH; l++)
-                sums[l] = multiply_add(load(a + l * down + k), load(x + k), sums[l]);
-        AX_UNROLLED for (int l = 0; l < AX_WIDTH; l++)
-            sums[l] = multiply_add(load_some(a + l * down + whole, last), x_last, sums[l]);
-        const vector result = AX_V(sums)(sums) * alpha;
-        store(y + i, accumulate ? result + load(y + i) : result);
+    Doubles sums[AX_MAX(4, AX_LANES)];
+    for (; i + AX_LANES <= rows; i += AX_LANES, a += AX_LANES * down) {
+        AX_UNROLLED for (int l = 0; l < AX_LANES; l++) sums[l] = SPLAT(0.0);
+        for (int64_t k = 0; k < whole; k += AX_LANES)
+            AX_UNROLLED for (int l = 0; l < AX_LANES; l++)
+                sums[l] = V(fma)(V(load_all)(a + l * down + k), V(load_all)(x + k), sums[l]);
+        AX_UNROLLED for (int l = 0; l < AX_LANES; l++)
+            sums[l] = V(fma)(V(load_some)(a + l * down + whole, last), x_last, sums[l]);
+        const Doubles result = V(sums)(sums) * alpha;
+        V(store_all)(y + i, accumulate ? result + V(load_all)(y + i) : result);
     }
     for (; i < rows; i++, a += down) {
         int64_t k = 0;
-        AX_UNROLLED for (int l = 0; l < 4; l++) sums[l] = splat(0.0);
-        for (; k + 4 * AX_WIDTH <= whole; k += 4 * AX_WIDTH)
+        AX_UNROLLED for (int l = 0; l < 4; l++) sums[l] = SPLAT(0.0);
+        for (; k + 4 * AX_LANES <= whole; k += 4 * AX_LANES)
             AX_UNROLLED for (int l = 0; l < 4; l++)
-                sums[l] = multiply_add(load(a + k + l * AX_WIDTH), load(x + k + l * AX_WIDTH), sums[l]);
-        for (; k < whole; k += AX_WIDTH) sums[0] = multiply_add(load(a + k), load(x + k), sums[0]);
-        const vector all = multiply_add(load_some(a + whole, last), x_last, (sums[0] + sums[1]) + (sums[2] + sums[3]));
-        AX_UNROLLED for (int l = 0; l < AX_WIDTH; l++) sums[l] = all;
-        y[i] = AX_V(sums)(sums)[0] * p->alpha + (accumulate ? y[i] : 0.0);
+                sums[l] = V(fma)(V(load_all)(a + k + l * AX_LANES), V(load_all)(x + k + l * AX_LANES), sums[l]);
+        for (; k < whole; k += AX_LANES) sums[0] = V(fma)(V(load_all)(a + k), V(load_all)(x + k), sums[0]);
+        const Doubles all = V(fma)(V(load_some)(a + whole, last), x_last, (sums[0] + sums[1]) + (sums[2] + sums[3]));
+        AX_UNROLLED for (int l = 0; l < AX_LANES; l++) sums[l] = all;
+        y[i] = V(sums)(sums)[0] * p->alpha + (accumulate ? y[i] : 0.0);
     }
 }
 
 /* A row times a matrix with contiguous rows, into a contiguous row. The matrix is read once, in order. */
-AX_TARGET static void AX_V(combine_rows)(const ax_product *p) {
+V_TARGET static void V(combine_rows)(const ax_product *p) {
+    if (p->b.down == p->b.columns && p->b.down > 1 && p->b.down <= AX_SMALL && p->a.across == 1) {
+        AX_WITH_CONSTANT(p->b.down, V(combine_short_rows), p);
+        return;
+    }
     const int64_t inner = p->b.rows, down = p->b.down, step = p->a.across;
-    const int64_t whole = (p->b.columns - 1) / AX_WIDTH * AX_WIDTH;
-    const mask last = mask_of(p->b.columns - whole);
+    const int64_t whole = (p->b.columns - 1) / AX_LANES * AX_LANES;
+    const Ragged last = V(up_to)(p->b.columns - whole);
     const double *x = p->a.at, *b = p->b.at;
-    const vector alpha = splat(p->alpha);
+    const Doubles alpha = SPLAT(p->alpha);
     double *y = p->c.at;
-    vector tails[8], factors[8];
+    Doubles tails[8], factors[8];
     int64_t k = 0;
     if (!p->accumulate)
-        for (int64_t j = 0; j < whole; j += AX_WIDTH) store(y + j, splat(0.0));
-    AX_UNROLLED for (int l = 0; l < 4; l++) tails[l] = splat(0.0);
+        for (int64_t j = 0; j < whole; j += AX_LANES) V(store_all)(y + j, SPLAT(0.0));
+    AX_UNROLLED for (int l = 0; l < 4; l++) tails[l] = SPLAT(0.0);
     for (; k + 8 <= inner; k += 8, x += 8 * step, b += 8 * down) {
-        AX_UNROLLED for (int l = 0; l < 8; l++) factors[l] = splat(x[l * step]);
-        for (int64_t j = 0; j < whole; j += AX_WIDTH) {
-            vector sum = factors[0] * load(b + j);
-            AX_UNROLLED for (int l = 1; l < 8; l++) sum = multiply_add(factors[l], load(b + l * down + j), sum);
-            store(y + j, multiply_add(sum, alpha, load(y + j)));
+        AX_UNROLLED for (int l = 0; l < 8; l++) factors[l] = SPLAT(x[l * step]);
+        for (int64_t j = 0; j < whole; j += AX_LANES) {
+            Doubles sum = factors[0] * V(load_all)(b + j);
+            AX_UNROLLED for (int l = 1; l < 8; l++) sum = V(fma)(factors[l], V(load_all)(b + l * down + j), sum);
+            V(store_all)(y + j, V(fma)(sum, alpha, V(load_all)(y + j)));
         }
         AX_UNROLLED for (int l = 0; l < 8; l++)
-            tails[l % 4] = multiply_add(factors[l], load_some(b + l * down + whole, last), tails[l % 4]);
+            tails[l % 4] = V(fma)(factors[l], V(load_some)(b + l * down + whole, last), tails[l % 4]);
     }
     for (; k < inner; k++, x += step, b += down) {
-        const vector factor = splat(*x);
-        for (int64_t j = 0; j < whole; j += AX_WIDTH)
-            store(y + j, multiply_add(factor * load(b + j), alpha, load(y + j)));
-        tails[0] = multiply_add(factor, load_some(b + whole, last), tails[0]);
+        const Doubles factor = SPLAT(*x);
+        for (int64_t j = 0; j < whole; j += AX_LANES)
+            V(store_all)(y + j, V(fma)(factor * V(load_all)(b + j), alpha, V(load_all)(y + j)));
+        tails[0] = V(fma)(factor, V(load_some)(b + whole, last), tails[0]);
     }
-    const vector tail = ((tails[0] + tails[1]) + (tails[2] + tails[3])) * alpha;
-    store_some(y + whole, p->accumulate ? tail + load_some(y + whole, last) : tail, last);
+    const Doubles tail = ((tails[0] + tails[1]) + (tails[2] + tails[3])) * alpha;
+    V(store_some)(y + whole, p->accumulate ? tail + V(load_some)(y + whole, last) : tail, last);
 }
 
 /* Overwrites x, which has contiguous rows, with t⁻¹ x. The triangle has at most AX_LEAF rows. */
-AX_TARGET static void AX_V(substitute)(const ax_matrix *t, const ax_matrix *x, int lower, int unit) {
+V_TARGET static void V(substitute)(const ax_matrix *t, const ax_matrix *x, int lower, int unit) {
     const int64_t n = t->rows, columns = x->columns, sign = lower ? 1 : -1, origin = lower ? 0 : n - 1;
     const int64_t down = sign * t->down, across = sign * t->across, step = sign * x->down;
     const double *corner = t->at + origin * (t->down + t->across);
@@ -238,41 +273,25 @@ AX_TARGET static void AX_V(substitute)(const ax_matrix *t, const ax_matrix *x, i
         return;
     }
     for (int64_t i = 0; i < n; i++) known[i] = unit ? 1.0 : 1.0 / corner[i * (down + across)];
-    for (int64_t j = 0; j < columns; j += AX_WIDTH) {
-        const mask width = mask_of(columns - j);
-        vector solved[AX_LEAF];
-        AX_UNROLLED for (int i = 0; i < AX_LEAF; i++) solved[i] = load_some(first + AX_MIN(i, n - 1) * step + j, width);
+    for (int64_t j = 0; j < columns; j += AX_LANES) {
+        const Ragged width = V(up_to)(columns - j);
+        Doubles solved[AX_LEAF];
+        AX_UNROLLED for (int i = 0; i < AX_LEAF; i++) solved[i] = V(load_some)(first + AX_MIN(i, n - 1) * step + j, width);
         AX_UNROLLED for (int i = 0; i < AX_LEAF; i++) {
             if (i >= n) break;
             AX_UNROLLED for (int k = 0; k < i; k++)
-                solved[i] = multiply_add(-splat(corner[i * down + k * across]), solved[k], solved[i]);
-            solved[i] *= splat(known[i]);
-            store_some(first + i * step + j, solved[i], width);
+                solved[i] = V(fma)(-SPLAT(corner[i * down + k * across]), solved[k], solved[i]);
+            solved[i] *= SPLAT(known[i]);
+            V(store_some)(first + i * step + j, solved[i], width);
         }
     }
 }
 
-AX_TARGET static int AX_V(all_finite)(const double *x, int64_t count) {
-    AX_V(integers) failed = {0};
+V_TARGET static int V(all_finite)(const double *x, int64_t count) {
+    Integers failed = {0};
     int64_t i = 0, any = 0;
-    for (; i + AX_WIDTH <= count; i += AX_WIDTH) failed |= load(x + i) * 0.0 != 0.0;
-    if (i < count) failed |= load_some(x + i, mask_of(count - i)) * 0.0 != 0.0;
-    for (int l = 0; l < AX_WIDTH; l++) any |= failed[l];
+    for (; i + AX_LANES <= count; i += AX_LANES) failed |= V(load_all)(x + i) * 0.0 != 0.0;
+    if (i < count) failed |= V(load_some)(x + i, V(up_to)(count - i)) * 0.0 != 0.0;
+    for (int l = 0; l < AX_LANES; l++) any |= failed[l];
     return !any;
 }
-
-#undef vector
-#undef mask
-#undef mask_of
-#undef splat
-#undef load
-#undef store
-#undef load_some
-#undef store_some
-#undef multiply_add
-#undef PANEL
-#undef AX_ISA
-#undef AX_TARGET
-#undef AX_WIDTH
-#undef AX_TILE_ROWS
-#undef AX_TILE_VECTORS

@@ -9,6 +9,7 @@ from algopyx._kernels.blas cimport all_finite, copy, fits_lapack, gemm, lapack_i
 from algopyx._kernels.failures cimport BAD_PIVOT, NOT_FINITE, SINGULAR
 from algopyx._kernels.kernel cimport export, i64
 from algopyx._kernels.matrix cimport Matrix, block, entry, row_major, set_identity, transposed
+from algopyx._kernels.small cimport SMALL, factored_small, is_small, solved_small
 from algopyx._kernels.stacks cimport run_stack
 
 cdef enum:
@@ -61,12 +62,16 @@ cdef void factor_columns(Matrix a, double* pivots, i64 start, i64 stop) noexcept
             eliminate_below(a, k, stop)
 
 
+cdef inline double negligible(i64 count) noexcept nogil:
+    return 8 * count * DBL_EPSILON
+
+
 cdef bint is_nearly_singular(Matrix a, i64 count) noexcept nogil:
     cdef double smallest = INFINITY, largest = 0.0
     cdef i64 k
     for k in range(count):
         smallest, largest = min(smallest, fabs(entry(a, k, k)[0])), max(largest, fabs(entry(a, k, k)[0]))
-    return smallest <= 8 * count * DBL_EPSILON * largest
+    return smallest <= negligible(count) * largest
 
 
 cdef void factor_by_lapack(Matrix lu, double* pivots, Matrix a, double* scratch) noexcept nogil:
@@ -82,6 +87,8 @@ cdef void factor_by_lapack(Matrix lu, double* pivots, Matrix a, double* scratch)
 
 
 cdef int factor(const Matrix* m, const i64* options, double* scratch) noexcept nogil:
+    if m[1].rows == m[1].columns and is_small(m[1].rows) and factored_small(m[0].at, m + 1, negligible(m[1].rows)):
+        return 0
     cdef Matrix a = m[1], lu = block(m[0], 0, 0, a.rows, a.columns)
     cdef double* pivots = entry(m[0], a.rows, 0)
     cdef i64 count = min(a.rows, a.columns)
@@ -110,31 +117,45 @@ cdef inline int interchange(Matrix x, Matrix pivots, bint backwards) noexcept no
     return 0
 
 
-cdef int solve_in_place(Matrix x, Matrix packed, bint transpose) noexcept nogil:
+cdef inline bint is_small_system(const Matrix* x) noexcept nogil:
+    return is_small(x.rows) and x.columns <= 2 * SMALL
+
+
+cdef inline void substitute(const Matrix* x, const Matrix* t, bint lower, bint unit) noexcept nogil:
+    if not (is_small_system(x) and solved_small(x, t, x, lower, unit)):
+        trsm(t[0], x[0], lower, unit)
+
+
+cdef int solve_in_place(const Matrix* x, const Matrix* packed, bint transpose) noexcept nogil:
     cdef i64 n = x.rows, k
-    cdef Matrix lu = block(packed, 0, 0, n, n), pivots = block(packed, n, 0, 1, n)
+    cdef Matrix lu = block(packed[0], 0, 0, n, n), pivots = block(packed[0], n, 0, 1, n)
     for k in range(n):
         if entry(lu, k, k)[0] == 0.0:
             return SINGULAR
     if transpose:
-        trsm(transposed(lu), x, True, False)
-        trsm(transposed(lu), x, False, True)
-        return interchange(x, pivots, True)
-    if interchange(x, pivots, False):
+        lu = transposed(lu)
+    elif interchange(x[0], pivots, False):
         return BAD_PIVOT
-    trsm(lu, x, True, True)
-    trsm(lu, x, False, False)
-    return 0
+    substitute(x, &lu, True, not transpose)
+    substitute(x, &lu, False, transpose)
+    return interchange(x[0], pivots, True) if transpose else 0
 
 
 cdef int solve(const Matrix* m, const i64* options, double* scratch) noexcept nogil:
-    copy(m[0], m[2])
-    return solve_in_place(m[0], m[3], options[0])
+    cdef i64 i, j
+    if is_small_system(m):  # numbers that were stored as a partial vector are slow to read back singly
+        for j in range(m[0].columns):
+            for i in range(SMALL):
+                if i < m[0].rows:
+                    entry(m[0], i, j)[0] = entry(m[2], i, j)[0]
+    else:
+        copy(m[0], m[2])
+    return solve_in_place(m, m + 3, options[0])
 
 
 cdef int invert(const Matrix* m, const i64* options, double* scratch) noexcept nogil:
     set_identity(m[0])
-    return solve_in_place(m[0], m[2], False)
+    return solve_in_place(m, m + 2, False)
 
 
 cdef int order_rows(const Matrix* m, const i64* options, double* scratch) noexcept nogil:

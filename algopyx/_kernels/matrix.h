@@ -21,4 +21,13 @@ typedef struct {
     int accumulate, c_part, a_part, b_part;
 } ax_product;
 
+#define AX_ENTRY(m, i, j) (m).at[(i) * (m).down + (j) * (m).across]
+#define AX_MIN(a, b) ((a) < (b) ? (a) : (b))
+#define AX_MAX(a, b) ((a) > (b) ? (a) : (b))
+#define AX_UNROLLED _Pragma("GCC unroll 8")
+
+/* f(n, ...) for n from 2 to AX_SMALL, compiled for each, so that its loops unroll. */
+enum { AX_SMALL = 4 };
+#define AX_WITH_CONSTANT(n, f, ...) ((n) == 2 ? f(2, __VA_ARGS__) : (n) == 3 ? f(3, __VA_ARGS__) : f(4, __VA_ARGS__))
+
 #endif

@@ -21,6 +21,10 @@ cdef struct StackJob:
     Problem problem
 
 
+cdef inline const i64* core_shape(const i64* spec, int operand) noexcept nogil:
+    return <const i64*>(<const StackHeader*>spec + 1) + 4 * operand
+
+
 cdef inline int run_chunk(const StackJob* job, i64 start, i64 stop, double* scratch) noexcept nogil:
     cdef Matrix m[MOST_OPERANDS]
     cdef i64 count = job.header.operands, k, axis, rest, run
@@ -28,9 +32,10 @@ cdef inline int run_chunk(const StackJob* job, i64 start, i64 stop, double* scra
     cdef const i64* axes = layouts + 4 * count
     cdef const i64* options = axes + job.header.rank * (count + 1)
     cdef int failure
-    for k in range(count):
-        m[k].at, m[k].rows, m[k].columns = job.operands[k], layouts[4 * k], layouts[4 * k + 1]
-        m[k].down, m[k].across = layouts[4 * k + 2], layouts[4 * k + 3]
+    for k in range(MOST_OPERANDS):  # a fixed count unrolls, where the true one would be vectorised at a loss
+        if k < count:
+            m[k].at, m[k].rows, m[k].columns = job.operands[k], layouts[4 * k], layouts[4 * k + 1]
+            m[k].down, m[k].across = layouts[4 * k + 2], layouts[4 * k + 3]
     if job.header.rank == 0:
         return job.problem(m, options, scratch)
     while start < stop:
@@ -46,8 +51,9 @@ cdef inline int run_chunk(const StackJob* job, i64 start, i64 stop, double* scra
             failure = job.problem(m, options, scratch)
             if failure:
                 return failure
-            for k in range(count):
-                m[k].at += axes[1 + k]
+            for k in range(MOST_OPERANDS):
+                if k < count:
+                    m[k].at += axes[1 + k]
     return 0
 
 

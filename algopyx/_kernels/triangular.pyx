@@ -1,13 +1,14 @@
 """Products that know of triangles, triangular solves and inverses, and Cholesky's factorization."""
 
-from libc.math cimport isfinite, sqrt
+from libc.math cimport isfinite
 from libc.string cimport memset
 
 from algopyx._kernels.blas cimport all_finite, copy, multiply, trsm
 from algopyx._kernels.failures cimport NOT_FINITE, NOT_POSITIVE_DEFINITE, SINGULAR
 from algopyx._kernels.kernel cimport export, i64
 from algopyx._kernels.matrix cimport FULL, UPPER, Matrix, Product, block, entry, row_major, transposed
-from algopyx._kernels.stacks cimport run_stack
+from algopyx._kernels.small cimport SMALL, is_small, small_cholesky, small_product_for, solved_small
+from algopyx._kernels.stacks cimport core_shape, run_stack
 from algopyx._kernels.threads cimport parallel_for
 
 cdef enum:
@@ -51,8 +52,10 @@ cdef int solution_failure(Matrix x, Matrix t, bint lower) noexcept nogil:
 
 
 cdef int solve(const Matrix* m, const i64* options, double* scratch) noexcept nogil:
-    cdef Matrix x = m[0], t = m[1]
     cdef bint lower = options[0], unit = options[1]
+    if is_small(m[0].rows) and m[0].columns <= 2 * SMALL and solved_small(m, m + 1, m + 2, lower, unit):
+        return 0
+    cdef Matrix x = m[0], t = m[1]
     cdef int failure = 0 if unit else diagonal_failure(t)
     if failure:
         return failure
@@ -81,6 +84,8 @@ cdef void invert_strip(void* data, i64 index, int worker) noexcept nogil:
 cdef int invert(const Matrix* m, const i64* options, double* scratch) noexcept nogil:
     """The inverse of a lower triangle."""
     cdef i64 n = m[0].rows, index
+    if is_small(n) and solved_small(m, m + 1, NULL, True, options[0]):
+        return 0
     cdef Inversion job = Inversion(m[0], m[1], options[0], STRIP)
     cdef int failure = 0 if job.unit else diagonal_failure(job.t)
     if failure:
@@ -93,32 +98,16 @@ cdef int invert(const Matrix* m, const i64* options, double* scratch) noexcept n
     return solution_failure(job.inverse, job.t, True)
 
 
-cdef inline bint factor_leaf(Matrix u, Matrix a) noexcept nogil:
-    """Uᵀ U = A, from the upper triangle of A, which may be U's own memory."""
-    cdef i64 n = u.rows, i, j, k
-    cdef double factor[LEAF][LEAF]
-    cdef double rest, root = 0.0
-    for i in range(n):
-        for j in range(i, n):
-            rest = entry(a, i, j)[0]
-            for k in range(i):
-                rest -= factor[k][i] * factor[k][j]
-            if j == i:
-                if not (rest > 0.0 and isfinite(rest)):
-                    return False
-                factor[i][i] = root = sqrt(rest)
-            else:
-                factor[i][j] = rest / root
-            entry(u, j, i)[0] = 0.0
-            entry(u, i, j)[0] = factor[i][j]
-    return True
+cdef bint factor_leaf(const Matrix* lower, const Matrix* a) noexcept nogil:
+    return small_cholesky(a.rows, lower, a)
 
 
 cdef bint factor_upper(Matrix u) noexcept nogil:
     """U₁₁ᵀ U₁₁ = A₁₁;  U₁₂ = U₁₁⁻ᵀ A₁₂;  U₂₂ᵀ U₂₂ = A₂₂ - U₁₂ᵀ U₁₂.  In place; U's rows are what vectorises."""
     cdef i64 n = u.rows
     if n <= LEAF:
-        return factor_leaf(u, u)
+        u = transposed(u)
+        return factor_leaf(&u, &u)
     cdef i64 half = (n // 2 + LEAF - 1) // LEAF * LEAF, rest = n - half
     cdef Matrix corner = block(u, 0, 0, half, half)
     cdef Product update
@@ -148,7 +137,7 @@ cdef int factor(const Matrix* m, const i64* options, double* scratch) noexcept n
     cdef Matrix lower = m[0], a = m[1], upper = row_major(scratch, m[0].rows, m[0].rows)
     cdef i64 n = a.rows, i
     if n <= LEAF:
-        if factor_leaf(transposed(lower), transposed(a)):
+        if factor_leaf(m, m + 1):
             return 0
     else:
         transpose_triangle(upper, a, False)
@@ -163,6 +152,10 @@ cdef int factor(const Matrix* m, const i64* options, double* scratch) noexcept n
 
 
 cdef int matmul(const i64* spec, double** operands, double* scratch) except -1 nogil:
+    cdef const i64* a = core_shape(spec, 1)
+    cdef i64 rows = a[0], inner = a[1], columns = core_shape(spec, 2)[1]
+    if is_small(inner) and columns <= SMALL and rows <= 2 * SMALL:
+        return run_stack(small_product_for(inner, columns), spec, operands, scratch)
     return run_stack(product, spec, operands, scratch)
 
 
