@@ -23,7 +23,8 @@ cpdef enum StepKind:
     MOVE         # between the temporary slot[target] and the operand slot[args[0]], with strides args[1] and args[2]
 
 cdef enum:
-    WAVE = 32          # chunks between two looks at Ctrl-C
+    WAVE = 32          # chunks that are handed to the threads at once
+    MOST_AXES = 64
     SWEEP = 1 << 15    # elements in one task of a plain pass over memory
 
 cdef struct Step:
@@ -38,7 +39,12 @@ cdef struct Partial:  # an operand that each chunk sums into privately
     i64 size
     i64 start
 
-# Followed by lengths[axes], strides[axes][operands], the steps and the partials. `_plan.loops` writes it.
+cdef struct Band:  # a vector that only this loop writes, which each chunk looks after while it is in the cache
+    i64 operand    # the store that starts at its first element
+    i64 margin     # how much further the last store starts; if any, the chunks clear the vector
+    i64 flag       # the operand to set if it holds a NaN, or 0
+
+# Followed by lengths[axes], strides[axes][operands], the steps, the partials and the bands: see `_plan.loops`.
 cdef struct Loop:
     i64 axes           # at least two: the last are the rows and columns of tiles
     i64 operands
@@ -56,6 +62,8 @@ cdef struct Loop:
     i64 worker_scratch
     i64 partials
     i64 partial_size
+    i64 bands
+    i64 waves_per_poll
 
 cdef struct Wave:
     const Loop* loop
@@ -74,6 +82,10 @@ cdef inline const Step* steps_of(const Loop* loop) noexcept nogil:
 
 cdef inline const Partial* partials_of(const Loop* loop) noexcept nogil:
     return <const Partial*>(steps_of(loop) + loop.steps)
+
+
+cdef inline const Band* bands_of(const Loop* loop) noexcept nogil:
+    return <const Band*>(partials_of(loop) + loop.partials)
 
 
 cdef inline void run_steps(const Step* step, const Step* end, double** slot, i64 rows, i64 cols) noexcept nogil:
@@ -109,7 +121,7 @@ cdef inline double** slots_in(const Loop* loop, double** operands, double* scrat
 
 cdef void run_tiles(const Loop* loop, double** operands, i64 length, double* scratch) noexcept nogil:
     """Runs the loop with its split axis cut to `length`."""
-    cdef i64 count = loop.operands, outer_axes = loop.axes - 2, planes = 1, plane, axis, rest, extent, row, col, k
+    cdef i64 count = loop.operands, outer_axes = loop.axes - 2, axis, row, col, k
     cdef const i64* lengths = lengths_of(loop)
     cdef const i64* strides = lengths + loop.axes
     cdef const i64* row_strides = strides + outer_axes * count
@@ -117,20 +129,15 @@ cdef void run_tiles(const Loop* loop, double** operands, i64 length, double* scr
     cdef const Step* steps = steps_of(loop)
     cdef double** slot = slots_in(loop, operands, scratch)
     cdef double** corner = slot + count + loop.temporaries
+    cdef i64 index[MOST_AXES]
     cdef i64 rows = length if loop.split_axis == outer_axes else lengths[outer_axes]
     cdef i64 cols = length if loop.split_axis == outer_axes + 1 else lengths[outer_axes + 1]
     run_steps(steps, steps + loop.first_steps, slot, min(rows, loop.tile_rows), min(cols, loop.tile_cols))
     for axis in range(outer_axes):
-        planes *= length if axis == loop.split_axis else lengths[axis]
-    for plane in range(planes):
-        for k in range(count):
-            corner[k] = operands[k]
-        rest = plane
-        for axis in range(outer_axes - 1, -1, -1):
-            extent = length if axis == loop.split_axis else lengths[axis]
-            for k in range(count):
-                corner[k] += rest % extent * strides[axis * count + k]
-            rest //= extent
+        index[axis] = 0
+    for k in range(count):
+        corner[k] = operands[k]
+    while True:
         row = 0
         while row < rows:
             col = 0
@@ -143,6 +150,17 @@ cdef void run_tiles(const Loop* loop, double** operands, i64 length, double* scr
                 )
                 col += loop.tile_cols
             row += loop.tile_rows
+        for axis in range(outer_axes - 1, -1, -1):
+            index[axis] += 1
+            if index[axis] < (length if axis == loop.split_axis else lengths[axis]):
+                for k in range(count):
+                    corner[k] += strides[axis * count + k]
+                break
+            for k in range(count):
+                corner[k] -= (index[axis] - 1) * strides[axis * count + k]
+            index[axis] = 0
+        else:
+            return
 
 
 cdef void run_chunk(void* data, i64 index, int worker) noexcept nogil:
@@ -150,7 +168,9 @@ cdef void run_chunk(void* data, i64 index, int worker) noexcept nogil:
     cdef const Loop* loop = wave.loop
     cdef const Partial* partial = partials_of(loop)
     cdef const i64* strides = lengths_of(loop) + loop.axes + loop.split_axis * loop.operands
-    cdef i64 start = (wave.first_chunk + index * loop.phases) * loop.chunk_length, k
+    cdef const Band* band = bands_of(loop)
+    cdef i64 chunk = wave.first_chunk + index * loop.phases, start = chunk * loop.chunk_length, k, low, high
+    cdef i64 length = min(loop.chunk_length, lengths_of(loop)[loop.split_axis] - start)
     cdef double* sums = wave.scratch + loop.workers * loop.worker_scratch + index * loop.partial_size
     cdef double* scratch = wave.scratch + worker * loop.worker_scratch
     cdef double** operands = <double**>(scratch + loop.worker_scratch) - loop.operands
@@ -159,7 +179,15 @@ cdef void run_chunk(void* data, i64 index, int worker) noexcept nogil:
     memset(sums, 0, loop.partial_size * sizeof(double))
     for k in range(loop.partials):
         operands[partial[k].operand] = sums + partial[k].start - partial[k].low + start * strides[partial[k].operand]
-    run_tiles(loop, operands, min(loop.chunk_length, lengths_of(loop)[loop.split_axis] - start), scratch)
+    for k in range(loop.bands):
+        if band[k].margin:  # the even chunks run first, and clear the margins that they share
+            low = band[k].margin if chunk & 1 else 0
+            high = length if chunk & 1 and chunk + 1 < loop.chunks else length + band[k].margin
+            memset(operands[band[k].operand] + low, 0, (high - low) * sizeof(double))
+    run_tiles(loop, operands, length, scratch)
+    for k in range(loop.bands):
+        if band[k].flag and ax_any_nan(operands[band[k].operand], length + band[k].margin):
+            wave.operands[band[k].flag][0] = 1.0
 
 
 cdef int chunked_loop(const i64* spec, double** operands, double* scratch) except -1 nogil:
@@ -168,11 +196,15 @@ cdef int chunked_loop(const i64* spec, double** operands, double* scratch) excep
     cdef const Partial* partial = partials_of(loop)
     cdef Wave wave = Wave(loop, operands, scratch, 0)
     cdef double* sums = scratch + loop.workers * loop.worker_scratch
-    cdef i64 phase, count, index, k
+    cdef i64 waves = 0, phase, count, index, k
+    for k in range(loop.bands):
+        if bands_of(loop)[k].flag:
+            operands[bands_of(loop)[k].flag][0] = 0.0
     for phase in range(loop.phases):
         wave.first_chunk = phase
         while wave.first_chunk < loop.chunks:
-            if wave.first_chunk != phase:
+            waves += 1
+            if waves % loop.waves_per_poll == 0:
                 check_signals()
             count = min(<i64>WAVE, (loop.chunks - wave.first_chunk + loop.phases - 1) // loop.phases)
             parallel_for(count, loop.workers, run_chunk, &wave)

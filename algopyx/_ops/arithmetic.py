@@ -25,7 +25,7 @@ def _quotient(y: Series, args: Sequence[Series], d: int) -> Derivative:
     """From y b = a:  y_d = (a_d - Σ_{k≥1} b_k y_{d-k}) / b_0."""
     a, b = args
     remainder = difference(a[d], cauchy(mul, b, y, d, range(1, d + 1)))
-    return remainder and remainder / b.value
+    return remainder and remainder * (1 / b.value)
 
 
 def _root(y: Series, args: Sequence[Series], d: int) -> Derivative:
@@ -59,7 +59,7 @@ negative = define("negative", _opposite, recurrence=piecewise_linear)
 add = define("add", _same, _same, recurrence=piecewise_linear)
 subtract = define("subtract", _same, _opposite, recurrence=piecewise_linear)
 multiply = define("multiply", lambda t, y, a, b: t * b, lambda t, y, a, b: t * a, recurrence=_product)
-divide = define("divide", lambda t, y, a, b: t / b, lambda t, y, a, b: -(t / b * y), recurrence=_quotient)
+divide = define("divide", lambda t, y, a, b: t * (1 / b), lambda t, y, a, b: -(t * (1 / b) * y), recurrence=_quotient)
 sqrt = define("sqrt", lambda t, y, x: t * (0.5 / y), recurrence=_root)
 absolute = define("absolute", lambda t, y, x: t * ((x > 0.0) - (x < 0.0)), recurrence=piecewise_linear)
 maximum = define("maximum", _share, lambda t, y, a, b: _share(t, y, b, a), recurrence=piecewise_linear)

@@ -9,6 +9,7 @@ from algopyx._tape.layout import Shape, reach
 _SHORTEST_CHUNK = 4e3  # nanoseconds
 _LONGEST_CHUNK = 5e6  # a wave of these still ends soon after Ctrl-C
 _USUAL_CHUNKS = 16
+BAND_CHUNK = 8192  # elements that stay in the second-level cache from being cleared to being searched
 
 
 class Store(NamedTuple):
@@ -19,6 +20,14 @@ class Store(NamedTuple):
     offset: int  # relative to the other stores into that array
 
 
+class Band(NamedTuple):
+    """A long vector that only this loop writes: see `_kernels.loops`."""
+
+    store: int
+    margin: int
+    is_result: bool
+
+
 class Chunks(NamedTuple):
     count: int
     length: int
@@ -27,12 +36,12 @@ class Chunks(NamedTuple):
     partials: tuple[tuple[int, int, int], ...] = ()  # a store, its lowest element and its extent
 
 
-def split(lengths: Shape, axis: int, unit: int, stores: list[Store], cost: float) -> Chunks:
+def split(lengths: Shape, axis: int, unit: int, stores: list[Store], cost: float, banded: bool) -> Chunks:
     """Chunks along `axis`, in multiples of `unit`, such that no two that run at once add to one element."""
     wanted = int(max(min(cost / _SHORTEST_CHUNK, _USUAL_CHUNKS), cost / _LONGEST_CHUNK))
-    if wanted < 4:
+    if wanted < 4 and not banded:
         return Chunks(1, lengths[axis])
-    length = -(-lengths[axis] // (wanted & ~1))
+    length = BAND_CHUNK if banded else -(-lengths[axis] // (wanted & ~1))
     if length > 4 * unit:
         length = -(-length // unit) * unit
     count = -(-lengths[axis] // length)
@@ -49,7 +58,7 @@ def split(lengths: Shape, axis: int, unit: int, stores: list[Store], cost: float
     spans = {index: reach(lengths, stores[index].strides) for index in private}
     partials = tuple((index, low, high - low + 1) for index, (low, high) in spans.items())
     if count * sum(extent for *_, extent in partials) > prod(lengths) * max(len(stores), 2) // 4:
-        return Chunks(count, length) if count > _USUAL_CHUNKS else Chunks(1, lengths[axis])
+        return Chunks(count, length, 1, phases) if banded or count > _USUAL_CHUNKS else Chunks(1, lengths[axis])
     return Chunks(count, length, min(count, CHUNKS_IN_WAVE), phases, partials)
 
 

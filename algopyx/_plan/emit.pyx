@@ -7,7 +7,7 @@ from libc.string cimport memcpy
 from algopyx._kernels.functions cimport ARITHMETIC_COUNT, function_table
 from algopyx._kernels.kernel cimport Kernel, i64
 from algopyx._plan.schedule cimport Schedule
-from algopyx._sweep.program cimport ABSOLUTE, WORKSPACE, Binding, Instruction, Operand, Program, Words
+from algopyx._sweep.program cimport ABSOLUTE, WORKSPACE, ArrayInfo, Binding, Instruction, Operand, Program, Words
 from algopyx._tape.graph cimport (
     ARRAY, KERNEL, NONE, PLACE, SCALAR, VIEW, Graph, Ints, Node, args_of, filled, scalar_of,
 )
@@ -15,7 +15,7 @@ from algopyx._tape.graph cimport (
 from math import prod
 
 from algopyx._kernels.loops import CLEAR, POLL, SCALARS
-from algopyx._plan.chunks import Store
+from algopyx._plan.chunks import BAND_CHUNK, Band, Store
 from algopyx._plan.loops import Group, compile_loop
 from algopyx._tape.layout import Layout, broadcast_strides, dense_strides
 
@@ -305,7 +305,7 @@ cdef class Emitter:
     cdef int emit_loop(self, list members) except -1:
         cdef Graph graph = self.graph
         cdef dict sources = {}, targets = {}
-        cdef list loads = [], reads = [], operations = [], stores = [], written = [], places = []
+        cdef list loads = [], reads = [], operations = [], stores = [], written = [], places = [], bands = []
         cdef int node = members[0], arg, total
         cdef tuple shape = graph.shape(args_of(graph, node)[0] if graph.nodes[node].kind == PLACE else node)
         for node in members:
@@ -326,6 +326,8 @@ cdef class Emitter:
                 self.memory.allocate(node)
                 stores.append((sources[node], dense_strides(shape), False, NONE, 0))
                 written.append((node, 0))
+        if len(shape) == 1 and shape[0] >= 8 * BAND_CHUNK:
+            bands = self.bands_in(written, places, targets)
         numbers = {total: number for number, total in enumerate(targets)}
         for node in places:
             total = self.schedule.totals.at[node]
@@ -335,18 +337,48 @@ cdef class Emitter:
             stores.append((source, graph.tuples[graph.nodes[node].code], adds, numbers[total], offset))
             written.append((total, graph.nodes[node].offset))
         strides = tuple([broadcast_strides(graph.shape(arg), self.strides_of(arg), shape) for arg in loads])
-        key = (shape, strides, tuple(operations), tuple(stores))
+        key = (shape, strides, tuple(operations), tuple(stores), tuple([band for _, band in bands]))
         kernel, spec, cost = self.calls.get(key) or self.remember(
-            key, compile_loop(Group(shape, strides, key[2], tuple([Store(*store) for store in stores])))
+            key, compile_loop(Group(shape, strides, key[2], tuple([Store(*store) for store in stores]), key[4]))
         )
         self.begin(kernel, spec, cost, None)
         for arg in loads:
             self.add_operand(self.memory.operand(arg), 0)
         for node, offset in written:
             self.add_operand(self.memory.operand(node), offset)
+        for node, band in bands:
+            if band.is_result:
+                self.add_operand(self.new_nan_flag(self.memory.places[node].base), 0)
         for arg in reads:
             self.memory.was_read(arg)
         return 0
+
+    cdef list bands_in(self, list written, list places, dict targets):
+        """The vectors that a long loop writes whole and alone, each with its `Band`."""
+        cdef Graph graph = self.graph
+        cdef int node, total
+        cdef list bands = [
+            (node, Band(store, 0, True))
+            for store, (node, _) in enumerate(written) if self.memory.places[node].base >= 0
+        ]
+        for total, parts in targets.items():
+            layouts = [graph.layout(node) for node in parts]
+            offsets = [layout.offset for layout in layouts]
+            margin = prod(graph.shape(total)) - layouts[0].shape[0]
+            if (
+                len(parts) == graph.nodes[total].count and all([layout.strides == (1,) for layout in layouts])
+                and min(offsets) == 0 and 0 < max(offsets) == margin < BAND_CHUNK // 2
+            ):
+                self.memory.allocate(total)
+                self.tiled[total] = False
+                store = len(written) + places.index(parts[offsets.index(0)])
+                bands.append((total, Band(store, margin, self.memory.places[total].base >= 0)))
+        return bands
+
+    cdef Operand new_nan_flag(self, i64 array) noexcept:
+        (<ArrayInfo*>self.program.arrays.data)[array].nan_flag = self.memory.registers
+        self.memory.registers += 1
+        return Operand(WORKSPACE, self.memory.registers - 1)
 
     # Scalar code gathers until something else must run.
 

@@ -7,12 +7,13 @@ from typing import NamedTuple
 from algopyx._kernels import loops as kernels
 from algopyx._kernels.functions import CODES
 from algopyx._kernels.loops import StepKind
-from algopyx._plan.chunks import Store, split
+from algopyx._plan.chunks import Band, Store, split
 from algopyx._tape.layout import Shape, merged
 from algopyx._tape.primitive import Call
 
 _MOVE_COST = 0.25  # nanoseconds for each element of each operand
 _STEP_COST = 5.0
+_POLL_INTERVAL = 5e7
 _FACTOR_PAIRS = {
     CODES[name]: pairs
     for pairs, names in {
@@ -30,15 +31,18 @@ class Group(NamedTuple):
     loads: tuple[Shape, ...]  # strides over `shape`
     operations: tuple[tuple[int, ...], ...]  # a function's code, then its arguments
     stores: tuple[Store, ...]
+    bands: tuple[Band, ...]
 
 
 def compile_loop(group: Group) -> Call:
-    """The call's operands are the loads, then the stores."""
+    """The call's operands are the loads, the stores, and a flag for each band that is a result."""
     lengths, strides = _ordered_axes(group.shape, [*group.loads, *(store.strides for store in group.stores)])
     count, size = len(strides), prod(lengths)
     tile = _tile_size(len(group.operations))
     tile_cols = min(lengths[-1], tile)
     tile_rows = min(lengths[-2], tile // tile_cols)
+    if _rows_are_best_alone(strides, tile_cols, len(group.operations)):
+        tile_rows = 1
     steps = _Steps(group, lengths, strides, tile_rows, tile_cols)
     all_steps = steps.first + steps.each
     element_cost = _MOVE_COST * count + sum(kernels.function_cost(code) for code, *_ in group.operations)
@@ -47,19 +51,22 @@ def compile_loop(group: Group) -> Call:
     axis = 1 if lengths[0] == 1 else 0
     stores = [store._replace(strides=s) for store, s in zip(group.stores, strides[len(group.loads) :])]
     unit = (1, tile_rows, tile_cols)[max(axis + 3 - len(lengths), 0)]
-    chunks = split(lengths, axis, unit, stores, cost)
+    chunks = split(lengths, axis, unit, stores, cost, bool(group.bands))
     tile_size = _padded(tile_rows * tile_cols)
     worker_scratch = steps.temporaries * tile_size + _padded(3 * count + steps.temporaries)
     partials, partial_size = [], 0
     for store, low, extent in chunks.partials:
         partials += [len(group.loads) + store, low, extent, partial_size]
         partial_size += _padded(extent)
+    flags = iter(range(count, count + len(group.bands)))
+    bands = [(len(group.loads) + band.store, band.margin, band.is_result and next(flags)) for band in group.bands]
+    waves_per_poll = max(1, int(_POLL_INTERVAL * chunks.count / (cost * kernels.CHUNKS_IN_WAVE)))
 
     spec = [len(lengths), count, steps.temporaries, tile_rows, tile_cols, tile_size, len(steps.first), len(all_steps)]
     spec += [chunks.count, chunks.length, axis, chunks.phases, chunks.workers, worker_scratch]
-    spec += [len(chunks.partials), partial_size, *lengths]
+    spec += [len(chunks.partials), partial_size, len(bands), waves_per_poll, *lengths]
     spec += [stride for column in zip(*strides) for stride in column]
-    spec += [word for step in all_steps for word in step] + partials
+    spec += [word for step in all_steps for word in step] + partials + [word for band in bands for word in band]
     scratch = chunks.workers * worker_scratch + min(chunks.count, kernels.CHUNKS_IN_WAVE) * partial_size
     if chunks.count > 1:
         return Call(kernels.CHUNKED_LOOP, spec, scratch, cost)
@@ -73,6 +80,12 @@ def _padded(size: int) -> int:
 def _tile_size(operations: int) -> int:
     """Long chains keep more temporaries alive, and these should stay in the first-level cache."""
     return 512 if operations <= 12 else 256 if operations <= 200 else 128
+
+
+def _rows_are_best_alone(strides: list[Shape], cols: int, operations: int) -> bool:
+    """A tile of several rows takes fewer steps, but must copy operands that one row could use in place."""
+    copied = sum(any(s[:-1]) and s[-2:] != (cols, 1) and s[-1] in (0, 1) for s in strides)
+    return copied * cols * _MOVE_COST > (operations + len(strides)) * _STEP_COST
 
 
 def _ordered_axes(shape: Shape, strides: list[Shape]) -> tuple[Shape, list[Shape]]:

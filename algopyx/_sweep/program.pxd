@@ -21,6 +21,12 @@ cdef struct Binding:  # an operand that points into an input or an output, and s
     i64 base
     i64 offset
 
+cdef struct ArrayInfo:  # about an input or an output
+    i64 size
+    i64 axes
+    i64 shape     # where it starts in `dimensions`, in bytes
+    i64 nan_flag  # the register in which the loop that writes the array notes a NaN, or -1
+
 cdef class Words:
     cdef char* data
     cdef Py_ssize_t size, capacity
@@ -29,7 +35,7 @@ cdef class Words:
 
 @cython.final
 cdef class Program:
-    cdef Words instructions, specs, operands, bindings, presets, sizes
+    cdef Words instructions, specs, operands, bindings, presets, arrays
     cdef i64 instruction_count, first_late, early_inputs, input_count, output_count
     cdef i64 pointer_start, scratch_start, snapshot_start
     cdef readonly i64 workspace_size

@@ -8,6 +8,8 @@ from libc.string cimport memcmp, memcpy
 
 from algopyx._kernels.loops cimport any_nan
 
+from math import prod
+
 import numpy as np
 
 from algopyx._tape.sites import located
@@ -48,19 +50,17 @@ cdef class Program:
     """
 
     def __init__(self, list input_shapes, list output_shapes):
-        cdef i64* dimensions
+        cdef ArrayInfo* info
         self.input_shapes, self.output_shapes = input_shapes, output_shapes
         self.input_count, self.output_count = len(input_shapes), len(output_shapes)
         self.instructions, self.specs, self.operands = Words(), Words(), Words()
-        self.bindings, self.presets, self.sizes, self.dimensions = Words(), Words(), Words(), Words()
+        self.bindings, self.presets, self.arrays, self.dimensions = Words(), Words(), Words(), Words()
         self.origins, self.owned, self.idle = [], [], []
         for shape in input_shapes + output_shapes:
-            # For each array: its size, its number of axes and where its shape starts in `dimensions`.
-            dimensions = <i64*>self.sizes.extend(3 * sizeof(i64))
-            dimensions[0], dimensions[1], dimensions[2] = 1, len(shape), self.dimensions.size
+            info = <ArrayInfo*>self.arrays.extend(sizeof(ArrayInfo))
+            info[0] = ArrayInfo(prod(shape), len(shape), self.dimensions.size, -1)
             self.dimensions.extend(0)
             for length in shape:
-                dimensions[0] *= length
                 (<cnp.npy_intp*>self.dimensions.extend(sizeof(cnp.npy_intp)))[0] = length
 
     @property
@@ -112,17 +112,17 @@ cdef class Program:
 
     cdef int execute_cached(self, double* workspace, double** arrays) except -1 nogil:
         """Skips the early instructions if the early inputs are, bit for bit, those of the last call."""
-        cdef const i64* sizes = <const i64*>self.sizes.data
+        cdef const ArrayInfo* info = <const ArrayInfo*>self.arrays.data
         cdef double* valid = workspace + self.snapshot_start
         cdef double* copy = valid + 1
         cdef i64 k
         if self.first_late == 0:
             return self.execute(workspace, arrays)
         for k in range(self.early_inputs):
-            if valid[0] == 0.0 or memcmp(copy, arrays[k], sizes[3 * k] * sizeof(double)):
+            if valid[0] == 0.0 or memcmp(copy, arrays[k], info[k].size * sizeof(double)):
                 valid[0] = 0.0
-                memcpy(copy, arrays[k], sizes[3 * k] * sizeof(double))
-            copy += sizes[3 * k]
+                memcpy(copy, arrays[k], info[k].size * sizeof(double))
+            copy += info[k].size
         self.bind(workspace, arrays)
         if valid[0] == 0.0:
             self.run_range(workspace, 0, self.first_late)
@@ -141,7 +141,7 @@ cdef class Program:
 
     cdef int run(self, double** arrays, i64 searched) except -1:
         """Replays in an idle workspace. Returns whether an output, from number `searched` on, holds a NaN."""
-        cdef const i64* sizes = <const i64*>self.sizes.data
+        cdef const ArrayInfo* info = <const ArrayInfo*>self.arrays.data
         cdef i64 k
         block = self.idle.pop() if self.idle else self.new_workspace()
         cdef double* workspace = aligned_start(block)
@@ -154,26 +154,26 @@ cdef class Program:
         finally:
             self.idle.append(block)
         for k in range(self.input_count + searched, self.input_count + self.output_count):
-            if any_nan(arrays[k], sizes[3 * k]):
+            if workspace[info[k].nan_flag] != 0.0 if info[k].nan_flag >= 0 else any_nan(arrays[k], info[k].size):
                 return True
         return False
 
     cdef object new_output(self, i64 index):
-        cdef const i64* size = <const i64*>self.sizes.data + 3 * (self.input_count + index)
-        return cnp.PyArray_SimpleNew(size[1], <cnp.npy_intp*>(self.dimensions.data + size[2]), cnp.NPY_DOUBLE)
+        cdef const ArrayInfo* info = <const ArrayInfo*>self.arrays.data + self.input_count + index
+        return cnp.PyArray_SimpleNew(info.axes, <cnp.npy_intp*>(self.dimensions.data + info.shape), cnp.NPY_DOUBLE)
 
     cdef bint fits(self, i64 index, object array) noexcept:
         """Whether the interpreter can read this object, as it is, as input `index`."""
-        cdef const i64* size = <const i64*>self.sizes.data + 3 * index
-        cdef const cnp.npy_intp* shape = <const cnp.npy_intp*>(self.dimensions.data + size[2])
+        cdef const ArrayInfo* info = <const ArrayInfo*>self.arrays.data + index
+        cdef const cnp.npy_intp* shape = <const cnp.npy_intp*>(self.dimensions.data + info.shape)
         cdef int axis
         if not cnp.PyArray_CheckExact(array):
             return False
         if cnp.PyArray_TYPE(<cnp.ndarray>array) != cnp.NPY_DOUBLE or not cnp.PyArray_ISCARRAY_RO(<cnp.ndarray>array):
             return False
-        if cnp.PyArray_NDIM(<cnp.ndarray>array) != size[1]:
+        if cnp.PyArray_NDIM(<cnp.ndarray>array) != info.axes:
             return False
-        for axis in range(size[1]):
+        for axis in range(info.axes):
             if cnp.PyArray_DIM(<cnp.ndarray>array, axis) != shape[axis]:
                 return False
         return True
