@@ -100,3 +100,19 @@ def test_a_long_chain_needs_no_array_but_its_result():
     peak = tracemalloc.get_traced_memory()[1]
     tracemalloc.stop()
     assert peak < 2.5 * x.nbytes
+
+
+@pytest.mark.parametrize("at", [0, 8191, 8192, 8193, 16384, 99_999])
+@pytest.mark.parametrize("shift", [0, 2])
+def test_a_nan_is_noticed_anywhere_in_a_long_result(at, shift):
+    x = np.ones(100_000)
+
+    def f(x):
+        product = x[shift:] * x[: x.size - shift] if shift else x
+        return np.sum(np.where(product > 0, np.sqrt(product), 0.0))
+
+    tape = ax.trace(f, x)
+    tape.gradient(x)
+    x[at] = -1.0
+    assert tape.gradient(x)[at] == 0.0
+    assert np.isfinite(tape.gradient(x)).all()
