@@ -8,6 +8,7 @@ import scipy.linalg as _scipy
 
 from algopyx._drivers import eager as _eager
 from algopyx._tracing.convert import is_traced as _is_traced
+from algopyx._tracing.functions import scipy_decompositions as _decompositions
 from algopyx._tracing.functions import scipy_matrices as _matrices
 from algopyx._tracing.functions import scipy_systems as _systems
 
@@ -31,17 +32,26 @@ cho_factor = _public(_systems.cho_factor)
 cho_solve = _public(_systems.cho_solve)
 cholesky = _public(_systems.cholesky)
 det = _public(_systems.det)
+eigh = _public(_decompositions.eigh)
+eigvalsh = _public(_decompositions.eigvalsh)
 expm = _public(_matrices.expm)
 inv = _public(_systems.inv)
+logm = _public(_decompositions.logm)
+lstsq = _public(_decompositions.lstsq)
 lu = _public(_systems.lu)
 lu_factor = _public(_systems.lu_factor)
 lu_solve = _public(_systems.lu_solve)
 norm = _public(_matrices.norm)
+pinv = _public(_decompositions.pinv)
+qr = _public(_decompositions.qr)
 solve = _public(_systems.solve)
 solve_continuous_lyapunov = _public(_matrices.solve_continuous_lyapunov)
 solve_discrete_lyapunov = _public(_matrices.solve_discrete_lyapunov)
 solve_sylvester = _public(_matrices.solve_sylvester)
 solve_triangular = _public(_systems.solve_triangular)
+sqrtm = _public(_decompositions.sqrtm)
+svd = _public(_decompositions.svd)
+svdvals = _public(_decompositions.svdvals)
 toeplitz = _public(_matrices.toeplitz)
 
 __all__ = [
@@ -50,16 +60,25 @@ __all__ = [
     "cho_solve",
     "cholesky",
     "det",
+    "eigh",
+    "eigvalsh",
     "expm",
     "inv",
+    "logm",
+    "lstsq",
     "lu",
     "lu_factor",
     "lu_solve",
     "norm",
+    "pinv",
+    "qr",
     "solve",
     "solve_continuous_lyapunov",
     "solve_discrete_lyapunov",
     "solve_sylvester",
     "solve_triangular",
+    "sqrtm",
+    "svd",
+    "svdvals",
     "toeplitz",
 ]

@@ -2,6 +2,7 @@
 
 from algopyx._tracing.functions import (  # noqa: F401
     basic,
+    decompositions,
     distributions,
     einsum,
     elementary,
@@ -14,6 +15,7 @@ from algopyx._tracing.functions import (  # noqa: F401
     quantiles,
     rearranging,
     reductions,
+    scipy_decompositions,
     scipy_matrices,
     scipy_systems,
     selection,

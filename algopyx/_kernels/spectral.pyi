@@ -1,0 +1,8 @@
+from algopyx._kernels.kernel import Kernel
+
+ROUNDING_ERROR: float
+EIGH: Kernel
+BLOCK_EIGH: Kernel
+SVD: Kernel
+
+def signs_agree_with_lapack() -> bool: ...
