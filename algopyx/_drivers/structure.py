@@ -6,6 +6,7 @@ from collections.abc import Iterable, Iterator
 from dataclasses import dataclass, field
 from functools import cached_property
 from math import prod
+from numbers import Number
 from typing import Any
 
 import numpy as np
@@ -21,8 +22,8 @@ def real_array(given: object, name: str) -> np.ndarray:
         array = np.asarray(given)
     except ValueError as error:
         raise ValueError(f"{name} is not a rectangular array of numbers: {error}") from None
-    if array.dtype.kind == "O" and all(hasattr(type(item), "__float__") for item in array.flat):
-        array = np.array(array.tolist()) if any(np.iscomplexobj(item) for item in array.flat) else array.astype(float)
+    if array.dtype.kind == "O" and all(isinstance(item, Number) for item in array.flat):
+        array = array.astype(complex if any(np.iscomplexobj(item) for item in array.flat) else float)
     if array.dtype.kind == "c":
         raise TypeError(f"{name} is complex, and algopyx differentiates real functions; pass the two parts separately")
     if array.dtype.kind not in "fiub":
