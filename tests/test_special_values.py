@@ -98,7 +98,10 @@ def test_squares_do_not_overflow():
 
 def test_impossible_events_pass_on_no_nan():
     barred = np.array([[0.0, 0.0], [-np.inf, -np.inf]])
-    for f in (lambda x: sp.logsumexp(sp.logsumexp(x + barred, axis=1)), lambda x: np.logaddexp(*np.logaddexp(*(x + barred).T))):
+    for f in (
+        lambda x: sp.logsumexp(sp.logsumexp(x + barred, axis=1)),
+        lambda x: np.logaddexp(*np.logaddexp(*(x + barred).T)),
+    ):
         tape = ax.trace(f, np.zeros(2))
         assert_allclose(tape.gradient(np.zeros(2)), [0.5, 0.5])
         assert_allclose(tape.hessian(np.zeros(2)), [[0.25, -0.25], [-0.25, 0.25]])

@@ -1,1 +1,4 @@
+from algopyx._kernels.kernel import Kernel
+
+INCOMPLETE_BETA: Kernel
 TAIL_START: float

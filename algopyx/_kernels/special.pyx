@@ -5,6 +5,7 @@ from libc.math cimport INFINITY, M_PI, M_SQRT1_2, NAN, ceil, exp, expm1, fabs, f
 cimport scipy.special.cython_special as special
 
 from algopyx._kernels.functions cimport register
+from algopyx._kernels.kernel cimport export, i64
 
 cdef enum:
     HIGHEST_ORDER = 10000  # bounds the loops below
@@ -90,6 +91,18 @@ cdef double tail_ratio(double n, double z) noexcept nogil:
         ratio = k / (z + ratio)
     return ratio
 
+
+cdef int incomplete_beta(const i64* spec, double** operands, double* scratch) except -1 nogil:
+    """Has too many operands for the table. spec: the number of elements, and whether the upper tail is wanted."""
+    cdef double a, b, x
+    cdef i64 i
+    for i in range(spec[0]):
+        a, b, x = operands[1][i], operands[2][i], operands[3][i]
+        operands[0][i] = special.betaincc(a, b, x) if spec[1] else special.betainc(a, b, x)
+    return 0
+
+
+INCOMPLETE_BETA = export(incomplete_beta)
 
 # SciPy's functions, in the signature of the table.
 cdef double gammaln(double x, double _) noexcept nogil: return special.gammaln(x)

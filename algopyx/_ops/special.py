@@ -1,14 +1,18 @@
 """The gamma and error functions and their kin, under the names and conventions of `scipy.special`."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass
-from math import inf, nan, pi, sqrt
+from math import inf, nan, pi, prod, sqrt
+
+import numpy as np
 
 from algopyx._errors import TraceError
-from algopyx._kernels.special import TAIL_START
+from algopyx._kernels.special import INCOMPLETE_BETA, TAIL_START
 from algopyx._ops.elementary import cos, exp, log, log1p, log_slope, sin, vanishing
 from algopyx._tape.elementwise import define
-from algopyx._tape.value import Value, where
+from algopyx._tape.layout import Layout, Shape
+from algopyx._tape.primitive import Call, Primitive, aligned
+from algopyx._tape.value import Derivative, Value, where
 
 
 @dataclass(frozen=True)
@@ -97,6 +101,46 @@ gammaincinv = define("gammaincinv", Missing("gammaincinv", "shape"), lambda t, x
 gammainccinv = define("gammainccinv", Missing("gammainccinv", "shape"), lambda t, x, a, p: -(t / _gamma_density(a, x)))
 stdtr = define("stdtr", Missing("stdtr", "degrees of freedom"), lambda t, y, df, x: t * _student_density(df, x))
 
+
+@dataclass(frozen=True)
+class IncompleteBeta(Primitive):
+    """betainc(a, b, x), or its complement, of three arrays of one shape."""
+
+    name = "betainc"
+    missing = Missing("betainc", "shape parameters")
+    upper: bool
+
+    def broadcasting(self, *args: Value) -> Value:
+        shape = np.broadcast_shapes(*(arg.shape for arg in args))
+        return self(*(arg.broadcast_to(shape) for arg in args))
+
+    def shape(self, a: Shape, b: Shape, x: Shape) -> Shape:
+        if not a == b == x:
+            raise ValueError(f"betainc cannot take arrays of shapes {a}, {b} and {x}")
+        return x
+
+    def lower(self, args: Sequence[Layout], accumulate: bool) -> Call:
+        size = prod(args[0].shape)
+        return Call(INCOMPLETE_BETA, [size, bool(self.upper)], cost=500.0 * size)
+
+    def jvp(self, y: Value, args: Sequence[Value], tangents: Sequence[Derivative]) -> Derivative:
+        (a, b, x), (a_dot, b_dot, x_dot) = args, tangents
+        if a_dot or b_dot:
+            raise self.missing.error()
+        # As for the gamma density: logarithms inside the interval, and powers at its ends.
+        at_end = x.equal(0.0) + x.equal(1.0)
+        end, inner = where(at_end, x, 0.5), where(at_end, 0.5, x)
+        density = where(
+            at_end,
+            end ** (a - 1.0) * (1.0 - end) ** (b - 1.0) * exp(-where(at_end, betaln(a, b), 0.0)),
+            exp((a - 1.0) * log(inner) + (b - 1.0) * log1p(-inner) - betaln(a, b)),
+        )
+        return x_dot and x_dot * (-density if self.upper else density)
+
+    def batch(self, args: Sequence[Value], batched: Sequence[bool]) -> Value:
+        return self.broadcasting(*aligned(args, batched, (0, 0, 0)))
+
+
 # The error function
 
 
@@ -151,3 +195,8 @@ wrightomega = define("wrightomega", lambda t, y, x: t * (y / (1.0 + y)))
 
 def exprel(x: Value) -> Value:
     return exprel_derivative(0.0, x)
+
+
+def inverse_boxcox_log(y: Value, power: Value) -> Value:
+    """log1p(λ y) / λ, smooth through λ = 0."""
+    return y / exprel(log1p(power * y))

@@ -1,8 +1,7 @@
 import numpy as np
+from cases.elementary import FRACTIONS, POSITIVE, REAL, paired, together
 from checker import Case
 from scipy import special as sp
-
-from cases.elementary import FRACTIONS, POSITIVE, REAL, paired, together
 
 PROBABILITIES = np.array([0.3, 0.55, 0.7])
 TABLE = np.array([[0.9, -0.4, 1.6], [1.2, 0.5, -0.8]])
@@ -24,6 +23,14 @@ CASES = [
     paired(POSITIVE[[2, 1, 0, 3]], sp.binom, sp.poch),
     in_second(2.3, POSITIVE, sp.gammainc, sp.gammaincc, sp.chdtr, sp.chdtrc, sp.pdtr, sp.pdtrc, sp.stdtr),
     in_second(2.3, PROBABILITIES, sp.gammaincinv, sp.gammainccinv),
+    Case(
+        "incomplete beta",
+        lambda x: (sp.betainc(2.3, [[1], [0.6]], x), sp.betaincc(2, 3, x[0]), sp.fdtr(3, 5, x), sp.fdtrc(3, 5, x)),
+        PROBABILITIES,
+    ),
+    in_second(np.array([[0], [1], [4]]), REAL, sp.eval_legendre, sp.eval_chebyt, sp.eval_chebyu),
+    in_second(3, REAL, sp.eval_hermite, sp.eval_hermitenorm, sp.eval_laguerre),
+    Case("eval_genlaguerre", lambda x: sp.eval_genlaguerre(3, x[0], x), REAL),
     together(REAL, sp.erf, sp.erfc, sp.erfi, sp.dawsn, sp.ndtr),
     together(np.array([0.7, -1.3, -6.0, 4.0]), sp.log_ndtr),
     together(np.array([0.7, -0.3, 6.0]), sp.erfcx),

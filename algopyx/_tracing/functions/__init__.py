@@ -4,6 +4,8 @@ from algopyx._tracing.functions import (  # noqa: F401
     basic,
     decompositions,
     distributions,
+    multivariate_normal,
+    orthogonal,
     einsum,
     elementary,
     joining,

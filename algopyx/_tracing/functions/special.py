@@ -22,7 +22,7 @@ from algopyx._tracing.convert import as_traced, as_value, carries_derivative, co
 from algopyx._tracing.dispatch import UFUNCS, deliver, implements_ufunc, intercepts
 
 
-def _varies(value: Value) -> bool:
+def varies(value: Value) -> bool:
     """Whether the value has a derivative with respect to the first argument of the traced function."""
     variables = next(node for node in count() if value.graph.kind(node) == Kind.INPUT)
     pending, seen = [value], {value}
@@ -42,9 +42,15 @@ def _varies(value: Value) -> bool:
 def _checked(function: Elementwise, *operands: Value) -> Value:
     """Refuses now, at the user's line, a derivative that no driver could record."""
     for rule, operand in zip(function.rules, operands):
-        if isinstance(rule, ops.Missing) and _varies(operand):
+        if isinstance(rule, ops.Missing) and varies(operand):
             raise rule.error()
     return function(*operands)
+
+
+def _incomplete_beta(upper: bool, a: Value, b: Value, x: Value) -> Value:
+    if varies(a) or varies(b):
+        raise ops.IncompleteBeta.missing.error()
+    return ops.IncompleteBeta(upper).broadcasting(a, b, x)
 
 
 def _boxcox(logarithm: Callable[[Value], Value], offset: float, x: Value, power: Value) -> Value:
@@ -53,11 +59,6 @@ def _boxcox(logarithm: Callable[[Value], Value], offset: float, x: Value, power:
     near_log = logarithm(where(far, 1.0, x))
     near = near_log * ops.exprel(power * where(el.isinf(near_log), 0.0, near_log))
     return where(far, (where(far, x + offset, 1.0) ** power - 1.0) / where(far, power, 1.0), near)
-
-
-def _inverse_boxcox_log(y: Value, power: Value) -> Value:
-    """log1p(λ y) / λ, smooth through λ = 0."""
-    return y / ops.exprel(el.log1p(power * y))
 
 
 _JV, _YV, _KV = (partial(_checked, function) for function in (bessel.jv, bessel.yv, bessel.kv))
@@ -80,12 +81,18 @@ UFUNCS.update(
         special.cosm1: lambda x: -2.0 * el.sin(0.5 * x) ** 2.0,
         special.boxcox: partial(_boxcox, el.log, 0.0),
         special.boxcox1p: partial(_boxcox, el.log1p, 1.0),
-        special.inv_boxcox: lambda y, power: el.exp(_inverse_boxcox_log(y, power)),
-        special.inv_boxcox1p: lambda y, power: el.expm1(_inverse_boxcox_log(y, power)),
+        special.inv_boxcox: lambda y, power: el.exp(ops.inverse_boxcox_log(y, power)),
+        special.inv_boxcox1p: lambda y, power: el.expm1(ops.inverse_boxcox_log(y, power)),
         special.jve: _JV,
         special.yve: _YV,
         special.yn: lambda n, x: _YV(el.trunc(n), x),
         special.kn: lambda n, x: _KV(el.trunc(n), x),
+        special.betainc: partial(_incomplete_beta, False),
+        special.betaincc: partial(_incomplete_beta, True),
+        special.fdtr: lambda m, n, x: _incomplete_beta(
+            False, 0.5 * m, 0.5 * n, where(x.equal(inf), 1.0, m * x / (n + m * x))
+        ),
+        special.fdtrc: lambda m, n, x: _incomplete_beta(False, 0.5 * n, 0.5 * m, n / (n + m * x)),
         special.chdtr: lambda df, x: _LOWER_GAMMA(0.5 * df, 0.5 * x),
         special.chdtrc: lambda df, x: _UPPER_GAMMA(0.5 * df, 0.5 * x),
         special.gdtr: lambda rate, shape, x: _LOWER_GAMMA(shape, rate * x),
@@ -157,7 +164,7 @@ def zeta(x: Any, q: Any = None, out: Any = None) -> Any:
 @intercepts("scipy.special", "polygamma")
 def polygamma(n: Any, x: Any) -> Traced:
     order, value = as_value(n), as_value(x)
-    if _varies(order):
+    if varies(order):
         raise ops.Missing("polygamma", "order").error()
     exponent = where(order.equal(0.0), 2.0, order + 1.0)
     higher = (-1.0) ** exponent * ops.gamma(exponent) * ops.zeta(exponent, value)
