@@ -13,7 +13,4 @@ enum { AX_DEPTH = 128, AX_LEAF = 8 };
 #define AX_LANES 8
 #include "dense_loops.h"
 #undef AX_LANES
-#define AX_WIDEST(name) (ax_isa() == AX_AVX512 ? name##_x8 : ax_isa() == AX_AVX2 ? name##_x4 : name##_x2)
-#else
-#define AX_WIDEST(name) name##_x2
 #endif

@@ -2,6 +2,12 @@
  * mask that is made once, and operations across vectors. Lanes beyond the end read as zero. */
 #include "lanes.h"
 
+#if defined(__x86_64__)
+#define AX_WIDEST(name) (ax_isa() == AX_AVX512 ? name##_x8 : ax_isa() == AX_AVX2 ? name##_x4 : name##_x2)
+#else
+#define AX_WIDEST(name) name##_x2
+#endif
+
 #define Ragged V(ragged)
 #define Integers V(integers)
 typedef int64_t Integers __attribute__((vector_size(8 * AX_LANES)));
