@@ -4,7 +4,8 @@ from algopyx._drivers.arguments import Arguments
 from algopyx._drivers.sweeps import Job
 from algopyx._sweep.program import Program
 
-class Shortcut: ...
+class Shortcut:
+    def call(self, x: Any, seed: Any, args: tuple[Any, ...]) -> Any: ...
 
 def shortcut_for(fast: Program, careful: Program | None, values: int, arguments: Arguments) -> Shortcut | None: ...
 

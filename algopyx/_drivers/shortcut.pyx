@@ -28,7 +28,7 @@ cdef class Shortcut:
     cdef tuple expected
     cdef int values
 
-    cdef object call(self, object x, object seed, tuple args):
+    cpdef object call(self, object x, object seed, tuple args):
         """The result, or None if this call needs the general route."""
         cdef Program program = self.fast
         cdef double* arrays[MOST_ARRAYS]

@@ -9,11 +9,12 @@ from typing import Any, TypeVar
 
 import numpy as np
 
-from algopyx._drivers import matrices, saving
+from algopyx._drivers import saving
 from algopyx._drivers.arguments import Arguments
 from algopyx._drivers.branches import Branches
 from algopyx._drivers.eager import holds_polynomial
 from algopyx._drivers.listing import listing, operations
+from algopyx._drivers.matrices import dense_matrix
 from algopyx._drivers.nested import Inner, holds_traced
 from algopyx._drivers.polynomial import coefficients, sweep_directions
 from algopyx._drivers.shortcut import FastDrivers, shortcut_for
@@ -76,13 +77,13 @@ class Tape(FastDrivers):
         """The Jacobian, of shape `y.shape + x.shape`."""
         if holds_traced((x, args)):
             return Inner.of_tape(self._branches, x, args).jacobian()
-        return self._replay(x, args, partial(matrices.jacobian, self._branches.structure))
+        return dense_matrix(self._branches, x, args, hessian=False)
 
     def hessian(self, x: Any, *args: Any) -> Any:
         """The Hessian of a function that returns one number, of shape `x.shape + x.shape`."""
         if holds_traced((x, args)):
             return Inner.of_tape(self._branches, x, args).hessian()
-        return self._replay(x, args, partial(matrices.hessian, self._branches.structure))
+        return dense_matrix(self._branches, x, args, hessian=True)
 
     def taylor(self, x: Any, v: Any, order: int, *args: Any) -> Any:
         """Coefficients 0 to `order` of `f(x + t v)`, stacked on axis 0: the derivatives over their factorials."""

@@ -1,0 +1,96 @@
+"""Checks that Taylor series along lines belong to one multivariate series, as they do where a function is smooth.
+
+Matrices and tensors are pieced together from such series. Where they do not fit together, each is right and the
+result would still be wrong.
+"""
+
+from math import comb
+
+import numpy as np
+
+from algopyx._drivers.sweeps import taylor_job
+from algopyx._drivers.variant import Point, Variant
+from algopyx._errors import DerivativeError
+from algopyx._plan.compiler import REPLAY_ERRORS
+from algopyx._tape.elementwise import Elementwise
+
+_PIECEWISE_FUNCTIONS = {"absolute", "maximum", "minimum", "where", "copysign", "sign", "less", "less_equal"}
+_PIECEWISE_KERNELS = {"extreme", "argmax", "argsort", "searchsorted"}
+_TOLERANCE = 1e-6
+_ROUNDING = 1e-10
+_NUDGE = 2.0**-44
+_JUMP = 1e3  # times what a smooth function would change
+
+
+def may_depend_on_direction(variant: Variant) -> bool:
+    """Whether the tape has an operation whose careful route can follow one line, as that of `eigh` does."""
+    graph = variant.routine.graph
+    return any(kernel.differentiable and not kernel.linear_in for kernel in map(graph.primitive, graph.kernels()))
+
+
+def is_piecewise(variant: Variant) -> bool:
+    graph = variant.routine.graph
+    return any(
+        p.function in _PIECEWISE_FUNCTIONS if isinstance(p, Elementwise) else p.name in _PIECEWISE_KERNELS
+        for p in map(graph.primitive, range(graph.length))
+        if p is not None
+    )
+
+
+def series(variant: Variant, point: Point, direction: np.ndarray, order: int) -> np.ndarray:
+    """The coefficients of all the results along a line, in the shape (order + 1, outputs)."""
+    results = variant.run(taylor_job(order), point, direction.reshape(point[0].shape))
+    return np.concatenate([result.reshape(order + 1, -1) for result in results], axis=1)
+
+
+def _generic_directions(point: Point, variables: np.ndarray, count: int) -> np.ndarray:
+    random, directions = np.random.default_rng(0), np.zeros((count, point[0].size))
+    shape = (count, len(variables))
+    directions[:, variables] = random.uniform(0.5, 1.0, shape) * random.choice([-1.0, 1.0], shape)
+    return directions
+
+
+def _noise(samples: np.ndarray) -> np.ndarray:
+    """For each output, what rounding may leave of a coefficient whose terms cancel."""
+    sizes = np.where(np.isfinite(samples), np.abs(samples), 0.0)
+    return _ROUNDING * np.maximum(sizes[:, :-1].max(axis=(0, 1)), sizes[:, -1].max())
+
+
+def require_polynomial(variant: Variant, point: Point, order: int, variables: np.ndarray, name: str) -> None:
+    """Coefficient `order` must be a polynomial in the direction: its difference of the next order must vanish.
+
+    The directions lie on a line that passes close to zero, so it meets every piece of a piecewise polynomial.
+    """
+    along, beside = _generic_directions(point, variables, 2)
+    steps = np.linspace(-1.0, 1.0, order + 2)
+    samples = np.array([series(variant, point, step * along + 0.1 * beside, order) for step in steps])
+    weights = np.array([(-1.0) ** k * comb(order + 1, k) for k in range(order + 2)])
+    with np.errstate(invalid="ignore"):
+        bound = np.abs(weights) @ (_TOLERANCE * np.abs(samples[:, -1]) + _noise(samples))
+        if (np.abs(weights @ samples[:, -1]) > bound).any():
+            raise DerivativeError(
+                f"the {name} does not exist at this point: the function has a Taylor series along each line, but no "
+                "common one, as repeated eigenvalues or singular values have. Use taylor for one direction, "
+                "or a symmetric function of the values that coincide."
+            )
+
+
+def require_no_kink(variant: Variant, point: Point, order: int, variables: np.ndarray, name: str) -> None:
+    """Coefficient `order` must not jump as the point moves a little along a line, to either side."""
+    x = point[0]
+    for direction in _generic_directions(point, variables, 2):
+        here = series(variant, point, direction, order)
+        nudge = _NUDGE * direction.reshape(x.shape) * np.where(x == 0.0, 1.0, np.abs(x))
+        for side in (nudge, -nudge):
+            try:
+                near, far = (series(variant, [x + k * side, *point[1:]], direction, order) for k in (1, 3))
+            except REPLAY_ERRORS:  # that side belongs to another recording, or is outside the domain
+                continue
+            with np.errstate(invalid="ignore"):
+                smooth = _JUMP * np.abs(far[-1] - near[-1]) + _TOLERANCE * np.abs(here[-1])
+                if (np.abs(near[-1] - here[-1]) > smooth + _noise(np.array([here, near]))).any():
+                    raise DerivativeError(
+                        f"the {name} cannot be found at this point, which is on a kink (of abs, maximum, where, sort "
+                        "or the like) at which derivatives of this order jump. Move off the point, or write the "
+                        "function without the kink: x ** 2 for abs(x) ** 2, say."
+                    )
