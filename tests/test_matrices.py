@@ -25,7 +25,9 @@ def test_jacobian_of_every_aspect(rows, columns):
         assert jacobian.flags.c_contiguous
 
 
-@pytest.mark.parametrize(("f", "n"), [(rosenbrock, 2), (rosenbrock, 30), (rosenbrock, 1001), (rosenbrock_by_entries, 90)])
+@pytest.mark.parametrize(
+    ("f", "n"), [(rosenbrock, 2), (rosenbrock, 30), (rosenbrock, 1001), (rosenbrock_by_entries, 90)]
+)
 def test_hessian(f, n):
     tape = ax.trace(f, np.zeros(n))
     for x in np.random.default_rng(1).normal(size=(2, n)):

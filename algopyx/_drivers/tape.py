@@ -9,7 +9,7 @@ from typing import Any, TypeVar
 
 import numpy as np
 
-from algopyx._drivers import saving
+from algopyx._drivers import saving, tensors
 from algopyx._drivers.arguments import Arguments
 from algopyx._drivers.branches import Branches
 from algopyx._drivers.eager import holds_polynomial
@@ -93,6 +93,16 @@ class Tape(FastDrivers):
             return Inner.of_tape(self._branches, x, args).taylor(v, index(order))
         job, direction = taylor_job(index(order)), self._branches.structure.flat(v, "v")
         return self._replay(x, args, lambda variant, point: variant.result.build(variant.run(job, point, direction)))
+
+    def derivative_tensor(self, x: Any, order: int, *args: Any) -> Any:
+        """All partial derivatives of one order, in the shape `y.shape + x.shape * order`."""
+        action = partial(tensors.derivative_tensor, self._branches.structure, tensors.checked_order(order))
+        return self._replay(x, args, action)
+
+    def partial(self, x: Any, multi_index: Any, *args: Any) -> Any:
+        """One mixed partial derivative: `(2, 0, 1)` differentiates twice by `x[0]` and once by `x[2]`."""
+        counts = tensors.checked_multi_index(self._branches.structure, multi_index)
+        return self._replay(x, args, partial(tensors.mixed_partial, counts))
 
     def forward(self, X: Any, *args: Any) -> Any:
         """The push-forward of the `UTPM` X."""
