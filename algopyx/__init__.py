@@ -1,7 +1,10 @@
 """Automatic differentiation of NumPy code: trace once, replay in Cython."""
 
 from algopyx import _built, linalg  # noqa: F401
+from algopyx._drivers.control import root, scan
+from algopyx._drivers.custom import primitive, stop_gradient
 from algopyx._drivers.derived import grad, hessian, hvp, jacobian
+from algopyx._drivers.ode import ode_taylor
 from algopyx._drivers.tape import Tape, load, trace
 from algopyx._errors import BranchError, DerivativeError, TraceError
 from algopyx._threads import get_num_threads, set_num_threads
@@ -22,6 +25,11 @@ __all__ = [
     "jacobian",
     "linalg",
     "load",
+    "ode_taylor",
+    "primitive",
+    "root",
+    "scan",
     "set_num_threads",
+    "stop_gradient",
     "trace",
 ]

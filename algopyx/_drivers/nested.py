@@ -69,7 +69,7 @@ class Inner:
         """The function runs on a new name for x, so that no other level's derivative is confused with this one's."""
         structure, ys = Structure.of(x, [], as_value), list[Value]()
         variable = Variable()(flat_value(structure, x, "x").fresh())
-        returned = function(traced_tree(structure, variable), *mapped(_own_copy, args))
+        returned = function(traced_tree(structure, variable), *mapped(own_copy, args))
         return cls(structure, variable, Structure.of(returned, ys, as_result), ys)
 
     @classmethod
@@ -163,7 +163,7 @@ class Inner:
         with suppress(LinAlgError):
             recording.peek(check)
             return
-        sources = [source for source in sources if not isinstance(source.primitive, Variable)]
+        sources = [source for source in sources if source.primitive != Variable()]
         inputs = [self.x.lift(0.0).fresh(), *sources]  # none of them is the x of a driver
         variant = Variant(Routine.extract(inputs, outputs, [check.node]), self.result, [])
         try:
@@ -193,7 +193,7 @@ def _sources(values: Sequence[Value]) -> list[Value]:
     return [Value(graph, node) for node in (*current().argument_nodes, *variables) if needed[node]]
 
 
-def _own_copy(leaf: Any) -> Any:
+def own_copy(leaf: Any) -> Any:
     """An array of floats that the function may write to, as it may in a trace of its own."""
     if isinstance(leaf, Handle):
         return leaf.copy() if isinstance(leaf, np.ndarray) else leaf

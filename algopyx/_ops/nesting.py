@@ -44,7 +44,7 @@ class Either(Primitive):
         return [None, y_bar] if y.graph.careful else [y_bar, None]
 
     def coefficient(self, y: Series, args: Sequence[Series], d: int) -> Derivative:
-        return args[0][d]
+        return args[y.value.graph.careful][d]
 
     def batch(self, args: Sequence[Value], batched: Sequence[bool]) -> Value:
         shape = args[batched.index(True)].shape

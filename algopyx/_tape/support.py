@@ -40,7 +40,7 @@ def with_supports(outputs: Sequence[Value], given: dict[Value, Sequence[Derivati
     return propagate(outputs, given, 2, _SupportRule())
 
 
-def _support(arg: Value, companions: Sequence[Derivative]) -> Value:
+def support_of(arg: Value, companions: Sequence[Derivative]) -> Value:
     varies, support = companions
     return support or (arg.full(arg.shape, 1.0) if varies else arg.not_equal(0.0))
 
@@ -50,7 +50,7 @@ class _SupportRule:
         moved = y.with_args([row[0] or arg for arg, row in zip(y.args, companions)])
         if not any(row[1] for row in companions):
             return [moved, None]
-        support = y.with_args([_support(arg, row) for arg, row in zip(y.args, companions)])
+        support = y.with_args([support_of(arg, row) for arg, row in zip(y.args, companions)])
         return [moved, support if y.kind == Kind.VIEW else support.not_equal(0.0)]
 
     def operation(self, primitive: Any, args: list[Value], companions: list[list[Derivative]]) -> list[Derivative]:
@@ -61,7 +61,7 @@ class _SupportRule:
             return [y, y.not_equal(0.0)]
         if not seeded:
             return [y, None]
-        supports = [_support(arg, row) for arg, row in zip(args, companions)]
+        supports = [support_of(arg, row) for arg, row in zip(args, companions)]
         if isinstance(primitive, Elementwise):
             y, support = _elementwise(primitive.function, y, values, supports)
         elif own := primitive.masked(values, [None if row[0] and not row[1] else s for row, s in zip(companions, supports)]):

@@ -28,7 +28,7 @@ def tangents(outputs: Sequence[Value], seeds: dict[Value, Derivative]) -> list[D
 class Series:
     """The Taylor coefficients of a value, each recorded when it is first asked for. None is zero."""
 
-    def __init__(self, expansion: _Expansion, value: Value, source: Callable[[int], Derivative] | None) -> None:
+    def __init__(self, expansion: Expansion, value: Value, source: Callable[[int], Derivative] | None) -> None:
         self.value = value
         self.order = expansion.order
         self.constant = source is None
@@ -79,7 +79,7 @@ def cauchy(product: Callable[[Value, Value], Value], a: Series, b: Series, d: in
     return total(product(left, right) for left, right in pairs if left is not None and right is not None)
 
 
-class _Expansion:
+class Expansion:
     """The series of all the values on one template's tape."""
 
     def __init__(self, order: int) -> None:
@@ -120,7 +120,7 @@ class _TaylorRule:
         return [_moved(y, coefficients) for coefficients in zip(*companions)]
 
     def operation(self, primitive: Any, args: list[Value], companions: list[list[Derivative]]) -> list[Derivative]:
-        expansion = _Expansion(self.order)
+        expansion = Expansion(self.order)
         for arg, coefficients in zip(args, companions):
             expansion.define(arg, [arg, *coefficients].__getitem__ if any(coefficients) else None)
         y = expansion.series(primitive(*args))

@@ -3,6 +3,8 @@
 from __future__ import annotations
 
 import os
+from collections.abc import Iterator, Sequence
+from contextlib import contextmanager
 from math import isfinite
 from types import TracebackType
 from typing import TYPE_CHECKING
@@ -83,6 +85,23 @@ class Recording(core.Recorder):
         if self._finite_sum is not None:
             self.fix(abs(self._finite_sum) < np.inf)
         return self.graph.effects
+
+    @contextmanager
+    def apart(self, variables: Sequence[Value]) -> Iterator[list[Value]]:
+        """For tracing a body that will run for many values of the variables, which count as arguments meanwhile.
+
+        The effects that depend on them end up in the list that this gives, and not among the recording's own.
+        """
+        graph, own = self.graph, list[Value]()
+        start, finite_sum, arguments = len(graph.effects), self._finite_sum, self.argument_nodes
+        self.argument_nodes = arguments + [variable.node for variable in variables]
+        try:
+            yield own
+        finally:
+            self._finite_sum, self.argument_nodes = finite_sum, arguments
+            depends = graph.dependents(variable.node for variable in variables)
+            own += [Value(graph, node) for node in graph.effects[start:] if depends[node]]
+            graph.effects[start:] = [node for node in graph.effects[start:] if not depends[node]]
 
     def check(self, value: Value) -> Value:
         """Evaluates a node that can fail, so that it raises now, and at every replay even if no result needs it."""
