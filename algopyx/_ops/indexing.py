@@ -32,6 +32,9 @@ class _Indexed(Primitive):
     def coefficient(self, y: Series, args: Sequence[Series], d: int) -> Derivative:
         return self.jvp(y.value, [arg.value for arg in args], [args[0][d]])
 
+    def masked(self, args: Sequence[Value], supports: Sequence[Derivative]) -> tuple[Value, Value] | None:
+        return None if supports[0] is None else (self(*args), self(supports[0], args[1]).not_equal(0.0))
+
 
 def _spec(x: Layout, indices: Layout, length: int, accumulate: bool) -> tuple[list[int], int]:
     """The kernels' spec, and how many elements they move."""

@@ -13,7 +13,7 @@ from algopyx._ops.lanes import as_rows, lane_shape, lane_spec
 from algopyx._tape.layout import Layout, Shape
 from algopyx._tape.primitive import Call, Primitive
 from algopyx._tape.taylor import Series, cauchy
-from algopyx._tape.value import Derivative, Value, total
+from algopyx._tape.value import Derivative, Value, total, where
 
 _EARLIER, _LATER = np.s_[..., :-1, :], np.s_[..., 1:, :]
 
@@ -73,6 +73,14 @@ class Recurrence(Primitive):
         a, b = args
         carried = cauchy(lambda a_k, y_k: a_k * self._sources(y_k), a, y, d, range(1, d + 1))
         return self._driven(y.value, a.value, carried, b[d])
+
+    def masked(self, args: Sequence[Value], supports: Sequence[Derivative]) -> tuple[Value, Value] | None:
+        """Rows are absent up to the first term that is present, and the factors between them do not count."""
+        if supports[1] is None:
+            return None
+        a, b = args
+        support = self(a.full(a.shape, 1.0), supports[1]).not_equal(0.0)
+        return self(where(self._sources(support), a, 0.0), b), support
 
 
 def cumsum(x: Value, axis: int) -> Value:

@@ -35,10 +35,13 @@ class _Sample:
     def mean(self) -> Value:
         return self.counted(self.value).sum(self.axes, keepdims=True) / self.count
 
-    def result(self, value: Value, dtype: Any, out: Any, keepdims: bool) -> Traced:
-        dtype = FLOAT if dtype is None else traced_dtype(dtype)
-        shape = reduced_shape(self.value.shape, self.axes, keepdims)
-        return deliver(wrap(cast(value, FLOAT, dtype).reshape(shape), dtype), out)
+    def shaped(self, sums: Value, keepdims: bool) -> Value:
+        return sums.reshape(reduced_shape(self.value.shape, self.axes, keepdims))
+
+
+def _result(value: Value, dtype: Any, out: Any) -> Traced:
+    dtype = FLOAT if dtype is None else traced_dtype(dtype)
+    return deliver(wrap(cast(value, FLOAT, dtype), dtype), out)
 
 
 def _mean(
@@ -52,7 +55,7 @@ def _mean(
     where: Any = True,
 ) -> Traced:
     sample = _Sample(a if dtype is None else as_array(a).astype(dtype), axis, where, skip_nan)
-    return sample.result(sample.mean(), dtype, out, keepdims)
+    return _result(sample.shaped(sample.mean(), keepdims), dtype, out)
 
 
 def _spread(
@@ -75,8 +78,8 @@ def _spread(
     deviations = sample.counted(sample.value - (sample.mean() if mean is None else as_value(mean)))
     freedom = sample.count - as_value(ddof if correction is None else correction)
     freedom = values.where(freedom > 0.0, freedom, np.nan if skip_nan else 0.0)
-    variance = (deviations * deviations).sum(sample.axes, keepdims=True) / freedom
-    return sample.result(length(variance) if root else variance, dtype, out, keepdims)
+    variance = sample.shaped((deviations * deviations).sum(sample.axes, keepdims=True) / freedom, keepdims)
+    return _result(length(variance) if root else variance, dtype, out)
 
 
 HANDLERS[np.mean] = partial(_mean, False)

@@ -1,0 +1,35 @@
+"""Functions that call the user's own function on parts of an array."""
+
+from collections.abc import Callable
+from typing import Any
+
+import numpy as np
+from numpy.lib.array_utils import normalize_axis_index
+
+from algopyx._tracing.convert import as_array
+from algopyx._tracing.dispatch import implements
+
+
+@implements(np.apply_along_axis)
+def apply_along_axis(func1d: Callable[..., Any], axis: int, arr: Any, *args: Any, **kwargs: Any) -> Any:
+    arr = as_array(arr)
+    axis = normalize_axis_index(axis, arr.ndim)
+    lanes = np.moveaxis(arr, axis, -1)
+    if 0 in lanes.shape[:-1]:
+        raise ValueError("Cannot apply_along_axis when any iteration dimensions are 0")
+    parts = [as_array(func1d(lanes[index], *args, **kwargs)).copy() for index in np.ndindex(lanes.shape[:-1])]
+    shape = parts[0].shape
+    result = as_array(parts).astype(parts[0].dtype).reshape(lanes.shape[:-1] + shape)
+    return np.moveaxis(result, range(-len(shape), 0), range(axis, axis + len(shape)))
+
+
+@implements(np.apply_over_axes)
+def apply_over_axes(func: Callable[..., Any], a: Any, axes: Any) -> Any:
+    a = as_array(a)
+    for axis in np.atleast_1d(axes).tolist():
+        axis = normalize_axis_index(axis, a.ndim)
+        result = as_array(func(a, axis))
+        if result.ndim not in (a.ndim, a.ndim - 1):
+            raise ValueError("function is not returning an array of the correct shape")
+        a = result if result.ndim == a.ndim else np.expand_dims(result, axis)
+    return a
