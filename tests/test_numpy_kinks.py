@@ -84,6 +84,11 @@ def test_a_squared_length_at_zero_is_right_or_raises(name):
             assert name in ("axis", "hypot")
 
 
+def test_an_even_power_of_a_magnitude_is_smooth_at_zero():
+    tape = traced(lambda x: np.sum(abs(x) ** 2 + abs(x) ** 4), np.zeros(2))
+    assert_array_equal(tape.taylor(np.zeros(2), [1.0, 2.0], 4), [0, 0, 5, 0, 17])
+
+
 @pytest.mark.parametrize(
     "f",
     [

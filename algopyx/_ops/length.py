@@ -31,6 +31,7 @@ class _OfSquares(Primitive):
 @dataclass(frozen=True)
 class Length(_OfSquares):
     name = "length"
+    root_of = 1
 
     def jvp(self, y: Value, args: Sequence[Value], tangents: Sequence[Derivative]) -> Derivative:
         root, squares = args

@@ -349,6 +349,11 @@ cdef class Graph:
             if negated_a != NONE or negated_b != NONE:  # a sign that moves outwards ends in a subtraction
                 product = self.binary(MULTIPLY, negated_a, b) if negated_a != NONE else self.binary(code, a, negated_b)
                 return self.function(NEGATIVE, &product, 1)
+            if a == b:  # the square of |x| or of a norm is smooth at zero, which the rules of the root cannot see
+                if self.nodes[a].kind == FUNCTION and self.nodes[a].code == CODES["absolute"]:
+                    return self.binary(MULTIPLY, args_of(self, a)[0], args_of(self, a)[0])
+                if self.nodes[a].kind == KERNEL and self.primitive(a).root_of is not None:
+                    return self.args(a)[self.primitive(a).root_of]
         elif code == DIVIDE and known_b and is_power_of_two(value):
             return self.binary(MULTIPLY, a, self.scalar(1.0 / value))
         elif code == WHERE:

@@ -52,6 +52,8 @@ class Primitive:
     starts_sweep: ClassVar[bool] = False
     # The result is a variable of an inner level, and so no constant, whatever it is computed from.
     varies: ClassVar[bool] = False
+    # The argument whose square root the result is, if there is one.
+    root_of: ClassVar[int | None] = None
     # The error and the message for each code that the kernel can return.
     failures: ClassVar[dict[int, tuple[type[Exception], str]]] = {}
     # What to tell the user when this operation's derivative is NaN although its value is not.
