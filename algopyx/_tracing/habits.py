@@ -96,7 +96,7 @@ def _call_function(original: Hook, *args: Any, **kwargs: Any) -> Any:
 
     def each(operand: Any) -> Any:
         if function in _OF_SEQUENCES and isinstance(operand, (list, tuple)):
-            return operand if function is np.block else [join(item) for item in operand]
+            return operand if function is np.block else tuple(map(join, operand))
         return join(operand)
 
     args = perform(name_of(function), tuple, map(each, args))
