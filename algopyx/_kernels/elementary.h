@@ -24,7 +24,7 @@ static double ax_frexp_exponent(double x) {
     return exponent;
 }
 
-/* The n-th derivative of f = sin(x) / x, from x f⁽ᵏ⁾ + k f⁽ᵏ⁻¹⁾ = sin⁽ᵏ⁾(x), run in the direction that damps errors. */
+/* The n-th derivative of f = sin(x) / x, from x f⁽ᵏ⁾ + k f⁽ᵏ⁻¹⁾ = sin⁽ᵏ⁾(x), run in its stable direction. */
 static double ax_sinc_recurrence(double n, double x) {
     if (!(n >= 0.0 && n <= 1e4)) return NAN;
     const double sine = sin(x), cosine = n == 0.0 && x != 0.0 ? 0.0 : cos(x);

@@ -11,7 +11,7 @@ from operator import mul
 
 import algopyx._kernels.elementary  # noqa: F401
 from algopyx._ops.arithmetic import difference, piecewise_linear
-from algopyx._tape.elementwise import define
+from algopyx._tape.elementwise import Elementwise, define
 from algopyx._tape.taylor import Series, cauchy
 from algopyx._tape.value import Derivative, Value, total, where
 
@@ -46,7 +46,7 @@ log = define("log", lambda t, y, x: t * log_slope(x), recurrence=_logarithm)
 log2 = define("log2", lambda t, y, x: t * (log_slope(x) * (1 / ln(2))))
 log10 = define("log10", lambda t, y, x: t * (log_slope(x) * (1 / ln(10))))
 log1p = define("log1p", lambda t, y, x: t * log_slope(1.0 + x))
-expit = define("expit", lambda t, y, x: t * (y * expit(-x)))
+expit: Elementwise = define("expit", lambda t, y, x: t * (y * expit(-x)))
 # a - b, but zero between equal infinities, so that a sum of impossible events passes on no NaN.
 gap = define("gap", lambda t, *_: t, lambda t, *_: -t, recurrence=piecewise_linear)
 logaddexp = define("logaddexp", lambda t, y, a, b: t * expit(gap(a, b)), lambda t, y, a, b: t * expit(-gap(a, b)))
@@ -63,7 +63,7 @@ def _vanishing(y: Series, args: Sequence[Series], d: int) -> Derivative:
 
 # vanishing(a, b) stands for a term like aᵇ log(a) that has been dropped at a = 0. It is zero, and so are its
 # derivatives in a of orders below b; the others are NaN at a = 0.
-vanishing = define(
+vanishing: Elementwise = define(
     "vanishing", lambda t, y, a, b: t * vanishing(a, b - 1.0), lambda t, y, a, b: t * y, recurrence=_vanishing
 )
 
@@ -83,12 +83,12 @@ def _power_by_exponent(t: Value, y: Value, a: Value, b: Value) -> Value:
 power = define("power", _power_by_base, _power_by_exponent)
 cbrt = define("cbrt", lambda t, y, x: t * ((1 / 3) / (y * y)))
 # a / hypot(a, b). As a quotient, its derivative in a would cancel where |a| ≫ |b|.
-hypot_slope = define(
+hypot_slope: Elementwise = define(
     "hypot_slope",
     lambda t, y, a, b: t * (hypot_slope(b, a) / hypot(a, b)) * hypot_slope(b, a),
     lambda t, y, a, b: -(t * (hypot_slope(b, a) / hypot(a, b) * y)),
 )
-hypot = define("hypot", lambda t, y, a, b: t * hypot_slope(a, b), lambda t, y, a, b: t * hypot_slope(b, a))
+hypot: Elementwise = define("hypot", lambda t, y, a, b: t * hypot_slope(a, b), lambda t, y, a, b: t * hypot_slope(b, a))
 # (1 - x)(1 + x), which keeps its digits near ±1.
 one_minus_square = define("one_minus_square", lambda t, y, x: t * (x * -2.0))
 
@@ -101,7 +101,7 @@ def _arctan(t: Value, y: Value, x: Value) -> Value:
 
 
 sin = define("sin", lambda t, y, x: t * cos(x))
-cos = define("cos", lambda t, y, x: -(t * sin(x)))
+cos: Elementwise = define("cos", lambda t, y, x: -(t * sin(x)))
 tan = define("tan", lambda t, y, x: t * (1.0 + y * y))
 arcsin = define("arcsin", lambda t, y, x: t * (1.0 / one_minus_square(x) ** 0.5))
 arccos = define("arccos", lambda t, y, x: t * (-1.0 / one_minus_square(x) ** 0.5))
@@ -112,7 +112,7 @@ arctan2 = define(
     lambda t, y, a, b: -(t * (hypot_slope(a, b) / hypot(a, b))),
 )
 sinh = define("sinh", lambda t, y, x: t * cosh(x))
-cosh = define("cosh", lambda t, y, x: t * sinh(x))
+cosh: Elementwise = define("cosh", lambda t, y, x: t * sinh(x))
 # 1 - tanh²(x), from x and from its tanh, which saves the work unless it is close to ±1.
 tanh_slope = define("tanh_slope", lambda t, y, x, tanh_x: t * (y * tanh_x * -2.0), None)
 tanh = define("tanh", lambda t, y, x: t * tanh_slope(x, y))
@@ -120,7 +120,7 @@ arcsinh = define("arcsinh", lambda t, y, x: t * (1.0 / hypot(x, 1.0)))
 arccosh = define("arccosh", lambda t, y, x: t * (1.0 / ((x - 1.0) ** 0.5 * (x + 1.0) ** 0.5)))
 arctanh = define("arctanh", lambda t, y, x: t * log_slope(one_minus_square(x)))
 # The n-th derivative of sin(x) / x.
-sinc_derivative = define("sinc_derivative", None, lambda t, y, n, x: t * sinc_derivative(n + 1.0, x))
+sinc_derivative: Elementwise = define("sinc_derivative", None, lambda t, y, n, x: t * sinc_derivative(n + 1.0, x))
 
 
 def sinc(x: Value) -> Value:
@@ -143,7 +143,7 @@ remainder = define(
 fmod = define("fmod", lambda t, *_: t, lambda t, y, a, b: t * rint((y - a) / b), recurrence=piecewise_linear)
 copysign = define("copysign", lambda t, y, a, b: t * (sign(a) * sign(y)), None, recurrence=piecewise_linear)
 nextafter = define("nextafter", lambda t, *_: t, None, recurrence=piecewise_linear)
-ldexp = define("ldexp", lambda t, y, a, n: t * ldexp(1.0, n), None, recurrence=piecewise_linear)
+ldexp: Elementwise = define("ldexp", lambda t, y, a, n: t * ldexp(1.0, n), None, recurrence=piecewise_linear)
 
 
 def isnan(x: Value) -> Value:

@@ -9,7 +9,7 @@ import numpy as np
 from algopyx._errors import TraceError
 from algopyx._kernels.special import INCOMPLETE_BETA, TAIL_START
 from algopyx._ops.elementary import cos, exp, log, log1p, log_slope, sin, vanishing
-from algopyx._tape.elementwise import define
+from algopyx._tape.elementwise import Elementwise, define
 from algopyx._tape.layout import Layout, Shape
 from algopyx._tape.primitive import Call, Primitive, aligned
 from algopyx._tape.value import Derivative, Value, where
@@ -78,7 +78,7 @@ def _symmetric(partial: Callable[[Value, Value, Value], Value]) -> tuple[Callabl
     return lambda t, y, a, b: t * partial(y, a, b), lambda t, y, a, b: t * partial(y, b, a)
 
 
-zeta = define("zeta", Missing("zeta", "exponent"), lambda t, y, s, q: t * (-s * zeta(s + 1.0, q)))
+zeta: Elementwise = define("zeta", Missing("zeta", "exponent"), lambda t, y, s, q: t * (-s * zeta(s + 1.0, q)))
 digamma = define("digamma", lambda t, y, x: t * zeta(2.0, x))
 gammaln = define("gammaln", lambda t, y, x: t * digamma(x))
 loggamma = define("loggamma", lambda t, y, x: t * (digamma(x) * _outside(x < 0.0)))
@@ -165,7 +165,7 @@ def _log_ndtr_slope(t: Value, y: Value, x: Value) -> Value:
 
 
 # Ratios of successive moments of the normal tail beyond z, whose derivatives do not cancel however large z is.
-tail_ratio = define("tail_ratio", None, lambda t, y, n, z: t * (y * (y - tail_ratio(n + 1.0, z))))
+tail_ratio: Elementwise = define("tail_ratio", None, lambda t, y, n, z: t * (y * (y - tail_ratio(n + 1.0, z))))
 erf = define("erf", lambda t, y, x: t * (_bell(x, 1.0) * (2 / sqrt(pi))))
 erfc = define("erfc", lambda t, y, x: t * (_bell(x, 1.0) * (-2 / sqrt(pi))))
 erfcx = define("erfcx", _erfcx)
@@ -187,7 +187,7 @@ owens_t = define(
 # Relatives of the exponential
 
 # The n-th derivative of expm1(x) / x.
-exprel_derivative = define("exprel_derivative", None, lambda t, y, n, x: t * exprel_derivative(n + 1.0, x))
+exprel_derivative: Elementwise = define("exprel_derivative", None, lambda t, y, n, x: t * exprel_derivative(n + 1.0, x))
 exp1 = define("exp1", lambda t, y, x: -(t * (exp(-x) * log_slope(x))))
 expi = define("expi", lambda t, y, x: t * (exp(x) / x))
 wrightomega = define("wrightomega", lambda t, y, x: t * (y / (1.0 + y)))

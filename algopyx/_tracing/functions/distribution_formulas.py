@@ -95,7 +95,8 @@ def formula(distribution: Any, method: str, x: Any, shapes: list[Any]) -> Any:
             return own[method](x, *shapes)
         if "log" + method in own or (method == "pmf" and name in _COMPILED_MASSES):
             return np.exp(formula(distribution, "log" + method, x, shapes))
-        if method in _COMPLEMENTS and getattr(inherited, "__qualname__", "").startswith("rv_"):
+        is_generic = getattr(inherited, "__qualname__", "").startswith("rv_")
+        if method in _COMPLEMENTS and (is_generic or _COMPLEMENTS[method] in own):
             direct, rest = (formula(distribution, tail, x, shapes) for tail in (method[3:], _COMPLEMENTS[method]))
             small = rest < 0.5
             return np.where(small, np.log1p(-np.where(small, rest, 0.0)), np.log(np.where(small, 1.0, direct)))

@@ -39,7 +39,7 @@ class MultivariateNormal:
         distances = wrap((white * white).sum(0).reshape(tuple(n for n in offsets.shape[:-1] if n != 1)))
         return -0.5 * (distances + self.dim * np.log(2 * np.pi)) - np.sum(np.log(wrap(self._factor.diagonal())))
 
-    def pdf(self, x: Any) -> Traced:
+    def pdf(self, x: Any) -> Any:
         return np.exp(self.logpdf(x))
 
     def __getattr__(self, name: str) -> Any:
