@@ -64,6 +64,23 @@ def test_taylor_coefficients(name):
     assert_allclose(tape.hvp(x, np.ones_like(x)), 2 * expected[2], rtol=1e-12)
 
 
+COMPOSED = [
+    *(np.fmax, np.fmin, np.heaviside, np.logaddexp2, np.spacing, np.modf, np.frexp, np.divmod, np.sinc, sp.log_expit),
+    *(sp.entr, sp.kl_div, sp.exprel, sp.huber, sp.pseudo_huber, sp.boxcox, sp.boxcox1p, sp.inv_boxcox, sp.cosm1),
+    *(sp.chdtr, sp.pdtrc, sp.gdtr, sp.fdtr, sp.fdtrc, sp.factorial, sp.comb, sp.perm, sp.zeta),
+]
+
+
+@pytest.mark.parametrize("f", COMPOSED, ids=lambda f: f.__name__)
+def test_a_composition_has_the_values_and_the_domain_of_the_original(f):
+    numbers = np.array([0.0, -0.0, 1e-3, 0.5, -0.5, 1.0, -1.0, 2.0, -3.0, 30.5])
+    arity = 1 if f in (np.sinc, sp.factorial) else getattr(f, "nin", 2)
+    *parameters, x = (grid.ravel() for grid in np.meshgrid(*[numbers] * arity))
+    tape = ax.trace(lambda x, *parameters: f(*parameters, x), np.ones_like(x), *parameters)
+    with np.errstate(all="ignore"):
+        assert_allclose(tape(x, *parameters), f(*parameters, x), rtol=1e-12, atol=1e-16)
+
+
 def gradient(f, x):
     return ax.trace(f, x + 0.25).gradient(x)
 

@@ -8,7 +8,7 @@ import numpy as np
 
 from algopyx._errors import TraceError
 from algopyx._kernels.special import INCOMPLETE_BETA, TAIL_START
-from algopyx._ops.elementary import cos, exp, log, log1p, log_slope, sin, vanishing
+from algopyx._ops.elementary import cos, exp, isinf, log, log1p, log_slope, sin, vanishing
 from algopyx._tape.elementwise import Elementwise, define
 from algopyx._tape.layout import Layout, Shape
 from algopyx._tape.primitive import Call, Primitive, aligned
@@ -199,4 +199,6 @@ def exprel(x: Value) -> Value:
 
 def inverse_boxcox_log(y: Value, power: Value) -> Value:
     """log1p(λ y) / λ, smooth through λ = 0."""
-    return y / exprel(log1p(power * y))
+    product = power * where(power.equal(0.0) * isinf(y), 0.0, y)
+    far = abs(product) > 0.5
+    return where(far, log1p(product) / where(far, power, 1.0), y / exprel(log1p(where(far, 0.0, product))))

@@ -2,7 +2,6 @@
 
 from collections.abc import Callable
 from functools import partial
-from itertools import count
 from math import inf, log, nan, pi
 from typing import Any
 
@@ -24,7 +23,7 @@ from algopyx._tracing.dispatch import UFUNCS, deliver, implements_ufunc, interce
 
 def varies(value: Value) -> bool:
     """Whether the value has a derivative with respect to the first argument of the traced function."""
-    variables = next(node for node in count() if value.graph.kind(node) == Kind.INPUT)
+    variables = next((node for node in range(value.node + 1) if value.graph.kind(node) == Kind.INPUT), None)
     pending, seen = [value], {value}
     while pending:
         value = pending.pop()
@@ -53,12 +52,21 @@ def _incomplete_beta(upper: bool, a: Value, b: Value, x: Value) -> Value:
     return ops.IncompleteBeta(upper).broadcasting(a, b, x)
 
 
+def _fisher_tail(upper: bool, m: Value, n: Value, x: Value) -> Value:
+    """From whichever of a share and its complement is smaller, since that one has all its digits."""
+    low, whole = m * x < n, n + m * x
+    by_share = _incomplete_beta(upper, 0.5 * m, 0.5 * n, where(low, m * x / whole, 0.5))
+    by_complement = _incomplete_beta(not upper, 0.5 * n, 0.5 * m, where(low, 0.5, n / whole))
+    return where((m > 0.0) * (n > 0.0) * (x >= 0.0), where(low, by_share, by_complement), nan)
+
+
 def _boxcox(logarithm: Callable[[Value], Value], offset: float, x: Value, power: Value) -> Value:
     """((x + offset)^λ - 1) / λ, which is smooth through λ = 0 in terms of exprel."""
     far = abs(power * logarithm(x)) > 1.0
     near_log = logarithm(where(far, 1.0, x))
     near = near_log * ops.exprel(power * where(el.isinf(near_log), 0.0, near_log))
-    return where(far, (where(far, x + offset, 1.0) ** power - 1.0) / where(far, power, 1.0), near)
+    base = where(far, where((x + offset).equal(0.0) * (power < 0.0), 0.0, x + offset), 1.0)  # never -0
+    return where(far, (base**power - 1.0) / where(far, power, 1.0), near)
 
 
 _JV, _YV, _KV = (partial(_checked, function) for function in (bessel.jv, bessel.yv, bessel.kv))
@@ -76,7 +84,7 @@ UFUNCS.update(
         special.exprel: ops.exprel,
         special.log_expit: lambda x: -el.logaddexp(-x, 0.0),
         special.entr: lambda x: where(x < 0.0, -inf, -ops.xlogy(x, x)),
-        special.kl_div: lambda x, y: ops.rel_entr(x, y) - x + y,
+        special.kl_div: lambda x, y: ops.rel_entr(x, y) + where(el.isinf(ops.rel_entr(x, y)), 0.0, y - x),
         special.exp10: lambda x: 10.0**x,
         special.cosm1: lambda x: -2.0 * el.sin(0.5 * x) ** 2.0,
         special.boxcox: partial(_boxcox, el.log, 0.0),
@@ -89,14 +97,12 @@ UFUNCS.update(
         special.kn: lambda n, x: _KV(el.trunc(n), x),
         special.betainc: partial(_incomplete_beta, False),
         special.betaincc: partial(_incomplete_beta, True),
-        special.fdtr: lambda m, n, x: _incomplete_beta(
-            False, 0.5 * m, 0.5 * n, where(x.equal(inf), 1.0, m * x / (n + m * x))
-        ),
-        special.fdtrc: lambda m, n, x: _incomplete_beta(False, 0.5 * n, 0.5 * m, n / (n + m * x)),
+        special.fdtr: partial(_fisher_tail, False),
+        special.fdtrc: partial(_fisher_tail, True),
         special.chdtr: lambda df, x: _LOWER_GAMMA(0.5 * df, 0.5 * x),
         special.chdtrc: lambda df, x: _UPPER_GAMMA(0.5 * df, 0.5 * x),
-        special.gdtr: lambda rate, shape, x: _LOWER_GAMMA(shape, rate * x),
-        special.gdtrc: lambda rate, shape, x: _UPPER_GAMMA(shape, rate * x),
+        special.gdtr: lambda rate, shape, x: where(x < 0.0, nan, _LOWER_GAMMA(shape, rate * x)),
+        special.gdtrc: lambda rate, shape, x: where(x < 0.0, nan, _UPPER_GAMMA(shape, rate * x)),
         special.pdtr: lambda k, mean: where(k < 0.0, nan, _UPPER_GAMMA(el.floor(k) + 1.0, mean)),
         special.pdtrc: lambda k, mean: where(k < 0.0, nan, _LOWER_GAMMA(el.floor(k) + 1.0, mean)),
     }
