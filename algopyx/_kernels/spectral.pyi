@@ -1,6 +1,7 @@
 from algopyx._kernels.kernel import Kernel
 
 ROUNDING_ERROR: float
+RESOLUTION: float
 EIGH: Kernel
 BLOCK_EIGH: Kernel
 SVD: Kernel

@@ -17,7 +17,7 @@ from algopyx._kernels.stacks cimport run_stack
 from algopyx._kernels.tridiagonal cimport CERTAIN, DOUBTFUL_SIGNS, Outcome, small_eigh
 
 cdef double ROUNDING = 32 * DBL_EPSILON
-cdef double RESOLUTION = 1e-10  # that of `_ops/gaps.py`, for one division
+cdef double SIX_DIGITS = 1e-10  # a difference this small, relative to its terms, keeps six digits
 
 # What to try before dsyevd. `_ops/eigenpairs.py` has the same codes.
 cdef enum:
@@ -30,6 +30,7 @@ cdef struct Options:
     i64 start, stop  # the eigenvectors that get dsyevr's signs
 
 ROUNDING_ERROR = ROUNDING
+RESOLUTION = SIX_DIGITS
 
 
 cdef double sensitivity(Matrix a, Matrix left, Matrix right, i64 k) noexcept nogil:
@@ -57,8 +58,8 @@ cdef void merge_repeated(double* values, i64 count, Matrix a, Matrix left, Matri
     for i in range(1, count):
         gap = fabs(values[i] - values[i - 1])
         if gap > ROUNDING * norm or (
-            gap > ROUNDING * fabs(values[i])
-            and gap > ROUNDING * sensitivity(a, left, right, i) and gap > ROUNDING * sensitivity(a, left, right, i - 1)
+            gap > SIX_DIGITS * fabs(values[i])
+            and gap > SIX_DIGITS * max(sensitivity(a, left, right, i - 1), sensitivity(a, left, right, i))
         ):
             equalise(values, start, i)
             start = i
@@ -149,7 +150,7 @@ cdef int block_eigenpairs(const Matrix* operands, const i64* options, double* sc
             for i in range(start, stop):
                 values[i] = NAN
         size = largest_entry(block(sizes, 0, start, 1, stop - start))
-        label_clusters(values, values + n, start, stop, RESOLUTION * size)
+        label_clusters(values, values + n, start, stop, SIX_DIGITS * size)
         start = stop
     return 0
 

@@ -104,7 +104,8 @@ cdef inline bint sweep(Tridiagonal* t, i64 first, i64 last, i64 step) noexcept n
     d[first] -= p
     e[first] = g
     # A shift that is exact by the matrix's structure leaves only rounding error to test for convergence.
-    t.doubtful |= least < 1e-6 or (fabs(g) < 1e-13 * t.norm and before * before > 1e-5 * fabs(d[first] * d[first + step]))
+    t.doubtful |= fabs(g) < 1e-13 * t.norm and before * before > 1e-5 * fabs(d[first] * d[first + step])
+    t.doubtful |= least < 1e-6
     return True
 
 

@@ -17,6 +17,7 @@ from algopyx._ops.eigenpairs import Eigenpairs
 from algopyx._ops.factors import Alias, as_column, as_row, column_products, overridden, scale_columns
 from algopyx._ops.triangles import identity_like, symmetric_from
 from algopyx._tape.graph import Kind
+from algopyx._tape.layout import Shape
 from algopyx._tape.taylor import Series, cauchy, tangents
 from algopyx._tape.value import Derivative, Value, or_zeros, total, where
 
@@ -41,11 +42,15 @@ class Eigensystem(NamedTuple):
     def vectors(self) -> Value:
         return Eigenvectors()(self.plain_vectors, *self)
 
-    def spectral(self, g: Value) -> Value:
+    @property
+    def repeated(self) -> Value:
+        return gaps.beside(gaps.close_neighbours(self.plain_values, 0))
+
+    def spectral(self, g: Value, mirrored: int = 0) -> Value:
         """Q diag(g) Qᵀ. It is NaN if g differs within a repeated eigenvalue, where it would depend on the basis."""
         w, q, _ = self
         checked = where(gaps.kinks(gaps.close_neighbours(w, 0), g), nan, g)
-        return Spectral()(scale_columns(q, checked) @ q.mT, *self, g)
+        return Spectral(mirrored)(scale_columns(q, checked) @ q.mT, *self, g)
 
     def resolvent(self, z: Value) -> Value:
         return Resolvent()(self.solved(z, 1), *self, z)
@@ -84,13 +89,26 @@ def _solved_along(system: Eigensystem, z: Derivative, along: Derivative, divisio
 
 
 @dataclass(frozen=True)
-class Eigenvalues(Alias):
-    name = "eigenvalues"
-    core_ranks = (1, 1, 2, 2)
+class OfEigenvalues(Alias):
+    """`mirrored` promises that so many eigenvalues at either end stay opposites, and that the others stay zero."""
+
     undefined = (
         "an eigenvalue or singular value that is repeated, or nearly so, has no derivative of its own; "
         "use a symmetric function of the whole cluster, such as a soft maximum"
     )
+    mirrored: int = 0
+
+    def shape(self, *shapes: Shape) -> Shape:
+        shape = super().shape(*shapes)
+        if not 0 <= 2 * self.mirrored <= shape[-1]:
+            raise ValueError(f"{self} cannot take arrays of shapes {shapes}")
+        return shape
+
+
+@dataclass(frozen=True)
+class Eigenvalues(OfEigenvalues):
+    name = "eigenvalues"
+    core_ranks = (1, 1, 2, 2)
 
     def simplify(self, value: Value, w: Value, q: Value, a: Value) -> Value | None:
         """A faster kernel serves if nothing sees the eigenvectors. `eigh` records them first, so they would be here."""
@@ -102,18 +120,19 @@ class Eigenvalues(Alias):
         return Eigensystem.of(a, Eigenpairs(False, kernel.from_lower)).values
 
     def vjp(self, y: Value, args: Sequence[Value], y_bar: Value, wanted: Sequence[bool]) -> list[Derivative]:
-        return [None, None, None, Eigensystem(*args[1:]).spectral(y_bar)]
+        return [None, None, None, Eigensystem(*args[1:]).spectral(y_bar, self.mirrored)]
 
     def coefficient(self, y: Series, args: Sequence[Series], d: int) -> Derivative:
         """Λ_d is the diagonal of Q₀ᵀ times the defect."""
         system, a = _system(args), args[3]
         if not any(a[k] for k in range(1, d + 1)):
             return None
-        if y.value.graph.careful:
-            return rellich.eigenvalue_coefficient(system.values, system.vectors, _coefficients(a, 1, d))
         defect = _defect(a, y.of(system.values), y.of(system.vectors), d, d - 1)
-        repeated = gaps.beside(gaps.close_neighbours(system.plain_values, 0))
-        return defect and column_products(system.vectors, defect) * gaps.spoiler(repeated)
+        simple = column_products(system.vectors, or_zeros(defect, a.value))
+        if not y.value.graph.careful:
+            return simple * gaps.spoiler(system.repeated)
+        branches = rellich.eigenvalue_coefficient(system.values, system.vectors, _coefficients(a, 1, d))
+        return where(system.repeated, branches, simple)
 
 
 @dataclass(frozen=True)
@@ -165,27 +184,26 @@ class Resolvent(Alias):
 
 
 @dataclass(frozen=True)
-class Spectral(Alias):
+class Spectral(OfEigenvalues):
     """Q diag(g) Qᵀ for the last argument g: the gradient of a function of the eigenvalues whose slopes are g."""
 
     name = "spectral"
     core_ranks = (2, 1, 2, 2, 1)
-    undefined = Eigenvalues.undefined
 
     def simplify(self, value: Value, w: Value, q: Value, a: Value, g: Value) -> Value | None:
         """On a careful tape it learns how g depends on the eigenvalues, which a rule's stand-ins cannot tell."""
         graph = g.graph
         if not graph.careful or w.kind == Kind.INPUT:
             return None
-        values = Eigensystem(w, q, a).values
+        values = Eigenvalues(self.mirrored)(w, w, q, a)
         # Without these stops, a chain of decompositions would probe the probes of all the later ones.
         between = (Value(graph, node) for node in range(values.node, g.node))
-        stops = dict.fromkeys(arg for y in between if y.primitive == ProbedSpectral() for arg in y.args[5:])
+        stops = dict.fromkeys(arg for y in between if type(y.primitive) is ProbedSpectral for arg in y.args[5:])
         responses = [
             or_zeros(tangents([g], stops | {values: g.lift(probe).broadcast_to(values.shape)})[0], g)
-            for probe in gaps.probes(w.shape[-1])
+            for probe in gaps.probes(w.shape[-1], self.mirrored)
         ]
-        return ProbedSpectral()(value, w, q, a, g, *(overridden(response, response) for response in responses))
+        return ProbedSpectral(self.mirrored)(value, w, q, a, g, *map(overridden, responses, responses))
 
     def jvp(self, y: Value, args: Sequence[Value], tangents: Sequence[Derivative]) -> Derivative:
         """Q (diag(dg) + Γ ∘ Qᵀ dA Q) Qᵀ, where Γ holds the divided differences of g over w."""
@@ -207,12 +225,11 @@ class Spectral(Alias):
 
 
 @dataclass(frozen=True)
-class ProbedSpectral(Alias):
+class ProbedSpectral(OfEigenvalues):
     """The same, right at repeated eigenvalues too. Two further arguments are the derivatives of g along the probes."""
 
     name = "probed_spectral"
     core_ranks = (2, 1, 2, 2, 1, 1, 1)
-    undefined = Eigenvalues.undefined
 
     def vjp(self, y: Value, args: Sequence[Value], y_bar: Value, wanted: Sequence[bool]) -> list[Derivative]:
         """Only a cluster's mean goes back through g. The rest meets the limit of Γ, which is the same in any basis."""
@@ -220,8 +237,8 @@ class ProbedSpectral(Alias):
         q, same = system.vectors, _same_cluster(system)
         inner, count = q.mT @ (y_bar @ q), same.sum(-1)
         g_bar = (same * as_row(inner.diagonal())).sum(-1) / count
-        slopes = gaps.divided_differences(system.values, g, args[5:])
-        limit = where(same, slopes, 0.0).sum(-1) / where(count > 1.0, count - 1.0, 1.0)
+        slopes = gaps.divided_differences(system.values, g, args[5:], self.mirrored)
+        limit = where(same - identity_like(q), slopes, 0.0).sum(-1) / where(count > 1.0, count - 1.0, 1.0)
         a_bar = q @ (where(identity_like(q), as_row(limit), slopes) * (inner - g_bar.as_diagonal())) @ q.mT
         return [None, None, None, a_bar.sum_to(system.matrix.shape), g_bar.sum_to(g.shape), None, None]
 
@@ -233,10 +250,10 @@ class ProbedSpectral(Alias):
         w, q, curve = system.values, system.vectors, _coefficients(args[3], 1, d)
         if d > 1:
             return rellich.spectral_coefficient(w, q, curve, _coefficients(g, 0, d))
-        slopes = gaps.divided_differences(w, g.value, [arg.value for arg in args[5:]])
+        slopes = gaps.divided_differences(w, g.value, [arg.value for arg in args[5:]], self.mirrored)
         inner = where(_same_cluster(system) * slopes.equal(slopes), 0.0, slopes * (q.mT @ (curve[0] @ q)))
         if g_1 := g[1]:
-            rotation = rellich.levels(w, q, curve)[1].rotation
+            rotation = where(as_row(system.repeated), rellich.levels(w, q, curve)[1].rotation, identity_like(q))
             inner = inner + scale_columns(rotation, g_1) @ rotation.mT
         return q @ inner @ q.mT
 

@@ -5,7 +5,7 @@ from math import nan
 
 import numpy as np
 
-from algopyx._kernels.spectral import ROUNDING_ERROR
+from algopyx._kernels.spectral import RESOLUTION, ROUNDING_ERROR
 from algopyx._ops.factors import as_column, as_row, overridden, spoiled
 from algopyx._ops.ordering import amax
 from algopyx._ops.triangles import identity_like
@@ -22,7 +22,7 @@ def resolution(divisions: int) -> float:
 
     It grows no further after two divisions, since ordinary matrices have such gaps.
     """
-    return (0.0, 1e-10, 1e-5)[min(max(divisions, 0), 2)]
+    return (0.0, RESOLUTION, RESOLUTION**0.5)[min(max(divisions, 0), 2)]
 
 
 def larger(a: Value, b: Value) -> Value:
@@ -90,13 +90,25 @@ def cancelling(g: Value) -> Value:
     return beside(steps(g) < _HALF_THE_DIGITS * abs(g[_LATER]))
 
 
-def probes(n: int) -> tuple[np.ndarray, np.ndarray]:
-    """Two unrelated directions in which to move n values, neither of which moves two of them alike."""
-    ranks = np.arange(n)
-    return ranks - (n - 1) / 2, (-1.0) ** ranks * (1 + ranks / n)
+def probes(n: int, mirrored: int) -> list[np.ndarray]:
+    """Two unrelated directions in which to move n values, neither of which moves two of them alike.
+
+    But if the first and the last `mirrored` values are opposites around zeros, so are they in the probes.
+    """
+    ranks = np.arange(mirrored or n)
+    directions = [1.0 + ranks if mirrored else ranks - (n - 1) / 2, (-1.0) ** ranks * (1 + ranks / n)]
+    return [np.concatenate([-p[::-1], np.zeros(n - 2 * mirrored), p]) for p in directions] if mirrored else directions
 
 
-def divided_differences(w: Value, g: Value, responses: Sequence[Value]) -> Value:
+def _quotients(response: Value, probe: np.ndarray, mirrored: int) -> Value:
+    """Where the probe stands still, among the zeros, the innermost pair of opposites stands in."""
+    spans = differences(response.lift(probe))
+    quotients = differences(response) / where(spans, spans, 1.0)
+    innermost = quotients[..., mirrored - 1, -mirrored, None, None] if mirrored else 0.0
+    return where(spans, quotients, innermost)
+
+
+def divided_differences(w: Value, g: Value, responses: Sequence[Value], mirrored: int) -> Value:
     """(g[j] - g[i]) / (w[j] - w[i]) off the diagonal, for the slopes g of a function of w, also where w[j] = w[i].
 
     `responses` are the derivatives of g along `probes`. If the function is symmetric in two values, their difference
@@ -105,16 +117,14 @@ def divided_differences(w: Value, g: Value, responses: Sequence[Value]) -> Value
     differ show that the function is not symmetric, and the result is NaN.
     """
     gaps, rises = differences(w), differences(g)
-    limit, second_limit = (
-        differences(response) * off_diagonal_inverse(differences(w.lift(probe)))
-        for response, probe in zip(responses, probes(w.shape[-1]))
-    )
-    noise = as_row(negligible_slope(responses[0]) + negligible_slope(responses[1]))
+    limit, second_limit = (_quotients(*pair, mirrored) for pair in zip(responses, probes(w.shape[-1], mirrored)))
+    repeated, slopes, values = gaps.equal(0.0), pairwise_larger(g), pairwise_larger(w)
+    noise = _EQUAL_SLOPES * where(values, slopes / where(values, values, 1.0), 0.0)
+    noise = noise + repeated * as_row(negligible_slope(responses[0]) + negligible_slope(responses[1]))
     symmetric = abs(limit - second_limit) <= 10 * _HALF_THE_DIGITS * abs(limit) + noise
-    own_size = pairwise_larger(g) + abs(limit) * pairwise_larger(w)
-    whole_size = as_row(largest(g)) + abs(limit) * as_row(largest(w))
+    own_size, whole_size = slopes + abs(limit) * values, as_row(largest(g)) + abs(limit) * as_row(largest(w))
     tolerance = ROUNDING_ERROR * where(symmetric, 8.0 * whole_size, own_size / 8.0)
     agrees = (abs(rises - limit * gaps) <= tolerance) * (abs(rises) <= 1e-6 * whole_size)
-    repeated = gaps.equal(0.0)
+    smooth = symmetric * (abs(rises) <= as_row(negligible_slope(g)))
     limit = overridden(limit, spoiled(limit))
-    return where(repeated, where(symmetric, limit, nan), where(agrees, limit, rises / where(repeated, 1.0, gaps)))
+    return where(repeated, where(smooth, limit, nan), where(agrees, limit, rises / where(repeated, 1.0, gaps)))

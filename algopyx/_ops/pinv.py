@@ -62,6 +62,6 @@ class Truncation(NamedTuple):
         return where(truncates, self._scaled(s, v) @ where(self.kept[..., None, :], u, 0.0).mT, x)
 
     def solve(self, b: Value) -> Value:
-        """The shortest least-squares solution. Its value applies the factors in turn, which keeps the residual small."""
+        """The shortest least-squares solution. Its value applies the factors in turn, for a small residual."""
         s, u, v = plain_svd(self.matrix)
         return overridden(self._scaled(s, v) @ (u.mT @ b), self.inverse() @ b)

@@ -103,9 +103,13 @@ class OrthogonalFactor(Alias):
         return [None, matmul(y_bar - q @ overlap, inverse.mT, right="lower")]
 
     def coefficient(self, y: Series, args: Sequence[Series], d: int) -> Derivative:
-        """Q_d = X - Q₀ T."""
-        x, t = _step(args[1], d)
-        return difference(x, t and matmul(_factors(args[1].value)[0], t, right="upper"))
+        """Q_d = X - Q₀ T. For a square matrix that is Q₀ K, and K is formed so that K + Kᵀ = -G exactly."""
+        q, (x, c, g) = _factors(args[1].value)[0], _step(args[1], d)
+        if q.shape[-2] > q.shape[-1]:
+            t = _upper_half(total([c, g]))
+            return difference(x, t and matmul(q, t, right="upper"))
+        k = difference(c and tril(c, -1) - triu(c.mT, 1), _upper_half(g))
+        return k and q @ k
 
 
 @dataclass(frozen=True)
@@ -123,7 +127,7 @@ class TriangularFactor(Alias):
 
     def coefficient(self, y: Series, args: Sequence[Series], d: int) -> Derivative:
         """R_d = T R₀."""
-        _, t = _step(args[1], d)
+        t = _upper_half(total(_step(args[1], d)[1:]))
         return t and _upper_product(t, _factors(args[1].value)[1])
 
 
@@ -138,21 +142,23 @@ def _factors(a: Value) -> tuple[Value, Value, Value]:
     return OrthogonalFactor()(HouseholderProduct()(packed), a), r, InvertFullRank(m)(r)
 
 
-def _step(a: Series, d: int) -> tuple[Derivative, Derivative]:
-    """X = (A_d - Σ Q_k R_{d-k}) R₀⁻¹, and the upper triangular T with T + Tᵀ = Q₀ᵀ X + Xᵀ Q₀ + Σ Q_kᵀ Q_{d-k}.
+def _step(a: Series, d: int) -> tuple[Derivative, Derivative, Derivative]:
+    """X = (A_d - Σ Q_k R_{d-k}) R₀⁻¹, C = Q₀ᵀ X, and a matrix that adds up with its transpose to G = Σ Q_kᵀ Q_{d-k}.
 
-    The sums run over 0 < k < d. The two equations are coefficient d of Q R = A and of Qᵀ Q = I.
+    The sums run over 0 < k < d. Coefficient d of Q R = A and of Qᵀ Q = I holds for Q_d = X - Q₀ T and R_d = T R₀,
+    with the upper triangular T that has T + Tᵀ = C + Cᵀ + G.
     """
     q, r, inverse = map(a.of, _factors(a.value))
     rest = difference(a[d], cauchy(lambda q_k, r_k: matmul(q_k, r_k, right="upper"), q, r, d, range(1, d)))
     x = rest and matmul(rest, inverse.value, right="upper")
+    pairs = cauchy(lambda left, right: left.mT @ right, q, q, d, range(1, (d + 1) // 2))
     middle = None if d % 2 else q[d // 2]
-    half = total([
-        x and q.value.mT @ x,
-        cauchy(lambda left, right: left.mT @ right, q, q, d, range(1, (d + 1) // 2)),
-        middle and 0.5 * (middle.mT @ middle),
-    ])  # fmt: skip
-    return x, half and (half + half.mT) * by_diagonal(half, 0.0, 0.5, 1.0)
+    return x, x and q.value.mT @ x, total([pairs, middle and 0.5 * (middle.mT @ middle)])
+
+
+def _upper_half(m: Derivative) -> Derivative:
+    """The upper triangular T with T + Tᵀ = M + Mᵀ."""
+    return m and (m + m.mT) * by_diagonal(m, 0.0, 0.5, 1.0)
 
 
 def qr(a: Value) -> tuple[Value, Value]:

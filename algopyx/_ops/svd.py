@@ -11,10 +11,10 @@ from dataclasses import dataclass
 from math import nan
 from typing import NamedTuple
 
-from algopyx._kernels.spectral import ROUNDING_ERROR, SVD
+from algopyx._kernels.spectral import RESOLUTION, ROUNDING_ERROR, SVD
 from algopyx._ops import gaps
 from algopyx._ops.arithmetic import difference
-from algopyx._ops.eigh import Eigensystem, Eigenvalues, Eigenvectors, eigvalsh
+from algopyx._ops.eigh import Eigensystem, Eigenvalues, Eigenvectors
 from algopyx._ops.factors import (
     Alias,
     Packed,
@@ -119,11 +119,29 @@ class SingularSystem(NamedTuple):
             change = change + scale_columns(z - u @ p, 1.0 / s)
         return scale_columns(change, gaps.spoiler(narrow + self.vanishing))
 
+    @property
+    def cleaned(self) -> Value:
+        """The values, with zeros for those that the rounding of the matrix's entries can account for."""
+        s, u, v, a = self
+        return where(self.vanishing * (s <= RESOLUTION * column_products(abs(u), abs(a) @ abs(v))), 0.0, s)
+
     def gram(self) -> tuple[Eigensystem, Value]:
         """That of Aᵀ A over the square of a scale, and the scale. Its vectors are V, which is known accurately."""
         scale = where(self.plain_values[..., :1], self.plain_values[..., :1], 1.0)
-        s, a = where(self.vanishing, 0.0, self.plain_values / scale)[..., ::-1], self.matrix / as_row(scale)
+        s, a = (self.cleaned / scale)[..., ::-1], self.matrix / as_row(scale)
         return Eigensystem(s * s, self.plain_right[..., ::-1], a.mT @ a), scale
+
+
+def _mirrored_eigenvalues(a: Value) -> Value:
+    """Those of [[0, Aᵀ], [A, 0]]: -s, zeros and s, for the vectors (V, -U), (0, U⊥) and (V, U)."""
+    *stack, m, n = a.shape
+    s, u, v = SingularTriples(m > n).unpacked(a)
+    s, u, others = _system(a, s, u, v).cleaned, u[..., :n] * 0.5**0.5, u[..., n:]
+    v, zeros = v * 0.5**0.5, a.full((*stack, n, m - n), 0.0)
+    w = concatenate([-s, zeros[..., 0, :], s[..., ::-1]], -1)
+    q = concatenate([concatenate([v, zeros, v[..., ::-1]], -1), concatenate([-u, others, u[..., ::-1]], -1)], -2)
+    corner = a.padded(q.shape, (..., slice(n, None), slice(n)))
+    return Eigenvalues(n)(w, w, q, corner + corner.mT)
 
 
 def _defects(system: SingularSystem, a: Series, d: int) -> tuple[Value, Value] | None:
@@ -147,11 +165,11 @@ class SingularValues(Alias):
         if not value.graph.careful:
             return None
         system = SingularSystem(*args)
-        *stack, m, n = system.matrix.shape
+        m, n = system.matrix.shape[-2:]
         if m > 3 * n + 200:
             gram, scale = system.gram()
             return overridden(value, scale * function("sqrt", gram.values[..., ::-1]))
-        w = eigvalsh(system.matrix.padded((*stack, m + n, m + n), (..., slice(n, None), slice(n))))
+        w = _mirrored_eigenvalues(system.matrix)
         return 0.5 * (w[..., ::-1][..., :n] - w[..., :n])
 
     def vjp(self, y: Value, args: Sequence[Value], y_bar: Value, wanted: Sequence[bool]) -> list[Derivative]:
@@ -187,7 +205,7 @@ class SingularVectors(Alias):
         v = system.gram()[0].vectors[..., ::-1]
         if not self.left:
             return v
-        return overridden(value, scale_columns(system.matrix @ v, gaps.spoiler(system.vanishing) / system.values))
+        return overridden(value, scale_columns(system.matrix @ v, gaps.spoiler(system.cleaned.equal(0.0)) / system.values))
 
     def jvp(self, y: Value, args: Sequence[Value], tangents: Sequence[Derivative]) -> Derivative:
         system, da = SingularSystem(*args[1:]), tangents[4]
@@ -209,7 +227,7 @@ def _system(a: Value, s: Value, u: Value, v: Value) -> SingularSystem:
 
 
 def _complement(a: Value, basis: Value) -> Value:
-    """Columns orthogonal to those of a. One is determined up to its sign; more are arbitrary, and have no derivative."""
+    """Columns orthogonal to those of a. One is determined up to its sign; more are arbitrary."""
     if basis.shape[-1] > 1:
         return overridden(basis, spoiled(spoiled(a).sum((-2, -1), keepdims=True).broadcast_to(basis.shape)))
     q = qr(a)[0]

@@ -1,4 +1,4 @@
-"""SciPy's orthogonal decompositions and matrix roots. The `overwrite_*` and `check_finite` flags change nothing here."""
+"""SciPy's orthogonal decompositions and matrix roots. The `overwrite_*` and `check_finite` flags change nothing."""
 
 from sys import float_info
 from typing import Any
