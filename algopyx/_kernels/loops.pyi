@@ -6,11 +6,13 @@ class StepKind(IntEnum):
     VECTOR = 0
     EACH_SCALAR = 1
     MOVE = 2
+    PRODUCTS = 3
 
 CHUNKS_IN_WAVE: int
 LOAD_TILE: int
 SET_TILE: int
 ADD_TILE: int
+ADD_PRODUCTS: int
 SINGLE_TILE: Kernel
 TILED_LOOP: Kernel
 CHUNKED_LOOP: Kernel

@@ -12,6 +12,8 @@ from algopyx._kernels.threads cimport parallel_for
 cdef extern from "tiles.h" nogil:
     ctypedef void (*TileMove "ax_tile_move")(i64, i64, double*, double*, i64, i64) noexcept nogil
     TileMove ax_load_tile, ax_set_tile, ax_add_tile
+    ctypedef void (*TileProducts "ax_tile_products")(i64, i64, double*, double*, i64, i64, const double*) noexcept nogil
+    TileProducts ax_add_products
     bint ax_any_nan(const double* values, i64 count)
 
 cdef extern from "scalars.h" nogil:
@@ -21,6 +23,7 @@ cpdef enum StepKind:
     VECTOR       # slot[target] = function(slots), over the tile
     EACH_SCALAR  # the same, for a function that has no vector loop
     MOVE         # between the temporary slot[target] and the operand slot[args[0]], with strides args[1] and args[2]
+    PRODUCTS     # a move that adds the temporary times slot[args[3]]
 
 cdef enum:
     WAVE = 32          # chunks that are handed to the threads at once
@@ -99,6 +102,10 @@ cdef inline void run_steps(const Step* step, const Step* end, double** slot, i64
         elif step.kind == MOVE:
             (<TileMove><intptr_t>step.function)(
                 rows, cols, slot[step.target], slot[step.args[0]], step.args[1], step.args[2]
+            )
+        elif step.kind == PRODUCTS:
+            (<TileProducts><intptr_t>step.function)(
+                rows, cols, slot[step.target], slot[step.args[0]], step.args[1], step.args[2], slot[step.args[3]]
             )
         else:
             for i in range(rows * cols):
@@ -312,5 +319,6 @@ def function_cost(int code):
 
 CHUNKS_IN_WAVE = WAVE
 LOAD_TILE, SET_TILE, ADD_TILE = <intptr_t>ax_load_tile, <intptr_t>ax_set_tile, <intptr_t>ax_add_tile
+ADD_PRODUCTS = <intptr_t>ax_add_products
 SINGLE_TILE, TILED_LOOP, CHUNKED_LOOP = export(single_tile), export(tiled_loop), export(chunked_loop)
 CLEAR, SCALARS, POLL, COMPARE = export(clear), export(scalars), export(poll), export(compare)

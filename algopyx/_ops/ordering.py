@@ -7,6 +7,7 @@ from math import log2, prod
 from algopyx._kernels.ordering import ARGMAX, ARGSORT, EXTREME, SEARCHSORTED
 from algopyx._ops.arithmetic import piecewise_linear
 from algopyx._ops.lanes import lane_shape, lane_spec
+from algopyx._tape.graph import Kind
 from algopyx._tape.layout import Layout, Shape
 from algopyx._tape.primitive import Call, Primitive
 from algopyx._tape.taylor import Series
@@ -28,6 +29,8 @@ class Extreme(Primitive):
         return (*x[:-2], 1, x[-1])
 
     def simplify(self, x: Value) -> Value | None:
+        if x.kind == Kind.VIEW and x.shape[2:] == (1,) and x.layout.strides[0] == 1:  # lying transposed in memory
+            return self(x[..., 0].mT).reshape((x.shape[0], 1, 1))
         return x if x.shape[-2] == 1 else None
 
     def lower(self, args: Sequence[Layout], accumulate: bool) -> Call:

@@ -126,7 +126,11 @@ class _Steps:
         for operand, store in enumerate(group.stores, len(group.loads)):
             stores.setdefault(store.source, []).append((operand, store))
         for index, (code, *args) in enumerate(group.operations):
-            self._compute(index, code, args, stores.pop(index, []))
+            own = stores.pop(index, [])
+            if code == CODES["multiply"] and self._is_only_summed(index, args, own):
+                self._add_products(args, own)
+            else:
+                self._compute(index, code, args, own)
         for source, copies in stores.items():
             self._store(source, copies)
 
@@ -170,6 +174,18 @@ class _Steps:
         self._uses[source] -= 1
         if not self._uses[source] and self._slots.get(source) in self._reusable:
             self._free.append(self._slots[source])
+
+    def _is_only_summed(self, index: int, args: list[int], stores: list[tuple[int, Store]]) -> bool:
+        if self._uses[index] != len(stores) or self._tile_cols < 8 or any(map(self._is_number, args)):
+            return False
+        return all(store.adds and self._strides[operand][-1] in (0, 1) for operand, store in stores)
+
+    def _add_products(self, args: list[int], stores: list[tuple[int, Store]]) -> None:
+        left, right = map(self._slot, args)
+        for operand, _ in stores:
+            self.each.append((StepKind.PRODUCTS, kernels.ADD_PRODUCTS, left, operand, *self._strides[operand][-2:], right))
+        for arg in args:
+            self._release(arg)
 
     def _compute(self, index: int, code: int, args: list[int], stores: list[tuple[int, Store]]) -> None:
         for k in _FACTOR_PAIRS.get(code, ()):

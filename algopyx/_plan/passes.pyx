@@ -13,6 +13,7 @@ from math import prod
 from algopyx._tape.layout import dense_strides
 
 cdef enum:
+    MOST_MERGED = 64          # parts; without a limit, a chain of n sums would be copied n times
     WORTH_RECOMPUTING = 8192  # elements from which cheap arithmetic costs less than reading its result back
 
 
@@ -133,7 +134,7 @@ cdef class Normalizer:
     - A VIEW reads an array that is in memory, and a kernel gets strided arguments only if it takes them.
     - A scalar operation reads registers; COPY loads one.
     - Each output is an array of its own that is written at every call.
-    - A product that feeds one sum is merged into it.
+    - A product that feeds one sum is merged into it, and so is a total that feeds one total.
     """
 
     cdef Graph source
@@ -224,11 +225,6 @@ cdef class Normalizer:
         node = self.readable(node)
         return self.add(PLACE, strides, self.graph.nodes[node].shape, 0, &node, 1, late)
 
-    cdef int placed(self, int place, bint late) except -1:
-        cdef Node old = self.source.nodes[place]
-        cdef int part = self.readable(self.copies.at[self.source.links[old.first]])
-        return self.add(PLACE, old.code, old.shape, old.offset, &part, 1, late)
-
     cdef int total_of(self, list places, int shape, bint late) except -1:
         return self.with_args(Node(TOTAL, 0, shape, 0, 0, 0, 0), places, late)
 
@@ -246,12 +242,15 @@ cdef class Normalizer:
         cdef int arg
         cdef list args = []
         if old.kind == FUNCTION:
-            return self.function(node, late)
-        if old.kind == PLACE:  # dead if a total takes the place over
-            return self.total_of([self.placed(node, late)], old.shape, late)
+            if not (self.contract and old.code == ADD and old.shape and self.adds_two_totals(node)):
+                return self.function(node, late)
+            old.kind, old.code = TOTAL, 0
+        if old.kind == PLACE:
+            arg = self.readable(self.copies.at[source.links[old.first]])
+            return self.total_of([self.add(PLACE, old.code, old.shape, old.offset, &arg, 1, late)], old.shape, late)
         for arg in source.args(node):
-            if old.kind == TOTAL and source.nodes[arg].kind == PLACE and self.takes_over(node, arg):
-                args.append(self.placed(arg, late))
+            if old.kind == TOTAL and self.is_own_total(node, arg):
+                args += self.graph.args(self.copies.at[arg])
                 continue
             arg = self.copies.at[arg]
             if old.kind == TOTAL:
@@ -264,6 +263,17 @@ cdef class Normalizer:
 
     cdef bint takes_over(self, int node, int arg) except -1:
         return self.uses.at[arg] == 1 and self.source_late[arg] == self.source_late[node]
+
+    cdef bint is_own_total(self, int node, int arg) except -1:
+        if self.graph.nodes[self.copies.at[arg]].kind != TOTAL:
+            return False
+        return self.source.nodes[arg].shape == self.source.nodes[node].shape and self.takes_over(node, arg)
+
+    cdef bint adds_two_totals(self, int node) except -1:
+        cdef int a = args_of(self.source, node)[0], b = args_of(self.source, node)[1]
+        if not (self.is_own_total(node, a) and self.is_own_total(node, b)):
+            return False
+        return self.graph.nodes[self.copies.at[a]].count + self.graph.nodes[self.copies.at[b]].count <= MOST_MERGED
 
     cdef bint is_own_product(self, int node, int arg) except -1:
         cdef const Node* at = &self.source.nodes[arg]

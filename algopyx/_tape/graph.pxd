@@ -41,6 +41,7 @@ cdef class Graph:
     cdef int grow_table(self) except -1
     cdef int number_of(self, tuple numbers) except -1
     cdef bint is_uniform(self, int node, double* value) noexcept
+    cdef int without_exact_factor(self, int node, double* factor) noexcept
     cdef int without_repeats(self, int node) except -1
     cdef int function(self, int code, const int* args, int count) except -1
     cdef int binary(self, int code, int a, int b) except -1

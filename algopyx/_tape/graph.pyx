@@ -27,6 +27,7 @@ cnp.import_array()
 cdef enum:
     MOST_NODES = 1 << 29
     LARGEST_EXPANDED_POWER = 16
+    LONG_SUM = 1024
 
 MOST_ELEMENTS = 1 << 48
 ELEMENTWISE = {}  # the primitive of each function code, filled as the operations are defined
@@ -244,6 +245,11 @@ cdef class Graph:
             own = dense_strides(part)
             node = self.view(node, tuple([part[axis] for axis in order]), tuple([own[axis] for axis in order]), 0)
             return self.view(node, shape, dense_strides(shape), 0)
+        unscaled = self.without_exact_factor(node, &value)
+        if unscaled != node and prod(part) >= LONG_SUM and repeats(part, strides):
+            kept = tuple([length if stride else 1 for length, stride in zip(part, strides)])
+            node = self.binary(MULTIPLY, self.place(unscaled, kept, dense_strides(kept), 0), self.scalar(value))
+            return self.place(self.broadcast(node, kept), shape, strides, offset)
         if self.nodes[node].kind == PLACE:
             inner = self.layout(node)
             if not repeats(inner.shape, inner.strides):
@@ -278,6 +284,16 @@ cdef class Graph:
             node = args_of(self, node)[0]
         value[0] = scalar_of(&self.nodes[node])
         return self.nodes[node].kind == SCALAR
+
+    cdef int without_exact_factor(self, int node, double* factor) noexcept:
+        """Splits off a sign or a power of two, which can be applied after a sum with no change in rounding."""
+        factor[0] = -1.0
+        if negated(self, node) != NONE:
+            return negated(self, node)
+        if self.nodes[node].kind == FUNCTION and self.nodes[node].code == MULTIPLY:
+            if self.is_uniform(args_of(self, node)[1], factor) and is_power_of_two(factor[0]):
+                return args_of(self, node)[0]
+        return node
 
     cdef int without_repeats(self, int node) except -1:
         """The smallest node that broadcasts to this one."""
