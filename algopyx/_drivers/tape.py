@@ -18,6 +18,7 @@ from algopyx._drivers.matrices import dense_matrix
 from algopyx._drivers.nested import Inner, holds_traced
 from algopyx._drivers.polynomial import coefficients, sweep_directions
 from algopyx._drivers.shortcut import FastDrivers, shortcut_for
+from algopyx._drivers.sparse.matrix import sparse_matrix
 from algopyx._drivers.structure import Structure, real_array
 from algopyx._drivers.sweeps import HVP, JVP, VALUE, VALUE_AND_GRADIENT, VJP, Job, taylor_job
 from algopyx._drivers.variant import Point, Variant
@@ -73,16 +74,20 @@ class Tape(FastDrivers):
     def __str__(self) -> str:
         return f"{self!r}\n{listing(self._branches.variants[0].routine)}"
 
-    def jacobian(self, x: Any, *args: Any) -> Any:
-        """The Jacobian, of shape `y.shape + x.shape`."""
+    def jacobian(self, x: Any, *args: Any, sparse: bool = False) -> Any:
+        """The Jacobian, of shape `y.shape + x.shape`; if `sparse`, a `csr_array` of `y.size` by `x.size`."""
         if holds_traced((x, args)):
-            return Inner.of_tape(self._branches, x, args).jacobian()
+            return Inner.of_tape(self._branches, x, args).jacobian(sparse)
+        if sparse:
+            return self._replay(x, args, partial(sparse_matrix, hessian=False))
         return dense_matrix(self._branches, x, args, hessian=False)
 
-    def hessian(self, x: Any, *args: Any) -> Any:
-        """The Hessian of a function that returns one number, of shape `x.shape + x.shape`."""
+    def hessian(self, x: Any, *args: Any, sparse: bool = False) -> Any:
+        """The Hessian of a scalar function, of shape `x.shape + x.shape`; if `sparse`, a `csr_array`."""
         if holds_traced((x, args)):
-            return Inner.of_tape(self._branches, x, args).hessian()
+            return Inner.of_tape(self._branches, x, args).hessian(sparse)
+        if sparse:
+            return self._replay(x, args, partial(sparse_matrix, hessian=True))
         return dense_matrix(self._branches, x, args, hessian=True)
 
     def taylor(self, x: Any, v: Any, order: int, *args: Any) -> Any:
