@@ -169,6 +169,7 @@ def test_removable_singularities():
     assert_allclose(taylor(np.sinc, 0.0, 12), expected, rtol=1e-13)
     assert_allclose(taylor(sp.exprel, 0.0), [1, 1 / 2, 1 / 6, 1 / 24, 1 / 120])
     assert_allclose(taylor(lambda x: sp.inv_boxcox(1.0, x), 0.0, 2), np.e * np.array([1, -1 / 2, 11 / 24]))
+    assert_allclose(taylor(lambda x: sp.spherical_jn(1, x), 0.0), [0, 1 / 3, 0, -1 / 30, 0])
     assert_allclose(taylor(sp.j1, 0.0), [0, 1 / 2, 0, -1 / 16, 0])
     assert_allclose(taylor(lambda x: sp.gammainc(2.0, x), 0.0), [0, 0, 1 / 2, -1 / 3, 1 / 8])
 

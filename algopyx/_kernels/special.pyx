@@ -1,5 +1,6 @@
 """Adds the special functions to the table of functions: SciPy's, and those that their derivatives lead to."""
 
+from libc.limits cimport INT_MAX
 from libc.math cimport INFINITY, M_PI, M_SQRT1_2, NAN, ceil, exp, expm1, fabs, floor, fmod, pow, sqrt
 
 cimport scipy.special.cython_special as special
@@ -90,6 +91,37 @@ cdef double tail_ratio(double n, double z) noexcept nogil:
     for k in range(2 * <int>n + 40, <int>n, -1):
         ratio = k / (z + ratio)
     return ratio
+
+
+# The spherical Bessel functions. SciPy's kernels take no negative argument, so that is reflected (DLMF 10.47(v)).
+# Their rules give a negative order the weight zero, so its value is zero rather than NaN.
+
+cdef inline double parity(double n, double x) noexcept nogil:
+    return -1.0 if x < 0.0 and fmod(n, 2.0) else 1.0
+
+
+cdef inline double beyond_orders(double n) noexcept nogil:
+    return 0.0 if n < 0.0 else NAN
+
+
+cdef double spherical_jn(double n, double x) noexcept nogil:
+    return parity(n, x) * special.spherical_jn(<int>n, fabs(x)) if 0.0 <= n <= INT_MAX else beyond_orders(n)
+
+
+cdef double spherical_yn(double n, double x) noexcept nogil:
+    return parity(n + 1.0, x) * special.spherical_yn(<int>n, fabs(x)) if 0.0 <= n <= INT_MAX else beyond_orders(n)
+
+
+cdef double spherical_in(double n, double x) noexcept nogil:
+    return parity(n, x) * special.spherical_in(<int>n, fabs(x)) if 0.0 <= n <= INT_MAX else beyond_orders(n)
+
+
+cdef double spherical_kn(double n, double x) noexcept nogil:
+    if not 0.0 <= n <= INT_MAX:
+        return beyond_orders(n)
+    if x < 0.0:
+        return -M_PI * spherical_in(n, -x) - parity(n, x) * spherical_kn(n, -x)
+    return special.spherical_kn(<int>n, x)
 
 
 cdef int incomplete_beta(const i64* spec, double** operands, double* scratch) except -1 nogil:
@@ -207,6 +239,10 @@ register("iv", 2, 500, iv, NULL)
 register("kv", 2, 500, kv, NULL)
 register("ive", 2, 500, ive, NULL)
 register("kve", 2, 500, kve, NULL)
+register("spherical_jn", 2, 200, spherical_jn, NULL)
+register("spherical_yn", 2, 200, spherical_yn, NULL)
+register("spherical_in", 2, 200, spherical_in, NULL)
+register("spherical_kn", 2, 200, spherical_kn, NULL)
 register("zeta", 2, 150, zeta, NULL)
 register("exprel_derivative", 2, 150, exprel_derivative, NULL)
 register("tail_ratio", 2, 150, tail_ratio, NULL)

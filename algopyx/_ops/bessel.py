@@ -46,3 +46,20 @@ i0e = define("i0e", lambda t, y, x: t * (i1e(x) - sign(x) * y))
 i1e: Elementwise = define("i1e", lambda t, y, x: t * (0.5 * (i0e(x) + ive(2.0, x)) - sign(x) * y))
 k0e = define("k0e", lambda t, y, x: t * (y - k1e(x)))
 k1e: Elementwise = define("k1e", lambda t, y, x: t * (y - 0.5 * (k0e(x) + kve(2.0, x))))
+
+
+def _spherical(name: str, lower_sign: float, upper_sign: float) -> Elementwise:
+    """fₙ' = (± n fₙ₋₁ ± (n + 1) fₙ₊₁) / (2n + 1), from DLMF 10.51."""
+
+    def rule(t: Value, y: Value, n: Value, x: Value) -> Value:
+        below, above = _shifted(n, -1.0), _shifted(n, 1.0)
+        return t * ((lower_sign * n * f(below, x) + upper_sign * above * f(above, x)) / (2.0 * n + 1.0))
+
+    f = define(name, Missing(name, "order"), rule)
+    return f
+
+
+spherical_jn = _spherical("spherical_jn", 1.0, -1.0)
+spherical_yn = _spherical("spherical_yn", 1.0, -1.0)
+spherical_in = _spherical("spherical_in", 1.0, 1.0)
+spherical_kn = _spherical("spherical_kn", -1.0, -1.0)

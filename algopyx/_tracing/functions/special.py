@@ -15,7 +15,7 @@ from algopyx._ops import elementary as el
 from algopyx._ops import special as ops
 from algopyx._tape.elementwise import Elementwise
 from algopyx._tape.graph import Kind
-from algopyx._tape.value import Value, where
+from algopyx._tape.value import Value, or_zeros, where
 from algopyx._tracing.array import Traced
 from algopyx._tracing.convert import as_traced, as_value, carries_derivative, concrete, wrap
 from algopyx._tracing.dispatch import UFUNCS, deliver, implements_ufunc, intercepts
@@ -175,6 +175,20 @@ def polygamma(n: Any, x: Any) -> Traced:
     exponent = where(order.equal(0.0), 2.0, order + 1.0)
     higher = (-1.0) ** exponent * ops.gamma(exponent) * ops.zeta(exponent, value)
     return wrap(where(order.equal(0.0), ops.digamma(value), higher))
+
+
+def _spherical(function: Elementwise, n: Any, z: Any, derivative: bool = False) -> Traced:
+    if varies(as_value(n)):
+        raise ops.Missing(function.function, "order").error()
+    order, x = el.trunc(as_value(n)), as_value(z)
+    result = function(order, x)
+    if derivative:
+        result = or_zeros(function.jvp(result, [order, x], [None, x.lift(1.0)]), result)
+    return wrap(result * where(order < 0.0, nan, 1.0))
+
+
+for _function in (bessel.spherical_jn, bessel.spherical_yn, bessel.spherical_in, bessel.spherical_kn):
+    intercepts("scipy.special", _function.function)(partial(_spherical, _function))
 
 
 @intercepts("scipy.special", "multigammaln")
