@@ -6,6 +6,7 @@ from concurrent.futures import ThreadPoolExecutor
 import numpy as np
 import pytest
 from numpy.testing import assert_allclose
+from scipy.optimize import minimize
 
 import algopyx as ax
 
@@ -161,7 +162,43 @@ def test_a_tape_brings_its_guards_and_its_fixed_arguments():
     assert [tape.gradient(x) for x in (2.0, -2.0, 1.0)] == [32.0, -1.0, 4.0]
 
 
+def test_polynomials():
+    assert_allclose(ax.grad(np.sin)(ax.UTPM([[0.0], [1.0], [0.0]])).data[:, 0], [1, 0, -0.5])
+
+
+def test_d_optimal_sampling_times():
+    """Theophylline: Atkinson, Chaloner, Herzberg and Juritz (1993)."""
+    sensitivities = ax.jacobian(lambda p, t: p[0] * (np.exp(-p[1] * t) - np.exp(-p[2] * t)))
+
+    def criterion(times):
+        j = sensitivities(np.array([21.8, 0.05884, 4.298]), times)
+        return -np.linalg.slogdet(j.T @ j)[1]
+
+    tape = ax.trace(criterion, np.array([0.3, 1.5, 15.0]))
+    best = minimize(tape, [0.3, 1.5, 15.0], jac=tape.gradient, hessp=tape.hvp, method="trust-ncg", tol=1e-7)
+    assert_allclose(best.x, [0.229, 1.389, 18.42], rtol=1.5e-3)
+
+
+def test_repeated_eigenvalues():
+    apart, identity = np.diag([1.0, 2.0, 3.0]), np.eye(3)
+    product = ax.hvp(lambda a: np.sum(np.log(np.linalg.eigvalsh(a))))
+    assert_allclose(pickle.loads(pickle.dumps(ax.trace(product, apart, identity)))(identity, identity), -identity)
+    with pytest.raises(ax.DerivativeError, match="repeated"):
+        ax.trace(ax.grad(lambda a: np.linalg.eigh(a)[1][0, 0] ** 2), apart)(identity)
+
+
+def test_a_loaded_tape_brings_its_guards(tmp_path):
+    ax.trace(lambda x: x * x if x > 0 else -x, 1.0).save(tmp_path / "inner")
+    inner = ax.load(tmp_path / "inner")
+    tape = ax.trace(lambda x: inner(2 * x), 1.0)
+    assert tape.gradient(3.0) == 24.0
+    with pytest.raises(ax.BranchError):
+        tape(-3.0)
+
+
 def test_bad_calls():
+    with pytest.raises(ax.TraceError, match="which nest"):
+        ax.trace(lambda x: ax.trace(cubes, x).gradient(x), X)
     with pytest.raises(TypeError, match="needs a function"):
         ax.grad(3.0)
     with pytest.raises(ValueError, match="one number"):

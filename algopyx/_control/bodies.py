@@ -19,8 +19,6 @@ _programs: WeakKeyDictionary[Routine, Program] = WeakKeyDictionary()
 
 @dataclass(frozen=True)
 class _Local(Variable):
-    varies = False
-
     def simplify(self, first: Value) -> Value | None:
         """A copy of a tape drops `fresh`, so this is how a local that was not cut out is noticed."""
         if first.kind != Kind.FRESH:

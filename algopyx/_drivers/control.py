@@ -20,7 +20,7 @@ from algopyx._tape.routine import Routine
 from algopyx._tape.sites import located
 from algopyx._tape.value import Value
 from algopyx._tracing.convert import as_value, dtype_of, wrap
-from algopyx._tracing.core import Handle, active, perform
+from algopyx._tracing.core import active, perform
 from algopyx._tracing.recording import Recording, current
 
 Function = Callable[..., Any]
@@ -149,11 +149,12 @@ def _outside_trace(function: Function, *args: Any) -> Any:
     """Traces the call, and replays it once."""
     if eager.holds_polynomial(args):
         return eager.apply(function, args, {})
-    outputs: list[Value] = []
+    leaves: list[Any] = []
     with Recording() as recording:
         unused = recording.argument(np.zeros(()), as_scalar=True)[1]
         traced = function(*args)
-        eager.mapped(lambda leaf: isinstance(leaf, Handle) and outputs.append(as_value(leaf)), traced)
+        eager.mapped(leaves.append, traced)
+        outputs = [as_value(leaf) for leaf in leaves if leaf is not None]
         routine = Routine.extract([unused], outputs, recording.effects())
     arrays = iter(Variant(routine, Structure(), []).values([np.zeros(())]))
     return eager.mapped(lambda leaf: leaf if leaf is None else next(arrays).astype(leaf.dtype, copy=False)[()], traced)

@@ -12,7 +12,7 @@ import numpy as np
 from algopyx._control.callback import Callback
 from algopyx._control.linearity import check_linear
 from algopyx._drivers import eager
-from algopyx._drivers.arguments import fingerprint, is_parameter
+from algopyx._drivers.arguments import fingerprint, is_parameter, leaves_of
 from algopyx._drivers.nested import flat_value, holds_traced, traced_tree
 from algopyx._drivers.structure import Structure, real_array
 from algopyx._errors import TraceError
@@ -39,7 +39,7 @@ def stop_gradient(x: Any) -> Any:
 
 
 def _stopped(leaf: Any) -> Any:
-    return wrap(markers.stop_gradient(as_value(leaf)), leaf.dtype) if isinstance(leaf, core.Handle) else leaf
+    return wrap(markers.stop_gradient(as_value(leaf)), dtype_of(leaf)) if isinstance(leaf, core.Handle) else leaf
 
 
 def primitive(value: Function, jvp: Function) -> Function:
@@ -80,7 +80,8 @@ class UserPrimitive:
 
         template = _with_leaves(slot, args)
         point = [recording.peek(operand) for operand in operands]
-        call = _Call(self._value, self._jvp, fingerprint(template), template, point)
+        pattern = (id(self._value), id(self._jvp), *map(fingerprint, leaves_of(template)))
+        call = _Call(pattern, self._value, self._jvp, template, point)
         try:
             returned = call.returned([np.array(array) for array in point])
         except Exception:
@@ -134,9 +135,9 @@ class _RuleRecording(Recording):
 class _Call:
     """A primitive for one pattern of arguments. Equal calls are one operation, so a rule gets the value for free."""
 
-    value: Function
-    jvp: Function
-    pattern: str
+    pattern: tuple[object, ...]
+    value: Function = field(compare=False)
+    jvp: Function = field(compare=False)
     template: tuple[Any, ...] = field(compare=False)
     point: list[np.ndarray] = field(compare=False)  # where the rule is traced
     result: Structure = field(default_factory=Structure)
@@ -171,8 +172,9 @@ class _Call:
 
     @cached_property
     def rule(self) -> Routine:
+        recording = _RuleRecording()
         try:
-            with _RuleRecording() as recording:
+            with recording:
                 primals = [recording.argument(array, as_scalar=True)[1] for array in self.point]
                 recording.tangents = [recording.argument(np.ones(x.shape), as_scalar=True)[1] for x in primals]
                 returned = self.jvp(
@@ -189,7 +191,7 @@ class _Call:
 
 
 def _copy(leaf: Any) -> Any:
-    return leaf.copy() if type(leaf) is np.ndarray else leaf
+    return leaf.copy() if type(leaf) in (np.ndarray, list) else leaf
 
 
 def _no_tangent(leaf: Any) -> Any:

@@ -6,6 +6,7 @@ from typing import Any
 
 import numpy as np
 
+from algopyx._drivers import eager
 from algopyx._drivers.arguments import Arguments
 from algopyx._drivers.nested import Inner
 from algopyx._drivers.structure import Structure, real_array
@@ -46,24 +47,31 @@ class Derived:
         key = x.shape if not args and type(x) is np.ndarray else _shapes(x, args)
         driver = self._drivers.get(key)
         if driver is None:
+            if key is None:
+                return self._on_polynomials
             driver = getattr(trace(self._function, x, *args, patch=self._patch), self._driver)
             self._drivers = dict([*list(self._drivers.items())[1 - MOST_TAPES :], (key, driver)])
         return driver
 
+    def _on_polynomials(self, *args: Any, **options: Any) -> Any:
+        return eager.apply(self, args, options)
+
 
 class _Product(Derived):
-    def __call__(self, x: Any, v: Any, *args: Any) -> Any:  # type: ignore[override]
+    def __call__(self, x: Any, v: Any, *args: Any) -> Any:
         if active() is None:
             return self._driver_for(x, args)(x, v, *args)
         return Inner.of_function(self._function, x, args).hvp(v)
 
 
 def _shapes(x: Any, args: tuple[Any, ...]) -> Hashable:
-    """All that one tape cannot take two values of. It looks after the rest of the arguments itself."""
-    key: list[Hashable] = []
+    """All that one tape cannot take two values of. It looks after the other arguments itself. None for a UTPM."""
+    key: list[Any] = []
     for leaf in (x, *args):
         kind = type(leaf)
         if kind is not np.ndarray and kind not in _NUMBERS:
+            if eager.holds_polynomial((x, args)):
+                return None
             parameters = Arguments(args).parameters
             return Structure.of(x, [], partial(real_array, name="x")), *[(k, p.shape) for k, p in parameters.items()]
         key.append(leaf.shape if kind is np.ndarray else kind)

@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Callable, Iterator
 from contextlib import suppress
 from dataclasses import dataclass
 from math import prod
@@ -20,7 +20,6 @@ from algopyx._drivers.variant import Point, Variant, as_result
 from algopyx._errors import DerivativeError, TraceError
 from algopyx._ops.markers import seed
 from algopyx._ops.nesting import Either, Variable, defined
-from algopyx._tape.graph import Kind
 from algopyx._tape.routine import Routine
 from algopyx._tape.value import Value, concatenate
 from algopyx._tracing.convert import as_array, as_value, concrete, dtype_of, is_traced, wrap
@@ -69,7 +68,8 @@ class Inner:
         """The function runs on a new name for x, so that no other level's derivative is confused with this one's."""
         structure, ys = Structure.of(x, [], as_value), list[Value]()
         variable = Variable()(flat_value(structure, x, "x").fresh())
-        returned = function(traced_tree(structure, variable), *mapped(own_copy, args))
+        with current().varying([variable]):
+            returned = function(traced_tree(structure, variable), *mapped(own_copy, args))
         return cls(structure, variable, Structure.of(returned, ys, as_result), ys)
 
     @classmethod
@@ -150,9 +150,10 @@ class Inner:
             graph.careful = False
         outputs = [Either()(*routes) for routes in zip(fast, careful)]
         check = defined(fast[job.values :], careful[job.values :], [self.x, *seeds, *self.ys])
-        sources = _sources([*outputs, check])
+        needed = graph.needed([value.node for value in (*outputs, check)])
+        sources = [Value(graph, node) for node in current().argument_nodes if needed[node]]
         self._evaluate(job, outputs, check, sources)
-        if all(source.kind == Kind.KERNEL and source.node >= self.x.node for source in sources):
+        if not sources:
             return [output.lift(current().peek(output)) for output in outputs]  # constants, for any code to use
         check.keep()
         return outputs
@@ -163,7 +164,6 @@ class Inner:
         with suppress(LinAlgError):
             recording.peek(check)
             return
-        sources = [source for source in sources if source.primitive != Variable()]
         inputs = [self.x.lift(0.0).fresh(), *sources]  # none of them is the x of a driver
         variant = Variant(Routine.extract(inputs, outputs, [check.node]), self.result, [])
         try:
@@ -183,14 +183,6 @@ class Inner:
 def _refuse_sparse(sparse: bool) -> None:
     if sparse:
         raise TraceError("a sparse matrix cannot hold traced values; inside a trace, leave out sparse=True")
-
-
-def _sources(values: Sequence[Value]) -> list[Value]:
-    """What the values depend on among the trace's arguments and the variables of the levels inside it."""
-    graph = values[0].graph
-    needed = graph.needed([value.node for value in values])
-    variables = [node for node in graph.kernels() if graph.primitive(node).varies]
-    return [Value(graph, node) for node in (*current().argument_nodes, *variables) if needed[node]]
 
 
 def own_copy(leaf: Any) -> Any:

@@ -11,11 +11,18 @@ from typing import Any
 
 import numpy as np
 
+from algopyx._errors import TraceError
 from algopyx._tape.layout import Shape
+from algopyx._tracing.core import active, is_traced
 
 
 def real_array(given: object, name: str) -> np.ndarray:
     """What the interpreter can read: C-ordered float64. Anything but real numbers is an error."""
+    if is_traced(given) and active() is not None:
+        raise TraceError(
+            f"{name} is traced, and plain numbers are needed here. Inside a trace, differentiate with algopyx.grad, "
+            "jacobian, hessian or hvp, which nest, and solve equations with algopyx.root"
+        )
     if isinstance(given, np.ma.MaskedArray) and np.ma.is_masked(given):
         raise TypeError(f"{name} has masked entries; fill them first, with .filled(value)")
     try:

@@ -87,18 +87,28 @@ class Recording(core.Recorder):
         return self.graph.effects
 
     @contextmanager
+    def varying(self, variables: Sequence[Value]) -> Iterator[None]:
+        """While an inner function runs, its variables count among the arguments."""
+        arguments = self.argument_nodes
+        self.argument_nodes = arguments + [variable.node for variable in variables]
+        try:
+            yield
+        finally:
+            self.argument_nodes = arguments
+
+    @contextmanager
     def apart(self, variables: Sequence[Value]) -> Iterator[list[Value]]:
-        """For tracing a body that will run for many values of the variables, which count as arguments meanwhile.
+        """For tracing a body that will run for many values of the variables.
 
         The effects that depend on them end up in the list that this gives, and not among the recording's own.
         """
         graph, own = self.graph, list[Value]()
-        start, finite_sum, arguments = len(graph.effects), self._finite_sum, self.argument_nodes
-        self.argument_nodes = arguments + [variable.node for variable in variables]
+        start, finite_sum = len(graph.effects), self._finite_sum
         try:
-            yield own
+            with self.varying(variables):
+                yield own
         finally:
-            self._finite_sum, self.argument_nodes = finite_sum, arguments
+            self._finite_sum = finite_sum
             depends = graph.dependents(variable.node for variable in variables)
             own += [Value(graph, node) for node in graph.effects[start:] if depends[node]]
             graph.effects[start:] = [node for node in graph.effects[start:] if not depends[node]]
