@@ -26,7 +26,7 @@ def leaves(result):
 
 def evaluate(call, x):
     names = {"np": np, "changed": changed, "METHODS": METHODS, "MODES": ("full", "same", "valid")}
-    names |= {"SIZES": [(5, 3), (6, 4), (2, 5), (4, 7), (4, 4), (30, 18)], "C": CONSTANT}
+    names |= {"SIZES": [(5, 3), (6, 4), (2, 5), (4, 7), (4, 4), (50, 37)], "C": CONSTANT}
     names |= {"x": x, "v": x[:5], "w": x[5:10], "s": x[10], "E": x[:0].reshape(0, 4)}
     names |= {"A": x[11:23].reshape(3, 4), "B": x[23:35].reshape(4, 3), "T": x[35:].reshape(2, 3, 4)}
     names["N"] = names["A"] + np.where(np.eye(3, 4, 2), np.nan, 0.0)

@@ -137,3 +137,17 @@ def test_kernels_agree_with_numpy(shape):
     with np.errstate(invalid="ignore"):
         for actual, expected in zip(traced(f, x)(x), f(x), strict=True):
             assert_array_equal(actual, expected)
+
+
+@pytest.mark.parametrize("n", [16, 17, 40, 5000])
+def test_sorting_is_stable_however_the_values_are_spread(n):
+    tape = traced(lambda x: np.argsort(x, kind="stable"), np.empty(n))
+    for x in (
+        RNG.normal(size=n),
+        RNG.choice([-np.inf, -0.0, 0.0, 5e-324, np.inf, np.nan, -np.nan], n),
+        1 + RNG.integers(n, size=n) * 2.0**-52,
+        RNG.choice([-1, 1], n) * 10 ** RNG.uniform(-300, 300, n),
+        1 + 2.0 ** -RNG.integers(53, size=n),
+        np.arange(n)[::-1],
+    ):
+        assert_array_equal(tape(x), np.argsort(x, kind="stable"))

@@ -1,7 +1,8 @@
 """Extremes, sorting and searching, in NumPy's order: NaN comes last, and the two zeros are equal."""
 
-from libc.stdint cimport INT64_MAX
-from libc.string cimport memcpy
+from libc.math cimport INFINITY
+from libc.stdint cimport INT64_MAX, uint64_t
+from libc.string cimport memcpy, memset
 
 from algopyx._kernels.kernel cimport export, i64
 from algopyx._kernels.lanes cimport Lanes, advance, lanes_of
@@ -11,7 +12,8 @@ cdef extern from "extreme.h" nogil:
     void ax_extreme(i64 outer, i64 n, i64 inner, double sign, double* y, const double* x)
 
 cdef enum:
-    SHORT_RUN = 8
+    SHORT_RUN = 16
+    MOST_BUCKETS = 2048
 
 cdef struct Entry:
     i64 key, position
@@ -19,9 +21,10 @@ cdef struct Entry:
 
 cdef inline i64 key_of(double value) noexcept nogil:
     """An integer that compares as the value sorts."""
-    cdef i64 bits
+    cdef i64 bits, sign
     memcpy(&bits, &value, sizeof(bits))
-    return INT64_MAX if value != value else -(bits & INT64_MAX) if bits < 0 else bits
+    sign = -<i64>(bits < 0)
+    return INT64_MAX if value != value else ((bits & INT64_MAX) ^ sign) - sign
 
 
 cdef int extreme(const i64* spec, double** operands, double* scratch) except -1 nogil:
@@ -43,59 +46,80 @@ cdef int argmax(const i64* spec, double** operands, double* scratch) except -1 n
     return 0
 
 
-cdef void sort_runs(Entry* entries, const double* x, i64 n) noexcept nogil:
-    """Sorts each short run by counting what precedes each entry, which takes no branch on the data."""
-    cdef i64[SHORT_RUN] keys
-    cdef i64 start = 0, count, i, j, rank
-    while start < n:
-        count = min(<i64>SHORT_RUN, n - start)
-        for i in range(count):
-            keys[i] = key_of(x[start + i])
-        for i in range(count):
-            rank = start
-            for j in range(count):
-                rank += (keys[j] < keys[i]) | ((keys[j] == keys[i]) & (j < i))
-            entries[rank].key, entries[rank].position = keys[i], start + i
-        start += count
+cdef inline uint64_t bucket_of(i64 key, i64 low, int shift) noexcept nogil:
+    return (<uint64_t>key - <uint64_t>low) >> shift
 
 
-cdef void merge(Entry* merged, const Entry* entries, i64 start, i64 middle, i64 stop) noexcept nogil:
-    cdef i64 left = start, right = middle, take_right
-    if right < stop and entries[right].key < entries[right - 1].key:
-        while left < middle and right < stop:
-            take_right = entries[right].key < entries[left].key
-            merged[left + right - middle] = entries[left + ((right - left) & -take_right)]
-            right += take_right
-            left += 1 - take_right
-    memcpy(merged + left + right - middle, entries + left, (middle - left) * sizeof(Entry))
-    memcpy(merged + right, entries + right, (stop - right) * sizeof(Entry))
+cdef void distribute(Entry* entries, i64 n, Entry* spare, i64* starts) noexcept nogil:
+    """A stable radix sort from the highest bits that differ, which leaves short runs unsorted.
+
+    Each level takes at least four bits of the keys, so an entry is moved at most sixteen times.
+    """
+    cdef i64 low = entries[0].key, high = low, buckets, i, start = 0
+    cdef int shift = 0
+    for i in range(n):
+        low, high = min(low, entries[i].key), max(high, entries[i].key)
+    if low == high:
+        return
+    while bucket_of(high, low, shift) >= <uint64_t>min(2 * n, <i64>MOST_BUCKETS):
+        shift += 1
+    buckets = bucket_of(high, low, shift) + 1
+    memset(starts, 0, (buckets + 1) * sizeof(i64))
+    for i in range(n):
+        starts[bucket_of(entries[i].key, low, shift) + 1] += 1
+    for i in range(buckets):
+        starts[i + 1] += starts[i]
+    memcpy(spare, entries, n * sizeof(Entry))
+    for i in range(n):
+        entries[starts[bucket_of(spare[i].key, low, shift)]] = spare[i]
+        starts[bucket_of(spare[i].key, low, shift)] += 1
+    while start + SHORT_RUN < n:
+        i = start + SHORT_RUN
+        while i < n and bucket_of(entries[i].key, low, shift) == bucket_of(entries[start].key, low, shift):
+            i += 1
+        if i > start + SHORT_RUN:
+            distribute(entries + start, i - start, spare, starts)
+            start = i
+        else:
+            start += 1
+
+
+cdef void sort_by_insertion(Entry* entries, i64 n) noexcept nogil:
+    cdef Entry entry
+    cdef i64 i, j
+    for i in range(1, n):
+        entry, j = entries[i], i
+        while j and entries[j - 1].key > entry.key:
+            entries[j] = entries[j - 1]
+            j -= 1
+        entries[j] = entry
 
 
 cdef int argsort(const i64* spec, double** operands, double* scratch) except -1 nogil:
-    """A stable merge sort of each row. spec: rows, n. Scratch: 4 n."""
-    cdef i64 n = spec[1], row, run, start, i
+    """The stable order of each row. spec: rows, n. Scratch: 6 n + 1."""
+    cdef i64 n = spec[1], row, i
     cdef Entry* entries = <Entry*>scratch
-    cdef Entry* spare = entries + n
     for row in range(spec[0]):
-        sort_runs(entries, operands[1] + row * n, n)
-        run = SHORT_RUN
-        while run < n:
-            start = 0
-            while start < n:
-                merge(spare, entries, start, min(start + run, n), min(start + 2 * run, n))
-                start += 2 * run
-            entries, spare, run = spare, entries, 2 * run
+        for i in range(n):
+            entries[i].key, entries[i].position = key_of(operands[1][row * n + i]), i
+        if n > SHORT_RUN:
+            distribute(entries, n, entries + n, <i64*>(entries + 2 * n))
+        sort_by_insertion(entries, n)
         for i in range(n):
             operands[0][row * n + i] = entries[i].position
     return 0
 
 
-cdef inline i64 count_below(const double* table, i64 n, i64 step, i64 key, bint or_equal) noexcept nogil:
-    cdef i64 low = 0, half, other
+cdef inline i64 count_below(const double* table, i64 n, i64 step, double value, bint or_equal) noexcept nogil:
+    """A binary search that takes no branch on the data."""
+    cdef i64 low = 0, half
+    cdef double entry
+    if value != value:
+        return n if or_equal else count_below(table, n, step, INFINITY, True)
     while n:
         half = n >> 1
-        other = key_of(table[(low + half) * step])
-        low += (n - half) & -<i64>((other < key) | (or_equal & (other == key)))
+        entry = table[(low + half) * step]
+        low += (n - half) & -<i64>(entry <= value if or_equal else entry < value)
         n = half
     return low
 
@@ -107,7 +131,7 @@ cdef int searchsorted(const i64* spec, double** operands, double* scratch) excep
     while advance(&lanes):
         for i in range(count):
             operands[0][lanes.index * count + i] = count_below(
-                operands[1] + lanes.first, spec[0], spec[2], key_of(operands[2][lanes.second + i * spec[3]]), spec[4]
+                operands[1] + lanes.first, spec[0], spec[2], operands[2][lanes.second + i * spec[3]], spec[4]
             )
     return 0
 

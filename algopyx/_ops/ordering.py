@@ -82,7 +82,7 @@ class Argsort(Primitive):
 
     def lower(self, args: Sequence[Layout], accumulate: bool) -> Call:
         *lanes, n = args[0].shape
-        return Call(ARGSORT, [prod(lanes), n], scratch=4 * n, cost=5 * prod(lanes) * n * log2(n + 1))
+        return Call(ARGSORT, [prod(lanes), n], scratch=6 * n + 1, cost=25 * prod(lanes) * n)
 
 
 @dataclass(frozen=True)

@@ -8,7 +8,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from algopyx._kernels.recurrence import RECURRENCE
+from algopyx._kernels.filters import RECURRENCE
 from algopyx._ops.lanes import as_rows, lane_shape, lane_spec
 from algopyx._tape.layout import Layout, Shape
 from algopyx._tape.primitive import Call, Primitive

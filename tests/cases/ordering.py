@@ -1,4 +1,4 @@
-"""Gather and scatter, extremes and sorting, the recurrence, and norms."""
+"""Gather and scatter, extremes and sorting, filters, and norms."""
 
 import numpy as np
 from checker import Case
@@ -26,5 +26,9 @@ CASES = [
     Case("running product", lambda x: (np.cumprod(x, 0), np.cumprod(x, 1), np.prod(x + 1)), apart(3, 4)),
     Case("length", lambda x: (np.linalg.norm(x), np.linalg.norm(x, axis=0), np.std(x, 1)), 3 * apart(3, 4)),
     Case("contraction", lambda x: np.einsum("bij,bjk,ci->ck", x, x, x[0]), apart(2, 3, 3)),
-    Case("convolution", lambda x: np.convolve(x[:18], x[2:], "same"), apart(21)),
+    Case(
+        "correlation",
+        lambda x: (np.convolve(x[:8], x[2:], "same"), np.correlate(x, x[:9]), np.convolve(x, x[:2])),
+        apart(11),
+    ),
 ]

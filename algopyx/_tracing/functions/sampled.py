@@ -5,20 +5,18 @@ from typing import Any
 import numpy as np
 from numpy.lib.array_utils import normalize_axis_index
 
+from algopyx._ops import correlation
 from algopyx._ops.elementary import isnan, remainder
 from algopyx._ops.indexing import gather
 from algopyx._ops.markers import stop_gradient
 from algopyx._ops.ordering import argsort, searchsorted
 from algopyx._ops.recurrence import cumsum
-from algopyx._tape.layout import Layout
-from algopyx._tape.value import Value, concatenate, or_zeros, total, where
+from algopyx._tape.value import Value, concatenate, where
 from algopyx._tracing.array import Traced
-from algopyx._tracing.convert import as_array, as_value, concrete, wrap
+from algopyx._tracing.convert import as_array, as_value, wrap
 from algopyx._tracing.dispatch import implements
 from algopyx._tracing.functions.operands import along, arraylike, at, axes_of, flat, joint_dtype
 from algopyx._tracing.functions.products import sum_of_products
-
-_MOST_UNROLLED_TAPS = 16
 
 
 def _steps(value: Value) -> Value:
@@ -150,13 +148,10 @@ def interp(x: Any, xp: Any, fp: Any, left: Any = None, right: Any = None, period
 
 def _sliding_products(signal: Value, taps: Value, mode: Any) -> Value:
     """y[i] = Σ_k signal[i + k] taps[k], over a signal that is not the shorter, padded as the mode says."""
-    n, m = signal.size, taps.size
-    count = n + np.correlate(np.zeros(m), np.zeros(m), concrete(mode)).size - m  # NumPy checks the mode
-    front = (count - n + m) // 2
-    padded = signal.padded((count + m - 1,), slice(front, front + n))
-    if m <= _MOST_UNROLLED_TAPS:
-        return or_zeros(total(padded[k : k + count] * taps[k] for k in range(m)), padded[:count])
-    return (padded.view(Layout((m, count), (1, 1))) * taps[:, None]).sum(0)
+    m = taps.size
+    zeros = np.correlate(np.zeros(2), np.zeros(2), mode).size - 1  # NumPy reads the mode: 0, 1 or 2 times m - 1
+    before = (zeros * (m - 1) + 1) // 2
+    return correlation.correlate(signal, taps, before, zeros * (m - 1) - before)
 
 
 def _vector(operand: Any) -> Value:

@@ -1,8 +1,11 @@
-"""The first-order linear recurrence."""
+"""Linear filters: the first-order recurrence, and sliding sums of products."""
 
 from algopyx._kernels.kernel cimport export, i64
 from algopyx._kernels.lanes cimport Lanes, advance, lanes_of
 
+
+cdef extern from "correlation.h" nogil:
+    void ax_correlate(i64 count, i64 m, double* y, const double* signal, const double* taps)
 
 cdef struct Spec:
     i64 n, width, backwards
@@ -59,4 +62,15 @@ cdef int recurrence(const i64* spec, double** operands, double* scratch) except 
     return 0
 
 
+cdef int correlation(const i64* spec, double** operands, double* scratch) except -1 nogil:
+    """spec: results and taps in a lane, lanes."""
+    cdef Lanes lanes = lanes_of(spec + 2)
+    while advance(&lanes):
+        ax_correlate(
+            spec[0], spec[1], operands[0] + lanes.index * spec[0], operands[1] + lanes.first, operands[2] + lanes.second
+        )
+    return 0
+
+
 RECURRENCE = export(recurrence)
+CORRELATION = export(correlation)

@@ -1,3 +1,4 @@
 from algopyx._kernels.kernel import Kernel
 
 RECURRENCE: Kernel
+CORRELATION: Kernel
