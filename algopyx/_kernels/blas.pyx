@@ -28,8 +28,8 @@ cdef enum:
     BLAS_WORK = 1 << 30
     BASELINE_BLAS_WORK = 1 << 15
     MOST_WORKERS = 64
-    TASK_ROWS = 192
-    TASK_COLUMNS = 96
+    TASK_ROWS = 264
+    TASK_COLUMNS = 128
     PARTIAL_SUMS = 4096  # doubles on the stack
     MOST_PARTS = 16
 
@@ -128,7 +128,8 @@ cdef void multiply_oriented(const Product* p) noexcept nogil:
             down *= 2
         else:
             across *= 2
-    split.height, split.width = piece(rows, down, 8), piece(columns, across, 24 if columns > 96 else 8)
+    split.height = piece(rows, down, 8 if columns <= 8 else 6)
+    split.width = piece(columns, across, 32 if columns > 96 else 8)
     split.count = (columns + split.width - 1) // split.width
     parallel_for(split.count * ((rows + split.height - 1) // split.height), MOST_WORKERS, block_task, &split)
 

@@ -9,7 +9,7 @@ from algopyx._kernels.blas cimport all_finite, copy, fits_lapack, gemm, lapack_i
 from algopyx._kernels.failures cimport BAD_PIVOT, NOT_FINITE, SINGULAR
 from algopyx._kernels.kernel cimport export, i64
 from algopyx._kernels.matrix cimport Matrix, block, entry, row_major, set_identity, transposed
-from algopyx._kernels.small cimport SMALL, factored_small, is_small, solved_small
+from algopyx._kernels.small cimport SMALL, factored_small, is_small, solved_small_lu
 from algopyx._kernels.stacks cimport run_stack
 
 cdef enum:
@@ -117,45 +117,33 @@ cdef inline int interchange(Matrix x, Matrix pivots, bint backwards) noexcept no
     return 0
 
 
-cdef inline bint is_small_system(const Matrix* x) noexcept nogil:
-    return is_small(x.rows) and x.columns <= 2 * SMALL
-
-
-cdef inline void substitute(const Matrix* x, const Matrix* t, bint lower, bint unit) noexcept nogil:
-    if not (is_small_system(x) and solved_small(x, t, x, lower, unit)):
-        trsm(t[0], x[0], lower, unit)
-
-
-cdef int solve_in_place(const Matrix* x, const Matrix* packed, bint transpose) noexcept nogil:
+cdef int solve_in_place(Matrix x, Matrix packed, bint transpose) noexcept nogil:
     cdef i64 n = x.rows, k
-    cdef Matrix lu = block(packed[0], 0, 0, n, n), pivots = block(packed[0], n, 0, 1, n)
+    cdef Matrix lu = block(packed, 0, 0, n, n), pivots = block(packed, n, 0, 1, n)
     for k in range(n):
         if entry(lu, k, k)[0] == 0.0:
             return SINGULAR
     if transpose:
         lu = transposed(lu)
-    elif interchange(x[0], pivots, False):
+    elif interchange(x, pivots, False):
         return BAD_PIVOT
-    substitute(x, &lu, True, not transpose)
-    substitute(x, &lu, False, transpose)
-    return interchange(x[0], pivots, True) if transpose else 0
+    trsm(lu, x, True, not transpose)
+    trsm(lu, x, False, transpose)
+    return interchange(x, pivots, True) if transpose else 0
 
 
 cdef int solve(const Matrix* m, const i64* options, double* scratch) noexcept nogil:
-    cdef i64 i, j
-    if is_small_system(m):  # numbers that were stored as a partial vector are slow to read back singly
-        for j in range(m[0].columns):
-            for i in range(SMALL):
-                if i < m[0].rows:
-                    entry(m[0], i, j)[0] = entry(m[2], i, j)[0]
-    else:
-        copy(m[0], m[2])
-    return solve_in_place(m, m + 3, options[0])
+    if is_small(m[0].rows) and m[0].columns <= 2 * SMALL and solved_small_lu(m, m + 3, m + 2, options[0]):
+        return 0
+    copy(m[0], m[2])
+    return solve_in_place(m[0], m[3], options[0])
 
 
 cdef int invert(const Matrix* m, const i64* options, double* scratch) noexcept nogil:
+    if is_small(m[0].rows) and solved_small_lu(m, m + 2, NULL, False):
+        return 0
     set_identity(m[0])
-    return solve_in_place(m, m + 2, False)
+    return solve_in_place(m[0], m[2], False)
 
 
 cdef int order_rows(const Matrix* m, const i64* options, double* scratch) noexcept nogil:
@@ -195,8 +183,7 @@ cdef int multiply_pivots(const Matrix* m, const i64* options, double* scratch) n
     cdef Scaled product = Scaled(1.0, 0)
     for k in range(n):
         product = times(product, scaled(entry(packed, k, k)[0]))
-        if entry(packed, n, k)[0] != k:
-            product.mantissa = -product.mantissa
+        product.mantissa *= 1 - 2 * (entry(packed, n, k)[0] != k)
     if m[0].columns == 1:
         m[0].at[0] = rounded(product) if product.mantissa else 0.0
     else:

@@ -7,6 +7,9 @@
 
 #define AX_EACH(i, start, stop) AX_UNROLLED for (int i = start; i < stop; i++)
 
+/* Entry AX_SMALL + i - j, without a branch. */
+static const double ax_identity_entries[2 * AX_SMALL] = {[AX_SMALL] = 1.0};
+
 static inline int ax_is_small(int64_t n) { return n >= 2 && n <= AX_SMALL; }
 
 /* m[0] = m[1] m[2]. The options start with `accumulate` and the part of the result. */
@@ -42,7 +45,7 @@ static inline ax_problem ax_small_product_for(int64_t inner, int64_t columns) {
     return products[(inner - 2) * AX_SMALL + columns - 1];
 }
 
-/* x = t⁻¹ b, where b may be x itself, or NULL for the identity. */
+/* x = t⁻¹ b, where b may be NULL for the identity. */
 AX_INLINE int ax_small_solve(
     const int n, const ax_matrix *x, const ax_matrix *t, const ax_matrix *b, int lower, int unit) {
     const int64_t sign = lower ? 1 : -1, first = lower ? 0 : n - 1;
@@ -59,7 +62,7 @@ AX_INLINE int ax_small_solve(
         double known[AX_SMALL];
         AX_EACH(i, 0, n) {
             const int64_t row = first + sign * i;
-            double rest = b ? AX_ENTRY(*b, row, j) : row == j;
+            double rest = b ? AX_ENTRY(*b, row, j) : ax_identity_entries[AX_SMALL + row - j];
             AX_EACH(k, 0, i) rest -= below[i][k] * known[k];
             AX_ENTRY(*x, row, j) = known[i] = rest * inverses[i];
         }
@@ -111,6 +114,45 @@ AX_INLINE int ax_small_lu(const int n, double *packed, const ax_matrix *source, 
         }
     }
     return isfinite(finite) && smallest > tolerance * largest;
+}
+
+/* x = A⁻¹ b or A⁻ᵀ b from packed factors, where b may be NULL for the identity. */
+AX_INLINE int ax_small_lu_solve(
+    const int n, const ax_matrix *x, const ax_matrix *packed, const ax_matrix *b, int transpose) {
+    const ax_matrix given = *packed, result = *x;
+    const ax_matrix lu = {given.at, n, n, transpose ? given.across : given.down, transpose ? given.down : given.across};
+    double factors[AX_SMALL][AX_SMALL], inverses[AX_SMALL], finite = 0.0;
+    int64_t order[AX_SMALL] = {0, 1, 2, 3};
+    AX_EACH(k, 0, n) {
+        const double pivot = AX_ENTRY(given, n, k);
+        if (!(pivot >= 0.0 && pivot < n)) return 0;
+        const int64_t swapped = order[(int64_t)pivot];
+        order[(int64_t)pivot] = order[k];
+        order[k] = swapped;
+        AX_EACH(j, 0, n) factors[k][j] = AX_ENTRY(lu, k, j);
+        finite += inverses[k] = 1.0 / factors[k][k];
+    }
+    if (!isfinite(finite)) return 0;
+    for (int64_t j = 0; j < result.columns; j++) {
+        double y[AX_SMALL];
+        AX_EACH(i, 0, n) {
+            const int64_t row = transpose ? i : order[i];
+            y[i] = b ? AX_ENTRY(*b, row, j) : ax_identity_entries[AX_SMALL + row - j];
+            AX_EACH(k, 0, i) y[i] -= factors[i][k] * y[k];
+            if (transpose) y[i] *= inverses[i];
+        }
+        AX_UNROLLED for (int i = n - 1; i >= 0; i--) {
+            AX_EACH(k, i + 1, n) y[i] -= factors[i][k] * y[k];
+            if (!transpose) y[i] *= inverses[i];
+            AX_ENTRY(result, transpose ? order[i] : i, j) = y[i];
+        }
+        __asm__("");
+    }
+    return 1;
+}
+
+static inline int ax_lu_solve_small(const ax_matrix *x, const ax_matrix *packed, const ax_matrix *b, int transpose) {
+    return AX_WITH_CONSTANT(x->rows, ax_small_lu_solve, x, packed, b, transpose);
 }
 
 static inline int ax_solve_small(const ax_matrix *x, const ax_matrix *t, const ax_matrix *b, int lower, int unit) {

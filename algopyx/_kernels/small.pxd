@@ -10,3 +10,4 @@ cdef extern from "small.h" nogil:
     bint solved_small "ax_solve_small"(const Matrix* x, const Matrix* t, const Matrix* b, bint lower, bint unit)
     bint small_cholesky "ax_small_cholesky"(i64 n, const Matrix* factor, const Matrix* a)
     bint factored_small "ax_factor_small"(double* packed, const Matrix* a, double tolerance)
+    bint solved_small_lu "ax_lu_solve_small"(const Matrix* x, const Matrix* packed, const Matrix* b, bint transpose)

@@ -48,15 +48,17 @@ class MatMul(Primitive):
         return (*stack, a[-2], b[-1])
 
     def simplify(self, a: Value, b: Value) -> Value | None:
+        left, right = a.shape, b.shape
+        if left[-1] <= 1:
+            return part_of(a * b, self.triangle) if left[-1] else a.full(self.shape(left, right), 0.0)
+        for square, shape, other in ((a, left, b), (b, right, a)):
+            if shape[-2] == shape[-1] and _is_identity(square.known):
+                return part_of(other, self.triangle).broadcast_to(self.shape(left, right))
+        return None if len(left) == len(right) == 2 else self._with_fewer_matrices(a, b)
+
+    def _with_fewer_matrices(self, a: Value, b: Value) -> Value | None:
+        """An operand that a stack shares makes one wide product."""
         shape = self.shape(a.shape, b.shape)
-        if a.shape[-1] == 0:
-            return a.full(shape, 0.0)
-        if a.shape[-1] == 1:
-            return part_of(a * b, self.triangle)
-        if _is_identity(a) or _is_identity(b):
-            return part_of(b if _is_identity(a) else a, self.triangle).broadcast_to(shape)
-        if len(shape) == 2:
-            return None
         if (fewer := (unrepeated(a), unrepeated(b))) != (a, b):
             return self(*fewer).broadcast_to(shape)
         if all(length == 1 for length in shape[:-2]):
@@ -127,11 +129,8 @@ class _Entries(NamedTuple):
         return cls(present, present * (1.0 - tame), present * ((x > 0.0) - (x < 0.0)), where(present * tame, x, 0.0))
 
 
-def _is_identity(x: Value) -> bool:
-    known = x.known
-    if known is None or known.shape[-1] != known.shape[-2] or known.flat[0] != 1.0:
-        return False
-    return bool((known == np.eye(known.shape[-1])).all())
+def _is_identity(known: np.ndarray | None) -> bool:
+    return known is not None and known.flat[0] == 1.0 and bool((known == np.eye(known.shape[-1])).all())
 
 
 def matmul(a: Value, b: Value, left: str = "", right: str = "", triangle: str = "") -> Value:
