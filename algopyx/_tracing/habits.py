@@ -149,7 +149,9 @@ def _write(array: np.ndarray, key: Any, operand: Any) -> bool:
 
 
 def _intercept(replacement: Callable[..., Any], original: Hook, *args: Any, **kwargs: Any) -> Any:
-    args = perform(name_of(original.function), tuple, map(_joined, args))
+    """A tuple that starts with a matrix is a factorization, as `cho_solve` takes, and stays a tuple."""
+    joined = (arg if type(arg) is tuple and arg and np.ndim(arg[0]) > 1 else _joined(arg) for arg in args)
+    args = perform(name_of(original.function), tuple, joined)
     return perform(name_of(original.function), replacement, *args, **kwargs)
 
 
