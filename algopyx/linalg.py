@@ -8,6 +8,7 @@ import scipy.linalg as _scipy
 
 from algopyx._drivers import eager as _eager
 from algopyx._tracing.convert import is_traced as _is_traced
+from algopyx._tracing.core import perform as _perform
 from algopyx._tracing.functions import scipy_decompositions as _decompositions
 from algopyx._tracing.functions import scipy_matrices as _matrices
 from algopyx._tracing.functions import scipy_systems as _systems
@@ -21,7 +22,9 @@ def _public(traced: _Callable[..., _Any]) -> _Callable[..., _Any]:
     def function(*args: _Any, **kwargs: _Any) -> _Any:
         if _eager.holds_polynomial([args, kwargs]):
             return _eager.apply(traced, args, kwargs)
-        return (traced if _is_traced([*args, *kwargs.values()]) else plain)(*args, **kwargs)
+        if _is_traced([*args, *kwargs.values()]):
+            return _perform(f"{__name__}.{traced.__name__}", traced, *args, **kwargs)
+        return plain(*args, **kwargs)
 
     function.__module__ = __name__
     return function

@@ -17,7 +17,7 @@ from algopyx._ops.stacks import (
     unrepeated,
     with_rank,
 )
-from algopyx._ops.triangles import OPPOSITE, part_of
+from algopyx._ops.triangles import OPPOSITE, part_of, without_needless_mask
 from algopyx._tape.layout import Layout, Shape
 from algopyx._tape.primitive import Call, Primitive
 from algopyx._tape.taylor import Series, cauchy
@@ -54,6 +54,10 @@ class MatMul(Primitive):
         for square, shape, other in ((a, left, b), (b, right, a)):
             if shape[-2] == shape[-1] and _is_identity(square.known):
                 return part_of(other, self.triangle).broadcast_to(self.shape(left, right))
+        if self.left or self.right:
+            plain = without_needless_mask(a, self.left), without_needless_mask(b, self.right)
+            if plain != (a, b):
+                return self(*plain)
         return None if len(left) == len(right) == 2 else self._with_fewer_matrices(a, b)
 
     def _with_fewer_matrices(self, a: Value, b: Value) -> Value | None:
@@ -75,8 +79,8 @@ class MatMul(Primitive):
     def lower(self, args: Sequence[Layout], accumulate: bool) -> Call:
         a, b = args
         parts = [_PART_CODES[part] for part in (self.triangle, self.left, self.right)]
-        cost = product_cost(*a.shape[-2:], b.shape[-1]) / (1 + sum(map(abs, parts)))
-        return stack_call(MATMUL, self.shape(a.shape, b.shape), args, [accumulate, *parts], max(cost, 20.0))
+        cost = max(product_cost(*a.shape[-2:], b.shape[-1]) / (1 + sum(map(abs, parts))), 20.0)
+        return stack_call(MATMUL, self.shape(a.shape, b.shape), args, [accumulate, *parts], cost, divisible=True)
 
     def jvp(self, y: Value, args: Sequence[Value], tangents: Sequence[Derivative]) -> Derivative:
         (a, b), (da, db) = args, tangents

@@ -22,6 +22,7 @@ FAILURES: dict[int, tuple[type[Exception], str]] = {
 }
 
 _TASK_COST = 8_000.0
+_DIVISIBLE_COST = 1e6
 _MOST_TASKS = 64
 _SCRATCH_BUDGET = 1 << 20
 
@@ -42,13 +43,18 @@ def order_of(name: str, shape: Shape) -> int:
 
 
 def stack_call(
-    kernel: Kernel, result: Shape, args: Sequence[Layout], options: Sequence[int], cost: float, scratch: int = 0
+    kernel: Kernel, result: Shape, args: Sequence[Layout], options: Sequence[int], cost: float, scratch: int = 0, divisible: bool = False,
 ) -> Call:
-    """Runs a kernel on each problem of a stack. `cost` and `scratch` are those of one problem."""
+    """Runs a kernel on each problem of a stack. `cost` and `scratch` are those of one problem.
+
+    A `divisible` kernel can share one large problem among the threads, which then take the problems one by one.
+    """
     operands, stack = [dense(result), *args], result[:-2]
     lengths, strides = merged(stack, *(broadcast_strides(x.shape[:-2], x.strides[:-2], stack) for x in operands))
     count = prod(stack)
     tasks = min(count, _MOST_TASKS, 2 * int(count * cost / (2 * _TASK_COST))) or 1
+    if divisible and cost > _DIVISIBLE_COST:
+        tasks = 1
     scratch = -(-scratch // 8) * 8
     workers = min(tasks, max(2, _SCRATCH_BUDGET // max(scratch, 1)))
     spec = [count, -(-count // tasks), workers, scratch, len(operands), len(lengths)]

@@ -44,6 +44,14 @@ def part_of(x: Value, part: str, strict: bool = False) -> Value:
     return tril(x, -strict) if part == "lower" else triu(x, int(strict))
 
 
+def without_needless_mask(x: Value, part: str) -> Value:
+    """Undoes `part_of` on a triangle. Rules see stand-ins, and so cannot tell that there is nothing to cut."""
+    if not part or x.kind != Kind.FUNCTION or x.primitive.function != "where":
+        return x
+    inner = x.args[1]
+    return inner if triangle_of(inner) == part and x == (tril if part == "lower" else triu)(inner) else x
+
+
 def symmetric_from(x: Value, lower: bool) -> Value:
     """The symmetric matrices that have this triangle of x."""
     return where(by_diagonal(x, float(lower), 1.0, float(not lower)), x, x.mT)
@@ -59,9 +67,7 @@ def _triangles(x: Value, depth: int) -> set[str]:
     if x.ndim < 2 or x.size == 0 or depth == 0:
         return {"lower", "upper"} if x.known is not None and not x.known.any() else set()
     if (known := x.known) is not None:
-        if known[..., 1:, 0].any() and known[..., 0, 1:].any():
-            return set()
-        return {part for part, rest in (("lower", np.triu(known, 1)), ("upper", np.tril(known, -1))) if not rest.any()}
+        return {part for part, side in (("lower", known), ("upper", known.mT)) if _is_lower(side)}
     if x.kind == Kind.KERNEL:
         return {getattr(x.primitive, "triangle", "")} - {""}
     if x.kind == Kind.VIEW:
@@ -79,6 +85,13 @@ def _triangles(x: Value, depth: int) -> set[str]:
     if name == "where":
         return (found[0] | found[1]) & found[2]
     return set.union(*found) if name == "multiply" else set.intersection(*found)
+
+
+def _is_lower(known: np.ndarray) -> bool:
+    if known[..., 0, 1:].any():
+        return False
+    has_constant_diagonals = known.strides[-2] == -known.strides[-1]
+    return has_constant_diagonals or not np.triu(known, 1).any()
 
 
 def _viewed_triangles(x: Value, depth: int) -> set[str]:

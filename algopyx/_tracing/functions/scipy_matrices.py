@@ -105,6 +105,17 @@ def circulant(c: Any) -> Any:
     return wrap(_sliding(line, n, n, -1), dtype_of(c))
 
 
+@intercepts("scipy.linalg", "khatri_rao")
+def khatri_rao(a: Any, b: Any) -> Any:
+    """The Kronecker products of corresponding columns."""
+    left, right = as_value(a), as_value(b)
+    if min(left.ndim, right.ndim) < 2 or left.shape[-1] != right.shape[-1]:
+        raise ValueError(f"khatri_rao needs matrices with equally many columns, not {left.shape} and {right.shape}")
+    product = left[..., :, None, :] * right[..., None, :, :]
+    *stack, m, n, columns = product.shape
+    return wrap(product.reshape((*stack, m * n, columns)), np.result_type(dtype_of(a), dtype_of(b)))
+
+
 @intercepts("scipy.linalg", "norm")
 def norm(a: Any, ord: Any = None, axis: Any = None, keepdims: bool = False, check_finite: bool = True) -> Any:
     """A vector or matrix norm, as `numpy.linalg.norm`."""
