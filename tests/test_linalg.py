@@ -284,3 +284,9 @@ def test_special_matrices():
         return scipy.linalg.hankel(x[0], x[1, :2]), scipy.linalg.hankel(x[0]), scipy.linalg.circulant(x[2])
 
     np.testing.assert_equal(ax.trace(f, A)(B), f(B))
+
+
+@pytest.mark.parametrize("f", [np.linalg.det, lambda a: np.linalg.cholesky(a @ a.T)[3, 2]])
+def test_third_derivatives_where_pure_partials_vanish(f):
+    x = np.random.default_rng(0).normal(size=(4, 4)) + 3 * np.eye(4)
+    assert_allclose(ax.trace(f, x).derivative_tensor(x, 3), ax.jacobian(ax.hessian(f))(x), atol=1e-11)

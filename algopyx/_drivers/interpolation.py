@@ -101,8 +101,11 @@ class Interpolation:
             tried.append(exponents)
             with suppress(DerivativeError):  # an overflow
                 again, smaller = self._differences(self.order, pattern, chosen[rows], exponents[rows])
-                values[rows] = np.where(smaller < sizes[rows], again, values[rows])
-                sizes[rows] = np.fmin(smaller, sizes[rows])
+                # Units guessed from rounding noise can drown a direction, and give small terms with a wrong sum.
+                differs = np.abs(again - values[rows]) > 2.0**_LOST_BITS * _EPSILON * sizes[rows]
+                better = (smaller < sizes[rows]) & ~differs
+                values[rows] = np.where(better, again, values[rows])
+                sizes[rows] = np.where(better, smaller, sizes[rows])
 
     def _gain(self, change: np.ndarray) -> np.ndarray:
         """The most bits that each row of changes to the exponents could win."""
