@@ -26,6 +26,7 @@ from algopyx._tracing.functions import (  # noqa: F401
     refusals,
     sampled,
     scipy_decompositions,
+    scipy_compiled,
     scipy_matrices,
     scipy_systems,
     selection,
