@@ -15,7 +15,8 @@ from algopyx._drivers.eager import apply, holds_polynomial
 from algopyx._drivers.polynomial import Polynomial, common_axes
 from algopyx._drivers.structure import real_array
 from algopyx._tape.layout import Shape
-from algopyx._tracing.array import TracedArray, TracedScalar
+from algopyx._tracing.array import TracedArray
+from algopyx._tracing.scalar import TracedScalar
 
 Method = Callable[..., Any]
 

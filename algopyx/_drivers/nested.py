@@ -18,11 +18,11 @@ from algopyx._drivers.structure import Structure
 from algopyx._drivers.sweeps import GRADIENT, HVP, JVP, VALUE, VJP, Job, Sweep, for_many, taylor_job
 from algopyx._drivers.variant import Point, Variant, as_result
 from algopyx._errors import DerivativeError, TraceError
-from algopyx._ops.markers import seed
+from algopyx._ops.markers import seed, stop_gradient
 from algopyx._ops.nesting import Either, Variable, defined
 from algopyx._tape.routine import Routine
 from algopyx._tape.value import Value, concatenate
-from algopyx._tracing.convert import as_array, as_value, concrete, dtype_of, is_traced, wrap
+from algopyx._tracing.convert import as_array, as_value, carries_derivative, concrete, dtype_of, is_traced, wrap
 from algopyx._tracing.core import Handle, perform
 from algopyx._tracing.recording import current
 
@@ -84,6 +84,7 @@ class Inner:
         arguments = branches.arguments(mapped(_plain, args))
         variant = branches.replay(current().peek(flat), arguments, checked)
         leaves = list(_leaves_like(arguments.args, args))
+        _check_parameters(variant.routine, [leaves[k] for k in arguments.parameters])
         variable = Variable()(flat.fresh())
         ys = variant.routine(variable, *[as_value(leaves[k]) for k in arguments.parameters])
         return cls(branches.structure, variable, variant.result, ys)
@@ -178,6 +179,15 @@ class Inner:
             raise DerivativeError(f"the {job.name} does not exist at this point: {error}") from None
         for output, array in zip(outputs, arrays):
             recording.evaluator.bind(output.node, array)
+
+
+def _check_parameters(routine: Routine, parameters: list[Any]) -> None:
+    """A parameter that the function handed to compiled code is guarded, and no derivative can pass through it."""
+    graph = routine.graph
+    stopped = [node for node in graph.kernels() if graph.primitive(node) == stop_gradient]
+    reached = graph.needed(node for effect in graph.effects for node in graph.args(effect) if node in stopped)
+    if any(reached[node] and carries_derivative(given) for node, given in zip(routine.inputs[1:], parameters)):
+        raise TraceError("this tape passes a parameter to code that cannot be traced, so it must not depend on x here")
 
 
 def _refuse_sparse(sparse: bool) -> None:

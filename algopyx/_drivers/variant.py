@@ -59,6 +59,7 @@ class Variant:
             if structure.shape is None:
                 traced = structure.build(wrap(leaf) for leaf in structure.split(flat))
             given = [recording.argument(array, as_scalar=array.ndim == 0) for array in arguments.parameters.values()]
+            recording.parameter_nodes = [value.node for _, value in given]
             returned = function(traced, *arguments.replaced([parameter for parameter, _ in given]))
             result = Structure.of(returned, outputs, as_result)
             routine = Routine.extract([flat, *(value for _, value in given)], outputs, recording.effects())

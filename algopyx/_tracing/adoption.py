@@ -13,8 +13,9 @@ import numpy as np
 from algopyx._errors import TraceError
 from algopyx._tape.value import Value
 from algopyx._tracing import patches
+from algopyx._tracing.array import COMMON_OPERANDS, ArrayMethods
 from algopyx._tracing.convert import FLOAT, MARK, bits
-from algopyx._tracing.core import CLASSES, current
+from algopyx._tracing.core import current
 from algopyx._tracing.store import Store
 
 # The adoption and the shadow of each adopted array, by its id.
@@ -41,7 +42,7 @@ class Adoption:
         shadow.flags.writeable = array.flags.writeable
         self.members.append(weakref.ref(array, lambda _: _adopted.pop(key, None)))
         _adopted[key] = [self, shadow]
-        patches.set_type(array, CLASSES["adopted"])
+        patches.set_type(array, AdoptedArray)
 
     def living(self) -> list[Any]:
         """The members that still exist. Views keep their owner alive, which comes first."""
@@ -69,7 +70,7 @@ class Adoption:
                 whole: Value = self.store.read(self.store.memory)
                 memory[...] = self.store.recorder.peek(whole)
         finally:
-            patches.set_type(owner, CLASSES["adopted"])
+            patches.set_type(owner, AdoptedArray)
             if not self.is_new:
                 self.release()
         return untouched
@@ -84,8 +85,8 @@ def adopt(array: np.ndarray) -> None:
     owner: Any = array
     while type(owner) is np.ndarray and owner.base is not None:
         owner = owner.base
-    if type(owner) is CLASSES["adopted"]:
-        if not revive(owner):
+    if type(owner) is AdoptedArray:
+        if not _revive(owner):
             _adopted[id(owner)][0].include(array)
             return
     elif type(owner) is not np.ndarray or not owner.flags.owndata:
@@ -118,7 +119,7 @@ def settle(recording: Any, completed: bool) -> None:
         )
 
 
-def revive(array: Any) -> bool:
+def _revive(array: Any) -> bool:
     """An escaped array that is written to is a work space, so it becomes plain again. Says whether it did."""
     adoption = _adopted[id(array)][0]
     if adoption.is_settled:
@@ -126,15 +127,40 @@ def revive(array: Any) -> bool:
     return adoption.is_settled
 
 
-def store_of(array: Any) -> Store:
-    return _adopted[id(array)][0].store
+class AdoptedArray(ArrayMethods):
+    """A plain ndarray that a traced number was written to."""
+
+    __slots__ = ()
+
+    @property
+    def _store(self) -> Store:  # type: ignore[override]
+        return _adopted[id(self)][0].store
+
+    @property
+    def _shadow(self) -> np.ndarray:
+        return _adopted[id(self)][1]
+
+    @_shadow.setter
+    def _shadow(self, shadow: np.ndarray) -> None:
+        _adopted[id(self)][1] = shadow
+
+    def resize(self, *shape: Any, refcheck: bool = True) -> None:
+        raise TraceError("this array cannot be resized in place; write a = np.resize(a, shape)")
+
+    def __setitem__(self, key: Any, operand: Any) -> None:
+        if _revive(self):
+            self[key] = operand
+        else:
+            ArrayMethods.__setitem__(self, key, operand)
+
+    def fill(self, value: Any) -> None:
+        self[...] = value
+
+    def __array_ufunc__(self, ufunc: np.ufunc, method: str, *inputs: Any, **options: Any) -> Any:
+        if any(out is self for out in options.get("out", ())) and _revive(self):
+            return getattr(ufunc, method)(*inputs, **options)
+        return self._apply_ufunc(ufunc, method, *inputs, **options)
 
 
-def shadow_of(array: Any) -> np.ndarray:
-    return _adopted[id(array)][1]
-
-
-def set_shadow(array: Any, shadow: np.ndarray) -> None:
-    if shadow.base is not store_of(array).memory:
-        raise TraceError("this array cannot change its size in place; write a = np.resize(a, shape)")
-    _adopted[id(array)][1] = shadow
+patches.prepare_disguise(AdoptedArray)
+COMMON_OPERANDS.add(AdoptedArray)

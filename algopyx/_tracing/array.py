@@ -11,9 +11,9 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 
 from algopyx._tape.layout import Shape
-from algopyx._tracing import adoption, indexing, leaving, patches, sparse, ufuncs
+from algopyx._tracing import indexing, leaving, sparse, ufuncs
 from algopyx._tracing.convert import as_array, as_value, cast, traced_dtype, wrap, wrap_array
-from algopyx._tracing.core import CLASSES, Handle, Scalar, forbid_iteration, perform
+from algopyx._tracing.core import CLASSES, Handle, Scalar, is_library, perform
 from algopyx._tracing.dispatch import call_function, name_of
 from algopyx._tracing.flat import Flat
 from algopyx._tracing.movement import move
@@ -21,7 +21,8 @@ from algopyx._tracing.store import Store
 from algopyx._tracing.ufunc_methods import METHODS
 
 Method = Callable[..., Any]
-_COMMON_OPERANDS: set[type] = {float, int, np.float64, np.ndarray}
+# The types of operands that need no closer look.
+COMMON_OPERANDS: set[type] = {float, int, np.float64, np.ndarray}
 
 
 def _is_operand(operand: Any) -> bool:
@@ -53,13 +54,13 @@ def _unary(name: str) -> Method:
     return lambda self: self._operate(name, self)
 
 
-def _forwarded(name: str) -> Method:
+def forwarded(name: str) -> Method:
     """The method that is NumPy's function of the same name."""
     function = getattr(np, name)
     return lambda self, *args, **kwargs: function(self, *args, **kwargs)
 
 
-def _performed(operation: str, function: Method) -> Method:
+def performed(operation: str, function: Method) -> Method:
     return lambda *args, **kwargs: perform(operation, function, *args, **kwargs)
 
 
@@ -68,7 +69,17 @@ def _moved(name: str) -> Method:
     return lambda self, *args, **kwargs: perform(name, move, operator.methodcaller(name, *args, **kwargs), self)
 
 
-class Traced(Handle):
+class _StandIn(type):
+    """In the user's code, `type(x) == np.ndarray` and `type(x[0]) in (int, float)` hold for traced values too."""
+
+    _stands_for: tuple[type, ...] = ()
+    __hash__ = type.__hash__
+
+    def __eq__(cls, other: object) -> bool:
+        return cls is other or (other in cls._stands_for and not is_library(sys._getframe().f_back))
+
+
+class Traced(Handle, metaclass=_StandIn):
     """An array or a number whose operations are recorded."""
 
     __slots__ = ()
@@ -82,8 +93,6 @@ class Traced(Handle):
         size: int
         dtype: np.dtype
 
-        def __getattr__(self, name: str) -> Any: ...
-        def __getitem__(self, key: Any) -> Any: ...
         def __setitem__(self, key: Any, operand: Any) -> None: ...
         def __iter__(self) -> Iterator[Any]: ...
         def __len__(self) -> int: ...
@@ -91,7 +100,7 @@ class Traced(Handle):
 
     def _operate(self, name: str, *operands: Any, **options: Any) -> Any:
         for operand in operands:
-            if type(operand) in _COMMON_OPERANDS:
+            if type(operand) in COMMON_OPERANDS:
                 continue
             if sparse.is_sparse(operand):
                 return perform(name, sparse.operate, name, *operands, **options)
@@ -102,7 +111,7 @@ class Traced(Handle):
 
     def _apply_ufunc(self, ufunc: np.ufunc, method: str, *inputs: Any, **options: Any) -> Any:
         name = ufunc.__name__ if method == "__call__" else f"{ufunc.__name__}.{method}"
-        if not _COMMON_OPERANDS.issuperset(map(type, inputs)) and any(map(CLASSES["labelled"].has_labels, inputs)):
+        if not COMMON_OPERANDS.issuperset(map(type, inputs)) and any(map(CLASSES["labelled"].has_labels, inputs)):
             return perform(name, CLASSES["labelled"].apply, ufunc, method, inputs, options)
         return perform(name, METHODS[method], ufunc, *inputs, **options)
 
@@ -134,13 +143,13 @@ class Traced(Handle):
     __neg__, __pos__, __abs__, __invert__ = _unary("negative"), _unary("positive"), _unary("absolute"), _unary("invert")
     conj = conjugate = __pos__
 
-    __bool__ = _performed("bool", leaving.truth)
-    __int__ = _performed("int", leaving.integer)
-    __index__ = _performed("index", leaving.index)
-    __complex__ = _performed("complex", leaving.complex_number)
-    __reduce_ex__ = _performed("pickle", leaving.pickled)
-    tobytes = _performed("tobytes", leaving.raw_bytes)
-    __format__, __str__, __repr__ = leaving.formatted, leaving.as_text, leaving.represented
+    __bool__ = performed("bool", leaving.truth)
+    __int__ = performed("int", leaving.integer)
+    __index__ = performed("index", leaving.index)
+    __complex__ = performed("complex", leaving.complex_number)
+    __reduce_ex__ = performed("pickle", leaving.pickled)
+    tobytes = performed("tobytes", leaving.raw_bytes)
+    __format__, __str__, __repr__ = leaving.formatted, leaving.formatted, leaving.represented
 
     def __float__(self) -> float:
         return perform("float", leaving.real_number, self, sys._getframe().f_back)
@@ -222,7 +231,7 @@ for _name in (
     *("all", "any", "argmax", "argmin", "argpartition", "argsort", "choose", "cumprod", "cumsum", "dot", "max"),
     *("mean", "min", "nonzero", "prod", "put", "repeat", "round", "searchsorted", "std", "sum", "take", "trace", "var"),
 ):
-    setattr(Traced, _name, _forwarded(_name))
+    setattr(Traced, _name, forwarded(_name))
 
 
 def _converted(operand: Any, dtype: Any, order: Any, casting: Any, copy: bool | None) -> Traced:
@@ -238,40 +247,6 @@ def _converted(operand: Any, dtype: Any, order: Any, casting: Any, copy: bool | 
     return wrap_array(value, target, np.empty_like(like, order=order or "K"))
 
 
-class TracedScalar(Scalar, Traced):  # type: ignore[override]
-    """A NumPy scalar: immutable, and without a length."""
-
-    __slots__ = ()
-    shape, strides, ndim, size, base = (), (), 0, 1, None
-
-    @property  # type: ignore[misc]
-    def __class__(self) -> type:
-        return type(self) if leaving.needs_real_arrays(sys._getframe().f_back) else self.dtype.type
-
-    def __getitem__(self, key: Any) -> Any:
-        return as_array(self)[key]
-
-    _hash = _performed("hash", leaving.hashed)
-    __floor__ = _performed("floor", lambda self: int(np.floor(self)))
-    __ceil__ = _performed("ceil", lambda self: int(np.ceil(self)))
-    __trunc__ = Traced.__int__
-
-    def __round__(self, ndigits: int | None = None) -> Any:
-        return int(np.rint(self)) if ndigits is None else np.round(self, ndigits)
-
-    def is_integer(self) -> bool:
-        return bool(np.isfinite(self) & (self == np.floor(self)))
-
-
-# NumPy applies a ufunc to an array of objects by calling each one's method of that name.
-for _name in (
-    *("arccos", "arccosh", "arcsin", "arcsinh", "arctan", "arctan2", "arctanh", "cbrt", "cos", "cosh", "deg2rad"),
-    *("degrees", "exp", "exp2", "expm1", "fabs", "fmod", "hypot", "log", "log10", "log1p", "log2", "rad2deg"),
-    *("radians", "rint", "sin", "sinh", "sqrt", "tan", "tanh"),
-):
-    setattr(TracedScalar, _name, _forwarded(_name))
-
-
 class ndarray(np.ndarray):
     """What a traced array says that it is. Code that finds ndarray itself there goes on to read its memory."""
 
@@ -280,6 +255,7 @@ class ArrayMethods(Traced):
     """An ndarray: the elements of `_store` that `_shadow` selects. Subclasses say where the two are kept."""
 
     __slots__ = ()
+    _stands_for = (np.ndarray,)
     _store: Store
     _shadow: np.ndarray
 
@@ -372,29 +348,5 @@ class TracedArray(ArrayMethods):
         self._shadow = shadow
 
 
-class AdoptedArray(ArrayMethods):
-    """A plain ndarray that a traced number was written to: see `adoption`."""
-
-    __slots__ = ()
-    _store = property(adoption.store_of)
-    _shadow = property(adoption.shadow_of, adoption.set_shadow)
-
-    def __setitem__(self, key: Any, operand: Any) -> None:
-        if adoption.revive(self):
-            self[key] = operand
-        else:
-            ArrayMethods.__setitem__(self, key, operand)
-
-    def fill(self, value: Any) -> None:
-        self[...] = value
-
-    def __array_ufunc__(self, ufunc: np.ufunc, method: str, *inputs: Any, **options: Any) -> Any:
-        if any(out is self for out in options.get("out", ())) and adoption.revive(self):
-            return getattr(ufunc, method)(*inputs, **options)
-        return self._apply_ufunc(ufunc, method, *inputs, **options)
-
-
-patches.prepare_disguise(AdoptedArray)
-CLASSES.update(scalar=TracedScalar, array=TracedArray, adopted=AdoptedArray)
-_COMMON_OPERANDS.update([TracedScalar, TracedArray, AdoptedArray])
-forbid_iteration(TracedScalar)
+CLASSES["array"] = TracedArray
+COMMON_OPERANDS.add(TracedArray)

@@ -12,6 +12,7 @@ import numpy as np
 from numpy.typing import DTypeLike
 
 from algopyx._errors import TraceError
+from algopyx._ops.markers import stop_gradient
 from algopyx._tape.graph import Graph
 from algopyx._tape.value import Value, stack, where
 from algopyx._tracing.core import CLASSES, Handle, Scalar, current, is_traced, new_scalar, origins
@@ -23,6 +24,7 @@ if TYPE_CHECKING:
 __all__ = ["as_array", "as_traced", "as_value", "cast", "concrete", "dtype_of", "is_traced", "wrap", "wrap_array"]
 
 FLOAT, INTEGER, BOOL = np.dtype(np.float64), np.dtype(np.int64), np.dtype(np.bool_)
+_PYTHON_NUMBERS = {float, int}
 SPARSE_WAY_OUT = "a sparse matrix must be constant and multiply a traced array, as in A @ x; otherwise use A.toarray()"
 # A NaN that arithmetic passes on but never makes, and that float32 can hold.
 MARK = np.array([0x7FFA_1607_0000_0000], np.uint64).view(np.float64)
@@ -72,8 +74,8 @@ def as_value(operand: Any) -> Value:
     if isinstance(operand, Scalar):
         return Value(graph, operand._node)
     if isinstance(operand, Handle):
-        return operand._store.read(operand._shadow)  # type: ignore[attr-defined]
-    if type(operand) in (float, int) and operand == operand:
+        return operand._store.read(operand._shadow)
+    if type(operand) in _PYTHON_NUMBERS and operand == operand:
         return Value(graph, graph.scalar(operand))
     if type(operand) is Value:
         return operand
@@ -136,8 +138,8 @@ def _joined(graph: Graph, items: Any) -> Value:
 def dtype_of(operand: Any) -> np.dtype:
     """The dtype of the array that NumPy would make of the operand's plain value."""
     if isinstance(operand, Handle):
-        return operand.dtype  # type: ignore[attr-defined]
-    if type(operand) in (float, Value):
+        return operand.dtype
+    if type(operand) is float or type(operand) is Value:
         return FLOAT
     if not is_traced(operand):
         dtype = plain_array(operand).dtype
@@ -154,11 +156,12 @@ def as_array(operand: Any) -> Traced:
     """The operand itself if it is a traced array, and otherwise a new one, as `np.asarray` would give."""
     if isinstance(operand, Handle) and not isinstance(operand, Scalar):
         return operand  # type: ignore[return-value]
-    value = as_value(operand)
-    array = wrap_array(value, dtype_of(operand), layout_of(operand))
-    if isinstance(operand, (list, tuple)) and (found := origins(value.graph, operand)):
+    graph = current().graph
+    if isinstance(operand, (list, tuple)) and is_traced(operand) and (found := origins(graph, operand)):
+        array = wrap_array(assemble(graph, *found), dtype_of(operand))
         array._store.nodes, array._store.positions = found  # reading an entry gives back the number itself
-    return array
+        return array
+    return wrap_array(as_value(operand), dtype_of(operand), layout_of(operand))
 
 
 def layout_of(operand: Any) -> np.ndarray | None:
@@ -188,15 +191,18 @@ def concrete(operand: Any) -> Any:
     if isinstance(operand, (list, tuple)):
         items = [concrete(item) for item in operand]
         return items if isinstance(operand, list) else tuple(items)
-    array = current().fix(as_value(operand)).astype(dtype_of(operand))
+    recording, value, dtype = current(), as_value(operand), dtype_of(operand)
+    if dtype.kind == "f" and value.known is None and recording.is_data(value):
+        value = stop_gradient(value)  # which tells a later trace that this tape has no derivative in its parameters
+    array = recording.fix(value).astype(dtype)
     return array[()] if isinstance(operand, Scalar) else array
 
 
 def carries_derivative(operand: Any) -> bool:
-    """Whether `concrete` could lose a derivative: the operand holds traced floats that are not constants."""
+    """Whether `concrete` could lose a derivative: the operand holds traced floats that depend on the variables."""
     if isinstance(operand, (list, tuple)):
         return any(carries_derivative(item) for item in operand)
-    return is_traced(operand) and dtype_of(operand).kind == "f" and as_value(operand).known is None
+    return is_traced(operand) and dtype_of(operand).kind == "f" and not current().is_data(as_value(operand))
 
 
 def cast(value: Value, source: np.dtype, target: np.dtype) -> Value:

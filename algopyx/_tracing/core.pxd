@@ -17,5 +17,8 @@ cdef class Recorder:
 
     cdef int locate(self, str operation) except -1
 
+cdef class Handle:
+    pass
+
 cdef PyObject* current_recorder() noexcept
 cpdef bint is_traced(object operand) except -1

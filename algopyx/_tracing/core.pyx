@@ -38,7 +38,7 @@ cdef enum:
     DEEPEST_NESTING = 64  # NumPy's limit on dimensions; it also ends the search of a list that holds itself
 
 cdef object FLOAT = np.dtype(np.float64), BOOL = np.dtype(np.bool_)
-cdef int POWER = CODES["power"], LESS = CODES["less"], LESS_EQUAL = CODES["less_equal"]
+cdef int ABSOLUTE = CODES["absolute"], POWER = CODES["power"], LESS = CODES["less"], LESS_EQUAL = CODES["less_equal"]
 cdef frozenset LIBRARIES = frozenset(["algopyx", "numpy", "scipy", "pandas", "contextlib", "functools", "copy"])
 cdef Py_tss_t* current_key = PyThread_tss_alloc()
 PyThread_tss_create(current_key)
@@ -49,6 +49,11 @@ FUNCTION_CODES = function_codes
 # The classes of traced values, by their kind. They are defined above this module, which must make instances.
 cdef dict classes = {}
 CLASSES = classes
+
+
+cpdef bint is_library(object frame) except -1:
+    """Whether a frame is not the user's."""
+    return frame is None or str(frame.f_globals.get("__name__")).partition(".")[0] in LIBRARIES
 
 
 cdef class Recorder:
@@ -67,8 +72,7 @@ cdef class Recorder:
             code = PyFrame_GetCode(<PyFrameObject*>frame)
             known = self.sites.get(<size_t><PyObject*>code)
             if known is None:
-                library = str(frame.f_globals.get("__name__")).partition(".")[0] in LIBRARIES
-                known = self.sites[<size_t><PyObject*>code] = (code, None if library else {})
+                known = self.sites[<size_t><PyObject*>code] = (code, None if is_library(frame) else {})
             sites = known[1]
             if sites is not None:
                 break
@@ -157,11 +161,17 @@ cdef class Scalar(Handle):
     cdef Recorder recorder
     cdef int node
     cdef readonly object dtype
+    cdef bint is_python  # it stands for one of Python's own numbers, not for NumPy's
 
     @property
     def _node(self):
         graph_of(self.recorder)
         return self.node
+
+    def _as_python(self):
+        cdef Scalar number = new_scalar(self.recorder, self.node, self.dtype)
+        number.is_python = True
+        return number
 
     def __add__(self, other):
         return arithmetic(self, ADD, "add", self, other)
@@ -197,6 +207,10 @@ cdef class Scalar(Handle):
         result = recorded(self, NEGATIVE, "negative", self, None, 1, FLOAT)
         return self._operate("negative", self) if result is None else result
 
+    def __abs__(self):
+        result = recorded(self, ABSOLUTE, "absolute", self, None, 1, FLOAT)
+        return self._operate("absolute", self) if result is None else result
+
     def __richcmp__(self, other, int test):
         if test == Py_EQ or test == Py_NE:
             name = "equal" if test == Py_EQ else "not_equal"
@@ -209,6 +223,13 @@ cdef class Scalar(Handle):
             result = recorded(self, LESS if test == Py_GT else LESS_EQUAL, name, other, self, 2, BOOL)
         return self._operate(name, self, other) if result is None else result
 
+    def __bool__(self):
+        if self.dtype is not BOOL:
+            return bool(self != 0)
+        graph_of(self.recorder)
+        self.recorder.locate("bool")
+        return self.recorder.decide(self.node)
+
     def __hash__(self):
         return self._hash()
 
@@ -217,11 +238,12 @@ cdef class Scalar(Handle):
         if row is not None and not kwargs and method == "__call__":
             result = recorded(self, row[0], row[1], inputs[0], inputs[-1], len(inputs), FLOAT)
             if result is not None:
+                (<Scalar>result).is_python = False
                 return result
         return self._apply_ufunc(ufunc, method, *inputs, **kwargs)
 
 
-def forbid_iteration(type scalars):
+def forbid_iteration(scalars):
     """A class with `__getitem__` is a sequence to Python and NumPy. A NumPy scalar takes indices, and is none."""
     (<SequenceType*>scalars).tp_as_sequence.sq_item = NULL
 
@@ -230,6 +252,12 @@ cpdef Scalar new_scalar(Recorder recorder, int node, object dtype):
     cdef Scalar scalar = Scalar.__new__(<type>classes["scalar"])
     scalar.recorder, scalar.node, scalar.dtype = recorder, node, dtype
     return scalar
+
+
+cpdef bint is_python_number(object number) noexcept:
+    if isinstance(number, Scalar):
+        return (<Scalar>number).is_python
+    return type(number) is float or type(number) is int or type(number) is bool
 
 
 cdef int number_node(Graph graph, object number) except -2:
@@ -253,7 +281,9 @@ cdef object recorded(Scalar traced, int code, str name, object a, object b, int 
     if args[0] == NONE or args[1] == NONE:
         return None
     traced.recorder.locate(name)
-    return new_scalar(traced.recorder, graph.function(code, args, count), dtype)
+    cdef Scalar result = new_scalar(traced.recorder, graph.function(code, args, count), dtype)
+    result.is_python = traced.is_python and is_python_number(a) and (count == 1 or is_python_number(b))
+    return result
 
 
 cdef object arithmetic(Scalar traced, int code, str name, object a, object b):

@@ -1,6 +1,7 @@
 """The tables that say how NumPy's and SciPy's functions are traced. Front ends fill them."""
 
 from collections.abc import Callable
+from functools import cache
 from typing import Any, TypeVar
 
 import numpy as np
@@ -56,6 +57,7 @@ def refuse(function: Any, way_out: str) -> None:
     REFUSALS[function] = way_out
 
 
+@cache
 def name_of(function: Any) -> str:
     module = getattr(function, "__module__", None) or ""
     return f"{module.replace('numpy', 'np', 1)}.{function.__name__}".lstrip(".")

@@ -30,6 +30,10 @@ class Flat:
     def __array__(self, dtype: Any = None, copy: bool | None = None) -> np.ndarray:
         return self.copy().__array__(dtype)
 
+    @property
+    def coords(self) -> tuple[int, ...]:
+        return tuple(map(int, np.unravel_index(self.index % len(self), self.base.shape))) if len(self) else ()
+
     def copy(self) -> Any:
         return self.base.flatten()
 

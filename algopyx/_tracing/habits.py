@@ -16,7 +16,7 @@ from algopyx._tracing.convert import as_array, as_traced, as_value, concrete, dt
 from algopyx._tracing.core import Handle, Scalar, current, perform
 from algopyx._tracing.dispatch import HANDLERS, INTERCEPTED, REFUSALS, name_of
 from algopyx._tracing.leaving import check_single, needs_real_arrays
-from algopyx._tracing.patches import Hook, hook, hook_ndarray
+from algopyx._tracing.patches import Hook, When, hook, hook_ndarray
 
 _CONVERSIONS = (np.array, np.asarray, np.asanyarray, np.ascontiguousarray, np.asfortranarray)
 _DISPATCHER = type(np.sum)
@@ -47,19 +47,19 @@ def _joined(operand: Any, objects: bool = True) -> Any:
 
 
 def _convert(original: Hook, *args: Any, **kwargs: Any) -> Any:
-    """np.asarray and its kin. Objects that are not all numbers, and ragged lists of objects, are left to NumPy."""
+    """np.asarray and its kin. Arrays of objects stay such, and a list that is no array of numbers may become one."""
     source = args[0] if args else kwargs.get("a", kwargs.get("object"))
     dtype = args[1] if len(args) > 1 else kwargs.get("dtype")
     if _is_declined() or not is_traced(source):
         return original(*args, **kwargs)
-    if not isinstance(source, Handle) and (dtype is None or np.dtype(dtype).kind == "O"):
-        if type(source) is np.ndarray:
-            return original(*args, **kwargs)
+    wants_objects = dtype is not None and np.dtype(dtype).kind == "O"
+    if type(source) is np.ndarray and (dtype is None or wants_objects):
+        return original(*args, **kwargs)
+    if wants_objects:
         try:
             as_value(source)
         except (TypeError, ValueError):
-            if dtype is not None:
-                return original(*args, **kwargs)
+            return original(*args, **kwargs)
     kwargs.pop("like", None)
     return perform(name_of(original.function), HANDLERS[original.function], *args, **kwargs)
 
@@ -82,7 +82,7 @@ def _to_float(original: Hook, *args: Any, **kwargs: Any) -> Any:
                 return original(operand)
             check_single(operand)
             operand = operand.item() if type(operand) is np.ndarray else operand.reshape(())[()]
-        return operand if operand.dtype.kind == "f" else operand.astype(float)
+        return (operand if operand.dtype.kind == "f" else operand.astype(float))._as_python()
     converted = perform(name_of(original.function), as_traced, operand).astype(float)
     return converted if converted.ndim else converted[()]
 
@@ -103,7 +103,7 @@ def _call_function(original: Hook, *args: Any, **kwargs: Any) -> Any:
     kwargs = {name: operand if name == "out" else each(operand) for name, operand in kwargs.items()}
     traced = [operand for operand in (*args, *kwargs.values()) if isinstance(operand, Handle)]
     if traced and function in HANDLERS and not current().depth and not (args and isinstance(args[0], Handle)):
-        return traced[0].__array_function__(function, (), args, kwargs)  # type: ignore[attr-defined]
+        return traced[0].__array_function__(function, (), args, kwargs)
     return original(*args, **kwargs)
 
 
@@ -111,9 +111,9 @@ def _call_ufunc(original: Hook, *args: Any, **kwargs: Any) -> Any:
     """A ufunc, or its method, whose first argument is then the ufunc."""
     is_method = not isinstance(original.function, np.ufunc)
     count = 3 if is_method else original.function.nin
-    if all(isinstance(operand, Handle) or not is_traced(operand) for operand in args[:count]) or _is_declined():
+    if _is_declined():
         return original(*args, **kwargs)
-    if is_method and args[0].types[0].startswith("O"):
+    if is_method and args[0].ntypes == 1:  # np.frompyfunc
         return original(*args, **kwargs)
     return original(*perform(original.function.__name__, tuple, map(_joined, args[:count])), *args[count:], **kwargs)
 
@@ -121,6 +121,8 @@ def _call_ufunc(original: Hook, *args: Any, **kwargs: Any) -> Any:
 def _call_method(original: Hook, array: np.ndarray, *args: Any, **kwargs: Any) -> Any:
     """A method of a plain ndarray, as NumPy's function of the same name."""
     name = original.function.__name__
+    if name == "astype" and not _is_declined() and np.dtype(args[0] if args else kwargs.get("dtype")).kind == "f":
+        return perform(name, as_array, array).astype(*args, **kwargs)
     if _is_declined() or type(array) is not np.ndarray or (array.dtype.kind == "O" and name != "dot"):
         return original(array, *args, **kwargs)
     if name == "fill":
@@ -137,14 +139,16 @@ def _read(array: np.ndarray, key: Any) -> Any:
     return perform("indexing", as_array, array)[key]
 
 
-def _write(array: np.ndarray, key: Any, operand: Any) -> bool:
+def _write(target: Any, key: Any, operand: Any) -> bool:
+    """Assignment to an ndarray, or to its `flat`."""
+    array = target.base if type(target) is np.flatiter else target
     if type(array) is not np.ndarray or array.dtype.char not in "df" or not array.flags.writeable or _is_declined():
         return False
-    if is_traced(key) or (is_traced(operand) and perform("assignment", as_value, operand).known is None):
+    if is_traced(key) or perform("assignment", as_value, operand).known is None:
         perform("assignment", adopt, array)
-        array[key] = operand
     else:
-        array[key] = concrete(operand)
+        operand = concrete(operand)
+    (array if target is array else array.flat)[key] = operand
     return True
 
 
@@ -178,7 +182,7 @@ class _Hooked:
         for module in (np, sys.modules.get("scipy.special")):
             for function in list(vars(module).values()) if module else ():
                 if type(function) is np.ufunc:
-                    hook(function, _call_ufunc)
+                    hook(function, _call_ufunc, When.HIDDEN)
         for key in INTERCEPTED.keys() - self.seen:
             self.waiting.setdefault(key[0], []).append((key[1], INTERCEPTED[key]))
             self.seen.add(key)
@@ -203,17 +207,17 @@ class _Hooked:
 def _hook_all() -> None:
     for conversion in _CONVERSIONS:
         hook(conversion, _convert)
-    for kind in (float, np.float64, np.float32):
+    for kind in (float, np.float64, np.float32, np.longdouble):
         hook(kind, _to_float)
     for name in ("reduce", "accumulate", "outer"):
-        hook(vars(np.ufunc)[name], _call_ufunc)
-    for name in ("clip", "dot", "fill", "put", "searchsorted", "take"):
+        hook(vars(np.ufunc)[name], _call_ufunc, When.HIDDEN)
+    for name in ("astype", "clip", "dot", "fill", "put", "searchsorted", "take"):
         hook(vars(np.ndarray)[name], _call_method)
-    hook(np.fromiter, _from_iterator, always=True)
+    hook(np.fromiter, _from_iterator, When.ALWAYS)
     math_module.hook_all()
     hooked = _Hooked()
     if importer := getattr(_bootstrap, "_find_and_load", None):
-        hook(importer, hooked.import_module, always=True)
+        hook(importer, hooked.import_module, When.ALWAYS)
     hook_ndarray(_read, _write, hooked.refresh)
 
 

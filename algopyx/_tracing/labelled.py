@@ -13,7 +13,7 @@ import numpy as np
 
 from algopyx._errors import TraceError
 from algopyx._tracing.array import TracedArray
-from algopyx._tracing.convert import as_array, as_value, concrete, wrap
+from algopyx._tracing.convert import as_array, as_value, concrete, dtype_of, wrap
 from algopyx._tracing.core import CLASSES, Handle, current, perform
 from algopyx._tracing.dispatch import intercepts
 from algopyx._tracing.store import taken
@@ -42,7 +42,7 @@ def _unlabelled(operand: Any) -> Any:
 def _labelled(result: Any, axes: list[Any]) -> Any:
     if not isinstance(result, Handle) or not axes or current().depth > 1:
         return result  # inside NumPy's functions, pandas data is only an array
-    if np.shape(result) != tuple(map(len, axes)):
+    if result.shape != tuple(map(len, axes)):
         _refuse("broadcasting")
     return Labelled(result, axes)
 
@@ -182,6 +182,13 @@ class Labelled(TracedArray):
     def pow(self, exponent: Any) -> Any:
         return self**exponent
 
+    def shift(self, periods: int = 1) -> Any:
+        numbers = self._numbers().shift(periods, fill_value=-1).to_numpy()
+        return Labelled(np.where(numbers < 0, np.nan, self.values.ravel()[numbers]), self.axes)
+
+    def diff(self, periods: int = 1) -> Any:
+        return self - self.shift(periods)
+
     def fillna(self, value: Any) -> Any:
         return Labelled(np.where(np.isnan(self.values), value, self.values), self.axes)
 
@@ -207,6 +214,17 @@ class Labelled(TracedArray):
 for _name in _SKIPPING:
     setattr(Labelled, _name, _reduction(_name))
 CLASSES["labelled"] = Labelled
+
+
+@intercepts("pandas.core.common", "apply_if_callable")
+def _index(key: Any, *_: Any, **__: Any) -> Any:
+    """Every index of pandas data passes through here: `data[data.t > x[0]]` gets a plain mask, under a guard."""
+    if not isinstance(key, Handle) or dtype_of(key).kind == "f":
+        return key
+    if type(key) is not Labelled:
+        return concrete(key)
+    pandas = sys.modules["pandas"]
+    return (pandas.Series if key.ndim == 1 else pandas.DataFrame)(concrete(key.values), *key.axes)
 
 
 @intercepts("pandas", "DataFrame.dot", "Series.dot")

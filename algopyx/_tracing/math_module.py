@@ -8,9 +8,10 @@ from typing import Any
 import numpy as np
 from scipy import special
 
-from algopyx._tracing.convert import as_value, concrete, is_traced
-from algopyx._tracing.core import current, perform
-from algopyx._tracing.patches import Hook, hook
+from algopyx._tracing.convert import FLOAT, as_value, concrete, is_traced
+from algopyx._tracing.core import Scalar, current, perform
+from algopyx._tracing.dispatch import intercepts
+from algopyx._tracing.patches import Hook, When, hook
 
 
 def _log(x: Any, base: Any = None) -> Any:
@@ -60,11 +61,11 @@ _PARTIAL: dict[str, Callable[..., Any]] = {
 
 
 def _call(function: Callable[..., Any], can_raise: bool, original: Hook, *args: Any, **kwargs: Any) -> Any:
-    numbers = [float(arg) if is_traced(arg) else arg for arg in args]
+    numbers = [arg if isinstance(arg, Scalar) and arg.dtype is FLOAT else float(arg) for arg in args]
     result = function(*numbers, **kwargs)
     if can_raise and not current().is_finite(as_value(result)):
         original(*concrete(numbers))
-    return result
+    return result._as_python() if isinstance(result, Scalar) else result
 
 
 def _performed(function: Callable[..., Any], can_raise: bool, original: Hook, *args: Any, **kwargs: Any) -> Any:
@@ -84,9 +85,14 @@ def _distance(original: Hook, p: Any, q: Any) -> Any:
     return math.hypot(*[a - b for a, b in zip(p, q)])
 
 
+@intercepts("statistics", "mean")
+def _mean(data: Any) -> Any:
+    return np.mean(data)
+
+
 def hook_all() -> None:
     for table in (_TOTAL, _PARTIAL):
         for name, function in table.items():
             hook(getattr(math, name), partial(_performed, function, table is _PARTIAL))
-    hook(math.fsum, _exact_sum, always=True)
+    hook(math.fsum, _exact_sum, When.ALWAYS)
     hook(math.dist, _distance)

@@ -1,13 +1,19 @@
 from collections.abc import Callable
+from enum import IntEnum
 from typing import Any
 
 import numpy as np
+
+class When(IntEnum):
+    TRACED = 0
+    HIDDEN = 1
+    ALWAYS = 2
 
 class Hook:
     function: Any
     def __call__(self, *args: Any, **kwargs: Any) -> Any: ...
 
-def hook(function: object, replacement: Callable[..., Any], always: bool = False) -> None: ...
+def hook(function: object, replacement: Callable[..., Any], when: When = ...) -> None: ...
 def hook_ndarray(
     read: Callable[..., Any], write: Callable[..., Any], before_each_trace: Callable[[], None]
 ) -> None: ...

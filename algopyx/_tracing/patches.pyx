@@ -11,7 +11,7 @@ from cpython.object cimport PyObject
 
 cimport numpy as cnp
 
-from algopyx._tracing.core cimport Recorder, current_recorder, is_traced
+from algopyx._tracing.core cimport Handle, Recorder, current_recorder, is_traced
 
 import threading
 from types import BuiltinFunctionType, FunctionType, MethodDescriptorType
@@ -45,9 +45,15 @@ cdef extern from "Python.h":
     Type* Py_TYPE(PyObject*)
     void Py_SET_TYPE(PyObject*, Type*)
 
+cpdef enum When:
+    TRACED  # a call is replaced if an argument is or holds a traced value
+    HIDDEN  # only if an argument holds one, where NumPy does not look for it
+    ALWAYS  # in any case, for arguments that cannot be looked into
+
 cdef Type* NDARRAY = <Type*>np.ndarray
+cdef Type* FLAT = <Type*>np.flatiter
 cdef Type original_type = NDARRAY[0]
-cdef PyMappingMethods original_mapping = NDARRAY.tp_as_mapping[0]
+cdef PyMappingMethods original_mapping = NDARRAY.tp_as_mapping[0], original_flat = FLAT.tp_as_mapping[0]
 cdef dict hooks = {}  # by the address of the function
 cdef dict born = {}  # the addresses of the living ndarrays that tracing threads made, oldest first
 cdef object lock = threading.RLock()
@@ -64,20 +70,20 @@ cdef class Hook:
 
     cdef readonly object function
     cdef object replacement
-    cdef bint always  # also without a traced argument, for functions of iterators
+    cdef When when
     cdef object original, code  # of a function written in Python: a copy of it, and the code that calls the hook
     cdef Entry* slot
     cdef Entry entry
     cdef PyMethodDef** definition
     cdef PyMethodDef* definitions[2]
 
-    def __init__(self, function, replacement, bint always):
-        self.function, self.replacement, self.always = function, replacement, always
+    def __init__(self, function, replacement, When when):
+        self.function, self.replacement, self.when = function, replacement, when
         if type(function) is FunctionType:
             self.original = FunctionType(
                 function.__code__, function.__globals__, None, function.__defaults__, function.__closure__
             )
-            self.original.__kwdefaults__ = function.__kwdefaults__
+            self.original.__kwdefaults__, self.original.__qualname__ = function.__kwdefaults__, function.__qualname__
             self.code = forwarding_code(function.__code__, self.route)
             return
         if Py_TYPE(<PyObject*>function).tp_vectorcall_offset <= 0:
@@ -112,7 +118,7 @@ cdef class Hook:
         return 0
 
     def route(self, /, *args, **kwargs):
-        if is_patching() and (self.always or is_traced(args) or is_traced(tuple(kwargs.values()))):
+        if is_patching() and (self.when == ALWAYS or is_traced(args) or is_traced(tuple(kwargs.values()))):
             return self.replacement(self, *args, **kwargs)
         return self(*args, **kwargs)
 
@@ -135,9 +141,10 @@ cdef object enter(object function, PyObject* const* values, size_t flags, PyObje
     cdef Py_ssize_t count = PyVectorcall_NARGS(flags), k
     cdef bint wanted = False
     if is_patching():
-        wanted = hook.always
+        wanted = hook.when == ALWAYS
         for k in range(count + len(names)):
-            wanted = wanted or is_traced(<object>values[k])
+            if not wanted and (hook.when == TRACED or not isinstance(<object>values[k], Handle)):
+                wanted = is_traced(<object>values[k])
     if not wanted and hook.entry != NULL:
         return hook.entry(function, values, flags, keywords)
     args = [<object>values[k] for k in range(count)]
@@ -156,11 +163,11 @@ cdef object forwarding_code(object code, object target):
     return found.replace(co_consts=constants, co_name=code.co_name, co_qualname=code.co_qualname)
 
 
-def hook(function, replacement, bint always=False):
+def hook(function, replacement, When when=TRACED):
     """Adds a function to those that are patched during a trace. The first replacement that is given stays."""
     with lock:
         if <size_t><PyObject*>function not in hooks:
-            added = hooks[<size_t><PyObject*>function] = Hook(function, replacement, always)
+            added = hooks[<size_t><PyObject*>function] = Hook(function, replacement, when)
             (<Hook>added).switch(traces > 0)
 
 
@@ -179,6 +186,8 @@ cdef int assign(object array, object key, PyObject* value) except -1:
     if is_patching() and value != NULL and (is_traced(<object>value) or is_traced(key)):
         if on_write(array, key, <object>value):
             return 0
+    if Py_TYPE(<PyObject*>array) == FLAT:
+        return original_flat.mp_ass_subscript(array, key, value)
     return original_mapping.mp_ass_subscript(array, key, value)
 
 
@@ -198,6 +207,7 @@ cdef void release(void* array) noexcept:
 cdef int switch(bint on) except -1:
     NDARRAY.tp_as_mapping.mp_subscript = subscript if on else original_mapping.mp_subscript
     NDARRAY.tp_as_mapping.mp_ass_subscript = assign if on else original_mapping.mp_ass_subscript
+    FLAT.tp_as_mapping.mp_ass_subscript = assign if on else original_flat.mp_ass_subscript
     NDARRAY.tp_alloc = allocate if on else original_type.tp_alloc
     NDARRAY.tp_free = release if on else original_type.tp_free
     born.clear()
@@ -241,13 +251,13 @@ cdef void deallocate(PyObject* array) noexcept:
     NDARRAY.tp_dealloc(array)
 
 
-def prepare_disguise(type disguise):
+def prepare_disguise(disguise):
     """Lets a class without fields be the type of an ndarray, which the garbage collector does not track."""
     (<Type*>disguise).tp_flags &= ~Py_TPFLAGS_HAVE_GC
     (<Type*>disguise).tp_dealloc = deallocate
 
 
-def set_type(array, type kind):
+def set_type(array, kind):
     """Turns an ndarray into an instance of its disguise, or back. Its fields are left as they are."""
     born.pop(<size_t><PyObject*>array, None)
     Py_SET_TYPE(<PyObject*>array, <Type*>kind)

@@ -11,15 +11,17 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 
-from algopyx._errors import TraceError
-from algopyx._ops.guard import guard
+from algopyx._ops.guard import Guard, guard
 from algopyx._plan.evaluate import Evaluator
+from algopyx._tape.graph import Kind
 from algopyx._tape.value import Value
-from algopyx._tracing import adoption, core, patches
+from algopyx._tracing import adoption, core, leaving, patches
 from algopyx._tracing.convert import wrap, wrap_array
 
 if TYPE_CHECKING:
     from algopyx._tracing.array import Traced
+
+_GUARD = Guard()
 
 
 class Recording(core.Recorder):
@@ -31,6 +33,7 @@ class Recording(core.Recorder):
         self._finite_sum: Value | None = None
         self.evaluator = Evaluator(self.graph)
         self.argument_nodes: list[int] = []
+        self.parameter_nodes: list[int] = []  # the arguments that nothing is differentiated with respect to
         self._outer: Recording | None = None
 
     def __enter__(self) -> Recording:
@@ -47,8 +50,8 @@ class Recording(core.Recorder):
             core.activate(self._outer)
             if self.patch:
                 patches.remove()
-        if isinstance(error, ValueError) and isinstance(error.__cause__, TraceError):
-            raise error.__cause__ from None  # NumPy hides it behind "setting an array element with a sequence"
+        if error is not None:
+            leaving.explain(error)
         if self.refusal is not None and error is None:
             self.refusal.add_note("The function caught this error, so it did not run as it does on plain arrays.")
             raise self.refusal
@@ -59,6 +62,16 @@ class Recording(core.Recorder):
         self.argument_nodes.append(value.node)
         self.evaluator.bind(value.node, np.array(array, dtype=np.float64, order="C"))
         return wrap(value) if as_scalar else wrap_array(value, like=array), value
+
+    def is_data(self, value: Value) -> bool:
+        """Whether a value comes from constants and parameters alone, so that it has no derivative to lose."""
+        if value.known is not None:
+            return True
+        if not self.parameter_nodes:
+            return False
+        sources = np.flatnonzero(np.frombuffer(self.graph.needed([value.node]), np.uint8)).tolist()
+        kind, variables = self.graph.kind, (Kind.INPUT, Kind.FRESH)
+        return all(kind(node) not in variables or node in self.parameter_nodes for node in sources)
 
     def peek(self, value: Value) -> np.ndarray:
         """The value at the traced point, unguarded: nothing that is recorded may depend on it."""
@@ -72,6 +85,14 @@ class Recording(core.Recorder):
         array = self.evaluator.array(value.node)
         guard(value, array)
         return array
+
+    def decide(self, condition: int) -> bool:
+        """`fix` for the node of one boolean, at the pace of a scalar loop."""
+        graph, outcome = self.graph, self.evaluator.number(condition)
+        expected = graph.scalar(outcome)
+        if expected != condition:
+            graph.effects.append(graph.apply(_GUARD, [condition, expected]))
+        return outcome != 0.0
 
     def is_finite(self, number: Value) -> bool:
         """Whether a number is finite at the traced point. All that are share one guard, to keep scalar loops fast."""

@@ -49,7 +49,7 @@ class Store(Entries):
         nodes, positions = self.region(self.nodes, shadow), self.region(self.positions, shadow)
         value = assemble(self.graph, nodes, positions)
         flat = nodes.reshape(-1)
-        if np.count_nonzero(flat[1:] != flat[:-1]) >= _MOST_LOOSE_PIECES:
+        if flat.size > _MOST_LOOSE_PIECES and np.count_nonzero(flat[1:] != flat[:-1]) >= _MOST_LOOSE_PIECES:
             nodes[...], positions[...] = value.node, _positions(value)
         return value.node
 
@@ -108,8 +108,17 @@ def assemble(graph: Graph, nodes: np.ndarray, positions: np.ndarray) -> Value:
     if not size:
         return Value(graph, graph.full(shape, 0.0))
     nodes, positions = nodes.reshape(-1), positions.reshape(-1)
-    if (nodes == nodes[0]).all():
+    if nodes[0] == nodes[-1] and (nodes == nodes[0]).all():
         return taken(Value(graph, int(nodes[0])), positions.reshape(shape))
+    if size <= _MOST_LOOSE_PIECES:
+        terms = placed_entries(graph, nodes.tolist(), positions.tolist(), list(range(size)), size)
+    else:
+        terms = _placed_pieces(graph, nodes, positions)
+    return Value(graph, graph.total(terms) if terms else graph.full((size,), 0.0)).reshape(shape)
+
+
+def _placed_pieces(graph: Graph, nodes: np.ndarray, positions: np.ndarray) -> list[int]:
+    size = nodes.size
     order = np.argsort(nodes, kind="stable")
     nodes, positions = nodes[order], positions[order]
     bounds = np.flatnonzero(np.concatenate([[True], nodes[1:] != nodes[:-1], [True]]))
@@ -119,7 +128,7 @@ def assemble(graph: Graph, nodes: np.ndarray, positions: np.ndarray) -> Value:
     terms = placed_entries(graph, nodes[single].tolist(), positions[single].tolist(), order[single].tolist(), size)
     for start, stop in zip(bounds[:-1][~short].tolist(), bounds[1:][~short].tolist()):
         terms.append(_placed(Value(graph, int(nodes[start])), positions[start:stop], order[start:stop], size).node)
-    return Value(graph, graph.total(terms) if terms else graph.full((size,), 0.0)).reshape(shape)
+    return terms
 
 
 def _placed(source: Value, positions: np.ndarray, targets: np.ndarray, size: int) -> Value:

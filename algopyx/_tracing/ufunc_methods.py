@@ -1,5 +1,6 @@
 """The methods of ufuncs. One that has no rule of its own is applied one step at a time."""
 
+from functools import cache
 from functools import reduce as fold
 from itertools import accumulate as running
 from math import prod
@@ -32,8 +33,13 @@ _ON_BOOLEANS: dict[np.ufunc, np.ufunc] = {
 def _prepared(ufunc: np.ufunc, array: Any, dtype: Any) -> tuple[Value, np.dtype]:
     """The operand in the dtype that NumPy reduces it in."""
     given = dtype_of(array)
-    dtype = traced_dtype(ufunc.reduce(np.ones(1, given), dtype=dtype, keepdims=True).dtype)
+    dtype = _reduced_dtype(ufunc, given, dtype)
     return cast(as_value(array), given, dtype), dtype
+
+
+@cache
+def _reduced_dtype(ufunc: np.ufunc, given: Any, wanted: Any) -> np.dtype:
+    return traced_dtype(ufunc.reduce(np.ones(1, given), dtype=wanted, keepdims=True).dtype)
 
 
 def reduce(
@@ -51,9 +57,8 @@ def reduce(
     if rule is None:
         options = {"axis": axis, "dtype": dtype, "out": out, "keepdims": keepdims, "initial": initial, "where": where}
         return call_untraced(ufunc, ufunc.reduce, (array,), options)
-    if axis is None or (not value.ndim and axis in (0, -1)):
-        axis = range(value.ndim)
-    axes = tuple(sorted(normalize_axis_tuple(axis, value.ndim)))
+    is_whole = axis is None or (value.ndim < 2 and axis in (0, -1))
+    axes = tuple(range(value.ndim) if is_whole else sorted(normalize_axis_tuple(axis, value.ndim)))
     start = None if initial is _ABSENT or initial is None else cast(as_value(initial), dtype_of(initial), dtype)
     identity = None if ufunc.identity is None else cast(value.lift(float(ufunc.identity)), dtype_of(0), dtype)
     neutral = identity or start

@@ -83,7 +83,7 @@ def call(ufunc: np.ufunc, *inputs: Any, **options: Any) -> Any:
     if ufunc.ntypes == 1 and ufunc.types[0].startswith("O"):  # np.frompyfunc and np.vectorize
         return _on_objects(ufunc, inputs, options)
     values = [as_value(operand) for operand in inputs]
-    kinds: Any = tuple([type(operand) if type(operand) in (int, float) else dtype_of(operand) for operand in inputs])
+    kinds: Any = tuple([type(operand) if type(operand) in {int, float} else dtype_of(operand) for operand in inputs])
     rule, dtypes = resolve(ufunc, kinds, options.get("dtype"))
     if rule is None:
         return call_untraced(ufunc, ufunc, inputs, options)

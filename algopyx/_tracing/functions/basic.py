@@ -1,5 +1,6 @@
 """Making and converting arrays, and the functions that are an array's own methods."""
 
+from enum import Enum
 from functools import partial
 from typing import Any
 
@@ -31,6 +32,7 @@ def _moved(function: Any, a: Any, *args: Any, **kwargs: Any) -> Traced:
     return move(lambda numbers: function(numbers, *concrete(args), **kwargs), a)
 
 
+_function: Any
 for _function in (np.reshape, np.transpose, np.ravel):
     HANDLERS[_function] = partial(_moved, _function)
 
@@ -49,6 +51,8 @@ def copy(a: Any, order: str = "K", subok: bool = False) -> Traced:
 def array(
     object: Any, dtype: Any = None, *, copy: bool | None = True, order: Any = "K", ndmin: int = 0, **_: Any
 ) -> Traced:
+    if isinstance(copy, Enum):  # NumPy's own spelling of the three modes
+        copy = {"ALWAYS": True, "NEVER": False}.get(copy.name)
     given = as_array(object)
     result = given.astype(given.dtype if dtype is None else dtype, order, copy=bool(copy) and given is object)
     if copy is False and result is not object:

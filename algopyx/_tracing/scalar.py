@@ -1,0 +1,60 @@
+"""The traced number."""
+
+import sys
+from typing import Any
+
+import numpy as np
+
+from algopyx._tracing import leaving
+from algopyx._tracing.array import COMMON_OPERANDS, Traced, forwarded, performed
+from algopyx._tracing.convert import as_array
+from algopyx._tracing.core import CLASSES, Scalar, forbid_iteration, is_python_number
+
+
+class TracedScalar(Scalar, Traced):  # type: ignore[override]
+    """A NumPy scalar: immutable, and without a length."""
+
+    __slots__ = ()
+    _stands_for = (np.float64, float)
+    shape, strides, ndim, size, base = (), (), 0, 1, None
+
+    @property  # type: ignore[misc]
+    def __class__(self) -> type:
+        return type(self) if leaving.needs_real_arrays(sys._getframe().f_back) else self.dtype.type
+
+    def __getitem__(self, key: Any) -> Any:
+        return as_array(self)[key]
+
+    def _operate(self, name: str, *operands: Any, **options: Any) -> Any:
+        """Among Python's own numbers, such as float(x) gives, a boolean counts as 0 or 1: True + True is 2."""
+        if not all(map(is_python_number, operands)):
+            return Traced._operate(self, name, *operands, **options)
+        if not name.startswith("bitwise"):
+            operands = tuple([n.astype(int) if isinstance(n, Scalar) and n.dtype.kind == "b" else n for n in operands])
+        result = Traced._operate(self, name, *operands)
+        return result._as_python() if isinstance(result, Scalar) else result
+
+    _hash = performed("hash", leaving.hashed)
+    __floor__ = performed("floor", lambda self: int(np.floor(self)))
+    __ceil__ = performed("ceil", lambda self: int(np.ceil(self)))
+    __trunc__ = Traced.__int__
+
+    def __round__(self, ndigits: int | None = None) -> Any:
+        return int(np.rint(self)) if ndigits is None else np.round(self, ndigits)
+
+    def is_integer(self) -> bool:
+        return bool(np.isfinite(self) & (self == np.floor(self)))
+
+
+# NumPy applies a ufunc to an array of objects by calling each one's method of that name.
+for _name in (
+    *("arccos", "arccosh", "arcsin", "arcsinh", "arctan", "arctan2", "arctanh", "cbrt", "cos", "cosh", "deg2rad"),
+    *("degrees", "exp", "exp2", "expm1", "fabs", "fmod", "hypot", "log", "log10", "log1p", "log2", "rad2deg"),
+    *("radians", "rint", "sin", "sinh", "sqrt", "tan", "tanh"),
+):
+    setattr(TracedScalar, _name, forwarded(_name))
+
+
+forbid_iteration(TracedScalar)
+CLASSES["scalar"] = TracedScalar
+COMMON_OPERANDS.add(TracedScalar)
