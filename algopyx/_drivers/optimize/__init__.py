@@ -1,0 +1,1 @@
+"""SciPy's optimizers, with exact derivatives wired in."""
