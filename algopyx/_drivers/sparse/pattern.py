@@ -5,11 +5,11 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
+from algopyx._drivers.diagnosis import positions
 from algopyx._drivers.memory import capacity, require_room
 from algopyx._drivers.sparse import rules
 from algopyx._drivers.sparse.sets import CONSTANT, ZERO, Sets
 from algopyx._tape.graph import Graph, Kind
-from algopyx._tape.layout import Layout
 from algopyx._tape.value import Value
 
 _BYTES_TO_PLAN_AN_ENTRY = 64
@@ -20,11 +20,6 @@ class _Placed(NamedTuple):
 
     numbers: Any
     targets: Any
-
-
-def _positions(layout: Layout) -> np.ndarray:
-    steps = np.ix_(*(np.arange(length) * stride for length, stride in zip(layout.shape, layout.strides)))
-    return np.ravel(sum(steps, layout.offset))
 
 
 class _Dependence:
@@ -78,7 +73,7 @@ class _Dependence:
             return self._total(args, shape)
         if kind == Kind.PLACE:
             part, layout = self.of(args[0]), y.layout
-            return _Placed(np.ravel(part), _positions(layout)) if layout.shape else _Placed(part, layout.offset)
+            return _Placed(np.ravel(part), positions(layout)) if layout.shape else _Placed(part, layout.offset)
         if kind == Kind.FRESH:
             return self.of(args[0])
         if kind == Kind.VIEW:
