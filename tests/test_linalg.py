@@ -145,7 +145,9 @@ SQUARE += [lambda a: np.linalg.slogdet(a).logabsdet]
 
 
 @pytest.mark.parametrize("shape", [(0, 0), (2, 0, 0), (0, 3, 3)], ids=str)
-@pytest.mark.parametrize("f", [*SQUARE, lambda a: np.linalg.matrix_power(a, -2), linalg.expm, lambda a: linalg.lu(a)[2]])
+@pytest.mark.parametrize(
+    "f", [*SQUARE, lambda a: np.linalg.matrix_power(a, -2), linalg.expm, lambda a: linalg.lu(a)[2]]
+)
 def test_empty_matrices(f, shape):
     x = np.zeros(shape)
     tape = ax.trace(f, x)
@@ -157,8 +159,13 @@ def test_empty_matrices(f, shape):
 @pytest.mark.parametrize("bad", [np.nan, np.inf])
 @pytest.mark.parametrize(
     "f",
-    [*SQUARE, linalg.expm, linalg.lu, lambda a: linalg.solve_triangular(a, a[0], lower=True)]
-    + [lambda a: linalg.solve_sylvester(a, a, a)],
+    [
+        *SQUARE,
+        linalg.expm,
+        linalg.lu,
+        lambda a: linalg.solve_triangular(a, a[0], lower=True),
+        lambda a: linalg.solve_sylvester(a, a, a),
+    ],
 )
 def test_a_matrix_that_is_not_finite(f, bad, n):
     x = np.eye(n) + 0.1
@@ -270,8 +277,13 @@ def test_scipy_itself_and_polynomials(name):
 
 
 @pytest.mark.parametrize(
-    "structure, read", [("diagonal", np.eye(3)), ("tridiagonal", 1 - np.eye(3, k=2) - np.eye(3, k=-2))]
-    + [("lower triangular", np.tri(3)), ("upper triangular", np.tri(3).T)]
+    "structure, read",
+    [
+        ("diagonal", np.eye(3)),
+        ("tridiagonal", 1 - np.eye(3, k=2) - np.eye(3, k=-2)),
+        ("lower triangular", np.tri(3)),
+        ("upper triangular", np.tri(3).T),
+    ],
 )
 def test_solve_reads_only_what_its_structure_needs(structure, read):
     actual = ax.trace(lambda a: linalg.solve(a, B, assume_a=structure), A).taylor(A, V, 1)
@@ -284,6 +296,30 @@ def test_special_matrices():
         return scipy.linalg.hankel(x[0], x[1, :2]), scipy.linalg.hankel(x[0]), scipy.linalg.circulant(x[2])
 
     np.testing.assert_equal(ax.trace(f, A)(B), f(B))
+
+
+@pytest.mark.parametrize(
+    "f",
+    [
+        lambda x: scipy.linalg.khatri_rao(x, x[:2]),
+        lambda x: scipy.linalg.solve_banded((1, 1), x, x[0]),
+        lambda x: scipy.linalg.solve_banded((0, 2), x[:, :2], x[:2]),
+        lambda x: scipy.linalg.solveh_banded(x[:2] + np.array([[0], [9]]), B),
+        lambda x: scipy.linalg.solveh_banded(x + np.array([[9], [0], [0]]), B, lower=True),
+        lambda x: scipy.linalg.solve_toeplitz(x[0], x[1]),
+        lambda x: scipy.linalg.solve_toeplitz((x[0], x[2]), B),
+    ],
+)
+def test_structured_matrices(f):
+    value, slope = ax.trace(f, A + 0.1).taylor(A, V, 1)
+    assert_allclose(value, f(A), atol=1e-12)
+    assert_allclose(slope, (f(A + 1e-6 * V) - f(A - 1e-6 * V)) / 2e-6, atol=1e-6)
+
+
+def test_scipys_other_functions_name_a_replacement():
+    with pytest.raises(ax.TraceError, match=r"scipy.linalg.cosm .* algopyx.linalg.expm"):
+        ax.trace(scipy.linalg.cosm, A)
+    assert_allclose(ax.trace(lambda x: x * scipy.linalg.cosm(np.ones_like(x)), A)(B), B * scipy.linalg.cosm(A**0))
 
 
 @pytest.mark.parametrize("f", [np.linalg.det, lambda a: np.linalg.cholesky(a @ a.T)[3, 2]])

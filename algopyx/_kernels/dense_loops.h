@@ -322,7 +322,8 @@ V_TARGET static void V(substitute)(const ax_matrix *t, const ax_matrix *x, int l
     for (int64_t j = 0; j < columns; j += AX_LANES) {
         const Ragged width = V(up_to)(columns - j);
         Doubles solved[AX_LEAF];
-        AX_UNROLLED for (int i = 0; i < AX_LEAF; i++) solved[i] = V(load_some)(first + AX_MIN(i, n - 1) * step + j, width);
+        AX_UNROLLED for (int i = 0; i < AX_LEAF; i++)
+            solved[i] = V(load_some)(first + AX_MIN(i, n - 1) * step + j, width);
         AX_UNROLLED for (int i = 0; i < AX_LEAF; i++) {
             if (i >= n) break;
             AX_UNROLLED for (int k = 0; k < i; k++)

@@ -26,7 +26,8 @@ cdef int solve(const Matrix* m, const i64* options, double* scratch) noexcept no
     """With A = U S Uᵀ and B = V T Vᵀ:  S Y + Y T = Uᵀ Q V;  X = U Y Vᵀ.  LAPACK sees Y, stored by columns."""
     cdef Matrix x = m[0], q = m[3]
     cdef Matrix u_t = block(m[4], x.rows, 0, x.rows, x.rows), v_t = block(m[5], x.columns, 0, x.columns, x.columns)
-    cdef Matrix y_t = row_major(scratch, x.columns, x.rows), half = row_major(scratch + x.rows * x.columns, x.columns, x.rows)
+    cdef Matrix y_t = row_major(scratch, x.columns, x.rows)
+    cdef Matrix half = row_major(scratch + x.rows * x.columns, x.columns, x.rows)
     cdef lapack_int rows = x.rows, columns = x.columns, plus = 1, info
     cdef char s_flag = b"T" if options[0] else b"N", t_flag = b"T" if options[1] else b"N"
     cdef double scale

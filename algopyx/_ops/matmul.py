@@ -79,7 +79,7 @@ class MatMul(Primitive):
     def lower(self, args: Sequence[Layout], accumulate: bool) -> Call:
         a, b = args
         parts = [_PART_CODES[part] for part in (self.triangle, self.left, self.right)]
-        cost = max(product_cost(*a.shape[-2:], b.shape[-1]) / (1 + sum(map(abs, parts))), 20.0)
+        cost = max(product_cost(a.shape[-2], a.shape[-1], b.shape[-1]) / (1 + sum(map(abs, parts))), 20.0)
         return stack_call(MATMUL, self.shape(a.shape, b.shape), args, [accumulate, *parts], cost, divisible=True)
 
     def jvp(self, y: Value, args: Sequence[Value], tangents: Sequence[Derivative]) -> Derivative:

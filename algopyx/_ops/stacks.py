@@ -43,7 +43,13 @@ def order_of(name: str, shape: Shape) -> int:
 
 
 def stack_call(
-    kernel: Kernel, result: Shape, args: Sequence[Layout], options: Sequence[int], cost: float, scratch: int = 0, divisible: bool = False,
+    kernel: Kernel,
+    result: Shape,
+    args: Sequence[Layout],
+    options: Sequence[int],
+    cost: float,
+    scratch: int = 0,
+    divisible: bool = False,
 ) -> Call:
     """Runs a kernel on each problem of a stack. `cost` and `scratch` are those of one problem.
 

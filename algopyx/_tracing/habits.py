@@ -153,8 +153,8 @@ def _write(target: Any, key: Any, operand: Any) -> bool:
 
 
 def _intercept(replacement: Callable[..., Any], original: Hook, *args: Any, **kwargs: Any) -> Any:
-    """A tuple that starts with a matrix is a factorization, as `cho_solve` takes, and stays a tuple."""
-    joined = (arg if type(arg) is tuple and arg and np.ndim(arg[0]) > 1 else _joined(arg) for arg in args)
+    """A tuple that starts with an array stays one: it may be a factorization, or a column and a row."""
+    joined = (arg if type(arg) is tuple and arg and np.ndim(arg[0]) else _joined(arg) for arg in args)
     args = perform(name_of(original.function), tuple, joined)
     return perform(name_of(original.function), replacement, *args, **kwargs)
 

@@ -28,6 +28,7 @@ from algopyx._tracing.functions import (  # noqa: F401
     scipy_decompositions,
     scipy_compiled,
     scipy_matrices,
+    scipy_structured,
     scipy_systems,
     selection,
     sorting,
