@@ -6,6 +6,7 @@ from pathlib import Path
 
 import numpy as np
 import pytest
+from numpy.lib import recfunctions
 from numpy.testing import overrides
 
 import algopyx as ax
@@ -66,7 +67,7 @@ def test_the_manual_lists_every_overridable_function():
         (lambda x: np.histogram(x, "auto"), "number of bins"),
         (lambda x: np.poly(np.outer(x, x)), "eigvalsh"),
         (lambda x: np.emath.sqrt(-x), "complex"),
-        (np.strings.upper, "docs/numpy.md"),
+        (recfunctions.repack_fields, "docs/numpy.md"),
     ],
 )
 def test_a_refusal_names_a_way_out(f, way_out):

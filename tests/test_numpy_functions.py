@@ -10,8 +10,10 @@ import algopyx as ax
 
 TRACED_AT, POINT, DIRECTION = np.random.default_rng(0).uniform(-0.95, 0.95, (3, 59))
 CONSTANT = np.random.default_rng(1).normal(size=(3, 4))
-METHODS = """linear lower higher midpoint nearest inverted_cdf averaged_inverted_cdf closest_observation
+METHODS = """linear lower higher midpoint nearest inverted_cdf averaged_inverted_cdf
     interpolated_inverted_cdf hazen weibull median_unbiased normal_unbiased""".split()
+if np.lib.NumpyVersion(np.__version__) >= "2.0.1":  # before that, it broke ties towards the wrong neighbour
+    METHODS.append("closest_observation")
 
 
 def changed(array, function, *args, **options):
@@ -45,7 +47,7 @@ def skip_if_newer(call):
             pytest.skip(f"this NumPy has no {name}")
 
 
-@pytest.mark.filterwarnings("ignore::RuntimeWarning")
+@pytest.mark.filterwarnings("ignore::RuntimeWarning", "ignore::DeprecationWarning")
 @pytest.mark.parametrize("call", UNGUARDED + GUARDED)
 def test_call(call):
     skip_if_newer(call)

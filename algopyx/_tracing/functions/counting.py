@@ -9,7 +9,7 @@ from algopyx._ops.indexing import scatter_add
 from algopyx._tracing.array import Traced
 from algopyx._tracing.convert import FLOAT, INTEGER, as_array, as_traced, as_value, concrete, wrap
 from algopyx._tracing.dispatch import HANDLERS, implements
-from algopyx._tracing.functions.operands import arraylike
+from algopyx._tracing.functions.operands import arraylike, available
 from algopyx._errors import TraceError
 
 
@@ -35,7 +35,7 @@ def histogram_bin_edges(a: Any, bins: Any = 10, range: Any = None, weights: Any 
         if bins.ndim > 1 or np.any(bins[:-1] > bins[1:]):
             raise ValueError("`bins` must be a vector that increases monotonically, when an array")
         return bins.copy()
-    low, high = range if range is not None else (a.min(), a.max()) if a.size else (0.0, 1.0)
+    low, high = range if range is not None else (a.min() * 1.0, a.max() * 1.0) if a.size else (0.0, 1.0)
     if bins < 1 or not (np.isfinite(high - low) & (low <= high)):
         raise ValueError("`bins` must be positive, and the range finite and increasing")
     margin = 0.5 * (low == high)
@@ -111,6 +111,11 @@ def isin(
     element, table = as_traced(element), np.sort(np.append(test_elements, np.nan))
     found = np.take(table, np.searchsorted(table, element)) == element
     return ~found if invert else found
+
+
+@implements(*available(np, "in1d"))
+def in1d(ar1: Any, ar2: Any, *args: Any, **options: Any) -> Traced:
+    return isin(as_array(ar1).ravel(), ar2, *args, **options)
 
 
 def _as_set(ar: Any, assume_unique: bool) -> Any:

@@ -9,7 +9,7 @@ from algopyx._ops.elementary import floor, rint
 from algopyx._ops.indexing import gather
 from algopyx._tape.value import Value, concatenate
 from algopyx._tracing.array import Traced
-from algopyx._tracing.convert import FLOAT, as_value, cast, concrete, dtype_of, wrap
+from algopyx._tracing.convert import FLOAT, as_array, as_value, cast, concrete, dtype_of, wrap
 from algopyx._tracing.dispatch import implements
 from algopyx._tracing.functions.operands import arraylike, shadow_of
 
@@ -71,6 +71,8 @@ def _by_function(array: Any, widths: np.ndarray, fill: Callable[..., Any], optio
 @implements(np.pad)
 def pad(array: Any, pad_width: Any, mode: Any = "constant", **options: Any) -> Traced:
     value, dtype = as_value(array), dtype_of(array)
+    if not value.ndim:
+        return as_array(array).copy()
     widths = _widths(pad_width, value.ndim)
     if callable(mode):
         return _by_function(array, widths, mode, options)

@@ -26,7 +26,7 @@ def _trimmed(p: Any) -> Any:
     p = _coefficients(p)
     while len(p) > 1 and not carries_derivative(p[0]) and p[0] == 0:
         p = p[1:]
-    return p
+    return p if len(p) else np.zeros(1)
 
 
 def _keeping_poly1d(handler: Callable[..., Any]) -> Callable[..., Any]:
@@ -44,7 +44,7 @@ def _keeping_poly1d(handler: Callable[..., Any]) -> Callable[..., Any]:
 
 @intercepts("numpy", "poly1d.__init__")
 def _make_poly1d(self: Any, c_or_r: Any, r: bool = False, variable: str | None = None) -> None:
-    coefficients = poly(c_or_r) if r else _trimmed(c_or_r)
+    coefficients = _trimmed(poly(c_or_r) if r else c_or_r)
     self.__init__(np.ones(coefficients.shape), variable=variable)
     self._coeffs = coefficients
 

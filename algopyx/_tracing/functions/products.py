@@ -91,7 +91,9 @@ def tensordot(a: Any, b: Any, axes: Any = 2) -> Traced:
 @implements(np.dot)
 def dot(a: Any, b: Any, out: Any = None) -> Traced:
     a_rank, b_rank = as_value(a).ndim, as_value(b).ndim
-    summed = (-1, -min(b_rank, 2)) if a_rank and b_rank else ((), ())
+    if a_rank and b_rank in (1, 2):
+        return deliver(_generalised(None, a, b), out)
+    summed = (-1, -2) if a_rank and b_rank else ((), ())
     return deliver(wrap(*_contracted(a, b, *summed)), out)
 
 

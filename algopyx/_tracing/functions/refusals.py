@@ -24,8 +24,6 @@ _WAYS_OUT = [
     (np, "roots", "roots can be complex. Find a real one with algopyx.root"),
     (np, _OF_INTEGERS, "it takes integers or booleans. Convert with astype(int), or compare first"),
     (np, "histogram2d histogramdd", "use np.bincount with weights, on bin numbers from np.digitize"),
-    (np, "in1d", "it is deprecated. Use np.isin"),
-    (np, "trapz", "it is deprecated. Use np.trapezoid"),
     (np, "min_scalar_type", "every traced float is a float64. Use np.result_type"),
     (np, "save savetxt savez savez_compressed", "a replay would not write the file. Save the tape's result instead"),
     (
