@@ -37,7 +37,7 @@ np.partition(A, 2)[:, 2] ;; np.argpartition(v, [1, 3])[[1, 3]] ;; np.lexsort((v,
 np.argmax(T) ;; T.argmin(1, keepdims=True) ;; np.argmin(A, keepdims=True) ;; v[np.argmax(w)]
 np.searchsorted(np.sort(v), A) ;; np.searchsorted(v, v, "right", np.argsort(v)) ;; np.searchsorted([-0.5, 0.5], s)
 np.digitize(A, [-0.5, 0, 0.5]) ;; np.digitize(v, np.sort(v)[::-1], right=True) ;; np.isin(v, v[:2], invert=True)
-np.pad(s, 1) ;; np.in1d(A, A[0])
+np.mean(A, keepdims=np._NoValue) ;; np.pad(s, 1) ;; np.in1d(A, A[0])
 np.median(v) ;; np.median(T, (0, 2), keepdims=True) ;; np.median(A, -1) ;; np.percentile(T, [[10, 50], [75, 100]], 2)
 np.quantile(x, abs(v)) ;; np.quantile(A, [0, 0.3], (0, 1), keepdims=True)
 [np.quantile(a, np.arange(41) / 40, method=m) for m in METHODS for a in (v, x[:8])]

@@ -108,6 +108,14 @@ def test_discarded_entries_contribute_nothing(f):
     assert_allclose(tape.hessian(x), np.diag([-0.5, 0, 0, -1 / 32]))
 
 
+def test_the_zero_distances_of_points_from_themselves_can_be_discarded():
+    i, j = np.triu_indices(4, 1)
+    points = RNG.normal(size=(4, 2))
+    of_all = traced(lambda p: np.sum(1 / np.linalg.norm(p[:, None] - p, axis=-1)[i, j]), points)
+    of_pairs = traced(lambda p: np.sum(np.sum((p[i] - p[j]) ** 2, axis=1) ** -0.5), points)
+    assert_allclose(of_all.hessian(points), of_pairs.hessian(points), rtol=1e-10)
+
+
 def test_a_leading_zero_of_a_polynomial_keeps_its_derivative():
     for f in (lambda p: np.poly1d(p)(2.0), lambda p: np.polyval(np.polymul(p, [0, 1]), 2.0)):
         assert_array_equal(ax.trace(f, np.zeros(3)).gradient(np.zeros(3)), [4, 2, 1])
