@@ -10,8 +10,20 @@ import algopyx as ax
 
 TRACED_AT, POINT, DIRECTION = np.random.default_rng(0).uniform(-0.95, 0.95, (3, 59))
 CONSTANT = np.random.default_rng(1).normal(size=(3, 4))
-METHODS = """linear lower higher midpoint nearest inverted_cdf averaged_inverted_cdf
-    interpolated_inverted_cdf hazen weibull median_unbiased normal_unbiased""".split()
+METHODS = [
+    "linear",
+    "lower",
+    "higher",
+    "midpoint",
+    "nearest",
+    "inverted_cdf",
+    "averaged_inverted_cdf",
+    "interpolated_inverted_cdf",
+    "hazen",
+    "weibull",
+    "median_unbiased",
+    "normal_unbiased",
+]
 if np.lib.NumpyVersion(np.__version__) >= "2.0.1":  # before that, it broke ties towards the wrong neighbour
     METHODS.append("closest_observation")
 

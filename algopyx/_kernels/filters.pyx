@@ -29,10 +29,10 @@ cdef inline void run_numbers(Spec s, i64 y_row, double* y, const double* a, cons
 
 
 cdef inline void run_rows(Spec s, i64 y_row, double* y, const double* a, const double* b) noexcept nogil:
-    cdef i64 i, j
+    cdef i64 j
     for j in range(s.width):
         y[j] = b[j * s.b_column]
-    for i in range(1, s.n):
+    for _ in range(1, s.n):
         y, b = y + y_row, b + s.b_row
         if s.a_column == 0:
             for j in range(s.width):

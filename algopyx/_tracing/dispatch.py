@@ -68,7 +68,7 @@ def call_function(function: Function, args: tuple[Any, ...], kwargs: dict[str, A
     if handler is None:
         return call_untraced(function, function, args, kwargs)
     # Wrappers pass on NumPy's mark for a keyword that was not given.
-    kwargs = {name: given for name, given in kwargs.items() if given is not np._NoValue}  # type: ignore[attr-defined]
+    kwargs = {name: given for name, given in kwargs.items() if given is not np._NoValue}
     if "out" not in kwargs or _takes_out(handler):
         return handler(*args, **kwargs)
     out = kwargs.pop("out")

@@ -5,12 +5,12 @@ from typing import Any
 
 import numpy as np
 
+from algopyx._errors import TraceError
 from algopyx._ops.indexing import scatter_add
 from algopyx._tracing.array import Traced
 from algopyx._tracing.convert import FLOAT, INTEGER, as_array, as_traced, as_value, concrete, wrap
 from algopyx._tracing.dispatch import HANDLERS, implements
 from algopyx._tracing.functions.operands import arraylike, available
-from algopyx._errors import TraceError
 
 
 @implements(np.bincount)
@@ -134,7 +134,7 @@ def setdiff1d(ar1: Any, ar2: Any, assume_unique: bool = False) -> Traced:
 
 
 @implements(np.setxor1d)
-def setxor1d(ar1: Any, ar2: Any, assume_unique: bool = False) -> Traced:
+def setxor1d(ar1: Any, ar2: Any, assume_unique: bool = False) -> Any:
     return np.sort(np.append(setdiff1d(ar1, ar2, assume_unique), setdiff1d(ar2, ar1, assume_unique)))
 
 

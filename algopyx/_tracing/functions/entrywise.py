@@ -26,7 +26,7 @@ def round_(a: Any, decimals: Any = 0, out: Any = None) -> Traced:
 
 
 @implements(*available(np, "fix"))
-def fix(x: Any, out: Any = None) -> Traced:
+def fix(x: Any, out: Any = None) -> Any:
     return np.trunc(as_traced(x), out=out)
 
 

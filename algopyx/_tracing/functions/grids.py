@@ -4,6 +4,7 @@ import operator
 from typing import Any
 
 import numpy as np
+from numpy.lib.array_utils import normalize_axis_index
 
 from algopyx._tape.value import Value, where
 from algopyx._tracing.array import Traced
@@ -20,7 +21,7 @@ def _counter(num: Any, *ends: Value) -> np.ndarray:
 
 
 def _finished(samples: Value, dtype: Any, axis: int) -> Any:
-    result = np.moveaxis(wrap(samples), 0, axis)
+    result = wrap(samples.moveaxis(0, normalize_axis_index(axis, samples.ndim)))
     return result if dtype is None else result.astype(dtype)
 
 
@@ -72,7 +73,8 @@ def geomspace(start: Any, stop: Any, num: Any = 50, endpoint: bool = True, dtype
 @intercepts("numpy", "arange")
 def arange(start: Any = 0, stop: Any = None, step: Any = 1, dtype: Any = None, **_: Any) -> Traced:
     """The length is guarded."""
-    start, stop, step = *((0, start) if stop is None else (start, stop)), 1 if step is None else step
+    start, stop = (0, start) if stop is None else (start, stop)
+    step = 1 if step is None else step
     count = int(np.ceil((stop - start) / step))
     numbers = as_array(start + np.arange(max(count, 0)) * step)
     return numbers.astype(joint_dtype(start, stop, step) if dtype is None else dtype)

@@ -60,7 +60,7 @@ def _behind(rows: Value, width: int, mode: str, setting: Any, dtype: np.dtype) -
 
 
 def _by_function(array: Any, widths: np.ndarray, fill: Callable[..., Any], options: dict[str, Any]) -> Traced:
-    padded = pad(array, widths)
+    padded: Any = pad(array, widths)
     for axis, pair in enumerate(widths.tolist()):
         lanes = np.moveaxis(padded, axis, -1)
         for index in np.ndindex(lanes.shape[:-1]):

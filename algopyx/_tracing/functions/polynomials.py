@@ -71,7 +71,7 @@ HANDLERS[np.polysub] = _keeping_poly1d(partial(_termwise, np.subtract))
 
 @implements(np.polymul)
 @_keeping_poly1d
-def polymul(a1: Any, a2: Any) -> Traced:
+def polymul(a1: Any, a2: Any) -> Any:
     return np.convolve(_trimmed(a1), _trimmed(a2))
 
 

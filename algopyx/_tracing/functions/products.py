@@ -33,7 +33,8 @@ def _multiplied(a: Value, a_rank: int, b: Value, b_rank: int) -> Value:
 
 
 def _moved_axes(value: Value, source: Any, destination: Any) -> Value:
-    return as_value(np.moveaxis(wrap_array(value), source, destination))
+    array: Any = wrap_array(value)
+    return as_value(np.moveaxis(array, source, destination))
 
 
 def _generalised(

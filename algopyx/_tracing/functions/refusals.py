@@ -18,7 +18,7 @@ _WAYS_OUT = [
     (
         np.fft,
         _TRANSFORMS,
-        "it works on complex numbers. Use np.convolve, or multiply by the real and imaginary parts of np.fft.fft(np.eye(n))",
+        "it works on complex numbers. Use np.convolve, or multiply by the two parts of np.fft.fft(np.eye(n))",
     ),
     (np, "sort_complex", "its result is complex. Use np.sort"),
     (np, "roots", "roots can be complex. Find a real one with algopyx.root"),

@@ -44,7 +44,7 @@ def diff(a: Any, n: int = 1, axis: int = -1, prepend: Any = None, append: Any = 
 
 
 @implements(np.ediff1d)
-def ediff1d(ary: Any, to_end: Any = None, to_begin: Any = None) -> Traced:
+def ediff1d(ary: Any, to_end: Any = None, to_begin: Any = None) -> Any:
     entries = as_array(ary).ravel()
     parts = [part for part in (to_begin, entries[1:] - entries[:-1], to_end) if part is not None]
     return np.concatenate(parts, None, dtype=entries.dtype)
@@ -120,7 +120,7 @@ def _on_segments(x: Value, knots: Value, heights: Value) -> Value:
     line = gather(slopes, segment) * offset + start
     if heights.known is not None and np.isfinite(heights.known).all():
         return line
-    # Between its knots, a segment with an infinite end has that value.
+    # Between its knots, a segment with an infinite end has that value. A point that is NaN stays so.
     ends = stop_gradient(heights + concatenate([heights[1:], heights[-1:]]))
     ends = gather(where(abs(ends).equal(np.inf), ends, np.nan), segment)
     return where(isnan(line), where(offset, ends + 0.0 * offset, start), line)

@@ -148,7 +148,7 @@ def extract(condition: Any, arr: Any) -> Traced:
 
 
 @implements(np.trim_zeros)
-def trim_zeros(filt: Any, trim: str = "fb", *args: Any, **options: Any) -> Traced:
+def trim_zeros(filt: Any, trim: Any = "fb", *args: Any, **options: Any) -> Traced:
     pattern = _pattern(filt)
     lengths = np.trim_zeros(pattern, trim, *args, **options).shape
     rest = np.trim_zeros(pattern, "f", *args, **options).shape if "f" in trim.lower() else pattern.shape
@@ -214,4 +214,4 @@ def fill_diagonal(a: Any, val: Any, wrap: bool = False) -> None:
     marks = np.zeros(a.shape, bool)
     np.fill_diagonal(marks, True, wrap)
     if np.size(arraylike(val)):
-        a[marks] = _cycled(val, np.count_nonzero(marks))
+        a[marks] = _cycled(val, int(marks.sum()))

@@ -85,7 +85,7 @@ def searchsorted(a: Any, v: Any, side: Any = "left", sorter: Any = None) -> Trac
 
 
 @implements(np.digitize)
-def digitize(x: Any, bins: Any, right: bool = False) -> Traced:
+def digitize(x: Any, bins: Any, right: bool = False) -> Any:
     bins, side = arraylike(bins), "left" if right else "right"
     if np.all(bins[:-1] <= bins[1:]):
         return searchsorted(bins, x, side)
