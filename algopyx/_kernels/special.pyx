@@ -1,15 +1,45 @@
 """Adds the special functions to the table of functions: SciPy's, and those that their derivatives lead to."""
 
+from cpython.pycapsule cimport PyCapsule_GetName, PyCapsule_GetPointer
 from libc.limits cimport INT_MAX
 from libc.math cimport INFINITY, M_PI, M_SQRT1_2, NAN, ceil, exp, expm1, fabs, floor, fmod, pow, sqrt
 
-cimport scipy.special.cython_special as special
-
-from algopyx._kernels.functions cimport register
+from algopyx._kernels.functions cimport ScalarFunction, register
 from algopyx._kernels.kernel cimport export, i64
+
+import re
+
+from scipy.special import cython_special
 
 cdef enum:
     HIGHEST_ORDER = 10000  # bounds the loops below
+
+# SciPy's C functions end in a flag that they ignore, and those with optional arguments in a pointer to them.
+ctypedef double (*OfOne)(double, int) noexcept nogil
+ctypedef double (*OfThree)(double, double, double, int) noexcept nogil
+ctypedef double (*OfOrder)(long, double, int, void*) noexcept nogil
+
+EXPORTS = {}
+for key, capsule in cython_special.__pyx_capi__.items():
+    EXPORTS.setdefault(re.sub(r"^__pyx_fuse(_\d+)+", "", key), []).append(capsule)
+
+
+cdef void* exported(str name, str parameters) except NULL:
+    """Finds a function by its signature. `cimport` would fix its exported name, which changes between releases."""
+    for capsule in EXPORTS.get(name, ()):
+        if re.match(rf"double \({parameters}, int __pyx_skip_dispatch", PyCapsule_GetName(capsule).decode()):
+            return PyCapsule_GetPointer(capsule, PyCapsule_GetName(capsule))
+    raise ImportError(f"this release of SciPy does not export {name}({parameters}) to C")
+
+
+cdef OfOne scipy_erfcx = <OfOne>exported("erfcx", "double")
+cdef OfOne scipy_ndtr = <OfOne>exported("ndtr", "double")
+cdef OfThree scipy_betainc = <OfThree>exported("betainc", "double, double, double")
+cdef OfThree scipy_betaincc = <OfThree>exported("betaincc", "double, double, double")
+cdef OfOrder scipy_jn = <OfOrder>exported("spherical_jn", "(long|Py_ssize_t), double")
+cdef OfOrder scipy_yn = <OfOrder>exported("spherical_yn", "(long|Py_ssize_t), double")
+cdef OfOrder scipy_in = <OfOrder>exported("spherical_in", "(long|Py_ssize_t), double")
+cdef OfOrder scipy_kn = <OfOrder>exported("spherical_kn", "(long|Py_ssize_t), double")
 
 # Where the continued fraction of `tail_ratio` starts to converge quickly.
 cdef double tail_start = 5.0
@@ -76,8 +106,8 @@ cdef double exprel_derivative(double n, double x) noexcept nogil:
 cdef double log_ndtr_slope(double x, double _) noexcept nogil:
     """The normal density over its distribution function."""
     if x < 0.0:
-        return sqrt(2.0 / M_PI) / special.erfcx(-x * M_SQRT1_2)
-    return exp(-0.5 * x * x) / (sqrt(2.0 * M_PI) * special.ndtr(x))
+        return sqrt(2.0 / M_PI) / scipy_erfcx(-x * M_SQRT1_2, 0)
+    return exp(-0.5 * x * x) / (sqrt(2.0 * M_PI) * scipy_ndtr(x, 0))
 
 
 cdef double tail_ratio(double n, double z) noexcept nogil:
@@ -105,15 +135,15 @@ cdef inline double beyond_orders(double n) noexcept nogil:
 
 
 cdef double spherical_jn(double n, double x) noexcept nogil:
-    return parity(n, x) * special.spherical_jn(<int>n, fabs(x)) if 0.0 <= n <= INT_MAX else beyond_orders(n)
+    return parity(n, x) * scipy_jn(<int>n, fabs(x), 0, NULL) if 0.0 <= n <= INT_MAX else beyond_orders(n)
 
 
 cdef double spherical_yn(double n, double x) noexcept nogil:
-    return parity(n + 1.0, x) * special.spherical_yn(<int>n, fabs(x)) if 0.0 <= n <= INT_MAX else beyond_orders(n)
+    return parity(n + 1.0, x) * scipy_yn(<int>n, fabs(x), 0, NULL) if 0.0 <= n <= INT_MAX else beyond_orders(n)
 
 
 cdef double spherical_in(double n, double x) noexcept nogil:
-    return parity(n, x) * special.spherical_in(<int>n, fabs(x)) if 0.0 <= n <= INT_MAX else beyond_orders(n)
+    return parity(n, x) * scipy_in(<int>n, fabs(x), 0, NULL) if 0.0 <= n <= INT_MAX else beyond_orders(n)
 
 
 cdef double spherical_kn(double n, double x) noexcept nogil:
@@ -121,7 +151,7 @@ cdef double spherical_kn(double n, double x) noexcept nogil:
         return beyond_orders(n)
     if x < 0.0:
         return -M_PI * spherical_in(n, -x) - parity(n, x) * spherical_kn(n, -x)
-    return special.spherical_kn(<int>n, x)
+    return scipy_kn(<int>n, x, 0, NULL)
 
 
 cdef int incomplete_beta(const i64* spec, double** operands, double* scratch) except -1 nogil:
@@ -130,115 +160,29 @@ cdef int incomplete_beta(const i64* spec, double** operands, double* scratch) ex
     cdef i64 i
     for i in range(spec[0]):
         a, b, x = operands[1][i], operands[2][i], operands[3][i]
-        operands[0][i] = special.betaincc(a, b, x) if spec[1] else special.betainc(a, b, x)
+        operands[0][i] = scipy_betaincc(a, b, x, 0) if spec[1] else scipy_betainc(a, b, x, 0)
     return 0
 
 
 INCOMPLETE_BETA = export(incomplete_beta)
 
-# SciPy's functions, in the signature of the table.
-cdef double gammaln(double x, double _) noexcept nogil: return special.gammaln(x)
-cdef double loggamma(double x, double _) noexcept nogil: return special.loggamma(x)
-cdef double gamma(double x, double _) noexcept nogil: return special.gamma(x)
-cdef double rgamma(double x, double _) noexcept nogil: return special.rgamma(x)
-cdef double gammasgn(double x, double _) noexcept nogil: return special.gammasgn(x)
-cdef double digamma(double x, double _) noexcept nogil: return special.psi(x)
-cdef double erf(double x, double _) noexcept nogil: return special.erf(x)
-cdef double erfc(double x, double _) noexcept nogil: return special.erfc(x)
-cdef double erfcx(double x, double _) noexcept nogil: return special.erfcx(x)
-cdef double erfi(double x, double _) noexcept nogil: return special.erfi(x)
-cdef double dawsn(double x, double _) noexcept nogil: return special.dawsn(x)
-cdef double erfinv(double x, double _) noexcept nogil: return special.erfinv(x)
-cdef double erfcinv(double x, double _) noexcept nogil: return special.erfcinv(x)
-cdef double ndtr(double x, double _) noexcept nogil: return special.ndtr(x)
-cdef double log_ndtr(double x, double _) noexcept nogil: return special.log_ndtr(x)
-cdef double ndtri(double x, double _) noexcept nogil: return special.ndtri(x)
-cdef double ndtri_exp(double x, double _) noexcept nogil: return special.ndtri_exp(x)
-cdef double logit(double x, double _) noexcept nogil: return special.logit(x)
-cdef double exp1(double x, double _) noexcept nogil: return special.exp1(x)
-cdef double expi(double x, double _) noexcept nogil: return special.expi(x)
-cdef double wrightomega(double x, double _) noexcept nogil: return special.wrightomega(x)
-cdef double j0(double x, double _) noexcept nogil: return special.j0(x)
-cdef double j1(double x, double _) noexcept nogil: return special.j1(x)
-cdef double y0(double x, double _) noexcept nogil: return special.y0(x)
-cdef double y1(double x, double _) noexcept nogil: return special.y1(x)
-cdef double i0(double x, double _) noexcept nogil: return special.i0(x)
-cdef double i1(double x, double _) noexcept nogil: return special.i1(x)
-cdef double i0e(double x, double _) noexcept nogil: return special.i0e(x)
-cdef double i1e(double x, double _) noexcept nogil: return special.i1e(x)
-cdef double k0(double x, double _) noexcept nogil: return special.k0(x)
-cdef double k1(double x, double _) noexcept nogil: return special.k1(x)
-cdef double k0e(double x, double _) noexcept nogil: return special.k0e(x)
-cdef double k1e(double x, double _) noexcept nogil: return special.k1e(x)
-cdef double beta(double a, double b) noexcept nogil: return special.beta(a, b)
-cdef double betaln(double a, double b) noexcept nogil: return special.betaln(a, b)
-cdef double binom(double a, double b) noexcept nogil: return special.binom(a, b)
-cdef double poch(double a, double b) noexcept nogil: return special.poch(a, b)
-cdef double gammainc(double a, double b) noexcept nogil: return special.gammainc(a, b)
-cdef double gammaincc(double a, double b) noexcept nogil: return special.gammaincc(a, b)
-cdef double gammaincinv(double a, double b) noexcept nogil: return special.gammaincinv(a, b)
-cdef double gammainccinv(double a, double b) noexcept nogil: return special.gammainccinv(a, b)
-cdef double stdtr(double a, double b) noexcept nogil: return special.stdtr(a, b)
-cdef double owens_t(double a, double b) noexcept nogil: return special.owens_t(a, b)
-cdef double rel_entr(double a, double b) noexcept nogil: return special.rel_entr(a, b)
-cdef double jv(double a, double b) noexcept nogil: return special.jv(a, b)
-cdef double yv(double a, double b) noexcept nogil: return special.yv(a, b)
-cdef double iv(double a, double b) noexcept nogil: return special.iv(a, b)
-cdef double kv(double a, double b) noexcept nogil: return special.kv(a, b)
-cdef double ive(double a, double b) noexcept nogil: return special.ive(a, b)
-cdef double kve(double a, double b) noexcept nogil: return special.kve(a, b)
 
-register("gammaln", 1, 40, gammaln, NULL)
-register("loggamma", 1, 40, loggamma, NULL)
-register("gamma", 1, 40, gamma, NULL)
-register("rgamma", 1, 40, rgamma, NULL)
-register("gammasgn", 1, 15, gammasgn, NULL)
-register("digamma", 1, 40, digamma, NULL)
-register("erf", 1, 40, erf, NULL)
-register("erfc", 1, 40, erfc, NULL)
-register("erfcx", 1, 40, erfcx, NULL)
-register("erfi", 1, 40, erfi, NULL)
-register("dawsn", 1, 40, dawsn, NULL)
-register("erfinv", 1, 40, erfinv, NULL)
-register("erfcinv", 1, 40, erfcinv, NULL)
-register("ndtr", 1, 40, ndtr, NULL)
-register("log_ndtr", 1, 40, log_ndtr, NULL)
-register("ndtri", 1, 40, ndtri, NULL)
-register("ndtri_exp", 1, 150, ndtri_exp, NULL)
-register("logit", 1, 15, logit, NULL)
-register("exp1", 1, 150, exp1, NULL)
-register("expi", 1, 150, expi, NULL)
-register("wrightomega", 1, 150, wrightomega, NULL)
-register("j0", 1, 40, j0, NULL)
-register("j1", 1, 40, j1, NULL)
-register("y0", 1, 40, y0, NULL)
-register("y1", 1, 40, y1, NULL)
-register("i0", 1, 40, i0, NULL)
-register("i1", 1, 40, i1, NULL)
-register("i0e", 1, 40, i0e, NULL)
-register("i1e", 1, 40, i1e, NULL)
-register("k0", 1, 40, k0, NULL)
-register("k1", 1, 40, k1, NULL)
-register("k0e", 1, 40, k0e, NULL)
-register("k1e", 1, 40, k1e, NULL)
+cdef int register_from_scipy(int arity, double cost, str names) except -1:
+    """The table calls with two doubles. On x86-64 and arm64, that suits a function that reads fewer arguments."""
+    for name in names.split():
+        function = exported("psi" if name == "digamma" else name, ", ".join(["double"] * arity))
+        register(name, arity, cost, <ScalarFunction>function, NULL)
+    return 0
+
+
+register_from_scipy(1, 15, "gammasgn logit")
+register_from_scipy(1, 40, "gammaln loggamma gamma rgamma digamma erf erfc erfcx erfi dawsn erfinv erfcinv ndtr log_ndtr ndtri")
+register_from_scipy(1, 40, "j0 j1 y0 y1 i0 i1 i0e i1e k0 k1 k0e k1e")
+register_from_scipy(1, 150, "ndtri_exp exp1 expi wrightomega")
+register_from_scipy(2, 15, "rel_entr")
+register_from_scipy(2, 150, "beta betaln binom poch gammainc gammaincc")
+register_from_scipy(2, 500, "gammaincinv gammainccinv stdtr owens_t jv yv iv kv ive kve")
 register("log_ndtr_slope", 1, 40, log_ndtr_slope, NULL)
-register("beta", 2, 150, beta, NULL)
-register("betaln", 2, 150, betaln, NULL)
-register("binom", 2, 150, binom, NULL)
-register("poch", 2, 150, poch, NULL)
-register("gammainc", 2, 150, gammainc, NULL)
-register("gammaincc", 2, 150, gammaincc, NULL)
-register("gammaincinv", 2, 500, gammaincinv, NULL)
-register("gammainccinv", 2, 500, gammainccinv, NULL)
-register("stdtr", 2, 500, stdtr, NULL)
-register("owens_t", 2, 500, owens_t, NULL)
-register("rel_entr", 2, 15, rel_entr, NULL)
-register("jv", 2, 500, jv, NULL)
-register("yv", 2, 500, yv, NULL)
-register("iv", 2, 500, iv, NULL)
-register("kv", 2, 500, kv, NULL)
-register("ive", 2, 500, ive, NULL)
-register("kve", 2, 500, kve, NULL)
 register("spherical_jn", 2, 200, spherical_jn, NULL)
 register("spherical_yn", 2, 200, spherical_yn, NULL)
 register("spherical_in", 2, 200, spherical_in, NULL)
