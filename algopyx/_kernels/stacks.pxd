@@ -3,6 +3,9 @@ from algopyx._kernels.kernel cimport i64
 from algopyx._kernels.matrix cimport Matrix
 from algopyx._kernels.threads cimport parallel_for
 
+cdef extern from "Python.h":
+    int PyErr_CheckSignals()
+
 cdef enum:
     MOST_OPERANDS = 6
 
@@ -13,12 +16,14 @@ ctypedef int (*Problem)(const Matrix* m, const i64* options, double* scratch) no
 # its length and each operand's stride; and the problem's own options.
 cdef struct StackHeader:
     i64 count, chunk, workers, scratch, operands, rank
+    i64 stretch  # how many problems run between two looks at Ctrl-C
 
 cdef struct StackJob:
     const StackHeader* header
     double** operands
     double* scratch
     Problem problem
+    bint interrupted
 
 
 cdef inline const i64* core_shape(const i64* spec, int operand) noexcept nogil:
@@ -57,24 +62,36 @@ cdef inline int run_chunk(const StackJob* job, i64 start, i64 stop, double* scra
     return 0
 
 
+cdef inline bint heard_signal() noexcept with gil:
+    """If so, the handler's exception is left set."""
+    return PyErr_CheckSignals() < 0
+
+
 cdef inline void stack_task(void* data, i64 index, int worker) noexcept nogil:
     """Leaves its failure code behind the workers' scratch."""
-    cdef const StackJob* job = <StackJob*>data
+    cdef StackJob* job = <StackJob*>data
     cdef const StackHeader* header = job.header
-    cdef i64 start = index * header.chunk
-    job.scratch[header.workers * header.scratch + index] = run_chunk(
-        job, start, min(start + header.chunk, header.count), job.scratch + worker * header.scratch
-    )
+    cdef i64 start = index * header.chunk, stop = min(start + header.chunk, header.count)
+    cdef int failure = 0
+    while start < stop and not failure and not job.interrupted:
+        failure = run_chunk(job, start, min(start + header.stretch, stop), job.scratch + worker * header.scratch)
+        start += header.stretch
+        if worker == 0 and header.stretch < header.count and heard_signal():
+            job.interrupted = True
+    job.scratch[header.workers * header.scratch + index] = failure
 
 
 cdef inline int run_stack(Problem problem, const i64* spec, double** operands, double* scratch) noexcept nogil:
     cdef StackJob job
     cdef const StackHeader* header = <const StackHeader*>spec
     job.header, job.operands, job.scratch, job.problem = header, operands, scratch, problem
+    job.interrupted = False
     if header.workers == 1:
         return run_chunk(&job, 0, header.count, scratch)
     cdef i64 tasks = (header.count + header.chunk - 1) // header.chunk, index
     parallel_for(tasks, header.workers, stack_task, &job)
+    if job.interrupted:
+        return -1
     for index in range(tasks):
         if scratch[header.workers * header.scratch + index]:
             return <int>scratch[header.workers * header.scratch + index]

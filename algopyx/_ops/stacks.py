@@ -24,6 +24,7 @@ FAILURES: dict[int, tuple[type[Exception], str]] = {
 _TASK_COST = 8_000.0
 _DIVISIBLE_COST = 1e6
 _MOST_TASKS = 64
+_POLL_COST = 5e7
 _SCRATCH_BUDGET = 1 << 20
 
 
@@ -63,7 +64,7 @@ def stack_call(
         tasks = 1
     scratch = -(-scratch // 8) * 8
     workers = min(tasks, max(2, _SCRATCH_BUDGET // max(scratch, 1)))
-    spec = [count, -(-count // tasks), workers, scratch, len(operands), len(lengths)]
+    spec = [count, -(-count // tasks), workers, scratch, len(operands), len(lengths), 1 + int(_POLL_COST / (cost + 1))]
     for shape, steps, _ in operands:
         # An axis of length one can have any stride, and kernels are fastest when it is one.
         spec += [*shape[-2:], *(1 if length == 1 else step for length, step in zip(shape[-2:], steps[-2:]))]
