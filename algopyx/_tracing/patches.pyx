@@ -13,6 +13,7 @@ cimport numpy as cnp
 
 from algopyx._tracing.core cimport Handle, Recorder, current_recorder, is_traced
 
+import os
 import threading
 from types import BuiltinFunctionType, FunctionType, MethodDescriptorType
 
@@ -57,7 +58,7 @@ cdef PyMappingMethods original_mapping = NDARRAY.tp_as_mapping[0], original_flat
 cdef dict hooks = {}  # by the address of the function
 cdef dict born = {}  # the addresses of the living ndarrays that tracing threads made, oldest first
 cdef object lock = threading.RLock()
-cdef int traces = 0
+cdef list traces = []  # the thread of each one in progress
 cdef object on_read, on_write, on_install
 
 
@@ -168,7 +169,7 @@ def hook(function, replacement, When when=TRACED):
     with lock:
         if <size_t><PyObject*>function not in hooks:
             added = hooks[<size_t><PyObject*>function] = Hook(function, replacement, when)
-            (<Hook>added).switch(traces > 0)
+            (<Hook>added).switch(len(traces) > 0)
 
 
 def hook_ndarray(read, write, before_each_trace):
@@ -217,20 +218,30 @@ cdef int switch(bint on) except -1:
 
 
 def install():
-    global traces
     on_install()
     with lock:
-        traces += 1
-        if traces == 1:
+        traces.append(threading.get_ident())
+        if len(traces) == 1:
             switch(True)
 
 
 def remove():
-    global traces
     with lock:
-        traces -= 1
-        if traces == 0:
+        traces.remove(threading.get_ident())
+        if not traces:
             switch(False)
+
+
+def forget_other_threads():
+    """In the child of a fork, their traces will never end."""
+    if traces:
+        traces[:] = [thread for thread in traces if thread == threading.get_ident()]
+        if not traces:
+            switch(False)
+    lock.release()
+
+
+os.register_at_fork(before=lock.acquire, after_in_parent=lock.release, after_in_child=forget_other_threads)
 
 
 def views_of(owner):
