@@ -1,6 +1,7 @@
 """`trace`, and the `Tape` that it returns."""
 
 from collections.abc import Callable
+from concurrent.futures import Executor
 from copy import copy
 from functools import partial
 from io import BytesIO
@@ -17,6 +18,7 @@ from algopyx._drivers.listing import listing, operations
 from algopyx._drivers.matrices import dense_matrix
 from algopyx._drivers.nested import Inner, holds_traced
 from algopyx._drivers.polynomial import coefficients, sweep_directions
+from algopyx._drivers.shipping import map_points
 from algopyx._drivers.shortcut import FastDrivers, shortcut_for
 from algopyx._drivers.sparse.matrix import sparse_matrix
 from algopyx._drivers.structure import Structure, real_array
@@ -118,6 +120,16 @@ class Tape(FastDrivers):
         if Ybar is None:
             raise TypeError("Ybar must be a UTPM for each array; make one with algopyx.UTPM(data)")
         return self._sweep(X, Ybar, args)
+
+    def map(
+        self, method: str, points: Any, *args: Any, progress: bool = False, executor: Executor | None = None
+    ) -> Any:
+        """The driver of this name ("value" for the tape itself) at each of the points, stacked on a first axis.
+
+        `args` are those that the driver takes after x, and are the same for all points. The work is shared among
+        all cores, or among the workers of `executor`. `progress=True` shows a bar, and needs tqdm.
+        """
+        return map_points(self, method, points, args, progress, executor)
 
     def save(self, path: Location) -> None:
         """Writes the tape to a path, atomically, or to a binary file: every recorded branch, but not the function."""
