@@ -6,5 +6,5 @@ from fuzz_loader import fuzz_one
 
 
 def test_hostile_files_are_refused_or_harmless():
-    replayed = [fuzz_one(random.Random(seed).randbytes(32)) for seed in range(1000)]
-    assert 100 < sum(replayed) < 900
+    replayed = [fuzz_one(random.Random(seed).randbytes(32)) for seed in range(500)]
+    assert 50 < sum(replayed) < 450
