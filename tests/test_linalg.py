@@ -326,3 +326,10 @@ def test_scipys_other_functions_name_a_replacement():
 def test_third_derivatives_where_pure_partials_vanish(f):
     x = np.random.default_rng(0).normal(size=(4, 4)) + 3 * np.eye(4)
     assert_allclose(ax.trace(f, x).derivative_tensor(x, 3), ax.jacobian(ax.hessian(f))(x), atol=1e-11)
+
+
+def test_a_diagonal_factor_is_never_stored():
+    data = RNG.normal(size=(99, 2))
+    tape = ax.trace(lambda w: (data.T @ np.diag(w) @ data)[0, 1], np.ones(len(data)))
+    assert_allclose(tape.gradient(np.ones(len(data))), data.prod(axis=1))
+    assert "[99, 99]" not in str(tape)

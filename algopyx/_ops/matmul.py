@@ -17,7 +17,7 @@ from algopyx._ops.stacks import (
     unrepeated,
     with_rank,
 )
-from algopyx._ops.triangles import OPPOSITE, part_of, without_needless_mask
+from algopyx._ops.triangles import OPPOSITE, diagonal_of, is_diagonal, part_of, without_needless_mask
 from algopyx._tape.layout import Layout, Shape
 from algopyx._tape.primitive import Call, Primitive
 from algopyx._tape.taylor import Series, cauchy
@@ -26,6 +26,7 @@ from algopyx._tape.value import Derivative, Value, total, where
 _PART_CODES = {"lower": -1, "": 0, "upper": 1}
 # Matrices of fewer columns do not fill a vector register, so a shared operand pays for moving them side by side.
 _NARROW = 8
+_WORTH_SCALING = 8  # the order from which a diagonal matrix is quicker to apply entry by entry
 
 
 @dataclass(frozen=True)
@@ -54,6 +55,11 @@ class MatMul(Primitive):
         for square, shape, other in ((a, left, b), (b, right, a)):
             if shape[-2] == shape[-1] and _is_identity(square.known):
                 return part_of(other, self.triangle).broadcast_to(self.shape(left, right))
+        if left[-1] >= _WORTH_SCALING:
+            if left[-2] == left[-1] and is_diagonal(a):
+                return part_of(diagonal_of(a)[..., :, None] * b, self.triangle)
+            if right[-2] == right[-1] and is_diagonal(b):
+                return part_of(a * diagonal_of(b)[..., None, :], self.triangle)
         if self.left or self.right:
             plain = without_needless_mask(a, self.left), without_needless_mask(b, self.right)
             if plain != (a, b):

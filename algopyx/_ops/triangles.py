@@ -57,6 +57,23 @@ def symmetric_from(x: Value, lower: bool) -> Value:
     return where(by_diagonal(x, float(lower), 1.0, float(not lower)), x, x.mT)
 
 
+def is_diagonal(x: Value) -> bool:
+    """Whether x was made by placing vectors on the diagonals of zeros."""
+    if x.kind != Kind.PLACE:
+        return False
+    part, strides, offset = x.layout
+    rows, columns = x.shape[-2:]
+    steps = [(length, stride) for length, stride in zip(part, strides) if stride % (rows * columns)]
+    starts_at_corner = offset % (rows * columns) == 0
+    return starts_at_corner and len(steps) == 1 and steps[0][1] == columns + 1 and steps[0][0] <= min(rows, columns)
+
+
+def diagonal_of(x: Value) -> Value:
+    """The diagonals of diagonal matrices, if possible without making the matrices."""
+    vectors = x.args[0]
+    return vectors if vectors.ndim and x == vectors.as_diagonal() else x.diagonal()
+
+
 def triangle_of(x: Value) -> str:
     """The triangle outside which x is zero at every point, if that is plain from how it was made."""
     parts = _triangles(x, _DEEPEST_SEARCH)
@@ -73,11 +90,7 @@ def _triangles(x: Value, depth: int) -> set[str]:
     if x.kind == Kind.VIEW:
         return _viewed_triangles(x, depth)
     if x.kind == Kind.PLACE:
-        _, strides, offset = x.layout
-        size = x.shape[-2] * x.shape[-1]
-        steps = [(length, stride) for length, stride in zip(x.args[0].shape, strides) if stride % size]
-        on_diagonal = len(steps) == 1 and steps[0][1] == x.shape[-1] + 1 and steps[0][0] <= min(x.shape[-2:])
-        return {"lower", "upper"} if on_diagonal and offset % size == 0 else set()
+        return {"lower", "upper"} if is_diagonal(x) else set()
     name = x.primitive.function if x.kind == Kind.FUNCTION else "add" if x.kind == Kind.TOTAL else ""
     if name not in ("add", "subtract", "negative", "multiply", "where") or len(x.args) > 4:
         return set()

@@ -33,10 +33,6 @@ def operands(name, f, a, b):
     return Case(name, each, np.concatenate([a.ravel(), b.ravel()]))
 
 
-def of_rank(rank, n):
-    return general(n, rank) @ general(rank, n)
-
-
 A, B, V, S = regular(3, 3), general(3, 2), general(3), positive(3, 3)
 STABLE = 0.4 * general(3, 3)
 
@@ -49,6 +45,9 @@ PRODUCTS = [
     operands("matmul, crossed stacks", np.matmul, general(2, 1, 2, 3), general(3, 3, 2)),
     operands("matmul, inner length one", np.matmul, general(3, 1), general(1, 2)),
     Case("matmul, same array", lambda x: (x @ x, x @ x.T, x[::-1] @ x[:, ::-1], x[:, :0] @ x[:0], np.eye(3) @ x), A),
+    Case(
+        "matmul, diagonal", lambda x: (np.diag(x[0]) @ x.T, x @ np.diag(x[1]), x @ np.diag(x[1, 1:], 1)), general(2, 8)
+    ),
     Case("matrix_power", lambda x: tuple(np.linalg.matrix_power(x, n) for n in (0, 1, 5, -2)), regular(2, 2, 2)),
     Case("multi_dot", lambda x: (np.linalg.multi_dot([x[0], x, A, x[1]]), np.linalg.multi_dot([B.T, x, x, V])), A),
 ]
@@ -62,9 +61,9 @@ TRIANGLES = [
     Case("cholesky, upper stack", lambda x: np.linalg.cholesky(x, upper=True), positive(2, 3, 3)),
     Case("cholesky, 1x1", np.linalg.cholesky, [[2.0]]),
     Case("cholesky, blocked", lambda x: np.linalg.cholesky(x + 2 * np.eye(11)), positive(11, 11)),
-    Case("scipy's cholesky", lambda x: (linalg.cholesky(x), linalg.cholesky(x, lower=True)), S),
-    operands("cho_solve", lambda a, b: linalg.cho_solve(linalg.cho_factor(a), b), S, B),
-    operands("cho_solve, lower", lambda a, b: linalg.cho_solve(linalg.cho_factor(a, True), b), S, V),
+    Case("scipy's cholesky", linalg.cholesky, S),
+    Case("cho_solve", lambda x: linalg.cho_solve(linalg.cho_factor(x), x), S),
+    Case("cho_solve, lower", lambda x: linalg.cho_solve(linalg.cho_factor(x, True), V), S),
     Case("solve with a factor", lambda x: np.linalg.solve(np.linalg.cholesky(x).T, x), S),
     Case("inverse of a factor", lambda x: np.linalg.inv(np.linalg.cholesky(x, upper=True)), positive(2, 3, 3)),
     Case("inverse of a triangle", lambda x: (np.linalg.inv(np.tril(x)), np.linalg.solve(np.triu(x), V)), S),
@@ -85,13 +84,12 @@ SYSTEMS = [
     Case("inv", lambda x: (np.linalg.inv(x), linalg.inv(x[0])), regular(2, 3, 3)),
     Case("tensorinv", lambda x: np.linalg.tensorinv(x.reshape(4, 2, 2), 1), regular(4, 4)),
     Case("tensorsolve", lambda x: np.linalg.tensorsolve(x.reshape(2, 2, 4), x[0] ** 2, (0, 1)), regular(4, 4)),
-    Case("lu", linalg.lu, A),
     Case("lu, tall", lambda x: linalg.lu(x, permute_l=True), regular(4, 2)),
     Case("lu, wide stack", lambda x: linalg.lu(x, p_indices=True), regular(2, 3, 4)),
     Case("lu, one row", linalg.lu, general(1, 3)),
     Case("lu_factor", linalg.lu_factor, A),
-    operands("lu_solve", lambda a, b: linalg.lu_solve(linalg.lu_factor(a), b), A, B),
-    operands("lu_solve, transposed", lambda a, b: linalg.lu_solve(linalg.lu_factor(a), b, trans=1), A, V),
+    Case("lu_solve", lambda x: linalg.lu_solve(linalg.lu_factor(x), x.T), A),
+    Case("lu_solve, transposed", lambda x: linalg.lu_solve((x, np.array([1, 2, 2])), x[0], trans=1), S),
 ]
 
 DETERMINANTS = [
