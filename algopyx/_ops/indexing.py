@@ -115,6 +115,8 @@ def scatter_add(x: Value, indices: Operand, length: int, axis: int = -1) -> Valu
     if numbers is None:
         return primitive(rows, indices).reshape(shape)
     if layout := _evenly_spaced(numbers, whole):
+        if axis == x.ndim - 1:  # without its added axis, x can be placed by the loop that makes it
+            layout = Layout(layout.shape[:-1], layout.strides[:-1], layout.offset)
         return rows.reshape(layout.shape).place(shape, layout)
     numbers, run = _in_runs(numbers, length)
     return ScatterAdd(primitive.length // run)(_joined(rows, run), numbers).reshape(shape)
