@@ -7,7 +7,7 @@ from test_matrices import rosenbrock, rosenbrock_by_entries
 from test_operations import ROWS
 
 import algopyx as ax
-from algopyx._drivers.sparse.matrix import SparseMatrix
+from algopyx._drivers.sparse.matrix import Coloured
 
 N = 12
 BAND = np.eye(N) * 2 - np.eye(N, k=1) - np.eye(N, k=-1)
@@ -19,7 +19,7 @@ def structure_of(matrix):
 
 
 def sweeps(tape, hessian):
-    return sum(colouring.sweeps for colouring in tape._branches.variants[0].memo[SparseMatrix, hessian].colourings)
+    return sum(colouring.sweeps for colouring in Coloured(tape._branches.variants[0], hessian).colourings)
 
 
 TIGHT = {
@@ -101,6 +101,27 @@ def test_rosenbrock(f):
 def test_large_rosenbrock():
     x, v = np.random.default_rng(2).normal(size=(2, 100_000))
     assert_allclose(ax.hessian(rosenbrock)(x, sparse=True) @ v, rosen_hess_prod(x, v), atol=1e-9)
+
+
+STENCILS = {
+    "chain": lambda x: np.sin(x[2:] * x[:-2]) * x[1:-1] ** 3,
+    "reversal, which crosses the diagonal": lambda x: np.exp(x * x[::-1] ** 2),
+    "grid": lambda x: (x.reshape(3, 4)[1:] * x.reshape(3, 4)[:-1] ** 2 * x[:4]).T,
+    "border": lambda x: np.append(np.cos(x[1:] * x[0]), np.sum(x**3)),
+    "pairs": lambda x: np.sum(np.sin(x[:5, None] * x[3:] ** 2), axis=1),
+    "slices of functions": lambda x: (x**3)[1:] * np.sin(x)[:-1],
+}
+
+
+@pytest.mark.parametrize("name", STENCILS)
+def test_functions_of_slices(name):
+    f, x = STENCILS[name], np.random.default_rng(4).normal(size=N)
+    expected = np.transpose([np.ravel(f(x + 1e-30j * e).imag) * 1e30 for e in np.eye(N)])
+    assert_allclose(ax.jacobian(f)(x, sparse=True).toarray(), expected, atol=1e-12)
+    tape = ax.trace(lambda x: np.sum(f(x)), x)
+    hessian = tape.hessian(x, sparse=True).toarray()
+    assert_allclose(hessian, tape.hessian(x), atol=1e-12)
+    assert_array_equal(hessian, hessian.T)
 
 
 def test_dense_lines_take_few_sweeps():

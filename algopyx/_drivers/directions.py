@@ -3,7 +3,7 @@
 from collections.abc import Callable, Iterator, Sequence
 from functools import cache
 from math import prod
-from typing import NamedTuple
+from typing import Any, NamedTuple, TypeVar
 
 import numpy as np
 
@@ -14,9 +14,20 @@ from algopyx._tape.layout import Shape
 from algopyx._tape.taylor import pushforward
 from algopyx._tape.value import Value, concatenate, or_zeros
 
+T = TypeVar("T")
+
 _CACHE = 1 << 17  # doubles
-_LONG_TAPE = 400  # operations
+LONG_TAPE = 400  # operations
 _SCALARS_TO_AN_INSTRUCTION = 10
+
+
+def planned(variant: Variant, plan: Callable[..., T], *args: Any) -> T:
+    """`plan(variant, *args)`, worked out once for the recording."""
+    key = (plan, *args)
+    if key not in variant.memo:
+        variant.memo[key] = plan(variant, *args)
+    return variant.memo[key]
+
 
 # The jobs below take one vector and give one vector, whatever the shapes of the function's argument and results.
 
@@ -105,6 +116,6 @@ class Groups(NamedTuple):
 def is_scalar_code(variant: Variant, job: Job, length: int) -> bool:
     """Whether this is a long tape of numbers. As loops over directions, it would take too long to plan."""
     operations = variant.routine.graph.length
-    if operations <= _LONG_TAPE:
+    if operations <= LONG_TAPE:
         return False
     return len(variant.program(job, ((length,),))) * _SCALARS_TO_AN_INSTRUCTION < operations

@@ -15,7 +15,7 @@ from math import comb, factorial, prod
 
 import numpy as np
 
-from algopyx._drivers.directions import Groups, coefficient_job
+from algopyx._drivers.directions import Groups, coefficient_job, planned
 from algopyx._drivers.variant import Point, Variant
 from algopyx._errors import DerivativeError
 
@@ -55,10 +55,8 @@ class Interpolation:
         self.outputs = point[0].size if of_gradient else prod(variant.result.flat_shape)
 
     def groups(self, order: int) -> Groups:
-        job, memo = coefficient_job("derivative", order, self.of_gradient), self.variant.memo
-        if (job, self.width) not in memo:
-            memo[job, self.width] = Groups.plan(self.variant, job, self.point[0].size, self.width)
-        return memo[job, self.width]
+        job = coefficient_job("derivative", order, self.of_gradient)
+        return planned(self.variant, Groups.plan, job, self.point[0].size, self.width)
 
     def partials(self, pattern: Pattern, chosen: np.ndarray) -> np.ndarray:
         """A row of outputs for each row of `chosen`, which says for which of the variables the pattern stands."""

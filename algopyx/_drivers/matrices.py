@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 
 from algopyx._drivers.branches import Branches
-from algopyx._drivers.directions import HESSIAN_COLUMN, JACOBIAN_COLUMN, JACOBIAN_ROW, Groups, record_all
+from algopyx._drivers.directions import HESSIAN_COLUMN, JACOBIAN_COLUMN, JACOBIAN_ROW, Groups, planned, record_all
 from algopyx._drivers.memory import require_room
 from algopyx._drivers.shortcut import shortcut_for
 from algopyx._drivers.smoothness import may_depend_on_direction, require_polynomial
@@ -37,7 +37,7 @@ def nested(array: np.ndarray, structures: Sequence[Structure], axis: int = 0) ->
 class DenseMatrix:
     """The plan of one recording's Jacobian or Hessian. If one group holds every direction, it is one program."""
 
-    def __init__(self, structure: Structure, variant: Variant, hessian: bool) -> None:
+    def __init__(self, variant: Variant, structure: Structure, hessian: bool) -> None:
         self.structures = (structure if hessian else variant.result, structure)
         self.shape = self.structures[0].flat_shape + structure.flat_shape
         self.rows, self.columns = (prod(part.flat_shape) for part in self.structures)
@@ -56,12 +56,6 @@ class DenseMatrix:
         self.groups = Groups.plan(variant, self.job, self.count, self.count)
         self.whole = Job(self.job.name, self._record) if self.groups.width == self.count else None
         self.doubtful = self.job is JACOBIAN_COLUMN and may_depend_on_direction(variant)
-
-    @classmethod
-    def of(cls, structure: Structure, variant: Variant, hessian: bool) -> "DenseMatrix":
-        if (cls, hessian) not in variant.memo:
-            variant.memo[cls, hessian] = cls(structure, variant, hessian)
-        return variant.memo[cls, hessian]
 
     def _record(self, sweep: Sweep) -> list[Value]:
         results = record_all(sweep, self.job, np.eye(self.count))
@@ -108,7 +102,7 @@ def dense_matrix(branches: Branches, x: Any, args: tuple[Any, ...], hessian: boo
     arguments = branches.arguments(args)
 
     def action(variant: Variant, point: Point) -> Any:
-        plan = DenseMatrix.of(branches.structure, variant, hessian)
+        plan = planned(variant, DenseMatrix, branches.structure, hessian)
         matrix = plan.at(variant, point)
         if plan.whole and all(structure.shape is not None for structure in plan.structures):
             fast, careful = variant.programs(plan.whole, ())

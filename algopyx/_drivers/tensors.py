@@ -9,6 +9,7 @@ from typing import Any
 
 import numpy as np
 
+from algopyx._drivers.directions import planned
 from algopyx._drivers.interpolation import Interpolation, Pattern, direction_count
 from algopyx._drivers.matrices import DenseMatrix, nested
 from algopyx._drivers.memory import require_room
@@ -73,7 +74,7 @@ def derivative_tensor(structure: Structure, order: int, variant: Variant, point:
     if len(shape) > _MOST_AXES:
         raise ValueError(f"this tensor would have {len(shape)} axes, more than a NumPy array can; use partial")
     if order == 1 or outputs * n == 0:
-        tensor = DenseMatrix.of(structure, variant, hessian=False).at(variant, point)
+        tensor = planned(variant, DenseMatrix, structure, False).at(variant, point)
     else:
         tensor = _tensor(variant, point, order, outputs)
     return nested(tensor.reshape(shape), [variant.result, *[structure] * order])
