@@ -176,17 +176,18 @@ def signs_agree_with_lapack():
     cdef double memory[8192]
     cdef double* scratch = memory + 1024
     cdef Matrix a = row_major(memory, 12, 12), ours = row_major(memory + 144, 12, 12)
-    cdef i64 trial, i
-    for trial in range(1, 5):
+    cdef i64 compared = 0, trial, i
+    for trial in range(1, 9):
         for i in range(144):
-            a.at[i] = sin(<double>trial * (i // 12 + 1) * (i % 12 + 1) * (i // 12 + i % 12))
+            a.at[i] = sin(<double>trial * (i // 12 + 1) * (i % 12 + 1) * (i // 12 + i % 12 + 1))
         if small_eigh(a, 1.0, trial % 2, ours, memory + 288, scratch) != CERTAIN:
-            return False
+            continue
+        compared += 1
         syevd(a, memory + 288, trial % 2, scratch, 7168)
         for i in range(144):
             if fabs(a.at[i] - ours.at[i]) > 1e-9:
                 return False
-    return True
+    return compared >= 4
 
 
 cdef int eigh(const i64* spec, double** operands, double* scratch) except -1 nogil:

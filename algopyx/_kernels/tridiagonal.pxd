@@ -75,6 +75,12 @@ cdef inline void solve_pair(Tridiagonal* t, i64 top) noexcept nogil:
     rotate(entry(t.basis, second, 0), entry(t.basis, first, 0), c, s, t.basis.columns)
 
 
+cdef inline bint is_undecided(Tridiagonal* t, double before, double after, double a, double b) noexcept nogil:
+    """Whether the rounding error of the shift could turn the test for convergence of the entry between a and b."""
+    cdef double margin = fabs(after) - 0.5 * DBL_EPSILON * sqrt(fabs(a * b))
+    return fabs(margin * (a - b)) < 30.0 * DBL_EPSILON * t.norm * before
+
+
 cdef inline bint sweep(Tridiagonal* t, i64 first, i64 last, i64 step) noexcept nogil:
     """Chases the bulge of Wilkinson's shift from `last` to `first`. Gives up if a square underflows."""
     cdef double* d = t.d
@@ -103,9 +109,7 @@ cdef inline bint sweep(Tridiagonal* t, i64 first, i64 last, i64 step) noexcept n
         rotate(entry(t.basis, i, 0), entry(t.basis, i + step, 0), c, s, t.basis.columns)
     d[first] -= p
     e[first] = g
-    # A shift that is exact by the matrix's structure leaves only rounding error to test for convergence.
-    t.doubtful |= fabs(g) < 1e-13 * t.norm and before * before > 1e-5 * fabs(d[first] * d[first + step])
-    t.doubtful |= least < 1e-6
+    t.doubtful |= least < 1e-6 or is_undecided(t, before, g, d[first], d[first + step])
     return True
 
 
@@ -142,7 +146,7 @@ cdef inline void write_sorted(Tridiagonal* t, Matrix vectors, double* values, i6
             j -= 1
         values[j], order[j] = t.d[i], i
     for i in range(n):
-        t.doubtful |= i > 0 and values[i] - values[i - 1] < 1e-6 * t.norm
+        t.doubtful |= min(fabs(values[i]), values[i] - values[i - 1] if i else t.norm) < 1e-6 * t.norm
         row = entry(t.basis, order[i], 0)
         if t.mirrored:
             for j in range(n):

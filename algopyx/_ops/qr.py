@@ -93,14 +93,16 @@ class InvertFullRank(Primitive):
 
 @dataclass(frozen=True)
 class OrthogonalFactor(Alias):
+    """Q, as a function of A and R."""
+
     name = "qr_q"
-    core_ranks = (2, 2)
+    core_ranks = (2, 2, 2)
 
     def vjp(self, y: Value, args: Sequence[Value], y_bar: Value, wanted: Sequence[bool]) -> list[Derivative]:
-        """Ā += (Q̄ - Q M) R⁻ᵀ, where M is symmetric with the upper triangle of Qᵀ Q̄."""
+        """From Q = A R⁻¹:  Z = Q̄ R⁻ᵀ;  Ā += Z;  R̄ -= Qᵀ Z.  The two factors then share the rest of the work."""
         q, _, inverse = _factors(args[1])
-        overlap = symmetric_from(matmul(q.mT, y_bar, triangle="upper"), lower=False)
-        return [None, matmul(y_bar - q @ overlap, inverse.mT, right="lower")]
+        z = matmul(y_bar, inverse.mT, right="lower")
+        return [None, z, -matmul(q.mT, z, triangle="upper")]
 
     def coefficient(self, y: Series, args: Sequence[Series], d: int) -> Derivative:
         """Q_d = X - Q₀ T. For a square matrix that is Q₀ K, and K is formed so that K + Kᵀ = -G exactly."""
@@ -139,7 +141,7 @@ def _factors(a: Value) -> tuple[Value, Value, Value]:
     """Q, R and R⁻¹ of a matrix that is not wide."""
     packed, m = Householder()(a), a.shape[-2]
     r = TriangularFactor()(packed[..., m:-1], a)
-    return OrthogonalFactor()(HouseholderProduct()(packed), a), r, InvertFullRank(m)(r)
+    return OrthogonalFactor()(HouseholderProduct()(packed), a, r), r, InvertFullRank(m)(r)
 
 
 def _step(a: Series, d: int) -> tuple[Derivative, Derivative, Derivative]:
