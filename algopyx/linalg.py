@@ -7,6 +7,7 @@ from typing import Any as _Any
 import scipy.linalg as _scipy
 
 from algopyx._drivers import eager as _eager
+from algopyx._lifting import lift_eigh, lift_qr
 from algopyx._tracing.convert import is_traced as _is_traced
 from algopyx._tracing.core import perform as _perform
 from algopyx._tracing.functions import scipy_decompositions as _decompositions
@@ -67,6 +68,8 @@ __all__ = [
     "eigvalsh",
     "expm",
     "inv",
+    "lift_eigh",
+    "lift_qr",
     "logm",
     "lstsq",
     "lu",

@@ -56,7 +56,12 @@ def assert_derivatives(tape, a, v, expected, tolerance=1e-6):
 
 
 def clusters(gap):
-    for values in ([1, 1 + gap, 2, 3], [1, 1 + gap, 1 + 2.5 * gap, 1 + 3 * gap], [1, 1, 1 + gap, 2], [1, 1 + gap, 2, 2]):
+    for values in (
+        [1, 1 + gap, 2, 3],
+        [1, 1 + gap, 1 + 2.5 * gap, 1 + 3 * gap],
+        [1, 1, 1 + gap, 2],
+        [1, 1 + gap, 2, 2],
+    ):
         yield np.diag(np.array(values, float))
         yield rotated(values)
 
@@ -255,6 +260,37 @@ def test_roots_and_logarithms_at_the_identity():
         tape = ax.trace(f, np.eye(4))
         assert_close(tape.taylor(np.eye(4), v, 4), powers * np.reshape(factors, (5, 1, 1)), 1e-14, f.__name__)
         assert_close(tape.vjp(np.eye(4), v), factors[1] * v, 1e-14, f.__name__)
+
+
+@pytest.mark.parametrize(
+    "root",
+    [
+        lambda w, q: (q * np.sqrt(w)) @ q.T,
+        lambda w, q: q @ np.diag(np.sqrt(w)) @ q.T,
+        lambda w, q: np.dot(q / w[None, :] ** -0.5, q.T),
+    ],
+    ids=["scaled", "diagonal", "divided"],
+)
+def test_a_root_by_hand(root):
+    tape, exact = ax.trace(lambda a: root(*la.eigh(sym(a))), np.eye(4)), ax.trace(ax.linalg.sqrtm, np.eye(4))
+    for a in (np.eye(4), rotated([1, 1, 2, 3])):
+        assert_close(tape.taylor(a, V, 3), exact.taylor(a, V, 3), 1e-12, "series")
+    for gap in GAPS:
+        a = rotated([1, 1 + gap, 2, 2])
+        assert_close(tape.vjp(a, W), exact.vjp(a, W), 1e-6, "pullback")
+        assert_close(tape.jvp(a, V), exact.jvp(a, V), 1e-6, "tangent")
+
+
+def test_a_projector_that_splits_a_cluster_has_a_value_only():
+    def projector(a):
+        q = la.eigh(a).eigenvectors
+        return (q * [0.0, 0.0, 1.0, 1.0]) @ q.T
+
+    tape = ax.trace(projector, np.eye(4))
+    assert_close(tape(np.eye(4)), projector(np.eye(4)), 1e-15, "value")
+    for call in (tape.jvp, tape.vjp):
+        with pytest.raises(ax.DerivativeError):
+            call(np.eye(4), V)
 
 
 def test_the_root_of_a_singular_matrix():

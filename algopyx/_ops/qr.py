@@ -12,7 +12,7 @@ from algopyx._ops.arithmetic import difference
 from algopyx._ops.factors import Alias, Packed, lapack_room, padded_size, scale_columns
 from algopyx._ops.matmul import matmul
 from algopyx._ops.stacks import order_of, product_cost, stack_call, stack_shape
-from algopyx._ops.triangles import by_diagonal, identity_like, symmetric_from, tril, triu
+from algopyx._ops.triangles import by_diagonal, identity_like, tril, triu
 from algopyx._tape.layout import Layout, Shape
 from algopyx._tape.primitive import Call, Primitive
 from algopyx._tape.taylor import Series, cauchy

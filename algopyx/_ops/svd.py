@@ -205,7 +205,9 @@ class SingularVectors(Alias):
         v = system.gram()[0].vectors[..., ::-1]
         if not self.left:
             return v
-        return overridden(value, scale_columns(system.matrix @ v, gaps.spoiler(system.cleaned.equal(0.0)) / system.values))
+        return overridden(
+            value, scale_columns(system.matrix @ v, gaps.spoiler(system.cleaned.equal(0.0)) / system.values)
+        )
 
     def jvp(self, y: Value, args: Sequence[Value], tangents: Sequence[Derivative]) -> Derivative:
         system, da = SingularSystem(*args[1:]), tangents[4]

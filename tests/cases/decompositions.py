@@ -24,6 +24,11 @@ def low_rank(x):
     return x[:, :2] @ (x[:3, 1:].T + 1.0)
 
 
+def by_hand(a):
+    w, q = la.eigh(a)
+    return (q * np.sqrt(w)[:, None]) @ q.mT
+
+
 CASES = [
     Case("qr tall", la.qr, TALL),
     Case("qr square stack", la.qr, STACK),
@@ -38,6 +43,7 @@ CASES = [
     Case("eigh 1x1", la.eigh, [[-2.0]]),
     Case("eigvalsh", lambda a: la.eigvalsh(a, UPLO="u"), STACK),
     Case("soft maximum", lambda a: np.log(np.exp(la.eigh(a).eigenvalues).sum()), SQUARE),
+    Case("function of a matrix by hand", by_hand, STACK),
     Case("scipy eigh", ax.linalg.eigh, SQUARE),
     Case("scipy eigh subset", lambda a: ax.linalg.eigh(a, lower=False, subset_by_index=[1, 2]), SQUARE),
     Case("scipy eigvalsh by value", lambda a: ax.linalg.eigvalsh(a, subset_by_value=[3.0, 9.0]), SQUARE),

@@ -12,6 +12,7 @@ from algopyx._tracing.functions import (  # noqa: F401
     grids,
     joining,
     linear_systems,
+    matrix_functions,
     moments,
     multivariate_normal,
     norms,

@@ -19,9 +19,9 @@ from algopyx._tracing.convert import INTEGER, as_value, concrete, wrap
 from algopyx._tracing.dispatch import implements, refuse
 from algopyx._tracing.functions.linear_systems import checked, square_matrices
 
-_QRResult = type(np.linalg.qr([[1.0]]))
-_EighResult = type(np.linalg.eigh([[1.0]]))
-_SVDResult = type(np.linalg.svd([[1.0]]))
+_QRResult: Any = type(np.linalg.qr([[1.0]]))
+_EighResult: Any = type(np.linalg.eigh([[1.0]]))
+_SVDResult: Any = type(np.linalg.svd([[1.0]]))
 _NOT_GIVEN: Any = object()
 
 for _function in (np.linalg.eig, np.linalg.eigvals):

@@ -1,0 +1,54 @@
+"""Recognises Q diag(g) Qᵀ, written by hand from `eigh`, so that it has derivatives where the eigenvectors have none."""
+
+from collections.abc import Callable
+from typing import Any
+
+import numpy as np
+
+from algopyx._ops.eigh import Eigenvectors, Spectral
+from algopyx._ops.matmul import MatMul
+from algopyx._tape.graph import Kind
+from algopyx._tape.value import Value
+from algopyx._tracing.convert import as_value, wrap
+from algopyx._tracing.dispatch import HANDLERS, implements
+from algopyx._tracing.functions import products  # noqa: F401  (its handlers are extended here)
+
+
+def _column_factors(scaled: Value, q: Value) -> Value | None:
+    """g, if `scaled` was written as Q * g, Q / (1 / g) or Q @ diag(g)."""
+    if scaled.kind not in (Kind.FUNCTION, Kind.KERNEL) or len(args := scaled.args) != 2 or q not in args:
+        return None
+    other, name = args[args[0] == q], getattr(scaled.primitive, "function", "")
+    if name == "multiply" or (name == "divide" and args[0] == q):
+        if other.shape[-2:-1] not in ((), (1,)):
+            return None
+        g = other.broadcast_to(q.shape)[..., 0, :]
+        return g if name == "multiply" else 1.0 / g
+    if scaled.primitive == MatMul() and args[0] == q and other.kind == Kind.PLACE and other.shape == q.shape:
+        (g,) = other.args
+        return g if g.shape == q.shape[:-1] and g.as_diagonal() == other else None
+    return None
+
+
+def _as_matrix_function(product: Value) -> Value | None:
+    if product.primitive != MatMul():
+        return None
+    left, right = product.args
+    q = right.mT if right.kind == Kind.VIEW else right
+    if q.primitive != Eigenvectors() or q == right or left.shape != q.shape:
+        return None
+    g = _column_factors(left, q)
+    return g and Spectral()(product, *q.args[1:], g)
+
+
+def _recognising(multiply: Callable[..., Any]) -> Callable[..., Any]:
+    def handler(*args: Any, **kwargs: Any) -> Any:
+        result = multiply(*args, **kwargs)
+        function = _as_matrix_function(as_value(result)) if len(args) == 2 and result.ndim >= 2 else None
+        return result if function is None else wrap(function)
+
+    return handler
+
+
+for _product in (np.matmul, np.dot):
+    implements(_product)(_recognising(HANDLERS[_product]))
