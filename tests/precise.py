@@ -16,10 +16,15 @@ def precise_series(f, curve):
     with mpmath.workdps(20 * count + 40):
         step = mpmath.mpf(_STEP)
         matrices = [mpmath.matrix(coefficient.tolist()) for coefficient in curve]
-        samples = [f(sum((m * (k * step) ** d for d, m in enumerate(matrices[1:], 1)), matrices[0])) for k in range(1, count + 1)]
+        samples = [
+            f(sum((m * (k * step) ** d for d, m in enumerate(matrices[1:], 1)), matrices[0]))
+            for k in range(1, count + 1)
+        ]
         weights = as_array(mpmath.matrix([[k**d for d in range(count)] for k in range(1, count + 1)]) ** -1)
         scaled = np.array([weights[d] / step**d for d in range(len(curve))])
-        return [np.tensordot(scaled, np.array([as_array(m) for m in result]), 1).astype(float) for result in zip(*samples)]
+        return [
+            np.tensordot(scaled, np.array([as_array(m) for m in result]), 1).astype(float) for result in zip(*samples)
+        ]
 
 
 def with_signs_of(columns, model):
