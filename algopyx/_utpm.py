@@ -70,6 +70,10 @@ class UTPM(Polynomial, NDArrayOperatorsMixin):
         return self.swapaxes(-1, -2)
 
     @property
+    def flat(self) -> _Flat:
+        return _Flat(self)
+
+    @property
     def real(self) -> UTPM:
         return self
 
@@ -169,7 +173,30 @@ class UTPM(Polynomial, NDArrayOperatorsMixin):
             raise TypeError(f"a UTPM cannot become an array of {np.dtype(dtype)}, {_WAY_OUT}")
         if copy is False:
             raise ValueError("a UTPM cannot become an array without a copy")
-        return np.fromiter(map(self.__getitem__, np.ndindex(self.shape)), object, self.size).reshape(self.shape)
+        return np.fromiter(self.flat, object, self.size).reshape(self.shape)
+
+
+class _Flat:
+    """ndarray's `flat`: the entries by their numbers in C order."""
+
+    def __init__(self, array: UTPM) -> None:
+        self.array = array if array.ndim else array[None]
+
+    def _index(self, key: Any) -> tuple[Any, ...]:
+        return np.unravel_index(np.arange(self.array.size)[key], self.array.shape)
+
+    def __len__(self) -> int:
+        return self.array.size
+
+    def __iter__(self) -> Iterator[UTPM]:
+        return map(self.array.__getitem__, np.ndindex(self.array.shape))
+
+    def __getitem__(self, key: Any) -> UTPM:
+        return self.array[self._index(key)]
+
+    def __setitem__(self, key: Any, value: Any) -> None:
+        index = self._index(key)
+        self.array[index] = np.resize(value, index[0].shape) if np.ndim(value) else value
 
 
 def _entries(data: np.ndarray) -> np.ndarray:

@@ -51,6 +51,14 @@ def test_products(shared):
     assert_allclose((a / b * b).data, a.data)
 
 
+def test_factorizations_return_named_tuples():
+    a = polynomial(4, 3)
+    factors = np.linalg.qr(a)
+    assert_allclose(cauchy(np.matmul, factors.Q.data, factors.R.data), a.data)
+    gram = ax.linalg.cho_factor(a.T @ a)
+    assert_allclose(ax.linalg.cho_solve(gram, a.T @ a[:, 0]).data, constant([1, 0, 0], a), atol=1e-6)
+
+
 def test_plain_operands_on_either_side_may_change():
     u = polynomial(3)
     for c in [2, 3.5, np.float64(0.25), np.array([1.0, 2, 3]), np.array([4.0, 5, 6]), [1, 2, 3], [1, 2, 4], True]:
@@ -98,6 +106,7 @@ def updates(a):
     a[0][1], a[0][2] = a[0][2], a[0][1]
     a[1:] += a[:-1]
     a.reshape(-1)[5] = 0
+    a.T.flat[::5] += a.flat[1]
     np.transpose(a)[3] -= number
     a[[0, 0], [1, 1]] = [a[2, 0], a[2, 1]]
     np.add.at(a[2], [0, 0, 1], a[1, :3])
