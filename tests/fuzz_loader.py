@@ -115,7 +115,11 @@ def invented(rng):
         **{"shapes": shapes, "nodes": count + 1, "links": count, "careful": False},
         **{"inputs": list(range(count)), "outputs": [count], "effects": []},
     }
-    variant = {"routine": 0, "result": {"shape": shapes[-1]}, "signatures": [[repr(f"tuple of {count - 1}"), *args[1:]]]}
+    variant = {
+        "routine": 0,
+        "result": {"shape": shapes[-1]},
+        "signatures": [[repr(f"tuple of {count - 1}"), *args[1:]]],
+    }
     header = {"x": {"shape": args[0]}, "variants": [variant], "routines": [routine], "sites": [["", "", 0, ""]]}
     return sealed(header, nodes.tobytes() + np.arange(count, dtype="<u4").tobytes())
 

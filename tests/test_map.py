@@ -117,6 +117,25 @@ def test_the_first_point_that_fails_is_named():
         pickle.loads(pickle.dumps(ax.trace(branching, V))).map("value", POINTS)
 
 
+def test_errors_from_loop_bodies_and_callbacks_cross_the_pool():
+    def inverses(x):
+        return ax.scan(lambda a, _: (np.linalg.inv(a), None), np.diag(x), length=200)[0]
+
+    def checked_square(x):
+        if x[0] == 0:
+            raise ZeroDivisionError("from the callback")
+        return x**2
+
+    square = ax.primitive(checked_square, lambda x, dx: 2 * x[0] * dx[0])
+    points = POINTS.copy()
+    points[[400, 699], 0] = 0
+    for f, error in [(inverses, np.linalg.LinAlgError), (square, ZeroDivisionError)]:
+        tape = ax.trace(f, V)
+        with pytest.raises(error):
+            tape.map("value", points)
+        assert_like_single_calls(tape, "value", POINTS)
+
+
 def test_progress(capsys, monkeypatch):
     tape = ax.trace(branching, V)
     tape.map("gradient", POINTS, progress=True)

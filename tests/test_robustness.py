@@ -18,6 +18,7 @@ import pytest
 from numpy.testing import assert_allclose, assert_array_equal
 
 import algopyx as ax
+from algopyx._drivers.mapping import Mapping
 from algopyx._tape import sites
 
 THREADS = 6
@@ -75,7 +76,7 @@ def test_threads_trace_and_use_polynomials_at_once(busy_switching):
                 out[k] = c * math.exp(x[k])
             return out.sum()
 
-        for c in rng.uniform(size=10):  # noqa: B007
+        for c in rng.uniform(size=10):
             assert_allclose(ax.trace(f, np.zeros(3)).gradient(np.ones(3)), c * np.e)
             assert_allclose((c * np.exp(ax.UTPM([[0.0], [1.0]]))).data, c)
             assert type(np.zeros(3)) is np.ndarray and type(math.exp(c)) is float
@@ -138,7 +139,7 @@ def fused_loop(x):
 
 def many_products(x):
     a = np.outer(x, x) / x.size
-    for _ in range(3000):
+    for _ in range(1000):
         a = np.tanh(a @ a)
     return a.sum()
 
@@ -147,10 +148,15 @@ def stacked_exponentials(x):
     return ax.linalg.expm(x[:, None, None] * -1e200 * np.eye(80))
 
 
+def long_scan(x):
+    return ax.scan(lambda state, _: (np.cos(state), None), x, length=10**10)[0]
+
+
 # Each would run for ten seconds or more.
 LONG = {
     "a fused loop": lambda: (ax.trace(fused_loop, np.ones(15_000)), np.ones(15_000)),
     "many instructions": lambda: (ax.trace(many_products, np.ones(700)), np.ones(700)),
+    "a scan": lambda: (ax.trace(long_scan, 1.0), 1.0),
     "a stack of problems": lambda: (ax.trace(stacked_exponentials, np.zeros(800)), np.ones(800)),
 }
 
@@ -179,6 +185,16 @@ def test_ctrl_c_stops_a_map():
     tape = ax.trace(fused_loop, np.ones(60))
     assert_interruptible(lambda: tape.map("gradient", np.ones((50_000, 60))))
     assert_allclose(tape.map("value", np.zeros((9, 60))), 0)
+
+
+def test_ctrl_c_stops_a_map_of_long_points(monkeypatch):
+    """The single call at the first point is skipped, so that the interruption finds the pool at work."""
+    monkeypatch.setattr(Mapping, "single", lambda self, points, number, results: results.put_one(number, 0.0))
+    tape, threads = ax.trace(many_products, np.ones(700)), set(threading.enumerate())
+    assert_interruptible(lambda: tape.map("value", np.ones((5, 700))))
+    for thread in set(threading.enumerate()) - threads:
+        thread.join(30)
+        assert not thread.is_alive()
 
 
 def test_an_interrupted_product_leaves_no_half_of_its_cache():

@@ -101,6 +101,10 @@ def test_what_is_not_data_says_so(tmp_path):
         ax.trace(lambda x, f: f(x), X, model).save(tmp_path / "tape")
     with pytest.raises(TypeError, match="only data"):
         ax.trace(lambda x: {frozenset(): x}, X).save(tmp_path / "tape")
+    square = ax.primitive(np.square, lambda x, dx: 2 * x[0] * dx[0])
+    for f in (square, lambda x: ax.scan(lambda state, _: (square(state), None), x, length=2)[0]):
+        with pytest.raises(TypeError, match="holds a Python callback"):
+            ax.trace(f, X).save(tmp_path / "tape")
     assert not os.listdir(tmp_path)
 
 
@@ -181,6 +185,19 @@ def set_offset(routine, body, kind, offset):
 def test_forgeries_with_a_valid_checksum(forge, message):
     header, body = opened(bytes_of(ax.trace(model, X)))
     forge(header["routines"][0], body)
+    with pytest.raises(ValueError, match=message):
+        loaded(sealed(header, body))
+
+
+@pytest.mark.parametrize(("depth", "message"), [(0, "before it is defined"), (40, "nested more than 32")])
+def test_loops_that_hold_themselves_or_nest_without_end(depth, message):
+    header, body = opened(bytes_of(ax.trace(lambda x: ax.scan(lambda s, _: (s * s, None), x, length=2)[0], X)))
+    inner, outer = header["routines"]
+    outer_body = body[24 * inner["nodes"] + 4 * inner["links"] :]
+    for number in range(1, depth + 1) if depth else [2]:
+        header["routines"].append(copy.deepcopy(outer))
+        operation(header["routines"][-1], name="scan")["fields"]["body"] = {"routine": number}
+        body += outer_body
     with pytest.raises(ValueError, match=message):
         loaded(sealed(header, body))
 

@@ -43,7 +43,7 @@ def mapped(change: Callable[[Any], Any], tree: Any) -> Any:
     return tree._make(items) if hasattr(tree, "_make") else type(tree)(items)
 
 
-def _outline(describe: Callable[[Any], Hashable], tree: Any) -> Hashable:
+def _outline(describe: Callable[[Any], Hashable], tree: Any) -> Any:
     parts = _parts(tree)
     if parts is None:
         return describe(tree)
@@ -132,7 +132,7 @@ class _Call:
             shared = next((k for k, operand in enumerate(operands) if getattr(operand, "_store", None) is store), None)
             is_operand = shared is not None and leaf is operands[shared]
             views.append(shared is not None and not is_operand)
-            return _Output(len(outputs) - 1, np.dtype(leaf.dtype), shared, is_operand)  # type: ignore[attr-defined]
+            return _Output(len(outputs) - 1, np.dtype(leaf.dtype), shared, is_operand)
 
         returned = mapped(stand_in, returned)
         template = _Template(tuple(written), any(views) and not written, _outline(fingerprint, returned), returned)

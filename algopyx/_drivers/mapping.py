@@ -193,7 +193,7 @@ class Mapping:
                 if good.any():
                     outputs = outputs if good.all() else [output[good] for output in outputs]
                     results.put(block[good], results.leaves_of(plan.build(outputs)))
-                    block, held = block[~good], held + np.count_nonzero(good)
+                    block, held = block[~good], held + int(good.sum())
             size *= 4 if perf_counter() - started < _BLOCK_COST * 1e-9 else 1
 
 

@@ -148,9 +148,11 @@ def _structure(tree: Tree, named: set[type]) -> Structure:
 @lru_cache(maxsize=_MOST_NAMED_TUPLES)
 def _named_tuple(name: str, fields: tuple[str, ...]) -> Any:
     """A new class, since importing the original would run code. Its instances pickle although it has no home."""
-    kind: Any = namedtuple(name, fields, rename=True)  # type: ignore[misc]
-    kind.__reduce__ = lambda self: (_named_instance, (name, fields, tuple(self)))
-    return kind
+
+    def reduced(items: tuple[Any, ...]) -> tuple[Any, ...]:
+        return _named_instance, (name, fields, tuple(items))
+
+    return type(name, (namedtuple(name, fields, rename=True),), {"__slots__": (), "__reduce__": reduced})
 
 
 def _named_instance(name: str, fields: tuple[str, ...], items: tuple[Any, ...]) -> Any:

@@ -17,7 +17,7 @@ Key = Any  # of a dict: None, a boolean, a number, a text or a tuple of them
 
 
 @cache
-def annotations(record: type) -> dict[str, Any]:
+def annotations(record: Any) -> dict[str, Any]:
     """The fields that a dataclass or a named tuple is made from."""
     hints = get_type_hints(record)
     names = [field.name for field in fields(record) if field.init] if is_dataclass(record) else list(hints)
@@ -31,8 +31,9 @@ def _is_record(kind: Any) -> bool:
 def to_json(value: Any, number_of: Callable[[Routine], int]) -> Any:
     if isinstance(value, Routine):
         return {"routine": number_of(value)}
-    if _is_record(type(value)):
-        return {name: to_json(getattr(value, name), number_of) for name in annotations(type(value))}
+    kind: Any = type(value)
+    if _is_record(kind):
+        return {name: to_json(getattr(value, name), number_of) for name in annotations(kind)}
     if isinstance(value, (tuple, list)):
         return [to_json(item, number_of) for item in value]
     if isinstance(value, np.generic):
