@@ -13,6 +13,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from algopyx._drivers.branches import Branches
+from algopyx._drivers.directions import planned
 from algopyx._drivers.matrices import DenseMatrix, nested
 from algopyx._drivers.structure import Structure, real_array
 from algopyx._drivers.sweeps import GRADIENT, HVP, JVP, VALUE, VALUE_AND_GRADIENT, VJP, Job, taylor_job
@@ -65,7 +66,7 @@ def _plan(method: str, own: tuple[Any, ...], x: Structure, variant: Variant) -> 
         case "taylor":
             return Plan(taylor_job(index(own[1])), [x.flat(own[0], "v")], like_y)
         case "jacobian" | "hessian":
-            matrix = DenseMatrix.of(x, variant, method == "hessian")
+            matrix = planned(variant, DenseMatrix, x, method == "hessian")
             if matrix.whole and matrix.count:
                 return Plan(matrix.whole, [], lambda out: nested(out[0], matrix.structures, 1), not matrix.doubtful)
     return None

@@ -117,6 +117,8 @@ def _from_file(file: BinaryIO) -> Branches:
 def _branches(header: Header, body: memoryview) -> Branches:
     if not 1 <= len(header.variants) <= _MOST_VARIANTS:
         raise ValueError(f"it has {len(header.variants)} variants")
+    if len({saved.routine for saved in header.variants}) < len(header.variants):
+        raise ValueError("two variants have one routine")
     reader = Reader(header.routines, header.sites, body)
     named: set[type] = set()
     x, variants = _structure(header.x, named), []

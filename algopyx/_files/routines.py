@@ -17,6 +17,7 @@ from algopyx._tape.sites import site_at, site_number
 from algopyx._tape.value import PRIMITIVES
 
 DEEPEST_NESTING = 32
+_MOST_NESTED_ENDS = 1 << 22  # inputs and outputs, over all uses of nested routines: a shape rule reads them all
 STORED_RECORD, STORED_LINK, STORED_FLOAT = RECORD.newbyteorder("<"), np.dtype("<u4"), np.dtype("<f8")
 _KINDS = {
     "input": Kind.INPUT,
@@ -114,6 +115,7 @@ class Reader:
         self._sites = [site_number(*site) if site[2] else 0 for site in sites]
         self._routines: list[Routine] = []
         self._depths: list[int] = []
+        self._nested_ends = 0
         for entry in saved:
             self._depths.append(1)
             self._routines.append(self._routine(entry))
@@ -131,6 +133,9 @@ class Reader:
         self._depths[-1] = max(self._depths[-1], self._depths[number] + 1)
         if self._depths[-1] > DEEPEST_NESTING:
             raise ValueError(f"its routines are nested more than {DEEPEST_NESTING} deep")
+        self._nested_ends += len(routine.inputs) + len(routine.outputs)
+        if self._nested_ends > _MOST_NESTED_ENDS:
+            raise ValueError("its nested routines have too many inputs and outputs")
         return routine
 
     def _take(self, dtype: np.dtype, count: int) -> np.ndarray:
