@@ -5,6 +5,7 @@ validation. A build with sanitizers also shows where a kernel goes astray on arg
 """
 
 import contextlib
+import functools
 import random
 import sys
 from types import NoneType, UnionType
@@ -20,7 +21,7 @@ import numpy as np
 from saved import SAMPLES, loaded, opened, savable_primitives, sealed
 
 import algopyx as ax
-from algopyx._files.fields import annotations, from_json
+from algopyx._files.fields import annotations, from_json, to_json
 
 FILES = [path.read_bytes() for path in sorted(SAMPLES.glob("*/*.tape"))]
 PRIMITIVES = list(savable_primitives().items())
@@ -95,14 +96,32 @@ def field_of(kind, rng):
     return rng.choice(choices.get(kind, [None]))
 
 
+@functools.cache
+def uses():
+    """For each primitive, the fields and the shapes of arguments that it has in the samples."""
+    found = {}
+    for graph in (loaded(data)._branches.variants[0].routine.graph for data in FILES):
+        for node in graph.kernels():
+            primitive, shapes = graph.primitive(node), [graph.shape(arg) for arg in graph.args(node)]
+            found.setdefault(primitive.name, []).append((to_json(primitive, lambda routine: 0), shapes))
+    return found
+
+
 def invented(rng):
-    """One primitive, with any fields and any arguments that its shape rule accepts."""
+    """One primitive, with any fields and any arguments that its shape rule accepts: random, or near a known use."""
     name, kind = rng.choice(PRIMITIVES)
     lengths = [rng.randrange(6), rng.choice([1, 2, 3, 9, 20]), 1]
     lengths += [lengths[0] + 1, 2 * lengths[1], lengths[1] + 1][: rng.randrange(4)]
-    for _ in range(200):
+    for _ in range(50):
         fields = {field: field_of(annotation, rng) for field, annotation in annotations(kind).items()}
         args = [tuple(rng.choices(lengths, k=rng.randrange(4))) for _ in range(rng.choice([1, 1, 2, 2, 3, 4]))]
+        if name in uses() and rng.randrange(4):
+            known, shapes = rng.choice(uses()[name])
+            fields = {field: rng.choice([known[field]] * 3 + [other]) for field, other in fields.items()}
+            changed = {length: rng.choice([length, *lengths]) for shape in shapes for length in shape}
+            stack = args[0][: rng.randrange(3)]
+            args = [stack * rng.randrange(2) + tuple(map(changed.get, shape)) for shape in shapes]
+            args = [tuple(rng.choice([length] * 30 + lengths) for length in shape) for shape in args]
         with contextlib.suppress(ValueError, TypeError, IndexError):
             shapes = [*args, from_json(kind, fields).shape(*args)]
             break
