@@ -16,6 +16,7 @@ import scipy.linalg
 import scipy.optimize
 import scipy.sparse
 import scipy.special
+import scipy.stats
 from numpy import asarray, zeros
 from replay import M, X, assert_replays, cases, count_traces
 
@@ -72,6 +73,7 @@ def other_writers(x):
 def integers_and_booleans(x):
     signs, counts = np.zeros(4, bool), np.zeros(4, int)
     signs[:], counts[0] = x > 0, 3 * x[2]
+    counts[[np.argmin(x)]] = 7
     assert type(signs) is type(counts) is np.ndarray
     return x * signs + counts
 
@@ -134,11 +136,12 @@ def domain_error_is_caught(x):
         lambda x: np.sum([x[0], x[1] ** 2]) + np.exp([x[0], 1.0]) + np.dot([x[0], 2], (x[2], x[3])),
         lambda x: np.add.reduce([x, x * x]) + np.power([x[0]], [1, 2, 3, 4]),
         lambda x: np.vectorize(lambda v: v * v if v > 0 else math.exp(v))(x),
-        lambda x: x * ((float(x[0]) > 0) + (math.exp(x[2]) > 0) - (x.item(3) > 0) + ~(2 * x.tolist()[1] > 0)),
+        lambda x: x * ((float(x[0]) > 0) + (math.exp(x[2]) > 0) - (x.item(3) > 0) - (2 * x.tolist()[1] < 0)),
         lambda x: x * (type(x) == np.ndarray) * (type(x[0]) in (float, np.float64)),  # noqa: E721
         lambda x: np.frompyfunc(math.sin, 1, 1)(x).astype(float) + sum(i * v for (i,), v in np.ndenumerate(x)),
         lambda x: np.linalg.det([[x[0], 1], x[2:]]) + np.maximum.reduce([x, X + 0.1]) + np.r_[x[0], 1, x[2:]],
         lambda x: np.polynomial.Polynomial(x)(X) + np.poly1d(x)(X),
+        lambda x: x * X[[np.argmax(x), 0]].sum() + X[0, ...][x[0] > 0.5].sum() + scipy.stats.pearsonr(x, M[0])[0],
         lambda x: x * np.random.default_rng(0).normal(size=4),
     )
 )

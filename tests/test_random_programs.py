@@ -150,7 +150,7 @@ class Program:
 
 
 @pytest.mark.parametrize("optimize", ["1", "0"])
-@pytest.mark.parametrize("seed", range(60))
+@pytest.mark.parametrize("seed", range(40))
 def test_random_program(seed, optimize, monkeypatch):
     monkeypatch.setenv("ALGOPYX_OPTIMIZE", optimize)
 

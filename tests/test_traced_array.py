@@ -81,6 +81,7 @@ def test_reading_and_writing_at_any_index(key):
         lambda a: a[1:].base.reshape(-1)[:0],
         lambda a: np.asarray(a),
         lambda a: np.asarray(a, dtype=float),
+        lambda a: np.asarray(a, dtype=object),
         lambda a: np.array(a),
         lambda a: np.array(a, copy=None, ndmin=3),
         lambda a: np.ascontiguousarray(a),
@@ -222,6 +223,7 @@ def written_under_masks(x):
     return a
 
 
+@pytest.mark.filterwarnings("ignore:Setting the shape:DeprecationWarning")
 @pytest.mark.parametrize(
     **cases(
         overlapping,
@@ -292,6 +294,43 @@ def zeroed(x):
 )
 def test_no_guard_where_the_shape_is_fixed(f):
     assert count_traces(f, X, -X, X[::-1]) == 1
+
+
+def overwritten(x):
+    y = np.sqrt(x)
+    y[1] = 0.0
+    return y.sum()
+
+
+def masked_out(x):
+    y = np.sqrt(x)
+    y[x < 0] = 0.0
+    return y.sum()
+
+
+def written_twice(x):
+    y = np.zeros(3)
+    y[[0, 0, 1, 2]] = np.sqrt(x[[1, 0, 2, 3]])
+    return y.sum()
+
+
+@pytest.mark.parametrize(
+    **cases(
+        overwritten,
+        masked_out,
+        written_twice,
+        lambda x: np.sqrt(x)[x > 0].sum(),
+        lambda x: np.sqrt(x)[[3, 0, 2]].sum(),
+        lambda x: np.sqrt(x)[np.argsort(x)[1:]].sum(),
+        lambda x: sum(np.sqrt(x)[k] for k in (0, 2, 3)),
+    )
+)
+def test_a_discarded_nan_leaves_no_trace_in_derivatives(f):
+    tape, x = ax.trace(f, X), np.array([4.0, -1.0, 1.0, 0.25])
+    assert tape(x) == 3.5
+    np.testing.assert_allclose(tape.gradient(x), [0.25, 0, 0.5, 1])
+    np.testing.assert_allclose(tape.hessian(x), np.diag([-1 / 32, 0, -0.25, -2]))
+    np.testing.assert_allclose(tape.taylor(x, np.eye(4)[1] + np.eye(4)[2], 3), [3.5, 1 / 2, -1 / 8, 1 / 16])
 
 
 def test_a_mask_that_decides_a_shape_is_guarded():

@@ -30,6 +30,7 @@ class Adoption:
         self.is_new, self.is_settled = is_new, False
         self.address, self.members = _address(owner), list[weakref.ref[Any]]()
         self.before = owner.flatten("K")
+        self.after: Value | None = None
         base = recording.graph.constant(self.before)
         self.store = Store(recording, base, np.empty(owner.size, np.int8), FLOAT)
         owner.ravel("K")[...] = MARK
@@ -48,32 +49,30 @@ class Adoption:
         """The members that still exist. Views keep their owner alive, which comes first."""
         return [array for member in self.members if (array := member()) is not None]
 
-    def release(self) -> None:
-        """Makes the members plain arrays again."""
-        for array in self.living():
-            patches.set_type(array, np.ndarray)
-            del _adopted[id(array)]
-        self.members.clear()
-
     def settle(self, completed: bool) -> bool:
-        """Leaves in the memory what a plain call would have left. Says whether the marks there were untouched."""
+        """Ends the adoption with its trace. Says whether the marks in the memory were left untouched."""
         self.is_settled = True
         if not (members := self.living()):
             return True
-        owner = members[0]
-        patches.set_type(owner, np.ndarray)
-        memory = owner.ravel("K")
-        untouched = bool((bits(memory) == bits(MARK)).all())
-        memory[...] = self.before
-        try:
-            if completed:
-                whole: Value = self.store.read(self.store.memory)
-                memory[...] = self.store.recorder.peek(whole)
-        finally:
-            patches.set_type(owner, AdoptedArray)
-            if not self.is_new:
-                self.release()
+        patches.set_type(members[0], np.ndarray)
+        untouched = bool((bits(members[0]) == bits(MARK)).all())
+        patches.set_type(members[0], AdoptedArray)
+        self.after = self.store.read(self.store.memory) if completed else None
+        if not self.is_new:
+            self.release()
         return untouched
+
+    def release(self) -> None:
+        """Makes the members plain arrays again, which hold what a plain call would have left in them."""
+        members = self.living()
+        for array in members:
+            patches.set_type(array, np.ndarray)
+            del _adopted[id(array)]
+        self.members.clear()
+        memory = members[0].ravel("K")
+        memory[...] = self.before
+        if self.after is not None:
+            memory[...] = self.store.recorder.peek(self.after)
 
 
 def _address(array: np.ndarray) -> int:

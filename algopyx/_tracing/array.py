@@ -5,6 +5,7 @@ from __future__ import annotations
 import operator
 import sys
 from collections.abc import Callable, Iterator
+from importlib import import_module
 from numbers import Number
 from typing import TYPE_CHECKING, Any
 
@@ -121,7 +122,9 @@ class Traced(Handle, metaclass=_StandIn):
         return perform(name_of(function), call_function, function, args, kwargs)
 
     def __array_namespace__(self, api_version: str | None = None) -> Any:
-        return np
+        """NumPy. A copy of array_api_compat gets its own wrapper of NumPy, which it uses for ndarrays too."""
+        package, compat, _ = leaving.module_of(sys._getframe(1)).partition("array_api_compat")
+        return import_module(f"{package}{compat}.numpy") if compat else np
 
     __add__, __radd__ = _operator("add")[:2]
     __sub__, __rsub__ = _operator("subtract")[:2]
@@ -242,7 +245,7 @@ def _converted(operand: Any, dtype: Any, order: Any, casting: Any, copy: bool | 
     if isinstance(operand, Scalar):
         return wrap(value, target)
     like = operand._shadow.astype(np.int8, order=order or "K", copy=False)
-    if not copy and like is operand._shadow and target == operand.dtype:
+    if not copy and like is operand._shadow and np.dtype(dtype) == operand.dtype:
         return operand
     return wrap_array(value, target, np.empty_like(like, order=order or "K"))
 

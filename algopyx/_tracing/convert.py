@@ -91,7 +91,8 @@ def as_value(operand: Any) -> Value:
 
 def check_unmarked(array: np.ndarray) -> None:
     """Refuses what was computed from the memory of an adopted array, which holds `MARK` in place of its numbers."""
-    if array.dtype.kind == "f" and (bits(array[np.isnan(array)]) << 1 == bits(MARK) << 1).any():
+    nans = array[array != array]
+    if nans.size and (bits(nans) << 1 == bits(MARK) << 1).any():  # the shift drops the sign
         raise TraceError(
             "an array that holds traced numbers was read through an older view of it, or by compiled code; "
             "create it inside the function, with np.zeros(n, like=x)"

@@ -12,9 +12,9 @@ import numpy as np
 
 from algopyx._tracing import math_module
 from algopyx._tracing.adoption import adopt
-from algopyx._tracing.convert import as_array, as_traced, as_value, concrete, dtype_of, is_traced
+from algopyx._tracing.convert import as_array, as_traced, as_value, concrete, is_traced
 from algopyx._tracing.core import Handle, Scalar, current, perform
-from algopyx._tracing.dispatch import HANDLERS, INTERCEPTED, REFUSALS, name_of
+from algopyx._tracing.dispatch import HANDLERS, INTERCEPTED, REFUSALS, intercepts, name_of
 from algopyx._tracing.leaving import check_single, needs_real_arrays
 from algopyx._tracing.patches import Hook, When, hook, hook_ndarray
 
@@ -132,18 +132,20 @@ def _call_method(original: Hook, array: np.ndarray, *args: Any, **kwargs: Any) -
 
 
 def _read(array: np.ndarray, key: Any) -> Any:
-    """`data[np.argsort(x)]` needs no guard."""
-    is_indices = isinstance(key, Handle) and dtype_of(key).kind == "i" and as_value(key).ndim
-    if not is_indices or type(array) is not np.ndarray or array.dtype != np.float64 or _is_declined():
-        return None
-    return perform("indexing", as_array, array)[key]
+    """`data[np.argsort(x)]` needs no guard. Any other traced index of a plain array does."""
+    is_indices = isinstance(key, Handle) and key.dtype.kind == "i" and key.ndim
+    if is_indices and type(array) is np.ndarray and array.dtype == np.float64 and not _is_declined():
+        return perform("indexing", as_array, array)[key]
+    return np.ndarray.__getitem__(array, perform("indexing", concrete, key))
 
 
 def _write(target: Any, key: Any, operand: Any) -> bool:
     """Assignment to an ndarray, or to its `flat`."""
     array = target.base if type(target) is np.flatiter else target
     if type(array) is not np.ndarray or array.dtype.char not in "df" or not array.flags.writeable or _is_declined():
-        return False
+        if is_traced(key):
+            target[perform("assignment", concrete, key)] = operand
+        return is_traced(key)
     if is_traced(key) or perform("assignment", as_value, operand).known is None:
         perform("assignment", adopt, array)
     else:
@@ -157,6 +159,12 @@ def _intercept(replacement: Callable[..., Any], original: Hook, *args: Any, **kw
     joined = (arg if type(arg) is tuple and arg and np.ndim(arg[0]) else _joined(arg) for arg in args)
     args = perform(name_of(original.function), tuple, joined)
     return perform(name_of(original.function), replacement, *args, **kwargs)
+
+
+@intercepts("scipy._lib.array_api_compat.common._helpers", "is_writeable_array")
+def _is_writeable(array: Any) -> bool:
+    """SciPy tells this from the class, and would try to assign to a traced number."""
+    return not isinstance(array, Scalar) and array.flags.writeable
 
 
 class _Hooked:

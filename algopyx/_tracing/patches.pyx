@@ -173,14 +173,13 @@ def hook(function, replacement, When when=TRACED):
 
 
 def hook_ndarray(read, write, before_each_trace):
-    """`read(array, key)` and `write(array, key, value)` get traced indexing of ndarrays, and may decline with None."""
+    """`read(array, key)` and `write(array, key, value)` get the traced indexing of ndarrays. A write may decline."""
     global on_read, on_write, on_install
     on_read, on_write, on_install = read, write, before_each_trace
 
 
 cdef object subscript(object array, object key):
-    result = on_read(array, key) if is_patching() and is_traced(key) else None
-    return original_mapping.mp_subscript(array, key) if result is None else result
+    return on_read(array, key) if is_patching() and is_traced(key) else original_mapping.mp_subscript(array, key)
 
 
 cdef int assign(object array, object key, PyObject* value) except -1:

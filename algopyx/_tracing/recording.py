@@ -11,6 +11,7 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 
+from algopyx._errors import TraceError
 from algopyx._ops.guard import Guard, guard
 from algopyx._plan.evaluate import Evaluator
 from algopyx._tape.graph import Kind
@@ -52,7 +53,8 @@ class Recording(core.Recorder):
                 patches.remove()
         if error is not None:
             leaving.explain(error)
-        if self.refusal is not None and error is None:
+        is_hidden = error is None or (isinstance(error, Exception) and not isinstance(error, TraceError))
+        if self.refusal is not None and is_hidden:
             self.refusal.add_note("The function caught this error, so it did not run as it does on plain arrays.")
             raise self.refusal
 
