@@ -214,3 +214,10 @@ def test_a_tape_outlives_its_function_and_arguments():
     tape = ax.trace(lambda x, a=np.arange(3.0): x @ a, np.ones(3))  # noqa: B008
     gc.collect()
     assert_array_equal(tape.taylor(np.ones(3), np.ones(3), 0), [3.0])
+
+
+def test_a_high_order_works_and_an_absurd_one_is_refused_at_once():
+    tape = ax.trace(lambda x: 1 / (1 - x), 0.0)
+    assert_array_equal(tape.taylor(0.0, 1.0, 200), np.ones(201))
+    with pytest.raises(MemoryError, match="lower the order"):
+        tape.taylor(0.0, 1.0, 10**6)

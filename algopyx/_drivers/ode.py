@@ -16,7 +16,7 @@ from algopyx._drivers.variant import Variant
 from algopyx._ops.guard import Guard
 from algopyx._tape.graph import Kind
 from algopyx._tape.routine import Routine
-from algopyx._tape.taylor import Expansion
+from algopyx._tape.taylor import Expansion, check_order
 from algopyx._tape.value import Derivative, Value, or_zeros, stack
 from algopyx._tracing.convert import as_value, wrap
 from algopyx._tracing.core import active
@@ -89,6 +89,7 @@ def _job(order: int) -> Job:
 
 def _solution(body: Routine, order: int, start: Value, *captured: Value) -> list[Value]:
     """x_d = f(x)_{d-1} / d, and f's coefficient d - 1 needs only those of x up to d - 1."""
+    check_order(order, 1)
     expansion, x, graph = Expansion(order), start.fresh(), start.graph
     (slope,), _ = inline(body, [x, *captured])
 

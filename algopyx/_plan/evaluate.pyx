@@ -11,7 +11,7 @@ from algopyx._tape.graph cimport (
 import numpy as np
 
 from algopyx._plan.compiler import compile_program
-from algopyx._tape.graph import strided
+from algopyx._tape.constants import strided
 from algopyx._tape.layout import dense
 from algopyx._tape.value import Value, total
 

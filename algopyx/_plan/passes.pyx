@@ -46,17 +46,6 @@ cdef inline bint is_alias(Graph graph, int node) except -1:
     return graph.nodes[node].kind == FRESH or (graph.nodes[node].kind == KERNEL and graph.primitive(node).alias)
 
 
-cdef Ints dependents(Graph graph, list sources):
-    cdef Ints depends = filled(graph.length, False)
-    cdef int node, k
-    for node in sources:
-        depends.at[node] = True
-    for node in range(graph.length):
-        for k in range(graph.nodes[node].count):
-            depends.at[node] |= depends.at[args_of(graph, node)[k]]
-    return depends
-
-
 cdef inline int behind_views(Graph graph, int node) noexcept:
     while graph.nodes[node].kind == VIEW:
         node = args_of(graph, node)[0]
@@ -65,15 +54,15 @@ cdef inline int behind_views(Graph graph, int node) noexcept:
 
 def foldable(Graph graph, list inputs, list roots):
     """The last nodes that are computed from constants alone."""
-    cdef Ints varies = dependents(graph, inputs)
+    cdef bytearray varies = graph.dependents(inputs)
     cdef bytearray needed = graph.needed(roots)
-    cdef list last = [node for node in roots if not varies.at[<int>node]]
+    cdef list last = [node for node in roots if not varies[node]]
     cdef int node, k, arg
     for node in range(graph.length):
-        if needed[node] and varies.at[node]:
+        if needed[node] and varies[node]:
             for k in range(graph.nodes[node].count):
                 arg = args_of(graph, node)[k]
-                if not varies.at[arg] and graph.nodes[arg].kind != SCALAR:
+                if not varies[arg] and graph.nodes[arg].kind != SCALAR:
                     last.append(arg)
     found = {behind_views(graph, node) for node in last}
     return sorted([node for node in found if graph.nodes[node].kind not in (SCALAR, ARRAY)])
@@ -81,7 +70,7 @@ def foldable(Graph graph, list inputs, list roots):
 
 def late_nodes(Graph graph, list late_inputs, list roots):
     """Flags what must run at every call: all but the work that is worth keeping while the other inputs stay."""
-    cdef Ints depends = dependents(graph, late_inputs)
+    cdef bytearray depends = graph.dependents(late_inputs)
     cdef bytearray flags = graph.needed(roots)
     cdef char* late = flags
     cdef Ints kept = filled(graph.length, False)
@@ -89,7 +78,7 @@ def late_nodes(Graph graph, list late_inputs, list roots):
     cdef int node, k
     for node in range(graph.length - 1, -1, -1):
         at = &graph.nodes[node]
-        if late[node] and not depends.at[node] and not kept.at[node]:
+        if late[node] and not depends[node] and not kept.at[node]:
             if at.kind == FUNCTION and at.shape and function_table()[at.code].cost < 0.5:
                 kept.at[node] = prod(graph.shape(node)) < WORTH_RECOMPUTING
             else:

@@ -20,6 +20,7 @@ from math import prod
 import numpy as np
 
 from algopyx._kernels.functions import CODES
+from algopyx._tape.constants import Frozen, strided
 from algopyx._tape.layout import Layout, broadcast_strides, compose, dense_strides, memory_order, reach, repeats
 
 cnp.import_array()
@@ -596,21 +597,3 @@ cdef tuple joint_shape(tuple a, tuple b):
             raise ValueError(f"operands could not be broadcast together with shapes {a} {b}")
         lengths.append(n if m == 1 else m)
     return checked_shape(tuple(lengths))
-
-
-class Frozen:
-    """Owns an aligned copy of an array that nobody can write to, so that any number of tapes can share it."""
-
-    def __init__(self, array):
-        self.block = np.empty(array.size + 8)
-        start = -self.block.__array_interface__["data"][0] % 64 // 8
-        copy = self.block[start:start + array.size].reshape(array.shape)
-        copy[...] = array
-        interface = copy.__array_interface__
-        self.__array_interface__ = interface | {"data": (interface["data"][0], True)}
-
-
-def strided(array, layout):
-    """What a layout reads from an array."""
-    flat = np.ascontiguousarray(array).reshape(-1)
-    return np.ndarray(layout.shape, np.float64, flat, 8 * layout.offset, [8 * stride for stride in layout.strides])

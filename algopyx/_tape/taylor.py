@@ -13,12 +13,26 @@ from algopyx._tape.forward import propagate
 from algopyx._tape.graph import Kind
 from algopyx._tape.value import Derivative, Value, or_zeros, total
 
+_HIGHEST_ORDER = 1000
+_MOST_TERMS = 10**8
+
 
 def pushforward(
     outputs: Sequence[Value], seeds: dict[Value, Sequence[Derivative]], order: int
 ) -> list[list[Derivative]]:
     """Coefficients 1..order of each output, given those of the variables (inputs, or made by `fresh`)."""
+    if order > 1 and outputs:
+        check_order(order, outputs[0].graph.dependents([x.node for x in seeds]).count(1))
     return propagate(outputs, seeds, order, _TaylorRule(order))
+
+
+def check_order(order: int, operations: int) -> None:
+    """Refuses an expansion that would take minutes, and all the memory, to record."""
+    if order > _HIGHEST_ORDER or operations * order**2 > _MOST_TERMS:
+        raise MemoryError(
+            f"a Taylor series of order {order} through {operations} operations is too long to record; "
+            "lower the order, or record a long loop once with algopyx.scan"
+        )
 
 
 def tangents(outputs: Sequence[Value], seeds: dict[Value, Derivative]) -> list[Derivative]:
