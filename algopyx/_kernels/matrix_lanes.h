@@ -52,7 +52,12 @@ typedef __m256i Ragged;
 V_INLINE Integers V(numbers)(void) { return (Integers){0, 1, 2, 3}; }
 V_INLINE Ragged V(up_to)(int64_t count) { return V(first)(count); }
 V_INLINE Doubles V(load_some)(const double *p, Ragged some) { return _mm256_maskload_pd(p, some); }
-V_INLINE void V(store_some)(double *p, Doubles x, Ragged some) { _mm256_maskstore_pd(p, some, x); }
+
+/* Some processors are slow at masked stores, whatever the mask. */
+V_INLINE void V(store_some)(double *p, Doubles x, Ragged some) {
+    if (_mm256_movemask_pd((Doubles)some) == 15) _mm256_storeu_pd(p, x);
+    else _mm256_maskstore_pd(p, some, x);
+}
 
 V_INLINE Doubles V(sums)(const Doubles *v) {
     const __m256d a = _mm256_hadd_pd(v[0], v[1]), b = _mm256_hadd_pd(v[2], v[3]);
