@@ -1,6 +1,7 @@
 import numpy as np
 import pytest
 import scipy.sparse
+from checker import assert_close, leaves
 from numpy.testing import assert_allclose, assert_array_equal
 from scipy.optimize import rosen_hess, rosen_hess_prod
 from test_matrices import rosenbrock, rosenbrock_by_entries
@@ -53,17 +54,15 @@ def test_pattern_is_no_larger_than_need_be(name):
 
 
 @pytest.mark.parametrize("case", ROWS.values(), ids=ROWS)
-def test_every_operation_agrees_with_its_dense_matrices(case):
+def test_no_operation_loses_an_entry(case):
+    """A pattern that lacked an entry would give another product with a generic vector."""
     x = np.asarray(case.x, dtype=float)
-
-    def flat(x):
-        y = case.f(x)
-        return np.concatenate([np.ravel(part) for part in (y if isinstance(y, tuple) else [y])])
-
-    for f, driver in ((flat, "jacobian"), (lambda x: np.sum(np.sin(flat(x))), "hessian")):
-        matrix = getattr(ax.trace(f, x.copy()), driver)
-        sparse, dense = matrix(x, sparse=True), matrix(x)
-        assert_allclose(sparse.toarray(), dense.reshape(sparse.shape), atol=1e-9 * np.abs(dense).max(initial=0.0))
+    v = np.random.default_rng(0).uniform(0.5, 1.0, x.shape)
+    tape = ax.trace(case.f, x.copy())
+    expected = np.concatenate([np.ravel(part) for part in leaves(tape.jvp(x, v))])
+    assert_close(tape.jacobian(x, sparse=True) @ v.ravel(), expected, 1e-9, "sparse Jacobian")
+    scalar = ax.trace(lambda x: sum(np.sum(np.sin(part)) for part in leaves(case.f(x))), x.copy())
+    assert_close(scalar.hessian(x, sparse=True) @ v.ravel(), np.ravel(scalar.hvp(x, v)), 1e-9, "sparse Hessian")
 
 
 @pytest.mark.parametrize(

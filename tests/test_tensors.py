@@ -109,6 +109,28 @@ def test_a_kink_in_higher_derivatives_is_harmless():
     assert_allclose(tape.partial(x, (0, 3)), 6.0)
 
 
+def pencil(x):
+    return np.diag(x[:3]) + x[3] * np.array([[0.0, 1.0, 0.0], [1.0, 0.0, 2.0], [0.0, 2.0, 0.0]])
+
+
+def test_repeated_eigenvalues():
+    """They have series along every line, with no curvature at all, but only their symmetric functions are smooth."""
+    x = np.array([1.0, 1.0, 1.0, 0.0])
+    each = ax.trace(lambda x: np.linalg.eigvalsh(pencil(x)), x)
+    for driver in (
+        each.jacobian,
+        lambda x: each.jacobian(x, sparse=True),
+        lambda x: each.derivative_tensor(x, 2),
+        lambda x: each.partial(x, (1, 0, 0, 1)),
+    ):
+        with pytest.raises(ax.DerivativeError, match="repeated"):
+            driver(x)
+    symmetric = ax.trace(lambda x: np.sum(np.log(np.linalg.eigvalsh(pencil(x)))), x)
+    smooth = ax.trace(lambda x: np.linalg.slogdet(pencil(x))[1], x)
+    assert_allclose(symmetric.derivative_tensor(x, 3), smooth.derivative_tensor(x, 3), atol=1e-12)
+    assert_allclose(symmetric.partial(x, (1, 0, 0, 2)), 2.0)
+
+
 @pytest.mark.parametrize("counts", [(1, 1), (1, -1, 0), (0.5, 0, 0), (np.nan, 0, 0), (10**9, 0, 0), "abc"])
 def test_bad_multi_index(counts):
     with pytest.raises((ValueError, TypeError), match=r"multi-index|order"):

@@ -4,6 +4,7 @@ from heapq import heappop, heappush
 
 import numpy as np
 
+from algopyx._control.scan import Scan
 from algopyx._errors import DerivativeError
 from algopyx._ops.nesting import Defined
 from algopyx._plan.evaluate import Evaluator
@@ -102,7 +103,8 @@ def explain_nan_in_value(value: Value, inputs: dict[Value, np.ndarray]) -> str:
     if given := _given_nan(origin, inputs):
         return located(given, site)
     if not isinstance(origin.primitive, Elementwise):
-        return located("It was made from operands that hold none, as inf - inf and 0 * inf are.", site)
+        hint = " A Python loop over the same steps would show where." if isinstance(origin.primitive, Scan) else ""
+        return located(f"It was made inside this operation, from operands that hold none.{hint}", site)
     *operands, result = np.broadcast_arrays(*(evaluator.array(part.node) for part in (*origin.args, origin)))
     fresh = np.isnan(result) & ~np.isnan(operands).any(axis=0)
     entry = np.unravel_index(fresh.argmax(), result.shape)

@@ -90,7 +90,8 @@ def _symmetrize(matrix: np.ndarray) -> None:
     """In place. The two halves differ only by rounding."""
     for start in range(0, len(matrix), _TILE):
         stop = start + _TILE
-        matrix[start:stop, :start] = matrix[:start, start:stop].T
+        for left in range(0, start, _TILE):
+            matrix[start:stop, left : left + _TILE] = matrix[left : left + _TILE, start:stop].T
         corner = matrix[start:stop, start:stop]
         corner[...] = 0.5 * corner + 0.5 * corner.T
 

@@ -57,7 +57,7 @@ def _noise(samples: np.ndarray) -> np.ndarray:
 
 
 def require_polynomial(variant: Variant, point: Point, order: int, variables: np.ndarray, name: str) -> None:
-    """Coefficient `order` must be a polynomial in the direction: its difference of the next order must vanish.
+    """Each coefficient must be a polynomial in the direction, so that its difference of the next order vanishes.
 
     The directions lie on a line that passes close to zero, so it meets every piece of a piecewise polynomial.
     """
@@ -66,8 +66,8 @@ def require_polynomial(variant: Variant, point: Point, order: int, variables: np
     samples = np.array([series(variant, point, step * along + 0.1 * beside, order) for step in steps])
     weights = np.array([(-1.0) ** k * comb(order + 1, k) for k in range(order + 2)])
     with np.errstate(invalid="ignore"):
-        bound = np.abs(weights) @ (_TOLERANCE * np.abs(samples[:, -1]) + _noise(samples))
-        if (np.abs(weights @ samples[:, -1]) > bound).any():
+        bound = np.tensordot(np.abs(weights), _TOLERANCE * np.abs(samples) + _noise(samples), 1)
+        if (np.abs(np.tensordot(weights, samples, 1)) > bound).any():
             raise DerivativeError(
                 f"the {name} does not exist at this point: the function has a Taylor series along each line, but no "
                 "common one, as repeated eigenvalues or singular values have. Use taylor for one direction, "

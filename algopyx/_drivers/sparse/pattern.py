@@ -9,6 +9,7 @@ from algopyx._drivers.diagnosis import positions
 from algopyx._drivers.memory import capacity, require_room
 from algopyx._drivers.sparse import rules
 from algopyx._drivers.sparse.sets import CONSTANT, ZERO, Sets
+from algopyx._tape.elementwise import Elementwise
 from algopyx._tape.graph import Graph, Kind
 from algopyx._tape.value import Value
 
@@ -47,18 +48,19 @@ class _Dependence:
                         found.pop(arg, None)
 
     def _number(self, node: int, args: list[int]) -> Any:
-        kind = self.graph.kind(node)
-        if kind == Kind.VIEW and self.graph.shape(args[0]):
-            return self.of(args[0]).item(self.graph.layout(node).offset)
-        if kind != Kind.FUNCTION:
+        function = self.graph.primitive(node)
+        if type(function) is not Elementwise:
+            if self.graph.kind(node) == Kind.VIEW and self.graph.shape(args[0]):
+                return self.of(args[0]).item(self.graph.layout(node).offset)
             result = self._array(node, args)
             return result if type(result) is _Placed else int(result)
-        function, numbers = self.graph.primitive(node), [self.of(arg) for arg in args]
-        if any(numbers[k] == ZERO for k in rules.FACTORS.get(function.function, ())):
-            return ZERO
+        factors = rules.FACTORS.get(function.function, ())
         result = ZERO if function.function in rules.SUMS else CONSTANT
-        for number, rule in zip(numbers, function.rules):
+        for k, rule in enumerate(function.rules):
             if rule:
+                number = self.of(args[k])
+                if number == ZERO and k in factors:
+                    return ZERO
                 result = self.sets.union(result, number)
         return result
 
