@@ -84,3 +84,9 @@ def test_faults_are_put_in_words():
     ]:
         report = ax.check_derivatives(f, x)
         assert not report and words in report, report
+
+
+@pytest.mark.parametrize(("factor", "right"), [(3.0, True), (3.001, False)])
+def test_the_rule_of_a_primitive_is_checked(factor, right):
+    cube = ax.primitive(lambda x: x**3, lambda primals, tangents: factor * primals[0] ** 2 * tangents[0])
+    assert bool(ax.check_derivatives(cube, np.array([0.5, 2.0]))) is right

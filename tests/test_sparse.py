@@ -143,6 +143,23 @@ def test_many_colours_and_large_sets():
     assert_array_equal(structure_of(jacobian), (a != 0) | added)
 
 
+@pytest.mark.parametrize("seed", range(3))
+def test_random_sums_against_python_sets(seed):
+    """Unions of every size, so that some are listed at once, some later, and some never."""
+    n, rng = 400, np.random.default_rng(seed)
+    steps = [(n + k - 1 - rng.integers(4), rng.integers(n + k if k % 5 == 0 else n)) for k in range(600)]
+
+    def run(values, combine):
+        for a, b in steps:
+            values.append(combine(values[a], values[b]))
+        return values[n::7]
+
+    jacobian = ax.jacobian(lambda x: np.array(run(list(x), np.add)))(np.ones(n), sparse=True)
+    expected = run([{k} for k in range(n)], set.union)
+    assert [row.tolist() for row in np.split(jacobian.indices, jacobian.indptr[1:-1])] == list(map(sorted, expected))
+    assert_allclose(jacobian.toarray(), run(list(np.eye(n)), np.add))
+
+
 def test_the_caller_owns_the_matrix():
     tape, x = ax.trace(rosenbrock, np.ones(5)), np.array([0.0, 1.0, 0.0, 2.0, 3.0])
     for _ in range(2):

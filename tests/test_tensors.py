@@ -20,7 +20,7 @@ def mixed(x, xp=np):
     return xp.sin(x[0] * x[1]) * xp.exp(x[2]) / (2 + x[0] ** 2) + xp.log(3 + x[1] + x[2] ** 2)
 
 
-@pytest.mark.parametrize("counts", [(0, 0, 0), (0, 1, 0), (2, 0, 1), (2, 2, 2), (0, 0, 7), (1, 6, 1), (5, 4, 1)])
+@pytest.mark.parametrize("counts", [(0, 0, 0), (0, 1, 0), (2, 0, 1), (2, 2, 2), (0, 0, 7), (1, 6, 1), (9, 0, 1)])
 def test_partial_against_mpmath(counts):
     x = np.array([0.3, -0.7, 0.5])
     with mpmath.workdps(30):

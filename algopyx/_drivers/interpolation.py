@@ -122,7 +122,7 @@ class Interpolation:
         logs = np.ma.masked_invalid(np.concatenate(guesses))
         limit = 900 // self.order
         candidates = (logs - logs.mean(axis=1, keepdims=True)).filled(0.0).clip(-limit, limit).round().astype(int)
-        scalings, gains = [], self._gain(candidates)
+        scalings, gains = list[np.ndarray](), self._gain(candidates)
         while len(scalings) < _MOST_RESCALINGS and gains.max() > _LOST_BITS / 2:  # each the least like those before
             scalings.append(candidates[gains.argmax()])
             gains = np.minimum(gains, self._gain(candidates - scalings[-1]))

@@ -116,7 +116,7 @@ def _fill_symmetric(tensors: np.ndarray) -> None:
     """Completes a stack of symmetric tensors from the entries whose indices ascend."""
     order = tensors.ndim - 1
     for least in range(tensors.shape[1] if order > 1 else 0):
-        rest = [slice(least, None)] * (order - 1)
+        rest: list[Any] = [slice(least, None)] * (order - 1)
         part = tensors[:, least, *rest]
         _fill_symmetric(part)
         for axis in range(1, order):

@@ -57,7 +57,8 @@ class Variables:
         if self._is_tree(given):
             parts = zip(self.structure.leaves(given, "a derivative"), self.structure.shapes)
             return np.hstack([np.reshape(leaf, (-1, prod(shape))) for leaf, shape in parts if prod(shape)])
-        return np.reshape(given, (-1, self.size)) if isinstance(given, (np.ndarray, list, tuple, Number)) else given
+        is_dense = isinstance(given, (np.ndarray, list, tuple, Number))  # and not sparse, or an operator
+        return np.reshape(given, (-1, self.size)) if is_dense else given
 
     def square(self, given: Any) -> Any:
         """A Hessian, from a tree of trees of blocks."""
@@ -142,5 +143,5 @@ def _limits(pairs: Any, shape: tuple[int, ...]) -> tuple[np.ndarray, ...]:
     sides = np.moveaxis(table, -1, 0) if table.shape == (*shape, 2) else table
     if sides.shape[:1] != (2,):
         raise ValueError(f"bounds need a (min, max) for an array of shape {shape}, or one for each of its entries")
-    sides = [_spread(np.array(side, dtype=float), shape, "a bound") for side in sides]  # None becomes NaN
-    return tuple(np.where(np.isnan(side), none, side) for side, none in zip(sides, (-np.inf, np.inf)))
+    filled = [_spread(np.array(side, dtype=float), shape, "a bound") for side in sides]  # None becomes NaN
+    return tuple(np.where(np.isnan(side), none, side) for side, none in zip(filled, (-np.inf, np.inf)))
