@@ -117,7 +117,7 @@ def _fill_symmetric(tensors: np.ndarray) -> None:
     order = tensors.ndim - 1
     for least in range(tensors.shape[1] if order > 1 else 0):
         rest: list[Any] = [slice(least, None)] * (order - 1)
-        part = tensors[:, least, *rest]
+        part = tensors[:, least][:, *rest]
         _fill_symmetric(part)
         for axis in range(1, order):
             tensors[:, *rest[:axis], least, *rest[axis:]] = part
