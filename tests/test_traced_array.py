@@ -115,6 +115,8 @@ def test_views_and_copies_are_numpys(f):
         lambda a: np.copy(a.T),
         lambda a: np.zeros_like(a.T),
         lambda a: a[:, [0, 2]],
+        lambda a: a[:, (a[0] > 0).astype(int)],
+        lambda a: np.where(a.T > 0, a.T, 0.0),
         lambda a: a[::-1] * 2,
         lambda a: a.reshape(3, 2, 2).T.sum(axis=1),
         lambda a: np.add.accumulate(a.T),

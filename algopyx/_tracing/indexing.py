@@ -23,13 +23,13 @@ def read(array: Any, key: Any) -> Any:
     if not any(isinstance(item, Handle) for item in items):
         value, like = array._store.read_at(array._shadow, items)
         return wrap(value, array.dtype, like)
-    whole = as_value(array)
+    whole, like = as_value(array), np.asarray(array._shadow[_at_zero(items)]) if array.size else None
     if len(items) == 1 and whole.ndim:
         index = as_value(items[0])
         rows = current().check(gather(whole, _flat(index), axis=0))
-        return wrap(rows.reshape(index.shape + whole.shape[1:]), array.dtype)
+        return wrap(rows.reshape(index.shape + whole.shape[1:]), array.dtype, like)
     numbers = element_numbers(array.shape, items)
-    return wrap(gather(_flat(whole), _flat(numbers)).reshape(numbers.shape), array.dtype)
+    return wrap(gather(_flat(whole), _flat(numbers)).reshape(numbers.shape), array.dtype, like)
 
 
 def write(array: Any, key: Any, operand: Any) -> None:
@@ -111,12 +111,16 @@ def _is_boolean(item: Any) -> bool:
     return not isinstance(item, slice) and dtype_of(item).kind == "b"
 
 
+def _at_zero(items: Key) -> Key:
+    """A plain index whose result has the same shape and order in memory."""
+    return tuple(np.zeros(item.shape, int) if isinstance(item, Handle) else item for item in items)
+
+
 def element_numbers(shape: Shape, items: Key) -> Value:
     """Each axis adds its share to an element's number. NumPy says where in the result each share goes."""
     traced = {k: as_value(item) for k, item in enumerate(items) if isinstance(item, Handle)}
-    at_zero = [np.zeros(traced[k].shape, int) if k in traced else item for k, item in enumerate(items)]
-    graph = current().graph
-    numbers = Value(graph, graph.constant(np.arange(np.prod(shape, dtype=int)).reshape(shape)[tuple(at_zero)]))
+    graph, at_zero = current().graph, _at_zero(items)
+    numbers = Value(graph, graph.constant(np.arange(np.prod(shape, dtype=int)).reshape(shape)[at_zero]))
     for k, index in traced.items():
         axis = _first_axes(items, len(shape))[k]
         shares = numbers.lift(np.arange(shape[axis]) * dense_strides(shape)[axis])

@@ -89,7 +89,7 @@ def call(ufunc: np.ufunc, *inputs: Any, **options: Any) -> Any:
         return call_untraced(ufunc, ufunc, inputs, options)
     results = rule(*values)
     if not options and ufunc.nout == 1:
-        return wrap(results, dtypes[0], _memory_order(inputs, results, "K"))
+        return wrap(results, dtypes[0], result_order(inputs, results))
     results = results if ufunc.nout > 1 else [results]
     outs = options.pop("out", None) or [None] * ufunc.nout
     delivered = [_delivered(ufunc, inputs, *parts, **options) for parts in zip(results, dtypes, outs)]
@@ -105,7 +105,7 @@ def _on_objects(ufunc: np.ufunc, inputs: Sequence[Any], options: dict[str, Any])
     return ufunc(*map(plain, inputs), **options)
 
 
-def _memory_order(inputs: Sequence[Any], result: Value, order: str) -> np.ndarray | None:
+def result_order(inputs: Sequence[Any], result: Value, order: str = "K") -> np.ndarray | None:
     """An array whose axes lie in memory as those of NumPy's result, or None for C order."""
     if len(result.shape) < 2:
         return None
@@ -125,7 +125,7 @@ def _delivered(
     mask = options.get("where", True)
     if out is None:
         result = result if mask is True else where(as_value(mask), result, 0.0)
-        return wrap(result, own_dtype, _memory_order(inputs, result, options.get("order", "K")))
+        return wrap(result, own_dtype, result_order(inputs, result, options.get("order", "K")))
     if not isinstance(out, np.ndarray):
         raise TypeError("return arrays must be of ArrayType")
     casting = options.get("casting", "same_kind")
