@@ -14,6 +14,7 @@ from algopyx._tracing.convert import as_array, as_traced, as_value, concrete, dt
 from algopyx._tracing.dispatch import HANDLERS, deliver, implements, implements_ufunc
 from algopyx._tracing.functions.operands import along, arraylike, flat, joint_dtype
 from algopyx._tracing.recording import current
+from algopyx._tracing.ufuncs import result_order
 
 
 def _pattern(a: Any) -> np.ndarray:
@@ -35,8 +36,8 @@ def where(condition: Any, *sides: Any) -> Any:
         return np.nonzero(_pattern(condition))
     if len(sides) != 2:
         raise ValueError("either both or neither of x and y should be given")
-    operands = [as_value(operand) for operand in (condition, *sides)]
-    return wrap_array(values.where(*operands), joint_dtype(*sides))
+    chosen = values.where(*[as_value(operand) for operand in (condition, *sides)])
+    return wrap_array(chosen, joint_dtype(*sides), result_order((condition, *sides), chosen))
 
 
 @implements_ufunc(clip_ufunc)
