@@ -150,7 +150,7 @@ def test_a_simple_eigenpair_beside_repeated_ones():
         lambda a: la.eigvalsh(a)[-1],
         lambda a: la.eigvalsh(a)[2],
         lambda a: la.eigh(a)[1][0, -1],
-        lambda a: la.svdvals(a)[0],
+        lambda a: la.norm(a, 2),
         lambda a: la.svd(a).Vh[0, 0],
     ],
     ids=["largest", "middle", "eigenvector", "singular value", "singular vector"],

@@ -43,6 +43,8 @@ def _matrix_norm(x: Value, order: Any, axes: Shape) -> Value:
     matrices = x.transpose([*(axis for axis in range(x.ndim) if axis not in axes), *axes])
     if order in (2, -2, "nuc"):
         magnitudes = as_value(np.linalg.svdvals(wrap(matrices)))
+        if order != "nuc" and magnitudes.shape[-1]:  # they are sorted, and sharing a tie would hide that it is a kink
+            return magnitudes[..., 0 if order > 0 else -1]
     elif order in (1, -1, np.inf, -np.inf):
         magnitudes = abs(matrices).sum(-2 if abs(order) == 1 else -1)
     else:
