@@ -125,6 +125,7 @@ def test_the_functions_of_scipy_itself_trace():
     def f(a):
         s = scipy.linalg
         singles = s.sqrtm(a), s.logm(a), s.pinv(a[:3]), s.svdvals(a), s.eigvalsh(a, a @ a.T)
+        singles += (*s.qr(a[:, :2], mode="r"), la.pinv(a, hermitian=True))
         return *singles, *s.eigh(a), *s.qr(a[:, :2]), *s.svd(a[:2]), *s.lstsq(a[:, :2], a[:, 3])
 
     assert_same(ax.trace(f, a)(a + 0.1), f(a + 0.1))

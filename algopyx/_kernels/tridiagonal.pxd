@@ -58,8 +58,8 @@ cdef inline i64 block_end(Tridiagonal* t, i64 first, i64 last, i64 step) noexcep
     while first != last:
         square = e[first] * e[first]
         limit = 0.25 * DBL_EPSILON * DBL_EPSILON * fabs(t.d[first]) * fabs(t.d[first + step]) + DBL_MIN
-        if square < 1.02 * limit:
-            t.doubtful |= square > 0.98 * limit
+        if square < 1.1 * limit:
+            t.doubtful |= square > 0.9 * limit
             if square <= limit:
                 e[first] = 0.0
                 break
@@ -78,14 +78,14 @@ cdef inline void solve_pair(Tridiagonal* t, i64 top) noexcept nogil:
 cdef inline bint is_undecided(Tridiagonal* t, double before, double after, double a, double b) noexcept nogil:
     """Whether the rounding error of the shift could turn the test for convergence of the entry between a and b."""
     cdef double margin = fabs(after) - 0.5 * DBL_EPSILON * sqrt(fabs(a * b))
-    return fabs(margin * (a - b)) < 30.0 * DBL_EPSILON * t.norm * before
+    return fabs(margin * (a - b)) < 200.0 * DBL_EPSILON * t.norm * before
 
 
 cdef inline bint sweep(Tridiagonal* t, i64 first, i64 last, i64 step) noexcept nogil:
     """Chases the bulge of Wilkinson's shift from `last` to `first`. Gives up if a square underflows."""
     cdef double* d = t.d
     cdef double* e = t.e if step > 0 else t.e - 1
-    cdef double before = fabs(e[first]), s = 1.0, c = 1.0, p = 0.0, least = 1.0, f, b, r, square
+    cdef double before = fabs(e[first]), s = 1.0, c = 1.0, p = 0.0, least = 1.0, f, b, r, square, inverse, spread
     cdef double g = (d[first + step] - d[first]) / (2.0 * e[first])
     cdef i64 i = last
     t.doubtful |= fabs(d[first + step] - d[first]) < 1e-7 * t.norm
@@ -96,20 +96,20 @@ cdef inline bint sweep(Tridiagonal* t, i64 first, i64 last, i64 step) noexcept n
         square = g * g + f * f
         if not square > 1e-290:
             return False
-        r = copysign(sqrt(square), g)
-        s, c = f / r, g / r
+        # Each step waits for the last, so the root and the quotient run side by side, and g needs only the quotient.
+        r, inverse, spread = copysign(sqrt(square), g), 1.0 / square, d[i] - d[i + step] + p
+        s, c = f * (r * inverse), g * (r * inverse)
         least = min(least, c)
         if i + step != last:
             e[i + step] = r
-        g = d[i + step] - p
-        r = (d[i] - g) * s + 2.0 * b * c
-        p = s * r
-        d[i + step] = g + p
-        g = c * r - b
+        d[i + step] -= p
+        p = inverse * f * (spread * f + 2.0 * b * g)
+        d[i + step] += p
+        g = inverse * g * (spread * f + 2.0 * b * g) - b
         rotate(entry(t.basis, i, 0), entry(t.basis, i + step, 0), c, s, t.basis.columns)
     d[first] -= p
     e[first] = g
-    t.doubtful |= least < 1e-6 or is_undecided(t, before, g, d[first], d[first + step])
+    t.doubtful |= least < 1e-5 or is_undecided(t, before, g, d[first], d[first + step])
     return True
 
 

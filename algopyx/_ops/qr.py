@@ -106,11 +106,11 @@ class OrthogonalFactor(Alias):
 
     def coefficient(self, y: Series, args: Sequence[Series], d: int) -> Derivative:
         """Q_d = X - Q₀ T. For a square matrix that is Q₀ K, and K is formed so that K + Kᵀ = -G exactly."""
-        q, (x, c, g) = _factors(args[1].value)[0], _step(args[1], d)
+        q, (x, c, u) = _factors(args[1].value)[0], _step(args[1], d)
         if q.shape[-2] > q.shape[-1]:
-            t = _upper_half(total([c, g]))
+            t = total([c and triu(c), u])
             return difference(x, t and matmul(q, t, right="upper"))
-        k = difference(c and tril(c, -1) - triu(c.mT, 1), _upper_half(g))
+        k = difference(c and tril(c, -1), u)
         return k and q @ k
 
 
@@ -129,7 +129,8 @@ class TriangularFactor(Alias):
 
     def coefficient(self, y: Series, args: Sequence[Series], d: int) -> Derivative:
         """R_d = T R₀."""
-        t = _upper_half(total(_step(args[1], d)[1:]))
+        _, c, u = _step(args[1], d)
+        t = total([c and triu(c), u])
         return t and _upper_product(t, _factors(args[1].value)[1])
 
 
@@ -145,22 +146,19 @@ def _factors(a: Value) -> tuple[Value, Value, Value]:
 
 
 def _step(a: Series, d: int) -> tuple[Derivative, Derivative, Derivative]:
-    """X = (A_d - Σ Q_k R_{d-k}) R₀⁻¹, C = Q₀ᵀ X, and a matrix that adds up with its transpose to G = Σ Q_kᵀ Q_{d-k}.
+    """X = (A_d - Σ Q_k R_{d-k}) R₀⁻¹, C = Q₀ᵀ X, and the upper triangle U that makes T together with that of C.
 
     The sums run over 0 < k < d. Coefficient d of Q R = A and of Qᵀ Q = I holds for Q_d = X - Q₀ T and R_d = T R₀,
-    with the upper triangular T that has T + Tᵀ = C + Cᵀ + G.
+    with the upper triangular T that has T + Tᵀ = C + Cᵀ + G, where G = Σ Q_kᵀ Q_{d-k}.
     """
     q, r, inverse = map(a.of, _factors(a.value))
     rest = difference(a[d], cauchy(lambda q_k, r_k: matmul(q_k, r_k, right="upper"), q, r, d, range(1, d)))
     x = rest and matmul(rest, inverse.value, right="upper")
-    pairs = cauchy(lambda left, right: left.mT @ right, q, q, d, range(1, (d + 1) // 2))
-    middle = None if d % 2 else q[d // 2]
-    return x, x and q.value.mT @ x, total([pairs, middle and 0.5 * (middle.mT @ middle)])
-
-
-def _upper_half(m: Derivative) -> Derivative:
-    """The upper triangular T with T + Tᵀ = M + Mᵀ."""
-    return m and (m + m.mT) * by_diagonal(m, 0.0, 0.5, 1.0)
+    c, middle = x and q.value.mT @ x, None if d % 2 else q[d // 2]
+    pairs = cauchy(lambda left, right: left.mT @ right, q, q, d, range(1, (d + 1) // 2))  # G holds each one twice
+    square = middle and matmul(middle.mT, middle, triangle="upper") * by_diagonal(r.value, 0.0, 0.5, 1.0)
+    mirrored = total([c, pairs])
+    return x, c, total([mirrored and triu(mirrored.mT, 1), pairs and triu(pairs), square])
 
 
 def qr(a: Value) -> tuple[Value, Value]:
