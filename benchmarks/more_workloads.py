@@ -148,7 +148,9 @@ def diffusion(xp):
     return f, np.random.default_rng(12).normal(size=48 * 48)
 
 
-WORKLOADS = {w.__name__: w for w in (mixture, kalman, clustering, recurrent, particles, springs, stacked, softmax, diffusion)}
+WORKLOADS = {
+    w.__name__: w for w in (mixture, kalman, clustering, recurrent, particles, springs, stacked, softmax, diffusion)
+}
 
 if __name__ == "__main__":
     main(WORKLOADS)

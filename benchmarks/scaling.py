@@ -17,7 +17,9 @@ def overhead():
     x = np.linspace(0, 1, 8)
     gradient = ax.trace(f, x).gradient
     ours, plain = seconds_per_call(lambda: gradient(x)), seconds_per_call(lambda: f(x))
-    print(f"three operations: gradient {ours * 1e6:.2f} µs, NumPy's value {plain * 1e6:.2f} µs, ratio {ours / plain:.2f}")
+    print(
+        f"three operations: gradient {ours * 1e6:.2f} µs, NumPy's value {plain * 1e6:.2f} µs, ratio {ours / plain:.2f}"
+    )
 
 
 def memory():
@@ -34,7 +36,9 @@ def memory():
 def report(label, calls):
     seconds = {step: seconds_per_call(call) for step, call in calls.items()}
     before = [None, *seconds.values()]
-    cells = [f"{step}: {t * 1e6:.1f} µs" + (f" (×{t / b:.1f})" if b else "") for (step, t), b in zip(seconds.items(), before)]
+    cells = [
+        f"{step}: {t * 1e6:.1f} µs" + (f" (×{t / b:.1f})" if b else "") for (step, t), b in zip(seconds.items(), before)
+    ]
     print(f"{label} " + ", ".join(cells))
 
 

@@ -20,7 +20,10 @@ MISSING = np.array([1.0, np.nan, np.inf])
         (lambda x: np.sum(np.sqrt(np.maximum(x - 3, 0))), [1 / 2, -1 / 4, 3 / 8]),
         (lambda x: np.sum(np.where(np.isfinite(MISSING), (x - MISSING) ** 2, 0)), [6, 2, 0]),
         (lambda x: np.sum(np.sqrt(x[0] * np.array([1.0, 0.0]))), [1 / 4, -1 / 32, 3 / 256]),
-        (lambda x: (np.log(x)[:, None] @ np.ones((1, 2)) @ np.eye(2)[::-1] * x[0])[0, 1], [1 + np.log(4), 1 / 4, -1 / 16]),
+        (
+            lambda x: (np.log(x)[:, None] @ np.ones((1, 2)) @ np.eye(2)[::-1] * x[0])[0, 1],
+            [1 + np.log(4), 1 / 4, -1 / 16],
+        ),
     ],
 )
 def test_only_the_first_entry_counts(f, slopes):

@@ -13,9 +13,7 @@ from algopyx._tape.graph import ELEMENTWISE
 
 FAMILIES = sorted(path.stem for path in (Path(__file__).parent / "cases").glob("*.py"))
 ROWS = {
-    f"{family}: {case.name}": case
-    for family in FAMILIES
-    for case in importlib.import_module(f"cases.{family}").CASES
+    f"{family}: {case.name}": case for family in FAMILIES for case in importlib.import_module(f"cases.{family}").CASES
 }
 
 

@@ -50,7 +50,9 @@ def _described(value: Value) -> tuple[str, list[str]]:
         return primitive.function, []
     if primitive is not None:
         settings = {field.name: getattr(primitive, field.name) for field in fields(primitive)}
-        return primitive.name, [f"{key}={item}" for key, item in settings.items() if isinstance(item, (int, float, str)) and item != ""]
+        return primitive.name, [
+            f"{key}={item}" for key, item in settings.items() if isinstance(item, (int, float, str)) and item != ""
+        ]
     if value.kind == Kind.TOTAL:
         return "total", []
     shape, strides, offset = value.layout

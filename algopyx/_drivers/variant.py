@@ -71,7 +71,9 @@ class Variant:
 
     def unguarded(self) -> Variant:
         graph = self.routine.graph
-        inputs, outputs = ([Value(graph, node) for node in nodes] for nodes in (self.routine.inputs, self.routine.outputs))
+        inputs, outputs = (
+            [Value(graph, node) for node in nodes] for nodes in (self.routine.inputs, self.routine.outputs)
+        )
         effects = [node for node in graph.effects if not isinstance(graph.primitive(node), Guard)]
         return Variant(Routine.extract(inputs, outputs, effects), self.result, self.signatures)
 

@@ -1,5 +1,6 @@
 """Cuts a long loop into chunks that threads can run at once, judging by sizes alone."""
 
+from itertools import pairwise
 from math import prod
 from typing import NamedTuple
 
@@ -29,7 +30,7 @@ class Band(NamedTuple):
 
 
 class Chunks(NamedTuple):
-    count: int
+    number: int
     length: int
     workers: int = 1
     phases: int = 1
@@ -67,7 +68,7 @@ def _phases(stores: list[Store], lengths: Shape, axis: int, length: int) -> int 
     if all(_is_injective(lengths, store.strides, axis) for store in stores):
         spans = sorted(_span(lengths, store) for store in stores)
         same = len({(store.strides, store.offset) for store in stores}) == 1
-        if same or all(before[1] < after[0] for before, after in zip(spans, spans[1:])):
+        if same or all(before[1] < after[0] for before, after in pairwise(spans)):
             return 1
     if len({store.strides[axis] for store in stores}) > 1:
         return None

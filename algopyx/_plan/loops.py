@@ -60,15 +60,15 @@ def compile_loop(group: Group) -> Call:
         partial_size += _padded(extent)
     flags = iter(range(count, count + len(group.bands)))
     bands = [(len(group.loads) + band.store, band.margin, band.is_result and next(flags)) for band in group.bands]
-    waves_per_poll = max(1, int(_POLL_INTERVAL * chunks.count / (cost * kernels.CHUNKS_IN_WAVE)))
+    waves_per_poll = max(1, int(_POLL_INTERVAL * chunks.number / (cost * kernels.CHUNKS_IN_WAVE)))
 
     spec = [len(lengths), count, steps.temporaries, tile_rows, tile_cols, tile_size, len(steps.first), len(all_steps)]
-    spec += [chunks.count, chunks.length, axis, chunks.phases, chunks.workers, worker_scratch]
+    spec += [chunks.number, chunks.length, axis, chunks.phases, chunks.workers, worker_scratch]
     spec += [len(chunks.partials), partial_size, len(bands), waves_per_poll, *lengths]
     spec += [stride for column in zip(*strides) for stride in column]
     spec += [word for step in all_steps for word in step] + partials + [word for band in bands for word in band]
-    scratch = chunks.workers * worker_scratch + min(chunks.count, kernels.CHUNKS_IN_WAVE) * partial_size
-    if chunks.count > 1:
+    scratch = chunks.workers * worker_scratch + min(chunks.number, kernels.CHUNKS_IN_WAVE) * partial_size
+    if chunks.number > 1:
         return Call(kernels.CHUNKED_LOOP, spec, scratch, cost)
     return Call(kernels.SINGLE_TILE if size == tile_rows * tile_cols else kernels.TILED_LOOP, spec, scratch, cost)
 
@@ -183,7 +183,9 @@ class _Steps:
     def _add_products(self, args: list[int], stores: list[tuple[int, Store]]) -> None:
         left, right = map(self._slot, args)
         for operand, _ in stores:
-            self.each.append((StepKind.PRODUCTS, kernels.ADD_PRODUCTS, left, operand, *self._strides[operand][-2:], right))
+            self.each.append(
+                (StepKind.PRODUCTS, kernels.ADD_PRODUCTS, left, operand, *self._strides[operand][-2:], right)
+            )
         for arg in args:
             self._release(arg)
 

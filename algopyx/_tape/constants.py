@@ -11,7 +11,7 @@ class Frozen:
     def __init__(self, array: np.ndarray) -> None:
         self.block = np.empty(array.size + 8)
         start = -self.block.__array_interface__["data"][0] % 64 // 8
-        copy = self.block[start:start + array.size].reshape(array.shape)
+        copy = self.block[start : start + array.size].reshape(array.shape)
         copy[...] = array
         interface = copy.__array_interface__
         self.__array_interface__ = interface | {"data": (interface["data"][0], True)}

@@ -1,7 +1,7 @@
 """Strided layouts, counted in elements of a C-ordered array. An axis of length one always has stride zero."""
 
 from functools import lru_cache
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 Shape = tuple[int, ...]
 
@@ -93,7 +93,7 @@ def _unravel(position: int, shape: Shape) -> list[int]:
 
 def sliced(layout: Layout, key: object) -> Layout:
     """NumPy's basic indexing: integers, slices, None and one Ellipsis."""
-    items = list(key) if isinstance(key, tuple) else [key]
+    items: list[Any] = list(key) if isinstance(key, tuple) else [key]
     missing = len(layout.shape) - sum(item is not None and item is not Ellipsis for item in items)
     if missing < 0:
         raise IndexError(f"too many indices for an array with {len(layout.shape)} dimensions")

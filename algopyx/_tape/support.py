@@ -64,7 +64,9 @@ class _SupportRule:
         supports = [support_of(arg, row) for arg, row in zip(args, companions)]
         if isinstance(primitive, Elementwise):
             y, support = _elementwise(primitive.function, y, values, supports)
-        elif own := primitive.masked(values, [None if row[0] and not row[1] else s for row, s in zip(companions, supports)]):
+        elif own := primitive.masked(
+            values, [None if row[0] and not row[1] else s for row, s in zip(companions, supports)]
+        ):
             y, support = own
         elif factors := [supports[k].sum() > 0.0 for k in seeded if k in primitive.linear_in]:
             support = reduce(Value.__mul__, factors)

@@ -87,7 +87,9 @@ class Series:
         return None if self._rate is None else self._rate.value
 
 
-def cauchy(product: Callable[[Value, Value], Value], a: Series, b: Series, d: int, ks: range | None = None) -> Derivative:
+def cauchy(
+    product: Callable[[Value, Value], Value], a: Series, b: Series, d: int, ks: range | None = None
+) -> Derivative:
     """The sum of product(a[k], b[d - k]) over `ks`, by default 0..d. Only those coefficients are asked for."""
     pairs = [(a[k], b[d - k]) for k in (range(d + 1) if ks is None else ks)]
     return total(product(left, right) for left, right in pairs if left is not None and right is not None)

@@ -188,16 +188,16 @@ class Value:
     def __rpow__(self, other: Operand) -> Value:
         return function("power", other, self)
 
-    def __lt__(self, other: Operand) -> Value:
+    def __lt__(self, other: Value | float) -> Value:
         return function("less", self, other)
 
-    def __le__(self, other: Operand) -> Value:
+    def __le__(self, other: Value | float) -> Value:
         return function("less_equal", self, other)
 
-    def __gt__(self, other: Operand) -> Value:
+    def __gt__(self, other: Value | float) -> Value:
         return function("less", other, self)
 
-    def __ge__(self, other: Operand) -> Value:
+    def __ge__(self, other: Value | float) -> Value:
         return function("less_equal", other, self)
 
     def equal(self, other: Operand) -> Value:
