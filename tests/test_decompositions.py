@@ -143,6 +143,17 @@ def test_cond_of_a_singular_matrix_is_infinite():
     assert ax.trace(lambda a: (la.cond(a), la.cond(0 * a), la.cond(a, 1)), a)(a) == (np.inf,) * 3
 
 
+@pytest.mark.parametrize("f", [la.qr, la.eigh, la.svd, lambda a: [la.pinv(a), ax.linalg.sqrtm(a)]])
+def test_the_pullback_of_a_pullback(f):
+    a, v = np.random.default_rng(3).uniform(size=(2, 2, 3, 3))
+    a += np.diag([2, 4, 6])
+
+    def scalar(a):
+        return sum(np.sum(np.sin(y + 1)) for y in f(a))
+
+    assert_same(ax.grad(lambda a: np.sum(ax.grad(scalar)(a) * v))(a), ax.trace(scalar, a).hvp(a, v))
+
+
 def precise_qr(a, model):
     q, r = mpmath.qr(a, mode="skinny")
     signs = with_signs_of(q, model[0])

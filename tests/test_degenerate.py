@@ -183,11 +183,12 @@ def test_a_series_that_would_lose_its_digits_is_refused():
 
 def test_nested_gradients_at_the_identity():
     def f(a):
-        return np.sum(np.log(la.eigvalsh(sym(a))))
+        return np.sum(np.log(la.eigh(sym(a)).eigenvalues))
 
+    reverse, forward = ax.grad(lambda a: np.sum(ax.grad(f)(a) * V)), ax.trace(ax.grad(f), np.eye(4))
     for a in (np.eye(4), rotated([1, 1, 2, 3]), rotated([1, 1 + 1e-12, 2, 3])):
-        product = ax.grad(lambda a: np.sum(ax.grad(f)(a) * V))(a)
-        assert_close(product, log_determinant_derivatives(a, V)[1], 1e-9, "reverse over reverse")
+        for product in (reverse(a), forward.jvp(a, V)):
+            assert_close(product, log_determinant_derivatives(a, V)[1], 1e-9, "over reverse")
 
 
 @pytest.mark.parametrize("shape", [(6, 4), (4, 6), (4, 4), (300, 4)])
@@ -266,7 +267,7 @@ def test_roots_and_logarithms_at_the_identity():
     "root",
     [
         lambda w, q: (q * np.sqrt(w)) @ q.T,
-        lambda w, q: q @ np.diag(np.sqrt(w)) @ q.T,
+        lambda w, q: q @ np.diag(np.sqrt(np.clip(w, 0, None) / w.sum()) * np.sqrt(w.sum())) @ q.T,
         lambda w, q: np.dot(q / w[None, :] ** -0.5, q.T),
     ],
     ids=["scaled", "diagonal", "divided"],
@@ -291,6 +292,15 @@ def test_a_projector_that_splits_a_cluster_has_a_value_only():
     for call in (tape.jvp, tape.vjp):
         with pytest.raises(ax.DerivativeError):
             call(np.eye(4), V)
+
+
+def test_weights_of_their_own_keep_the_basis_of_numpy():
+    def filtered(x, a):
+        q = la.eigh(a).eigenvectors
+        return (q * x) @ q.T
+
+    x, v, a = np.ones(4), V[0], np.diag([1.0, 1, 1, 2])
+    assert_close(ax.trace(filtered, x, a).jvp(x, v, a), filtered(v, a), 1e-15, "tangent")
 
 
 def test_the_root_of_a_singular_matrix():

@@ -48,8 +48,8 @@ class Eigensystem(NamedTuple):
 
     def spectral(self, g: Value, mirrored: int = 0) -> Value:
         """Q diag(g) Qᵀ. It is NaN if g differs within a repeated eigenvalue, where it would depend on the basis."""
-        w, q, _ = self
-        checked = where(gaps.kinks(gaps.close_neighbours(w, 0), g), nan, g)
+        q = self.vectors  # as the alias, so that the eigenvalues stay with this basis: see `Eigenvalues.simplify`
+        checked = where(gaps.kinks(gaps.close_neighbours(self.plain_values, 0), g), nan, g)
         return Spectral(mirrored)(scale_columns(q, checked) @ q.mT, *self, g)
 
     def resolvent(self, z: Value) -> Value:

@@ -5,7 +5,8 @@ from typing import Any
 
 import numpy as np
 
-from algopyx._ops.eigh import Eigenvectors, Spectral
+from algopyx._ops.eigh import Eigensystem, Eigenvectors, Spectral
+from algopyx._ops.factors import as_row
 from algopyx._ops.matmul import MatMul
 from algopyx._tape.graph import Kind
 from algopyx._tape.value import Value
@@ -30,6 +31,25 @@ def _column_factors(scaled: Value, q: Value) -> Value | None:
     return None
 
 
+def _treats_alike(g: Value, w: Value) -> bool:
+    """Whether g is one elementwise function of each eigenvalue, so that it stays equal wherever they are."""
+    pending, seen = [g], {w, as_row(w)}
+    while pending:
+        y = pending.pop()
+        if y in seen or y.shape[-1:] in ((), (1,)):
+            continue
+        seen.add(y)
+        if y.kind != Kind.FUNCTION and not (y.kind == Kind.VIEW and _keeps_last_axis(y)):
+            return False
+        pending += y.args
+    return True
+
+
+def _keeps_last_axis(view: Value) -> bool:
+    (*strides, step), n = view.layout.strides, view.shape[-1]
+    return view.args[0].shape[-1:] == (n,) and step == 1 and not any(k % n for k in (*strides, view.layout.offset))
+
+
 def _as_matrix_function(product: Value) -> Value | None:
     if product.primitive != MatMul():
         return None
@@ -37,8 +57,10 @@ def _as_matrix_function(product: Value) -> Value | None:
     q = right.mT if right.kind == Kind.VIEW else right
     if q.primitive != Eigenvectors() or q == right or left.shape != q.shape:
         return None
-    g = _column_factors(left, q)
-    return g and Spectral()(product, *q.args[1:], g)
+    g, system = _column_factors(left, q), Eigensystem(*q.args[1:])
+    if g is None or not (g.known is not None or _treats_alike(g, system.values)):
+        return None
+    return Spectral()(product, *system, g)
 
 
 def _recognising(multiply: Callable[..., Any]) -> Callable[..., Any]:
