@@ -8,6 +8,8 @@ from pathlib import Path
 
 import pytest
 
+import algopyx as ax
+
 ROOT = Path(__file__).parent.parent
 PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
 SNIPPET = re.compile(r"^ *```python\n(.*?)^ *```", re.MULTILINE | re.DOTALL)
@@ -27,3 +29,11 @@ def test_snippets(page, tmp_path):
 def test_links(page):
     targets = re.findall(r"\]\((?!https?:)([\w./-]+\.\w+|[\w./-]+/)(?:#[\w-]+)?\)", page.read_text("utf-8"))
     assert [target for target in targets if not (page.parent / target).exists()] == []
+
+
+def test_the_reference_lists_every_public_name():
+    reference, linalg = ((ROOT / "docs" / name).read_text("utf-8") for name in ("api.md", "linalg.md"))
+    names = [f"ax.{name}" for name in ax.__all__ if name != "linalg"]
+    names += [f"tape.{name}" for name in dir(ax.Tape) if not name.startswith("_")]
+    assert [name for name in names if f"`{name}" not in reference] == []
+    assert [name for name in ax.linalg.__all__ if name not in linalg] == []

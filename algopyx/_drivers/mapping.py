@@ -226,6 +226,6 @@ def progress_bar(wanted: bool, count: int) -> Iterator[Callable[[int], object]]:
     try:
         from tqdm.auto import tqdm
     except ImportError:
-        raise ImportError("progress=True needs tqdm: pip install 'algopyx[progress]'") from None
+        raise ImportError("progress=True needs tqdm: pip install tqdm") from None
     with tqdm(total=count, unit="point") as bar:
         yield bar.update

@@ -176,8 +176,8 @@ cdef int register_from_scipy(int arity, double cost, str names) except -1:
 
 
 register_from_scipy(1, 15, "gammasgn logit")
-register_from_scipy(1, 40, "gammaln loggamma gamma rgamma digamma erf erfc erfcx erfi dawsn erfinv erfcinv ndtr log_ndtr ndtri")
-register_from_scipy(1, 40, "j0 j1 y0 y1 i0 i1 i0e i1e k0 k1 k0e k1e")
+register_from_scipy(1, 40, "gammaln loggamma gamma rgamma digamma erf erfc erfcx erfi dawsn erfinv erfcinv")
+register_from_scipy(1, 40, "ndtr log_ndtr ndtri j0 j1 y0 y1 i0 i1 i0e i1e k0 k1 k0e k1e")
 register_from_scipy(1, 150, "ndtri_exp exp1 expi wrightomega")
 register_from_scipy(2, 15, "rel_entr")
 register_from_scipy(2, 150, "beta betaln binom poch gammainc gammaincc")

@@ -33,6 +33,7 @@ cdef class Words:
 
     cdef char* extend(self, Py_ssize_t size) except NULL
 
+
 @cython.final
 cdef class Program:
     cdef Words instructions, specs, operands, bindings, presets, arrays
