@@ -1,5 +1,7 @@
 """Signs, shapes, errors and high orders of the decompositions."""
 
+import ctypes
+
 import mpmath
 import numpy as np
 import pytest
@@ -7,6 +9,7 @@ import scipy.linalg
 from checker import assert_close, leaves
 from numpy import linalg as la
 from precise import precise_series, with_signs_of
+from scipy.linalg import cython_lapack
 
 import algopyx as ax
 
@@ -48,6 +51,19 @@ def test_large_matrices(n):
     w, q = la.eigh(a + a.T)
     tape = ax.trace(lambda a: np.sum(np.exp(la.eigh(a + a.T)[0] / n)), a)
     assert_same(tape.gradient(a), 2 * (q * np.exp(w / n) / n) @ q.T)
+
+
+def test_openblas_gets_its_threads_back():
+    library = ctypes.CDLL(cython_lapack.__file__)
+    if not hasattr(library, "scipy_openblas_set_num_threads"):
+        pytest.skip("this SciPy does not bundle OpenBLAS")
+    before, stack = library.scipy_openblas_get_num_threads(), np.random.default_rng(0).normal(size=(16, 30, 30))
+    library.scipy_openblas_set_num_threads(2)
+    try:
+        ax.trace(lambda a: (*la.eigh(a), *la.svd(a)), stack)(stack)
+        assert library.scipy_openblas_get_num_threads() == 2
+    finally:
+        library.scipy_openblas_set_num_threads(before)
 
 
 FUNCTIONS = {
