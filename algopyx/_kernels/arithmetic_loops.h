@@ -14,7 +14,7 @@
     TARGET static void ax_##name##mask##_##isa( \
         int64_t n, double *y, const double *pa, const double *pb, const double *pc, const double *pd) { \
         AX_FIRST(0, pa, mask) AX_FIRST(1, pb, mask) AX_FIRST(2, pc, mask) AX_FIRST(3, pd, mask) \
-        AX_SIMD_LOOP for (int64_t i = 0; i < n; i++) { \
+        AX_UNROLLED_LOOP for (int64_t i = 0; i < n; i++) { \
             const double a = AX_OPERAND(0, pa, mask, arity), b = AX_OPERAND(1, pb, mask, arity); \
             const double c = AX_OPERAND(2, pc, mask, arity), d = AX_OPERAND(3, pd, mask, arity); \
             (void)b, (void)c, (void)d; \

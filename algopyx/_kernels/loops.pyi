@@ -7,6 +7,7 @@ class StepKind(IntEnum):
     EACH_SCALAR = 1
     MOVE = 2
     PRODUCTS = 3
+    PREFETCH = 4
 
 CHUNKS_IN_WAVE: int
 LOAD_TILE: int

@@ -14,6 +14,7 @@ cdef extern from "tiles.h" nogil:
     TileMove ax_load_tile, ax_set_tile, ax_add_tile
     ctypedef void (*TileProducts "ax_tile_products")(i64, i64, double*, double*, i64, i64, const double*) noexcept nogil
     TileProducts ax_add_products
+    void ax_prefetch(const double* values, i64 start, i64 stop)
     bint ax_any_nan(const double* values, i64 count)
 
 cdef extern from "scalars.h" nogil:
@@ -24,6 +25,7 @@ cpdef enum StepKind:
     EACH_SCALAR  # the same, for a function that has no vector loop
     MOVE         # between the temporary slot[target] and the operand slot[args[0]], with strides args[1] and args[2]
     PRODUCTS     # a move that adds the temporary times slot[args[3]]
+    PREFETCH     # asks for elements args[0] to args[1] of the operand slot[target], which a later tile will read
 
 cdef enum:
     WAVE = 32          # chunks that are handed to the threads at once
@@ -103,6 +105,8 @@ cdef inline void run_steps(const Step* step, const Step* end, double** slot, i64
             (<TileMove><intptr_t>step.function)(
                 rows, cols, slot[step.target], slot[step.args[0]], step.args[1], step.args[2]
             )
+        elif step.kind == PREFETCH:
+            ax_prefetch(slot[step.target], step.args[0], step.args[1])
         elif step.kind == PRODUCTS:
             (<TileProducts><intptr_t>step.function)(
                 rows, cols, slot[step.target], slot[step.args[0]], step.args[1], step.args[2], slot[step.args[3]]

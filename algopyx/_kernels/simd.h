@@ -10,6 +10,11 @@ enum { AX_BASELINE, AX_AVX2, AX_AVX512 };
 
 #define AX_INLINE static inline __attribute__((always_inline))
 #define AX_SIMD_LOOP _Pragma("omp simd")
+#if defined(__clang__)
+#define AX_UNROLLED_LOOP AX_SIMD_LOOP
+#else
+#define AX_UNROLLED_LOOP _Pragma("GCC ivdep") _Pragma("GCC unroll 4")
+#endif
 
 #if defined(__x86_64__)
 #define AX_TARGET_AVX2 __attribute__((target("avx2,fma")))

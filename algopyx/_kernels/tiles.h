@@ -28,6 +28,11 @@ AX_INLINE double ax_sum(const double *x, const double *y, int64_t n) {
     return sum;
 }
 
+/* The addresses may lie beyond the array: a prefetch cannot fault. */
+AX_INLINE void ax_prefetch(const double *values, int64_t start, int64_t stop) {
+    for (int64_t i = start; i < stop; i += 8) __builtin_prefetch((const void *)((uintptr_t)values + 8 * i), 0, 2);
+}
+
 /* Short rows go column by column, so that the inner loop is the long one. */
 #define AX_EACH(STATEMENT, step) \
     for (int64_t r = 0; r < rows; r++) { \

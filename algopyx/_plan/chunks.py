@@ -10,7 +10,7 @@ from algopyx._tape.layout import Shape, reach
 _SHORTEST_CHUNK = 4e3  # nanoseconds
 _LONGEST_CHUNK = 5e6  # a wave of these still ends soon after Ctrl-C
 _USUAL_CHUNKS = 16
-BAND_CHUNK = 8192  # elements that stay in the second-level cache from being cleared to being searched
+BAND_CHUNK = 16384  # elements that stay in the second-level cache from being cleared to being searched
 
 
 class Store(NamedTuple):

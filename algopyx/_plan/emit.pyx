@@ -244,7 +244,7 @@ cdef class Emitter:
                 self.memory.allocate(node)
                 stores.append((sources[node], dense_strides(shape), False, NONE, 0))
                 written.append((node, 0))
-        if len(shape) == 1 and shape[0] >= 8 * BAND_CHUNK:
+        if len(shape) == 1 and shape[0] >= 4 * BAND_CHUNK:
             bands = self.bands_in(written, places, targets)
         numbers = {total: number for number, total in enumerate(targets)}
         for node in places:

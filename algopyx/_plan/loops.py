@@ -13,6 +13,7 @@ from algopyx._tape.primitive import Call
 
 _MOVE_COST = 0.25  # nanoseconds for each element of each operand
 _STEP_COST = 5.0
+_BEYOND_CACHE = 1 << 17  # elements
 _POLL_INTERVAL = 5e7
 _FACTOR_PAIRS = {
     CODES[name]: pairs
@@ -44,7 +45,9 @@ def compile_loop(group: Group) -> Call:
     if _rows_are_best_alone(strides, tile_cols, len(group.operations)):
         tile_rows = 1
     steps = _Steps(group, lengths, strides, tile_rows, tile_cols)
-    all_steps = steps.first + steps.each
+    streams = [k for k, s in enumerate(strides) if s[-1] == 1 and s[-2] in (0, lengths[-1]) and size >= _BEYOND_CACHE]
+    streams = [k for k in streams if k < len(group.loads) and (lengths[-2] == 1 or strides[k][-2])]
+    all_steps = steps.first + _with_prefetches(steps.each, streams, tile_rows * tile_cols)
     element_cost = _MOVE_COST * count + sum(kernels.function_cost(code) for code, *_ in group.operations)
     cost = size * element_cost + _STEP_COST * len(all_steps)
 
@@ -71,6 +74,18 @@ def compile_loop(group: Group) -> Call:
     if chunks.number > 1:
         return Call(kernels.CHUNKED_LOOP, spec, scratch, cost)
     return Call(kernels.SINGLE_TILE if size == tile_rows * tile_cols else kernels.TILED_LOOP, spec, scratch, cost)
+
+
+def _with_prefetches(steps: list[tuple[int, ...]], streams: list[int], tile: int) -> list[tuple[int, ...]]:
+    """Asks for the next tile of each stream bit by bit, so that memory works while the steps compute."""
+    share = _padded(-(-tile // len(steps)))
+    starts = iter(range(tile, 2 * tile, share))
+    mixed = []
+    for step in steps:
+        if (start := next(starts, None)) is not None:
+            mixed += [(StepKind.PREFETCH, 0, k, start, min(start + share, 2 * tile), 0, 0) for k in streams]
+        mixed.append(step)
+    return mixed
 
 
 def _padded(size: int) -> int:
