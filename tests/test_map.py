@@ -141,7 +141,7 @@ def test_progress(capsys, monkeypatch):
     tape.map("gradient", POINTS, progress=True)
     assert "700/700" in capsys.readouterr().err
     monkeypatch.setitem(sys.modules, "tqdm.auto", None)
-    with pytest.raises(ImportError, match=r"algopyx\[progress\]"):
+    with pytest.raises(ImportError, match="needs tqdm"):
         tape.map("gradient", POINTS, progress=True)
 
 
