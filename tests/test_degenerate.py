@@ -349,3 +349,26 @@ def test_every_tolerance_is_relative(f, degree, scale):
     series = tape.taylor(a, V, 2)
     assert_close(tape.taylor(scale * a, scale * V, 2) / scale**degree, series, 1e-12, "series")
     assert_close(tape.vjp(scale * a, series[1]) / scale ** (degree - 1), tape.vjp(a, series[1]), 1e-12, "pullback")
+
+
+def test_a_nested_jacobian_is_not_pieced_together_from_one_sided_columns():
+    def values(x):
+        return np.linalg.eigvalsh(np.diag(x))
+
+    tape = ax.trace(ax.jacobian(values), [1.0, 2.0, 3.0])
+    with pytest.raises(ax.DerivativeError):
+        tape(np.ones(3))
+    symmetric = ax.trace(ax.jacobian(lambda x: np.sum(np.log(values(x))) * x), [1.0, 2.0, 3.0])
+    np.testing.assert_allclose(symmetric(np.ones(3)), np.ones((3, 3)))
+
+
+@pytest.mark.parametrize("scale", [1.0, 1e-100, 1e100])
+def test_pinv_along_a_line_that_raises_the_rank(scale):
+    a = scale * np.diag([2.0, 0.0])
+    tape = ax.trace(np.linalg.pinv, a)
+    with pytest.raises(ax.DerivativeError, match="raises"):
+        tape.jvp(a, scale * np.eye(2))
+    tangent = scale * np.array([[0.0, 1.0], [1.0, 0.0]])  # keeps the rank to first order only
+    np.testing.assert_allclose(tape.jvp(a, tangent), tangent / scale**2 / 4)
+    with pytest.raises(ax.DerivativeError, match="raises"):
+        tape.taylor(a, tangent, 2)

@@ -55,7 +55,7 @@ class DenseMatrix:
         self.count = (self.rows if self.job is JACOBIAN_ROW else self.columns) if self.rows * self.columns else 0
         self.groups = Groups.plan(variant, self.job, self.count, self.count)
         self.whole = Job(self.job.name, self._record) if self.groups.width == self.count else None
-        self.doubtful = self.job is JACOBIAN_COLUMN and may_depend_on_direction(variant)
+        self.doubtful = self.job is JACOBIAN_COLUMN and may_depend_on_direction(variant.routine.graph)
 
     def _record(self, sweep: Sweep) -> list[Value]:
         results = record_all(sweep, self.job, np.eye(self.count))

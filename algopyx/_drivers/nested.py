@@ -14,6 +14,7 @@ from numpy.linalg import LinAlgError
 from algopyx._drivers.arguments import items_of
 from algopyx._drivers.branches import Branches
 from algopyx._drivers.eager import mapped
+from algopyx._drivers.smoothness import LINEAR_COLUMNS
 from algopyx._drivers.structure import Structure
 from algopyx._drivers.sweeps import GRADIENT, HVP, JVP, VALUE, VJP, Job, Sweep, for_many, taylor_job
 from algopyx._drivers.variant import Point, Variant, as_result
@@ -113,7 +114,7 @@ class Inner:
         if not rows * self.x.size:
             blocks = [y.full(y.shape + shape, 0.0) for y in self.ys]
         elif self.x.size <= rows:
-            columns = self.run(for_many(JVP), self._identity(self.structure))
+            columns = self.run(LINEAR_COLUMNS, self._identity(self.structure))
             blocks = [column.moveaxis(0, -1).reshape(y.shape + shape) for column, y in zip(columns, self.ys)]
         else:
             (matrix,) = self.run(for_many(VJP), *self.result.split(self._identity(self.result)))

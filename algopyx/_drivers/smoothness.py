@@ -4,15 +4,18 @@ Matrices and tensors are pieced together from such series. Where they do not fit
 result would still be wrong.
 """
 
-from math import comb
+from math import comb, nan
 
 import numpy as np
 
-from algopyx._drivers.sweeps import taylor_job
+from algopyx._drivers.sweeps import JVP, Job, Sweep, for_many, taylor_job
 from algopyx._drivers.variant import Point, Variant
 from algopyx._errors import DerivativeError
+from algopyx._ops.markers import seed
 from algopyx._plan.compiler import REPLAY_ERRORS
 from algopyx._tape.elementwise import Elementwise
+from algopyx._tape.graph import Graph
+from algopyx._tape.value import Value, where
 
 _PIECEWISE_FUNCTIONS = {"absolute", "maximum", "minimum", "where", "copysign", "sign", "less", "less_equal"}
 _PIECEWISE_KERNELS = {"extreme", "argmax", "argsort", "searchsorted"}
@@ -22,9 +25,8 @@ _NUDGE = 2.0**-44
 _JUMP = 1e3  # times what a smooth function would change
 
 
-def may_depend_on_direction(variant: Variant) -> bool:
+def may_depend_on_direction(graph: Graph) -> bool:
     """Whether the tape has an operation whose careful route can follow one line, as that of `eigh` does."""
-    graph = variant.routine.graph
     return any(kernel.differentiable and not kernel.linear_in for kernel in map(graph.primitive, graph.kernels()))
 
 
@@ -73,6 +75,24 @@ def require_polynomial(variant: Variant, point: Point, order: int, variables: np
                 "common one, as repeated eigenvalues or singular values have. Use taylor for one direction, "
                 "or a symmetric function of the values that coincide."
             )
+
+
+def _linear_columns(sweep: Sweep, identity: Value) -> list[Value]:
+    """`require_polynomial` for a Jacobian inside a trace, where the check has to be on the tape."""
+    stacks = for_many(JVP).record(sweep, identity)
+    if not (sweep.x.graph.careful and may_depend_on_direction(sweep.x.graph)):
+        return stacks
+    (generic,) = _generic_directions([np.empty(sweep.x.size)], np.arange(sweep.x.size), 1)
+    checked = []
+    for columns, actual in zip(stacks, JVP.record(sweep, seed(sweep.x.lift(generic.reshape(sweep.x.shape))))):
+        terms = columns * generic.reshape(-1, *(1,) * actual.ndim)
+        size = abs(terms).sum(0)
+        noise = _ROUNDING * where(size < np.inf, size, 0.0).sum()
+        checked.append(where(abs(terms.sum(0) - actual) > _TOLERANCE * size + noise, nan, columns))
+    return checked
+
+
+LINEAR_COLUMNS = Job("Jacobian", _linear_columns)
 
 
 def require_no_kink(variant: Variant, point: Point, order: int, variables: np.ndarray, name: str) -> None:

@@ -135,7 +135,7 @@ def _vouch_for(result: np.ndarray, interpolation: Interpolation, name: str) -> N
             "are infinite in some direction. Move off the point, or take single entries with partial."
         )
     was_careful = variant.programs(*interpolation.groups(interpolation.order).program_key)[1] is not None
-    if was_careful and may_depend_on_direction(variant):
+    if was_careful and may_depend_on_direction(variant.routine.graph):
         require_polynomial(variant, point, order, variables, name)
     if order > 1 and is_piecewise(variant):
         require_no_kink(variant, point, order, variables, name)

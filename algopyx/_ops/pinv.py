@@ -2,12 +2,17 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass
+from math import nan
 from sys import float_info
 from typing import NamedTuple
 
 from algopyx._ops.factors import Alias, overridden, scale_columns
 from algopyx._ops.svd import plain_svd, svd
-from algopyx._tape.value import Derivative, Value, where
+from algopyx._tape.taylor import Series
+from algopyx._tape.value import Derivative, Value, or_zeros, where
+
+_MATRIX = (-2, -1)
+_NEGLIGIBLE_RISE = 1e-11
 
 
 @dataclass(frozen=True)
@@ -16,6 +21,7 @@ class PseudoInverse(Alias):
 
     name = "pinv"
     core_ranks = (2, 2)
+    undefined = "The matrix has deficient rank and this direction raises it, so its pseudo-inverse jumps."
 
     def jvp(self, y: Value, args: Sequence[Value], tangents: Sequence[Derivative]) -> Derivative:
         """dX = -X dA X + X Xᵀ dAᵀ (I - A X) + (I - X A) dAᵀ Xᵀ X, with no square matrix of the larger order."""
@@ -25,6 +31,24 @@ class PseudoInverse(Alias):
         inner = y @ da
         outside = da.mT - (da.mT @ a) @ y
         return (inner.mT - (y @ a) @ inner.mT - inner) @ y + (y @ y.mT) @ outside
+
+    def coefficient(self, y: Series, args: Sequence[Series], d: int) -> Derivative:
+        """NaN along a curve that raises the rank, where X jumps. On any other, (I - A X) A' (I - X A) = 0."""
+        a, x, result = args[1].value, y.value, y.integrated(d)
+        rate = args[1].rate()
+        if result is None or rate is None:
+            return result
+        undefined = (x * a.mT).sum(_MATRIX, keepdims=True) < a.shape[-1] - 0.5
+        if x.graph.careful:
+            outside = rate - a @ (x @ rate)
+            rise = or_zeros(y.of(outside - (outside @ x) @ a)[d - 1], a)
+            speed = sum((_size(x) * _size(or_zeros(args[1][k], a))) ** (1 / k) for k in range(1, d + 1))
+            undefined = undefined * (_size(rise) > _NEGLIGIBLE_RISE * _size(a) * speed**d)
+        return result * where(undefined, nan, 1.0)
+
+
+def _size(matrix: Value) -> Value:
+    return abs(matrix).sum(_MATRIX, keepdims=True)
 
 
 class Truncation(NamedTuple):

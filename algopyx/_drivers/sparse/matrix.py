@@ -43,7 +43,7 @@ class Coloured:
         at_once = all(groups.width == colouring.sweeps for groups, colouring in zip(self.groups, self.colourings))
         self.whole = Job(self.groups[0].job.name, self._record) if self.groups and at_once else None
         forward = any(colouring.job is JACOBIAN_COLUMN for colouring in self.colourings)
-        self.doubtful = forward and may_depend_on_direction(variant)
+        self.doubtful = forward and may_depend_on_direction(variant.routine.graph)
         if self.whole is None:
             self.by_source = np.argsort(self.sources, kind="stable")
             self.sources = self.sources[self.by_source]
