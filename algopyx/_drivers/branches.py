@@ -14,6 +14,7 @@ from algopyx._plan.compiler import REPLAY_ERRORS
 T = TypeVar("T")
 
 MOST_VARIANTS = 16
+_NO_ARGUMENTS = Arguments(())
 
 
 class Branches:
@@ -28,7 +29,7 @@ class Branches:
         self.patch = patch
 
     def arguments(self, args: tuple[Any, ...]) -> Arguments:
-        return Arguments(args, like=self.variants[0].signatures[0])
+        return Arguments(args, like=self.variants[0].signatures[0]) if args else _NO_ARGUMENTS
 
     def replay(self, x: np.ndarray, arguments: Arguments, action: Callable[[Variant, Point], T]) -> T:
         """action(variant, point) for a variant that holds at the flat x, which is traced now if there is none."""

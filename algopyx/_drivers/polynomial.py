@@ -94,13 +94,18 @@ def sweep_directions(
     return result, outputs
 
 
+def _share_base(bases: np.ndarray) -> bool:
+    first = bases[0].tobytes()
+    return all(base.tobytes() == first for base in bases[1:])
+
+
 def _sweep_together(
     variant: Variant, point: Point, x: np.ndarray, y_bars: list[np.ndarray] | None
 ) -> list[np.ndarray] | None:
     """All directions in one replay. None if their base points differ and some need care, or another branch."""
     reverse = y_bars is not None
     seeds = [x[1:], *(y_bars or [])]
-    if x.shape[1] == 1 or x[0, 1:].tobytes() == x[0, :-1].tobytes():
+    if x.shape[1] == 1 or _share_base(x[0]):
         return variant.run(polynomial_job(reverse, True), point, *seeds)
     seeds.append(x[0])
     program = variant.program(polynomial_job(reverse, False), tuple(seed.shape for seed in seeds))

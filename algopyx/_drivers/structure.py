@@ -15,9 +15,13 @@ from algopyx._errors import TraceError
 from algopyx._tape.layout import Shape
 from algopyx._tracing.core import active, is_traced
 
+_FLOAT = np.dtype(np.float64)
+
 
 def real_array(given: object, name: str) -> np.ndarray:
     """What the interpreter can read: C-ordered float64. Anything but real numbers is an error."""
+    if type(given) is np.ndarray and given.dtype is _FLOAT and given.flags.c_contiguous:
+        return given
     if is_traced(given) and active() is not None:
         raise TraceError(
             f"{name} is traced, and plain numbers are needed here. Inside a trace, differentiate with algopyx.grad, "
