@@ -159,3 +159,19 @@ def test_sorting_is_stable_however_the_values_are_spread(n):
         np.arange(n)[::-1],
     ):
         assert_array_equal(tape(x), np.argsort(x, kind="stable"))
+
+
+@pytest.mark.parametrize(
+    "f",
+    [
+        lambda x: np.sum(abs(x)[::-1] ** 2),
+        lambda x: np.sum((2 * abs(x) / 3) ** 2) * 9 / 4,
+        lambda x: abs(x)[0] ** 2 + abs(x)[1] ** 2,
+        lambda x: np.sum(np.linalg.norm(x[:, None], axis=1, keepdims=True)[::-1] ** 2),
+        lambda x: np.linalg.norm(x[:, None], axis=1)[0] ** 2 + x[1] ** 2,
+    ],
+)
+def test_a_square_is_smooth_through_views_and_factors(f):
+    tape = traced(f, np.zeros(2))
+    assert_allclose(tape([-1.0, 2.0]), 5.0)
+    assert_allclose(tape.hessian(np.zeros(2)), 2 * np.eye(2))

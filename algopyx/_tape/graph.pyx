@@ -366,11 +366,8 @@ cdef class Graph:
             if negated_a != NONE or negated_b != NONE:  # a sign that moves outwards ends in a subtraction
                 product = self.binary(MULTIPLY, negated_a, b) if negated_a != NONE else self.binary(code, a, negated_b)
                 return self.function(NEGATIVE, &product, 1)
-            if a == b:  # the square of |x| or of a norm is smooth at zero, which the rules of the root cannot see
-                if self.nodes[a].kind == FUNCTION and self.nodes[a].code == CODES["absolute"]:
-                    return self.binary(MULTIPLY, args_of(self, a)[0], args_of(self, a)[0])
-                if self.nodes[a].kind == KERNEL and self.primitive(a).root_of is not None:
-                    return self.args(a)[self.primitive(a).root_of]
+            if a == b:
+                return smooth_square(self, a)
         elif code == DIVIDE and known_b and is_power_of_two(value):
             return self.binary(MULTIPLY, a, self.scalar(1.0 / value))
         elif code == WHERE:
@@ -575,6 +572,34 @@ cdef inline int negated(Graph graph, int node) noexcept:
     if graph.nodes[node].kind == FUNCTION and graph.nodes[node].code == NEGATIVE:
         return args_of(graph, node)[0]
     return NONE
+
+
+cdef int without_absolute(Graph graph, int node, int depth) except -1:
+    """A node of the same magnitude, with x for each |x| that is under at most `depth` views, products and quotients."""
+    cdef Node own = graph.nodes[node]
+    cdef int args[2]
+    cdef int k
+    cdef bint changed = False
+    if own.kind == FUNCTION and own.code == CODES["absolute"]:
+        return args_of(graph, node)[0]
+    if depth and (own.kind == VIEW or (own.kind == FUNCTION and own.code in (MULTIPLY, DIVIDE))):
+        for k in range(own.count):
+            args[k] = without_absolute(graph, args_of(graph, node)[k], depth - 1)
+            changed = changed or args[k] != args_of(graph, node)[k]
+    return graph.rebuilt(graph, node, args) if changed else node
+
+
+cdef int smooth_square(Graph graph, int node) except -2:
+    """The square of |x| or of a norm, which is smooth at zero although their rules cannot see that; else NONE."""
+    cdef int source = args_of(graph, node)[0] if graph.nodes[node].kind == VIEW else node
+    if graph.nodes[source].kind == KERNEL and graph.primitive(source).root_of is not None:
+        return viewed_like(graph, node, graph.args(source)[graph.primitive(source).root_of])
+    source = without_absolute(graph, node, 3)
+    return NONE if source == node else graph.binary(MULTIPLY, source, source)
+
+
+cdef int viewed_like(Graph graph, int node, int source) except -1:
+    return graph.rebuilt(graph, node, &source) if graph.nodes[node].kind == VIEW else source
 
 
 cdef tuple checked_shape(tuple shape):
