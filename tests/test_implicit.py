@@ -142,3 +142,18 @@ def test_bad_series():
         ax.ode_taylor(np.sum, np.ones(2), 2)
     with pytest.raises(ax.DerivativeError, match="sqrt"):
         ax.ode_taylor(np.sqrt, 0.0, 2)
+
+
+@pytest.mark.parametrize(
+    ("residual", "z0", "solution", "slope"),
+    [
+        (lambda z, a: z**3 - 4 * a, 0.0, 2.0, 1 / 3),
+        (lambda z, a: np.sqrt(z) - a, 0.0, 4.0, 4.0),
+        (lambda z, a: np.sqrt(1 - z) - a, 1.0, -3.0, -4.0),
+        (lambda z, a: z**3 - 4 * a, np.zeros(3), 2.0, 1 / 3),
+    ],
+)
+def test_a_start_where_the_jacobian_is_singular_or_infinite(residual, z0, solution, slope):
+    tape = ax.trace(lambda a: ax.root(residual, z0, a), 2.0)
+    assert_allclose(tape(2.0), solution)
+    assert_allclose(tape.jacobian(2.0), slope)

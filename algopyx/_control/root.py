@@ -55,7 +55,10 @@ class Root(Primitive):
     def _direction(self) -> Routine:
         def direction(*inputs: Value) -> list[Value]:
             (residual,), _ = inline(self.body, inputs[:-1])
-            return [_solved(_jacobian(residual, inputs[0]), inputs[-1])]
+            jacobian = _jacobian(residual, inputs[0])
+            step = _solved(jacobian, inputs[-1])
+            # An infinite slope would give a step of zero, which looks like convergence.
+            return [step + 0.0 * jacobian[0] if jacobian.size == 1 else step]
 
         return Routine.build([*self.body.input_shapes, *self.body.output_shapes], direction)
 

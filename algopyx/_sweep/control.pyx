@@ -94,6 +94,7 @@ cpdef enum Failure:
 cdef enum:
     MOST_STEPS = 400
     MOST_HALVINGS = 60
+    MOST_NUDGES = 8
     SLOW_STEPS = 8  # so many steps in a row that hardly shrink, at the end, are the mark of a singular Jacobian
 
 cdef struct Root:
@@ -188,18 +189,34 @@ cdef bint is_rounding(const Newton* w) noexcept nogil:
     return True
 
 
+cdef int nudge(Newton* w, int count) except -1 nogil:
+    """Tries a point nearby, on alternate sides and further each time. Moves there if the residual is finite."""
+    cdef i64 n = w.spec.n, i
+    cdef double share = (-1e-3 if count & 1 else 1e-3) * (1 << count)
+    for i in range(n):  # no two entries move alike, since a symmetry may be what makes the Jacobian singular
+        w.trial[i] = w.z[i] + share * (1.0 + <double>i / n) * (fabs(w.z[i]) if w.z[i] else 1.0)
+    if attempt(w, &w.spec.residual, w.trial, w.trial_r, NULL) < INFINITY:
+        memcpy(w.z, w.trial, n * sizeof(double))
+        memcpy(w.r, w.trial_r, n * sizeof(double))
+    return 0
+
+
 cdef int iterate(Newton* w, double* singular) except -1 nogil:
     """Ends at a zero residual, or where the step is lost in rounding errors."""
     cdef i64 n = w.spec.n, slow = 0
     cdef double start = norm(w.z, n), size = 0.0, last = 0.0, scale = start
-    cdef int failure = TOO_MANY_STEPS
+    cdef int failure = TOO_MANY_STEPS, nudges = 0
     for _ in range(MOST_STEPS):
         if norm(w.r, n) == 0.0:
             failure = 0
             break
         size, scale = attempt(w, &w.spec.direction, w.z, w.r, w.step), norm(w.z, n)
         if size == INFINITY:
-            return NO_DIRECTION
+            if nudges == MOST_NUDGES:
+                return NO_DIRECTION
+            nudge(w, nudges)
+            nudges += 1
+            continue
         if is_rounding(w) or damped(w, size, 0 if size <= 1e-10 * scale else MOST_HALVINGS) == 0.0:
             failure = NO_PROGRESS if size > 1e-7 * scale and size > 1e-15 * max(start, 1.0) else 0
             slow = slow if size > 0.1 * last else 0
