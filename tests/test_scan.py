@@ -185,3 +185,13 @@ def test_a_signal_stops_an_endless_loop():
 def test_polynomials():
     result, _ = ax.scan(lambda s, _: (s * s, None), ax.UTPM([[1.0], [1.0], [0.0]]), length=2)
     assert_allclose(result.data[:, 0], [1, 4, 6])
+
+
+def test_any_part_of_a_tree_may_be_none():
+    def step(state, x):
+        assert state[1] is None and x["unused"] is None
+        return (state[0] + x["row"], None), (None, state[0])
+
+    (total, nothing), (no_ys, ys) = ax.scan(step, (0.0, None), {"row": X, "unused": None})
+    assert nothing is None and no_ys is None
+    assert_allclose([*ys, total], [0.0, *np.cumsum(X)])

@@ -99,25 +99,43 @@ def _length(stacks: Sequence[Value], length: int | None) -> int:
     return lengths.pop()
 
 
+def _without_none(tree: Any) -> Any:
+    """With an empty tuple, which has no leaves, for each None."""
+    if isinstance(tree, dict):
+        return {key: _without_none(item) for key, item in tree.items()}
+    if isinstance(tree, tuple):
+        return getattr(tree, "_make", tuple)(map(_without_none, tree))
+    return () if tree is None else tree
+
+
+def _with_none(tree: Any, model: Any) -> Any:
+    """Undoes `_without_none(model)` in a tree of the same structure."""
+    if isinstance(model, dict):
+        return {key: _with_none(tree[key], item) for key, item in model.items()}
+    if isinstance(model, tuple):
+        return getattr(model, "_make", tuple)(map(_with_none, tree, model))
+    return None if model is None else tree
+
+
 class _Tree:
-    """A tuple or dict of arrays on the current tape, or one array, or None."""
+    """A tuple or dict of arrays on the current tape, or one array. Any part may be None."""
 
     def __init__(self, tree: Any) -> None:
-        self.is_none, self.values = tree is None, list[Value]()
-        self.structure = Structure.of(() if tree is None else tree, self.values, as_result)
+        self.model, self.values = tree, list[Value]()
+        self.structure = Structure.of(_without_none(tree), self.values, as_result)
         self.dtypes = [dtype_of(leaf) for leaf in self._leaves(tree)]
 
     def _leaves(self, tree: Any) -> list[Any]:
-        return self.structure.leaves(() if tree is None else tree, "the state")
+        return self.structure.leaves(_without_none(tree), "the state")
 
     def traced(self, values: Sequence[Value]) -> Any:
-        return None if self.is_none else self.structure.build(map(wrap, values, self.dtypes))
+        return _with_none(self.structure.build(map(wrap, values, self.dtypes)), self.model)
 
     def like(self, tree: Any, name: str) -> list[Value]:
         """The leaves of another tree, which must have this one's structure and shapes."""
-        if (tree is None) != self.is_none:
+        if (tree is None) != (self.model is None):
             raise ValueError(f"{name} must be None exactly if the first state is")
-        return [] if tree is None else values_of(self.structure, tree, name)
+        return values_of(self.structure, _without_none(tree), name)
 
     def widen(self, tree: Any) -> bool:
         """Makes the dtypes wide enough for another tree too. Says whether any had to change."""
