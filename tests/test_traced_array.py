@@ -12,6 +12,7 @@ from replay import M, X, assert_replays, cases, count_traces
 import algopyx as ax
 from algopyx._tracing.convert import as_value
 from algopyx._tracing.recording import Recording
+from algopyx._tracing.ufuncs import rule_of
 
 ROWS, MASK = np.array([2, 0, 2]), np.array([True, False, True, True])
 KEYS = [
@@ -509,3 +510,10 @@ def test_filling_an_array_grows_the_tape_linearly(f):
 
     assert links(400) < 2.1 * links(200)
     assert_replays(lambda x: f(x, 30), X / 4)
+
+
+def test_a_ufunc_is_not_known_by_its_name_alone():
+    class Namesake:
+        __name__ = "gamma"
+
+    assert rule_of(Namesake(), np.dtype(float)) is None

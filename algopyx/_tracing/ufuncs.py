@@ -5,6 +5,7 @@ from functools import cache, partial
 from typing import Any
 
 import numpy as np
+from scipy import special
 
 from algopyx._kernels.functions import CODES
 from algopyx._tape.value import Value, function, where
@@ -61,7 +62,7 @@ def rule_of(ufunc: np.ufunc, dtype: np.dtype) -> Rule | None:
     if dtype.kind == "u" or (dtype.kind == "i" and dtype.itemsize < 8):
         return None  # these wrap around
     rule, name = UFUNCS.get(ufunc) or _BASIC.get(ufunc), ufunc.__name__
-    if rule is None and name in CODES:
+    if rule is None and name in CODES and ufunc in (getattr(np, name, None), getattr(special, name, None)):
         rule = partial(function, name)
         if dtype is FLOAT:
             FUNCTION_CODES[ufunc] = CODES[name], name
