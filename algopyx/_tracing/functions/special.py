@@ -13,21 +13,22 @@ from algopyx._errors import TraceError
 from algopyx._ops import bessel, softmax
 from algopyx._ops import elementary as el
 from algopyx._ops import special as ops
+from algopyx._ops.nesting import Variable
 from algopyx._tape.elementwise import Elementwise
-from algopyx._tape.graph import Kind
 from algopyx._tape.value import Value, or_zeros, where
 from algopyx._tracing.array import Traced
 from algopyx._tracing.convert import as_traced, as_value, carries_derivative, concrete, wrap
 from algopyx._tracing.dispatch import UFUNCS, deliver, implements_ufunc, intercepts
+from algopyx._tracing.recording import current
 
 
 def varies(value: Value) -> bool:
-    """Whether the value has a derivative with respect to the first argument of the traced function."""
-    variables = next((node for node in range(value.node + 1) if value.graph.kind(node) == Kind.INPUT), None)
+    """Whether the value has a derivative by the first argument of the traced function, or of an inner one."""
+    x = current().argument_nodes[0]
     pending, seen = [value], {value}
     while pending:
         value = pending.pop()
-        if value.node == variables:
+        if value.node == x or type(value.primitive) is Variable:
             return True
         primitive, args = value.primitive, value.args
         if isinstance(primitive, Elementwise):
