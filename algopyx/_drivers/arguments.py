@@ -81,6 +81,8 @@ def fingerprint(leaf: Any, depth: int = 4) -> str:
     """A text that changes whenever the leaf does, also if it is changed in place."""
     if leaf is None or type(leaf) in (bool, int, str, bytes, float, _Container):
         return repr(leaf)
+    if type(leaf) is np.int64:  # what a loop over np.arange gives
+        return repr(int(leaf))
     if type(leaf) is np.ndarray and leaf.dtype.kind != "O":
         return f"{leaf.dtype} array of shape {leaf.shape} {_digest(leaf.tobytes())}"
     if isinstance(leaf, MethodType):

@@ -116,7 +116,8 @@ def explain_nan(derivative: Value, inputs: dict[Value, np.ndarray]) -> str:
     graph = derivative.graph
     site = origin_of_nan(derivative, evaluator_at(inputs))[1]
     reasons = (graph.primitive(node).undefined for node in graph.kernels() if graph.site_of(node) == site)
-    return located(next(filter(None, reasons), _GENERAL_ADVICE), site)
+    reason = next(filter(None, reasons), _GENERAL_ADVICE)
+    return located(f"{reason[0].upper()}{reason[1:].removesuffix('.')}.", site)
 
 
 def explain_undefined(effects: list[int], inputs: dict[Value, np.ndarray]) -> None:
