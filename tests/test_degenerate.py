@@ -372,3 +372,26 @@ def test_pinv_along_a_line_that_raises_the_rank(scale):
     np.testing.assert_allclose(tape.jvp(a, tangent), tangent / scale**2 / 4)
     with pytest.raises(ax.DerivativeError, match="raises"):
         tape.taylor(a, tangent, 2)
+
+
+def polar_factor(a):
+    u, _, v_t = la.svd(a)
+    return u @ v_t
+
+
+def lower_projector(a):
+    q = la.eigh(sym(a))[1][:, :2]
+    return q @ q.T
+
+
+@pytest.mark.parametrize("function", [polar_factor, lower_projector])
+@pytest.mark.parametrize("gap", [1e-7, 1e-9])
+def test_second_derivatives_of_close_vectors_are_refused_by_every_route(function, gap):
+    def f(a):
+        return function(a)[0, 1]
+
+    a, v = ROTATION * [1, 1 + gap, 2, 3] @ ROTATION.T, LEFT[:4]
+    with pytest.raises(ax.DerivativeError):
+        ax.hvp(f)(a, v)
+    with pytest.raises(ax.DerivativeError):
+        ax.grad(lambda x: np.sum(ax.grad(f)(x) * v))(a)

@@ -170,7 +170,8 @@ class Resolvent(Alias):
         system, z = Eigensystem(*args[1:4]), args[4]
         q, z_bar = system.vectors, system.resolvent(y_bar)
         q_bar = -scale_columns(z_bar, column_products(q, z)) - scale_columns(y, column_products(q, y_bar))
-        a_bar = z_bar @ y.mT + (system.resolvent(q_bar) - scale_columns(q, column_products(z_bar, y))) @ q.mT
+        twice_divided = scale_columns(z_bar, gaps.spoiler(gaps.beside(gaps.close_neighbours(system.plain_values, 2))))
+        a_bar = twice_divided @ y.mT + (system.resolvent(q_bar) - scale_columns(q, column_products(z_bar, y))) @ q.mT
         return [None, None, None, a_bar.sum_to(system.matrix.shape), z_bar.sum_to(z.shape)]
 
     def coefficient(self, y: Series, args: Sequence[Series], d: int) -> Derivative:

@@ -112,12 +112,14 @@ class SingularSystem(NamedTuple):
         together = (p + mirrored) * gaps.off_diagonal_inverse(gaps.differences(s))
         apart = (p - mirrored) * gaps.off_diagonal_inverse(as_row(s) + as_column(s))
         narrow = gaps.beside(self.close_neighbours(divisions))
+        # A derivative of this rule divides by the gaps once more.
+        again = s * where(gaps.beside(self.close_neighbours(divisions + 1)), nan, 0.0)
         if not left:
-            return v @ scale_columns(together - apart, 0.5 * gaps.spoiler(narrow))
+            return v @ scale_columns(together - apart, overridden(0.5 * gaps.spoiler(narrow), again))
         change = u @ (0.5 * (together + apart))
         if u.shape[-2] > u.shape[-1]:
             change = change + scale_columns(z - u @ p, 1.0 / s)
-        return scale_columns(change, gaps.spoiler(narrow + self.vanishing))
+        return scale_columns(change, overridden(gaps.spoiler(narrow + self.vanishing), again))
 
     @property
     def cleaned(self) -> Value:
