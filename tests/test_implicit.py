@@ -157,3 +157,9 @@ def test_a_start_where_the_jacobian_is_singular_or_infinite(residual, z0, soluti
     tape = ax.trace(lambda a: ax.root(residual, z0, a), 2.0)
     assert_allclose(tape(2.0), solution)
     assert_allclose(tape.jacobian(2.0), slope)
+
+
+@pytest.mark.parametrize("z0", [0.0, 1.0, 100.0])
+def test_a_steep_edge_of_the_domain_is_no_root(z0):
+    with pytest.raises(np.linalg.LinAlgError, match="did not converge"):
+        ax.root(lambda z: np.sqrt(z) + 1, z0)

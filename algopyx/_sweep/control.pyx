@@ -205,6 +205,7 @@ cdef int iterate(Newton* w, double* singular) except -1 nogil:
     """Ends at a zero residual, or where the step is lost in rounding errors."""
     cdef i64 n = w.spec.n, slow = 0
     cdef double start = norm(w.z, n), size = 0.0, last = 0.0, scale = start
+    cdef double small_residual = 1e-6 * max(norm(w.r, n), 1.0)
     cdef int failure = TOO_MANY_STEPS, nudges = 0
     for _ in range(MOST_STEPS):
         if norm(w.r, n) == 0.0:
@@ -224,6 +225,8 @@ cdef int iterate(Newton* w, double* singular) except -1 nogil:
         slow, last = slow + 1 if size > 0.1 * last else 0, size
     if failure == TOO_MANY_STEPS and size <= 1e-15 * start:  # a multiple root at zero is never reached
         failure = 0
+    if not failure and size > 1e-7 * scale and norm(w.r, n) > small_residual:  # the step is tiny only by a steep slope
+        failure = NO_PROGRESS
     singular[0] = slow >= SLOW_STEPS and last <= 1e-3 * max(start, scale)
     return failure
 
