@@ -384,8 +384,13 @@ def lower_projector(a):
     return q @ q.T
 
 
-@pytest.mark.parametrize("function", [polar_factor, lower_projector])
-@pytest.mark.parametrize("gap", [1e-7, 1e-9])
+def root_by_hand(a):
+    w, q = la.eigh(sym(a))
+    return (q * np.sqrt(w)) @ q.T
+
+
+@pytest.mark.parametrize("function", [polar_factor, lower_projector, root_by_hand])
+@pytest.mark.parametrize("gap", [1e-6, 1e-9])
 def test_second_derivatives_of_close_vectors_are_refused_by_every_route(function, gap):
     def f(a):
         return function(a)[0, 1]

@@ -57,8 +57,10 @@ class Eigensystem(NamedTuple):
 
     def inverse_gaps(self, divisions: int) -> Value:
         """H, with entries 1 / (w[j] - w[i]), for a result that divides by the gaps so many times in all."""
-        narrow = gaps.beside(gaps.close_neighbours(self.plain_values, divisions))
-        return scale_columns(gaps.off_diagonal_inverse(gaps.differences(self.values)), gaps.spoiler(narrow))
+        narrow, narrow_next = (gaps.beside(gaps.close_neighbours(self.plain_values, divisions + k)) for k in (0, 1))
+        # A derivative of H divides by the gaps once more.
+        factor = overridden(gaps.spoiler(narrow), self.values * where(narrow_next, nan, 0.0))
+        return scale_columns(gaps.off_diagonal_inverse(gaps.differences(self.values)), factor)
 
     def coordinates(self, z: Value, divisions: int) -> Value:
         return self.inverse_gaps(divisions) * (self.vectors.mT @ z)
@@ -239,6 +241,8 @@ class ProbedSpectral(OfEigenvalues):
         inner, count = q.mT @ (y_bar @ q), same.sum(-1)
         g_bar = (same * as_row(inner.diagonal())).sum(-1) / count
         slopes = gaps.divided_differences(system.values, g, args[5:], self.mirrored)
+        narrow = gaps.beside(gaps.close_neighbours(system.plain_values, 2))
+        slopes = overridden(slopes, scale_columns(slopes, gaps.spoiler(narrow)))  # whose derivatives divide again
         limit = where(same - identity_like(q), slopes, 0.0).sum(-1) / where(count > 1.0, count - 1.0, 1.0)
         a_bar = q @ (where(identity_like(q), as_row(limit), slopes) * (inner - g_bar.as_diagonal())) @ q.mT
         return [None, None, None, a_bar.sum_to(system.matrix.shape), g_bar.sum_to(g.shape), None, None]
