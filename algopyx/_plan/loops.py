@@ -80,7 +80,7 @@ def _with_prefetches(steps: list[tuple[int, ...]], streams: list[int], tile: int
     """Asks for the next tile of each stream bit by bit, so that memory works while the steps compute."""
     share = _padded(-(-tile // len(steps)))
     starts = iter(range(tile, 2 * tile, share))
-    mixed = []
+    mixed: list[tuple[int, ...]] = []
     for step in steps:
         if (start := next(starts, None)) is not None:
             mixed += [(StepKind.PREFETCH, 0, k, start, min(start + share, 2 * tile), 0, 0) for k in streams]
