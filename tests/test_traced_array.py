@@ -517,3 +517,8 @@ def test_a_ufunc_is_not_known_by_its_name_alone():
         __name__ = "gamma"
 
     assert rule_of(Namesake(), np.dtype(float)) is None
+
+
+def test_a_comparison_that_was_once_asked_for_floats_still_gives_booleans():
+    rule_of(np.less, np.dtype(float))
+    assert ax.trace(lambda x: np.less(x, 5.0) & np.less(0.0, x), 1.0)(2.0) == 1.0

@@ -162,6 +162,7 @@ def _intercept(replacement: Callable[..., Any], original: Hook, *args: Any, **kw
 
 
 @intercepts("scipy._lib.array_api_compat.common._helpers", "is_writeable_array")
+@intercepts("scipy._external.array_api_compat.common._helpers", "is_writeable_array")  # from SciPy 1.18
 def _is_writeable(array: Any) -> bool:
     """SciPy tells this from the class, and would try to assign to a traced number."""
     return not isinstance(array, Scalar) and array.flags.writeable

@@ -64,7 +64,7 @@ def rule_of(ufunc: np.ufunc, dtype: np.dtype) -> Rule | None:
     rule, name = UFUNCS.get(ufunc) or _BASIC.get(ufunc), ufunc.__name__
     if rule is None and name in CODES and ufunc in (getattr(np, name, None), getattr(special, name, None)):
         rule = partial(function, name)
-        if dtype is FLOAT:
+        if "d" * ufunc.nin + "->d" in ufunc.types:  # the shortcut for scalars always gives a float
             FUNCTION_CODES[ufunc] = CODES[name], name
     return _ON_INTEGERS[ufunc](rule) if rule and dtype.kind == "i" and ufunc in _ON_INTEGERS else rule
 
