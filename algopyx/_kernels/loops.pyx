@@ -10,7 +10,7 @@ from algopyx._kernels.threads cimport parallel_for
 
 
 cdef extern from "tiles.h" nogil:
-    ctypedef void (*TileMove "ax_tile_move")(i64, i64, double*, double*, i64, i64) noexcept nogil
+    ctypedef void (*TileMove "ax_tile_move")(i64, i64, double*, double*, i64, i64, i64) noexcept nogil
     TileMove ax_load_tile, ax_set_tile, ax_add_tile
     ctypedef void (*TileProducts "ax_tile_products")(i64, i64, double*, double*, i64, i64, const double*) noexcept nogil
     TileProducts ax_add_products
@@ -23,7 +23,7 @@ cdef extern from "scalars.h" nogil:
 cpdef enum StepKind:
     VECTOR       # slot[target] = function(slots), over the tile
     EACH_SCALAR  # the same, for a function that has no vector loop
-    MOVE         # between the temporary slot[target] and the operand slot[args[0]], with strides args[1] and args[2]
+    MOVE         # between slot[target], of pitch args[3] or dense, and slot[args[0]], of strides args[1] and args[2]
     PRODUCTS     # a move that adds the temporary times slot[args[3]]
     PREFETCH     # asks for elements args[0] to args[1] of the operand slot[target], which a later tile will read
 
@@ -103,7 +103,7 @@ cdef inline void run_steps(const Step* step, const Step* end, double** slot, i64
             )
         elif step.kind == MOVE:
             (<TileMove><intptr_t>step.function)(
-                rows, cols, slot[step.target], slot[step.args[0]], step.args[1], step.args[2]
+                rows, cols, slot[step.target], slot[step.args[0]], step.args[1], step.args[2], step.args[3] or cols
             )
         elif step.kind == PREFETCH:
             ax_prefetch(slot[step.target], step.args[0], step.args[1])
@@ -223,7 +223,7 @@ cdef int chunked_loop(const i64* spec, double** operands, double* scratch) excep
                 for k in range(loop.partials):
                     ax_add_tile(
                         1, partial[k].size, sums + index * loop.partial_size + partial[k].start,
-                        operands[partial[k].operand] + partial[k].low, 0, 1,
+                        operands[partial[k].operand] + partial[k].low, 0, 1, partial[k].size,
                     )
             wave.first_chunk += count * loop.phases
     return 0

@@ -1,8 +1,8 @@
-/* Moving a dense tile of rows x cols to and from memory with any strides. */
+/* Moving a tile of rows x cols, whose rows are dense and `pitch` apart, to and from memory with any strides. */
 #include "simd.h"
 
 typedef void (*ax_tile_move)(
-    int64_t rows, int64_t cols, double *tile, double *memory, int64_t row_stride, int64_t col_stride);
+    int64_t rows, int64_t cols, double *tile, double *memory, int64_t row_stride, int64_t col_stride, int64_t pitch);
 typedef void (*ax_tile_products)(int64_t, int64_t, double *, double *, int64_t, int64_t, const double *factors);
 
 /* Written as a vector of fixed width, a sum adds in the same order with every instruction set. */
@@ -36,17 +36,17 @@ AX_INLINE void ax_prefetch(const double *values, int64_t start, int64_t stop) {
 /* Short rows go column by column, so that the inner loop is the long one. */
 #define AX_EACH(STATEMENT, step) \
     for (int64_t r = 0; r < rows; r++) { \
-        double *t = tile + r * cols, *m = memory + r * row_stride; \
+        double *t = tile + r * pitch, *m = memory + r * row_stride; \
         AX_SIMD_LOOP for (int64_t c = 0; c < cols; c++) STATEMENT(t[c], m[c * step]); \
     }
 #define AX_EACH_BY_COLUMN(STATEMENT) \
     for (int64_t c = 0; c < cols; c++) { \
         double *t = tile + c, *m = memory + c * col_stride; \
-        for (int64_t r = 0; r < rows; r++, t += cols, m += row_stride) STATEMENT(*t, *m); \
+        for (int64_t r = 0; r < rows; r++, t += pitch, m += row_stride) STATEMENT(*t, *m); \
     }
 #define AX_EACH_STRIDED(STATEMENT) \
     for (int64_t r = 0; r < rows; r++) { \
-        double *t = tile + r * cols, *m = memory + r * row_stride; \
+        double *t = tile + r * pitch, *m = memory + r * row_stride; \
         for (int64_t c = 0; c < cols; c++, m += col_stride) STATEMENT(t[c], *m); \
     }
 #define AX_GET(t, m) t = m
@@ -56,28 +56,28 @@ AX_INLINE void ax_prefetch(const double *values, int64_t start, int64_t stop) {
 #define AX_SHORT_ROWS (cols < 8 && rows > cols)
 
 #define AX_DEFINE_TILES(isa, TARGET, ...) \
-    TARGET static void ax_load_tile_##isa(AX_TILE_ARGUMENTS) { \
+    TARGET static void ax_load_tile_##isa(AX_TILE_ARGUMENTS, int64_t pitch) { \
         if (AX_SHORT_ROWS) AX_EACH_BY_COLUMN(AX_GET) \
         else if (col_stride == 1) AX_EACH(AX_GET, 1) \
         else if (col_stride == 0) AX_EACH(AX_GET, 0) \
         else AX_EACH_STRIDED(AX_GET) \
     } \
-    TARGET static void ax_set_tile_##isa(AX_TILE_ARGUMENTS) { \
+    TARGET static void ax_set_tile_##isa(AX_TILE_ARGUMENTS, int64_t pitch) { \
         if (AX_SHORT_ROWS) AX_EACH_BY_COLUMN(AX_SET) \
         else if (col_stride == 1) AX_EACH(AX_SET, 1) \
         else AX_EACH_STRIDED(AX_SET) \
     } \
-    TARGET static void ax_add_tile_##isa(AX_TILE_ARGUMENTS) { \
-        if (col_stride == 0 && row_stride == 0) memory[0] += ax_sum(tile, NULL, rows * cols); \
+    TARGET static void ax_add_tile_##isa(AX_TILE_ARGUMENTS, int64_t pitch) { \
+        if (col_stride == 0 && row_stride == 0 && pitch == cols) memory[0] += ax_sum(tile, NULL, rows * cols); \
         else if (AX_SHORT_ROWS && row_stride == 0) \
             for (int64_t c = 0; c < cols; c++) { \
                 double sum = 0.0; \
-                for (int64_t r = 0; r < rows; r++) sum += tile[r * cols + c]; \
+                for (int64_t r = 0; r < rows; r++) sum += tile[r * pitch + c]; \
                 memory[c * col_stride] += sum; \
             } \
         else if (AX_SHORT_ROWS) AX_EACH_BY_COLUMN(AX_ADD_TO) \
         else if (col_stride == 0) \
-            for (int64_t r = 0; r < rows; r++) memory[r * row_stride] += ax_sum(tile + r * cols, NULL, cols); \
+            for (int64_t r = 0; r < rows; r++) memory[r * row_stride] += ax_sum(tile + r * pitch, NULL, cols); \
         else if (col_stride == 1) AX_EACH(AX_ADD_TO, 1) \
         else AX_EACH_STRIDED(AX_ADD_TO) \
     } \

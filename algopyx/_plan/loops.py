@@ -42,7 +42,7 @@ def compile_loop(group: Group) -> Call:
     tile = _tile_size(len(group.operations))
     tile_cols = min(lengths[-1], tile)
     tile_rows = min(lengths[-2], tile // tile_cols)
-    if _rows_are_best_alone(strides, tile_cols, len(group.operations)):
+    if group.operations and _rows_are_best_alone(strides, tile_cols, len(group.operations)):
         tile_rows = 1
     steps = _Steps(group, lengths, strides, tile_rows, tile_cols)
     streams = [k for k, s in enumerate(strides) if s[-1] == 1 and s[-2] in (0, lengths[-1]) and size >= _BEYOND_CACHE]
@@ -169,8 +169,8 @@ class _Steps:
             self._reusable.add(slot)
         return slot
 
-    def _move(self, function: int, slot: int, operand: int) -> tuple[int, ...]:
-        return (StepKind.MOVE, function, slot, operand, *self._strides[operand][-2:], 0)
+    def _move(self, function: int, slot: int, operand: int, pitch: int = 0) -> tuple[int, ...]:
+        return (StepKind.MOVE, function, slot, operand, *self._strides[operand][-2:], pitch)
 
     def _slot(self, source: int) -> int:
         """Where the tile of a source is, loading it if need be."""
@@ -225,9 +225,11 @@ class _Steps:
 
     def _store(self, source: int, stores: list[tuple[int, Store]]) -> None:
         for operand, store in stores:
-            if source < 0 and not store.adds and self._is_dense(operand):
+            function = kernels.ADD_TILE if store.adds else kernels.SET_TILE
+            if source < 0 and self._strides[~source][-1] == 1 and (pitch := self._strides[~source][-2]):
+                self.each.append(self._move(function, ~source, operand, pitch))
+            elif source < 0 and not store.adds and self._is_dense(operand):
                 self.each.append(self._move(kernels.LOAD_TILE, operand, ~source))
             else:
-                slot = self._slot(source)
-                self.each.append(self._move(kernels.ADD_TILE if store.adds else kernels.SET_TILE, slot, operand))
+                self.each.append(self._move(function, self._slot(source), operand))
             self._release(source)

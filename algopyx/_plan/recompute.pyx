@@ -8,7 +8,7 @@ from algopyx._tape.graph cimport FUNCTION, NONE, PLACE, VIEW, Graph, Ints, Node,
 from math import prod
 
 cdef enum:
-    FEWEST_ELEMENTS = 16384
+    FEWEST_ELEMENTS = 2048
     MOST_OPERATIONS = 4
 
 
