@@ -116,3 +116,13 @@ def test_a_nan_is_noticed_anywhere_in_a_long_result(at, shift):
     x[at] = -1.0
     assert tape.gradient(x)[at] == 0.0
     assert np.isfinite(tape.gradient(x)).all()
+
+
+@pytest.mark.parametrize("size", [300, 70_000])
+def test_coefficients_are_computed_straight_into_the_result(size):
+    x, v = np.random.default_rng(2).uniform(0.5, 1.0, size=(2, size))
+    tape = ax.trace(lambda x: (np.exp(x), x, np.stack([x * x, x * x, np.ones(size)])), x)
+    growth, line, stacked = tape.taylor(x, v, 2)
+    assert_close(growth, np.exp(x) * [v**0, v, v**2 / 2], 1e-15, "exp")
+    assert_close(line, [x, v, 0 * v], 0, "x")
+    assert_close(stacked, [[c, c, 0 * c + (d == 0)] for d, c in enumerate([x * x, 2 * x * v, v * v])], 1e-15, "stack")

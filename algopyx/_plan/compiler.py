@@ -63,9 +63,10 @@ def _emit(graph: Graph, inputs: list[int], roots: list[int], count: int, late_in
     outputs = normal.outputs(roots[:count])
     effects = normal.effects(roots[count:])
     inputs = [normal.copy_of(node) for node in inputs]
-    schedule = Schedule(normal.graph, outputs + effects, normal.late, fuse)
+    schedule = Schedule(normal.graph, [node for parts in outputs for node, _ in parts] + effects, normal.late, fuse)
     if fuse and (again := Recomputer(schedule)).graph is not None:
-        inputs, outputs, effects = ([again.copy_of(node) for node in nodes] for nodes in (inputs, outputs, effects))
-        schedule = Schedule(again.graph, outputs + effects, again.late, fuse)
+        inputs, effects = ([again.copy_of(node) for node in nodes] for nodes in (inputs, effects))
+        outputs = [[(again.copy_of(node), offset) for node, offset in parts] for parts in outputs]
+        schedule = Schedule(again.graph, [node for parts in outputs for node, _ in parts] + effects, again.late, fuse)
     shapes = [graph.shape(node) for node in roots[:count]]
     return Emitter(schedule, inputs, outputs, shapes, len(inputs) - late_inputs)

@@ -7,6 +7,7 @@ from libc.string cimport memcpy
 from algopyx._kernels.functions cimport ARITHMETIC_COUNT, function_table
 from algopyx._kernels.kernel cimport Kernel, i64
 from algopyx._plan.memory cimport ARENA, Memory
+from algopyx._plan.passes cimport parts_tile
 from algopyx._plan.schedule cimport Schedule
 from algopyx._sweep.program cimport ABSOLUTE, WORKSPACE, ArrayInfo, Binding, Instruction, Operand, Program, Words
 from algopyx._tape.graph cimport ARRAY, KERNEL, NONE, PLACE, SCALAR, VIEW, Graph, Node, args_of, scalar_of
@@ -47,8 +48,11 @@ cdef class Emitter:
         self.schedule, self.graph, self.memory = schedule, schedule.graph, Memory(schedule)
         self.program = Program([self.graph.shape(node) for node in inputs], output_shapes)
         self.calls, self.tiled, self.buffers, self.code, self.loaded = {}, {}, {}, Words(), []
-        for base, node in enumerate(inputs + outputs):
+        for base, node in enumerate(inputs):
             self.memory.pin(node, base, 0)
+        for base, parts in enumerate(outputs, len(inputs)):
+            for node, offset in parts:
+                self.memory.pin(node, base, offset)
         self.place_constants()
         while start < schedule.count:
             node, stop = schedule.order.at[start], start
@@ -165,29 +169,13 @@ cdef class Emitter:
         if total in self.tiled:
             return not self.tiled[total]
         self.memory.allocate(total)
-        self.tiled[total] = self.parts_tile(total, self.graph.args(total))
-        if self.tiled[total] or (alone and self.parts_tile(total, [place])):
+        self.tiled[total] = parts_tile(self.graph, total, self.graph.args(total))
+        if self.tiled[total] or (alone and parts_tile(self.graph, total, [place])):
             return False
         size = prod(self.graph.shape(total))
         self.begin(CLEAR, self.pooled([size]), 0.1 * size, None)
         self.add_operand(self.memory.operand(total), 0)
         return True
-
-    cdef bint parts_tile(self, int total, list places) except -1:
-        """Whether these places are dense, and cover the total once."""
-        cdef list spans = []
-        cdef int place
-        for place in places:
-            shape = self.graph.shape(args_of(self.graph, place)[0])
-            if self.graph.tuples[self.graph.nodes[place].code] != dense_strides(shape):
-                return False
-            spans.append((self.graph.nodes[place].offset, prod(shape)))
-        end = 0
-        for start, size in sorted(spans):
-            if start != end:
-                return False
-            end += size
-        return end == prod(self.graph.shape(total))
 
     # Kernels and loops
 
@@ -277,7 +265,7 @@ cdef class Emitter:
         cdef int node, total
         cdef list bands = [
             (node, Band(store, 0, True))
-            for store, (node, _) in enumerate(written) if self.memory.places[node].base >= 0
+            for store, (node, _) in enumerate(written) if self.is_whole_output(node)
         ]
         for total, parts in targets.items():
             layouts = [graph.layout(node) for node in parts]
@@ -290,8 +278,12 @@ cdef class Emitter:
                 self.memory.allocate(total)
                 self.tiled[total] = False
                 store = len(written) + places.index(parts[offsets.index(0)])
-                bands.append((total, Band(store, margin, self.memory.places[total].base >= 0)))
+                bands.append((total, Band(store, margin, self.is_whole_output(total))))
         return bands
+
+    cdef bint is_whole_output(self, int node) except -1:
+        cdef i64 base = self.memory.places[node].base
+        return base >= 0 and (<ArrayInfo*>self.program.arrays.data)[base].size == prod(self.graph.shape(node))
 
     cdef Operand new_nan_flag(self, i64 array) noexcept:
         (<ArrayInfo*>self.program.arrays.data)[array].nan_flag = self.memory.registers

@@ -13,6 +13,7 @@ from math import prod
 from algopyx._tape.layout import dense_strides
 
 cdef enum:
+    LARGE_PART = 256          # elements
     MOST_MERGED = 64          # parts; without a limit, a chain of n sums would be copied n times
     WORTH_RECOMPUTING = 8192  # elements from which cheap arithmetic costs less than reading its result back
 
@@ -108,6 +109,23 @@ def with_short_last_axis(Graph graph, int short, int fewest_elements):
     return found
 
 
+cdef bint parts_tile(Graph graph, int total, list places) except -1:
+    """Whether these places are dense, and cover the total once."""
+    cdef list spans = []
+    cdef int place
+    for place in places:
+        shape = graph.shape(args_of(graph, place)[0])
+        if graph.tuples[graph.nodes[place].code] != dense_strides(shape):
+            return False
+        spans.append((graph.nodes[place].offset, prod(shape)))
+    end = 0
+    for start, size in sorted(spans):
+        if start != end:
+            return False
+        end += size
+    return end == prod(graph.shape(total))
+
+
 cdef Graph sharing_tables(Graph source):
     """An empty graph in which the numbers of shapes, constants and primitives mean what they do in `source`."""
     cdef Graph graph = Graph()
@@ -122,7 +140,7 @@ cdef class Normalizer:
     - Each PLACE is an argument of exactly one TOTAL, and a TOTAL has no other arguments.
     - A VIEW reads an array that is in memory, and a kernel gets strided arguments only if it takes them.
     - A scalar operation reads registers; COPY loads one.
-    - Each output is an array of its own that is written at every call.
+    - Each output is made of arrays of its own that are written at every call.
     - A product that feeds one sum is merged into it, and so is a total that feeds one total.
     """
 
@@ -170,25 +188,44 @@ cdef class Normalizer:
         return kernels
 
     def outputs(self, list nodes):
+        """For each node, the arrays that are computed straight into its output, each with its offset there."""
         cdef list result = []
         cdef set taken = set()
-        cdef int node, own, whole
+        cdef int node, own, place
         for node in nodes:
-            own = whole = self.copies.at[node]
+            own = self.copies.at[node]
             if 0 in self.graph.shape(own):
-                result.append(self.total_of([], self.graph.nodes[own].shape, True))
-                continue
-            if self.graph.nodes[own].kind == VIEW and self.is_dense(own):
-                if prod(self.graph.shape(own)) == prod(self.graph.shape(args_of(self.graph, own)[0])):
-                    whole = args_of(self.graph, own)[0]
-            if (
-                self.graph.nodes[whole].kind not in (FUNCTION, KERNEL, TOTAL) or self.graph.nodes[whole].shape == 0
-                or not self.late[whole] or whole in taken
-            ):
-                whole = self.total_of([self.whole_place(own, True)], self.graph.nodes[own].shape, True)
-            taken.add(whole)
-            result.append(whole)
+                result.append([(self.total_of([], self.graph.nodes[own].shape, True), 0)])
+            elif self.contract and self.uses.at[node] == 2 and self.is_stack(own):
+                result.append([
+                    (self.written(args_of(self.graph, place)[0], taken), self.graph.nodes[place].offset)
+                    for place in self.graph.args(own)
+                ])
+            else:
+                result.append([(self.written(own, taken), 0)])
         return result
+
+    cdef bint is_stack(self, int node) except -1:
+        """Whether large arrays lie end to end in it, as the coefficients of a polynomial do."""
+        cdef Graph graph = self.graph
+        if graph.nodes[node].kind != TOTAL or prod(graph.shape(node)) < LARGE_PART * graph.nodes[node].count:
+            return False
+        return parts_tile(graph, node, graph.args(node))
+
+    cdef int written(self, int node, set taken) except -1:
+        """An array with the node's entries that is written at every call, and is not yet part of an output."""
+        cdef Graph graph = self.graph
+        cdef int whole = node
+        if graph.nodes[node].kind == VIEW and self.is_dense(node):
+            if prod(graph.shape(node)) == prod(graph.shape(args_of(graph, node)[0])):
+                whole = args_of(graph, node)[0]
+        if (
+            graph.nodes[whole].kind not in (FUNCTION, KERNEL, TOTAL) or graph.nodes[whole].shape == 0
+            or not self.late[whole] or whole in taken
+        ):
+            whole = self.total_of([self.whole_place(node, True)], graph.nodes[node].shape, True)
+        taken.add(whole)
+        return whole
 
     cdef int add(self, int kind, int code, int shape, long long offset, int* args, int count, bint late) except -1:
         self.late.append(late)

@@ -18,6 +18,7 @@ cnp.import_array()
 
 cdef enum:
     WORTH_RELEASING_GIL = 3000  # nanoseconds
+    LARGEST_KEPT_BLOCK = 4000000  # doubles
 
 
 cdef class Words:
@@ -135,6 +136,9 @@ cdef class Program:
         raise error(located(message, site))
 
     cdef object new_workspace(self):
+        # glibc keeps twice the largest block that it has seen freed. With less, it would give the pages of several
+        # large results back to the system after each call.
+        np.empty(min(sum([prod(shape) for shape in self.output_shapes]), LARGEST_KEPT_BLOCK))
         block = np.empty(self.workspace_size + 8)
         self.set_up(aligned_start(block))
         return block
