@@ -8,14 +8,5 @@ typedef void (*ax_tile)(
     const ax_product *p, int64_t row, int64_t column, int64_t rows, int64_t columns, int64_t depth, const double *a,
     const double *b, int64_t b_down, int accumulate);
 
-#define AX_LANES 2
-#include "dense_loops.h"
-#undef AX_LANES
-#if defined(__x86_64__)
-#define AX_LANES 4
-#include "dense_loops.h"
-#undef AX_LANES
-#define AX_LANES 8
-#include "dense_loops.h"
-#undef AX_LANES
-#endif
+#define AX_BODY "dense_loops.h"
+#include "each_width.h"

@@ -93,16 +93,10 @@ static double ax_sinc_recurrence(double n, double x) {
 #define AX_DEFINE_SCALAR(name, arity, cost, formula) static double ax_##name(double a, double b) { return formula; }
 AX_ONE_AT_A_TIME(AX_DEFINE_SCALAR)
 
-#define AX_LANES 2
-#include "vector_math.h"
-#undef AX_LANES
+#define AX_BODY "vector_math.h"
+#include "each_width.h"
+
 #if defined(__x86_64__)
-#define AX_LANES 4
-#include "vector_math.h"
-#undef AX_LANES
-#define AX_LANES 8
-#include "vector_math.h"
-#undef AX_LANES
 #define AX_LOOP_OF(name) (ax_isa() == AX_AVX512 ? name##_x8 : AX_SCALAR_OF(name))
 /* One number is not worth the wide registers, which slow some processors down. */
 #define AX_SCALAR_OF(name) (ax_isa() == AX_BASELINE ? name##_x2 : name##_x4)

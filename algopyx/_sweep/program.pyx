@@ -138,7 +138,8 @@ cdef class Program:
     cdef object new_workspace(self):
         # glibc keeps twice the largest block that it has seen freed. With less, it would give the pages of several
         # large results back to the system after each call.
-        np.empty(min(sum([prod(shape) for shape in self.output_shapes]), LARGEST_KEPT_BLOCK))
+        if self.output_count > 1:
+            np.empty(min(sum([prod(shape) for shape in self.output_shapes]), LARGEST_KEPT_BLOCK))
         block = np.empty(self.workspace_size + 8)
         self.set_up(aligned_start(block))
         return block
