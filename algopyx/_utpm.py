@@ -11,9 +11,10 @@ from typing import Any, NoReturn
 import numpy as np
 from numpy.lib.mixins import NDArrayOperatorsMixin
 
-from algopyx._drivers.eager import apply, holds_polynomial
+from algopyx._drivers.eager import apply, holds_polynomial, mapped
 from algopyx._drivers.polynomial import Polynomial, common_axes
 from algopyx._drivers.structure import real_array
+from algopyx._errors import DerivativeError
 from algopyx._tape.layout import Shape
 from algopyx._tracing.array import TracedArray
 from algopyx._tracing.scalar import TracedScalar
@@ -23,6 +24,8 @@ Method = Callable[..., Any]
 # A number that is an operand of these is a parameter, so that a new one is not traced again.
 _ARITHMETIC = {np.add, np.subtract, np.multiply, np.divide, np.maximum, np.minimum}
 _ARITHMETIC |= {np.less, np.less_equal, np.greater, np.greater_equal, np.equal, np.not_equal}
+# Where repeated values leave the vectors without a series, the values still have one.
+_VALUES_AMONG_VECTORS: dict[Method, int] = {np.linalg.eigh: 0, np.linalg.svd: 1}
 _NUMBERS = (float, int, np.float64, np.int64)
 _WAY_OUT = "which would drop its higher coefficients; its base point is u.data[0, 0]"
 
@@ -30,6 +33,11 @@ _WAY_OUT = "which would drop its higher coefficients; its base point is u.data[0
 @cache
 def _method(name: str) -> Method:
     return lambda operand, *args, **kwargs: getattr(operand, name)(*args, **kwargs)
+
+
+def _at_base(function: Method, args: tuple[Any, ...], kwargs: dict[str, Any]) -> Any:
+    args, kwargs = mapped(lambda leaf: leaf.data[0, 0] if isinstance(leaf, Polynomial) else leaf, (args, kwargs))
+    return function(*args, **kwargs)
 
 
 def _in_place(ufunc: np.ufunc) -> Method:
@@ -104,7 +112,16 @@ class UTPM(Polynomial, NDArrayOperatorsMixin):
         return apply(ufunc, inputs, kwargs)
 
     def __array_function__(self, function: Method, types: Any, args: tuple[Any, ...], kwargs: dict[str, Any]) -> Any:
-        return apply(function, args, kwargs, like=self)
+        try:
+            return apply(function, args, kwargs, like=self)
+        except DerivativeError as error:
+            if function not in _VALUES_AMONG_VECTORS or not isinstance(
+                plain := _at_base(function, args, kwargs), tuple
+            ):
+                raise
+            place = _VALUES_AMONG_VECTORS[function]
+            values = apply(lambda *given, **named: function(*given, **named)[place], args, kwargs)
+            return type(plain)(*[values if k == place else _Undefined(error) for k in range(len(plain))])
 
     __iadd__, __isub__, __imul__ = _in_place(np.add), _in_place(np.subtract), _in_place(np.multiply)
     __itruediv__, __ifloordiv__ = _in_place(np.divide), _in_place(np.floor_divide)
@@ -202,3 +219,18 @@ class _Flat:
 def _entries(data: np.ndarray) -> np.ndarray:
     """With D and P last, any index and any broadcast means what it does for a plain array."""
     return data.transpose(*range(2, data.ndim), 0, 1)
+
+
+class _Undefined(UTPM):
+    """One of several results, which has no series. Any use of it raises the reason."""
+
+    def __init__(self, error: DerivativeError) -> None:
+        self._reason = str(error)
+
+    def __getattr__(self, name: str) -> Any:
+        if name == "data":
+            raise DerivativeError(self._reason)
+        return super().__getattr__(name)
+
+    def __repr__(self) -> str:
+        return "UTPM(undefined)"
