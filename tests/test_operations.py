@@ -7,9 +7,13 @@ from pathlib import Path
 import numpy as np
 import pytest
 from checker import Case, check
+from saved import savable_opcodes
 
+import algopyx as ax
+from algopyx._drivers.sweeps import Job
 from algopyx._kernels.functions import CODES
 from algopyx._tape.graph import ELEMENTWISE
+from algopyx._tape.routine import Routine
 
 FAMILIES = sorted(path.stem for path in (Path(__file__).parent / "cases").glob("*.py"))
 ROWS = {
@@ -34,3 +38,24 @@ def test_the_checker_finds_a_wrong_rule(monkeypatch, planted):
     monkeypatch.setitem(ELEMENTWISE, CODES["sqrt"], replace(ELEMENTWISE[CODES["sqrt"]], **planted))
     with pytest.raises(AssertionError):
         check(Case("sqrt", np.sqrt, [0.5, 2.0]))
+
+
+def second_order(sweep):
+    pulled = sweep.pulled([sweep.one().broadcast_to(y.shape) for y in sweep.ys])
+    return [pulled, *sweep.pushed([pulled, *sweep.ys], sweep.x)]
+
+
+def derivatives_of(case, careful):
+    variant = ax.trace(case.f, case.x)._branches.variants[0]
+    return Routine.extract(*variant.record(Job("", second_order), (), careful))
+
+
+def test_no_opcode_lacks_a_row():
+    """Some opcodes only occur in the derivatives of others, which is where the checker runs them."""
+    missing = {name for _, name in savable_opcodes()}
+    for case in ROWS.values():
+        traced = ax.trace(case.f, case.x)._branches.variants[0].routine
+        for graph in (traced.graph, derivatives_of(case, False).graph, derivatives_of(case, True).graph):
+            primitives = filter(None, map(graph.primitive, range(graph.length)))
+            missing -= {getattr(primitive, "function", None) or primitive.name for primitive in primitives}
+    assert missing == {"copy"}  # which only the planner adds, after all differentiation

@@ -11,13 +11,12 @@ from functools import partial
 
 import numpy as np
 from saved import SAMPLES, bytes_of, opcodes_in, opened, savable_opcodes, sealed
-from test_operations import ROWS
+from test_operations import ROWS, derivatives_of
 from test_samples import results_of
 
 import algopyx as ax
 from algopyx._drivers.branches import Branches
 from algopyx._drivers.structure import Structure
-from algopyx._drivers.sweeps import Job
 from algopyx._drivers.variant import Variant
 from algopyx._kernels.functions import arity
 from algopyx._tape.routine import Routine
@@ -25,11 +24,6 @@ from algopyx._tape.value import function
 
 LARGEST_SAMPLE = 50_000  # bytes
 Halves = namedtuple("Halves", ["first", "second"])
-
-
-def second_order(sweep):
-    pulled = sweep.pulled([sweep.one().broadcast_to(y.shape) for y in sweep.ys])
-    return [pulled, *sweep.pushed([pulled, *sweep.ys], sweep.x)]
 
 
 def tape_of(routine):
@@ -55,8 +49,7 @@ def candidates():
         yield name, ax.trace(case.f, case.x), case.x
     for name, case in ROWS.items():
         for careful in (False, True):
-            recorded = ax.trace(case.f, case.x)._branches.variants[0].record(Job("", second_order), (), careful)
-            yield f"{name} {'careful ' * careful}derivatives", tape_of(Routine.extract(*recorded)), case.x
+            yield f"{name} {'careful ' * careful}derivatives", tape_of(derivatives_of(case, careful)), case.x
     for name in sorted(name for kind, name in savable_opcodes() if kind == "function" and arity(name) <= 2):
         yield name, tape_of(Routine.build([(2,)], partial(function_alone, name))), [0.3, 0.6]
 
