@@ -5,6 +5,7 @@ import pytest
 from checker import Case, check, slope
 from numpy.testing import assert_allclose
 from scipy import stats
+from versions import OLD_SCIPY
 
 import algopyx as ax
 
@@ -43,6 +44,8 @@ def test_continuous(name):
         frozen, points = family(*shapes, loc=p[0], scale=p[1]), np.append(POINTS, [-np.inf, np.inf])
         return np.stack([method(points) for method in (frozen.cdf, frozen.sf, frozen.logcdf, frozen.logsf)])
 
+    if OLD_SCIPY and name in ("gumbel_r", "genextreme", "beta"):
+        pytest.skip("this SciPy rounds a tail to zero, or computes it with a private ufunc")
     compare(tails, [0.1, 1.3])
 
 

@@ -19,6 +19,7 @@ import scipy.special
 import scipy.stats
 from numpy import asarray, zeros
 from replay import M, X, assert_replays, cases, count_traces
+from versions import OLD_SCIPY
 
 import algopyx as ax
 
@@ -141,7 +142,8 @@ def domain_error_is_caught(x):
         lambda x: np.frompyfunc(math.sin, 1, 1)(x).astype(float) + sum(i * v for (i,), v in np.ndenumerate(x)),
         lambda x: np.linalg.det([[x[0], 1], x[2:]]) + np.maximum.reduce([x, X + 0.1]) + np.r_[x[0], 1, x[2:]],
         lambda x: np.polynomial.Polynomial(x)(X) + np.poly1d(x)(X),
-        lambda x: x * X[[np.argmax(x), 0]].sum() + X[0, ...][x[0] > 0.5].sum() + scipy.stats.pearsonr(x, M[0])[0],
+        lambda x: x * X[[np.argmax(x), 0]].sum() + X[0, ...][x[0] > 0.5].sum(),
+        *([] if OLD_SCIPY else [lambda x: x * scipy.stats.pearsonr(x, M[0])[0]]),
         lambda x: x * np.random.default_rng(0).normal(size=4),
     )
 )

@@ -247,16 +247,16 @@ def test_running_out_of_memory_leaves_the_tape_usable():
 
 
 def growth(calls, count):
-    """The bytes that stay allocated, after a first round has filled the caches."""
+    """The bytes that stay allocated, after a first round has filled the caches. A leak shows in every round."""
     tracemalloc.start()
     try:
         sizes = []
-        for rounds in (count // 5, count):
+        for rounds in (count // 5, count, count, count):
             for _ in range(rounds):
                 calls()
             gc.collect()
             sizes.append(tracemalloc.get_traced_memory()[0])
-        return sizes[1] - sizes[0]
+        return np.diff(sizes).min()
     finally:
         tracemalloc.stop()
 

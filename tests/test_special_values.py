@@ -7,6 +7,7 @@ import numpy as np
 import pytest
 from numpy.testing import assert_allclose, assert_array_equal
 from scipy import special as sp
+from versions import OLD_SCIPY
 
 import algopyx as ax
 from algopyx._ops import bessel, elementary, special
@@ -67,7 +68,8 @@ def test_taylor_coefficients(name):
 COMPOSED = [
     *(np.fmax, np.fmin, np.heaviside, np.logaddexp2, np.spacing, np.modf, np.frexp, np.divmod, np.sinc, sp.log_expit),
     *(sp.entr, sp.kl_div, sp.exprel, sp.huber, sp.pseudo_huber, sp.boxcox, sp.boxcox1p, sp.inv_boxcox, sp.cosm1),
-    *(sp.chdtr, sp.pdtrc, sp.gdtr, sp.fdtr, sp.fdtrc, sp.factorial, sp.comb, sp.perm, sp.zeta),
+    *(sp.chdtr, sp.pdtrc, sp.gdtr, sp.factorial, sp.comb, sp.perm, sp.zeta),
+    *(() if OLD_SCIPY else (sp.fdtr, sp.fdtrc)),
 ]
 
 

@@ -2,6 +2,7 @@ import numpy as np
 from cases.elementary import FRACTIONS, POSITIVE, REAL, paired, together
 from checker import Case
 from scipy import special as sp
+from versions import OLD_SCIPY
 
 PROBABILITIES = np.array([0.3, 0.55, 0.7])
 TABLE = np.array([[0.9, -0.4, 1.6], [1.2, 0.5, -0.8]])
@@ -48,7 +49,9 @@ CASES = [
     together(POSITIVE, sp.y0, sp.y1, sp.k0, sp.k1, sp.k0e, sp.k1e),
     in_second(np.array([[0.3], [2.0]]), POSITIVE, sp.jv, sp.yv, sp.iv, sp.kv),
     in_second(2, POSITIVE, sp.ive, sp.kve, sp.jve, sp.yve, sp.yn, sp.kn),
-    in_second(np.array([[0], [3]]), 2 * REAL, sp.spherical_jn, sp.spherical_yn, sp.spherical_in),
+    in_second(
+        np.array([[0], [3]]), 2 * (POSITIVE if OLD_SCIPY else REAL), sp.spherical_jn, sp.spherical_yn, sp.spherical_in
+    ),
     Case("spherical_kn", lambda x: (sp.spherical_kn(1, x), sp.spherical_kn(2, x, derivative=True)), POSITIVE),
     Case("logsumexp", lambda x: (sp.logsumexp(x), sp.logsumexp(x, -1), sp.logsumexp(x, (0,), keepdims=True)), TABLE),
     Case(
