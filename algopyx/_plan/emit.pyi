@@ -6,5 +6,10 @@ class Emitter:
     program: Program
     early_cost: float
     def __init__(
-        self, schedule: Schedule, inputs: list[int], outputs: list[list[tuple[int, int]]], output_shapes: list[Shape], early_inputs: int
+        self,
+        schedule: Schedule,
+        inputs: list[int],
+        outputs: list[list[tuple[int, int]]],
+        output_shapes: list[Shape],
+        early_inputs: int,
     ) -> None: ...

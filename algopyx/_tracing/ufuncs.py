@@ -9,7 +9,7 @@ from scipy import special
 
 from algopyx._kernels.functions import CODES
 from algopyx._tape.value import Value, function, where
-from algopyx._tracing.convert import FLOAT, as_value, cast, dtype_of, layout_of, objects, traced_dtype, wrap
+from algopyx._tracing.convert import as_value, cast, dtype_of, layout_of, objects, traced_dtype, wrap
 from algopyx._tracing.core import FUNCTION_CODES, Handle, Scalar
 from algopyx._tracing.dispatch import HANDLERS, UFUNCS, call_function, call_untraced
 
