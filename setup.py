@@ -16,6 +16,10 @@ UNCHECKED = {"boundscheck": False, "wraparound": False, "cdivision": True}
 JOBS = os.cpu_count() or 1
 
 
+def is_replay_code(source: Path) -> bool:
+    return not {"_kernels", "kernels", "_interpreter"}.isdisjoint(source.parts)
+
+
 def extension(source: Path, replays: bool) -> Extension:
     """Replay code is optimised for speed. Planning code mostly calls Python, and is optimised for build time."""
     return Extension(
@@ -24,7 +28,7 @@ def extension(source: Path, replays: bool) -> Extension:
         include_dirs=[numpy.get_include(), "algopyx/_kernels"],
         define_macros=[("NPY_NO_DEPRECATED_API", "NPY_2_0_API_VERSION"), ("CYTHON_CLINE_IN_TRACEBACK", "0")],
         extra_compile_args=["-O3" if replays else "-O1", *FLAGS],
-        depends=[str(header) for header in Path("algopyx/_kernels").glob("*.h")] if replays else [],
+        depends=[str(header) for header in Path("algopyx/_kernels").rglob("*.h")] if replays else [],
     )
 
 
@@ -44,7 +48,7 @@ def extensions(replays: bool) -> list[Extension]:
     """`cythonize` takes one set of directives for all its modules, so each kind of code has a call of its own."""
     sources = sorted(Path("algopyx").rglob("*.pyx"))
     return cythonize(
-        [extension(source, replays) for source in sources if (source.parent.name in ("_kernels", "_sweep")) == replays],
+        [extension(source, replays) for source in sources if is_replay_code(source) == replays],
         build_dir="build",
         include_path=[".", declare_blas_int()],
         nthreads=JOBS,

@@ -1,17 +1,17 @@
 """Automatic differentiation of NumPy code: trace once, replay in Cython."""
 
-from algopyx import _built, linalg  # noqa: F401
-from algopyx._drivers.checking import check_derivatives
-from algopyx._drivers.control import root, scan
-from algopyx._drivers.custom import primitive, stop_gradient
-from algopyx._drivers.derived import grad, hessian, hvp, jacobian
-from algopyx._drivers.nans import find_nan
-from algopyx._drivers.ode import ode_taylor
-from algopyx._drivers.optimize.solvers import least_squares, minimize
+from algopyx import _build_check, _fronts, linalg  # noqa: F401
+from algopyx._diagnosis.check_derivatives import check_derivatives
+from algopyx._diagnosis.find_nan import find_nan
 from algopyx._drivers.tape import Tape, load, trace
 from algopyx._errors import BranchError, DerivativeError, TraceError
+from algopyx._optimize.minimize import least_squares, minimize
 from algopyx._threads import get_num_threads, set_num_threads
-from algopyx._utpm import UTPM
+from algopyx._transforms.grad import grad, hessian, hvp, jacobian
+from algopyx._transforms.ode_taylor import ode_taylor
+from algopyx._transforms.primitive import primitive, stop_gradient
+from algopyx._transforms.scan import root, scan
+from algopyx._utpm.utpm import UTPM
 
 __version__ = "0.1.0"
 

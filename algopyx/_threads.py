@@ -3,7 +3,7 @@
 import operator
 import os
 
-from algopyx._kernels.threads import pool_size, resize_pool
+from algopyx._kernels.threads.pool import pool_size, resize_pool
 
 
 def set_num_threads(n: int) -> None:

@@ -6,13 +6,13 @@ from typing import Any as _Any
 
 import scipy.linalg as _scipy
 
-from algopyx._drivers import eager as _eager
-from algopyx._lifting import lift_eigh, lift_qr
+from algopyx._scipy.linalg import eigh as _decompositions
+from algopyx._scipy.linalg import solve as _systems
+from algopyx._scipy.linalg import special_matrices as _matrices
 from algopyx._tracing.convert import is_traced as _is_traced
 from algopyx._tracing.core import perform as _perform
-from algopyx._tracing.functions import scipy_decompositions as _decompositions
-from algopyx._tracing.functions import scipy_matrices as _matrices
-from algopyx._tracing.functions import scipy_systems as _systems
+from algopyx._utpm import eager as _eager
+from algopyx._utpm.lifting import lift_eigh, lift_qr
 
 
 def _public(traced: _Callable[..., _Any]) -> _Callable[..., _Any]:

@@ -4,7 +4,7 @@
 #include <sys/wait.h>
 #include <unistd.h>
 
-#include "pool.h"
+#include "threads/pool.h"
 
 enum { MOST_WORKERS = 5 };
 

@@ -10,12 +10,12 @@ import scipy.linalg
 from numpy.testing import assert_allclose, assert_array_equal
 
 import algopyx as ax
-from algopyx._ops.cholesky import cholesky
-from algopyx._ops.lu import inverse, lu_factor, solve
-from algopyx._ops.matmul import matmul
-from algopyx._ops.triangles import triangle_of, tril, triu
-from algopyx._ops.triangular import invert_triangular, solve_triangular
-from algopyx._plan.compiler import compile_program
+from algopyx._ops.linalg.cholesky import cholesky
+from algopyx._ops.linalg.lu import inverse, lu_factor, solve
+from algopyx._ops.linalg.matmul import matmul
+from algopyx._ops.linalg.triangles import triangle_of, tril, triu
+from algopyx._ops.linalg.triangular import invert_triangular, solve_triangular
+from algopyx._planner.compiler import compile_program
 from algopyx._tape.graph import Graph
 from algopyx._tape.value import Value, total
 

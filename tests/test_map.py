@@ -10,7 +10,7 @@ import pytest
 from numpy.testing import assert_array_equal
 
 import algopyx as ax
-from algopyx._drivers.mapping import Mapping
+from algopyx._drivers.map.points import Mapping
 
 POINTS = np.random.default_rng(0).uniform(-1, 1, (700, 3))
 V = np.array([1.0, -2.0, 0.5])

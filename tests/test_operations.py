@@ -10,8 +10,8 @@ from checker import Case, check
 from saved import savable_opcodes
 
 import algopyx as ax
-from algopyx._drivers.sweeps import Job
-from algopyx._kernels.functions import CODES
+from algopyx._kernels.elementwise.functions import CODES
+from algopyx._recordings.jobs import Job
 from algopyx._tape.graph import ELEMENTWISE
 from algopyx._tape.routine import Routine
 

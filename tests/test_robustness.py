@@ -18,7 +18,7 @@ import pytest
 from numpy.testing import assert_allclose, assert_array_equal
 
 import algopyx as ax
-from algopyx._drivers.mapping import Mapping
+from algopyx._drivers.map.points import Mapping
 from algopyx._tape import sites
 
 THREADS = 6

@@ -9,7 +9,7 @@ import pytest
 from numpy.testing import assert_allclose
 
 import algopyx as ax
-from algopyx._control import scan as scan_module
+from algopyx._control_flow import scan as scan_module
 
 X = np.array([0.5, -0.4, 0.8])
 

@@ -8,7 +8,7 @@ from test_matrices import rosenbrock, rosenbrock_by_entries
 from test_operations import ROWS
 
 import algopyx as ax
-from algopyx._drivers.sparse.matrix import Coloured
+from algopyx._drivers.sparsity.matrix import Coloured
 
 N = 12
 BAND = np.eye(N) * 2 - np.eye(N, k=1) - np.eye(N, k=-1)

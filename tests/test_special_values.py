@@ -10,9 +10,9 @@ from scipy import special as sp
 from versions import OLD_SCIPY
 
 import algopyx as ax
-from algopyx._ops import bessel, elementary, special
+from algopyx._ops.elementwise import bessel, elementary, special
 from algopyx._tape.graph import Graph
-from algopyx._tape.taylor import pushforward
+from algopyx._tape.sweeps.taylor import pushforward
 from algopyx._tape.value import Value
 
 ORDER = 7

@@ -11,7 +11,7 @@ from replay import M, X, assert_replays, cases, count_traces
 
 import algopyx as ax
 from algopyx._tracing.convert import as_value
-from algopyx._tracing.recording import Recording
+from algopyx._tracing.tracer import Recording
 from algopyx._tracing.ufuncs import rule_of
 
 ROWS, MASK = np.array([2, 0, 2]), np.array([True, False, True, True])

@@ -9,7 +9,7 @@ import pytest
 from numpy.testing import assert_allclose, assert_array_equal
 
 import algopyx as ax
-from algopyx._drivers import eager
+from algopyx._utpm import eager
 
 
 def polynomial(*shape, D=4, P=2, seed=0, shared=False):

@@ -15,10 +15,10 @@ from test_operations import ROWS, derivatives_of
 from test_samples import results_of
 
 import algopyx as ax
-from algopyx._drivers.branches import Branches
-from algopyx._drivers.structure import Structure
-from algopyx._drivers.variant import Variant
-from algopyx._kernels.functions import arity
+from algopyx._kernels.elementwise.functions import arity
+from algopyx._recordings.cache import Branches
+from algopyx._recordings.recording import Variant
+from algopyx._recordings.structure import Structure
 from algopyx._tape.routine import Routine
 from algopyx._tape.value import function
 

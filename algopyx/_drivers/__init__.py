@@ -1,1 +1,1 @@
-"""What users call: tapes, their derivatives and the adapters for SciPy."""
+"""The `Tape`, and the drivers that are its methods."""

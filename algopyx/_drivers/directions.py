@@ -7,11 +7,11 @@ from typing import Any, NamedTuple, TypeVar
 
 import numpy as np
 
-from algopyx._drivers.sweeps import Job, Sweep, for_many
-from algopyx._drivers.variant import Point, Variant
 from algopyx._ops.markers import seed
+from algopyx._recordings.jobs import Job, Sweep, for_many
+from algopyx._recordings.recording import Point, Variant
 from algopyx._tape.layout import Shape
-from algopyx._tape.taylor import pushforward
+from algopyx._tape.sweeps.taylor import pushforward
 from algopyx._tape.value import Value, concatenate, or_zeros
 
 T = TypeVar("T")

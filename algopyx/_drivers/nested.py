@@ -11,21 +11,21 @@ from typing import Any
 import numpy as np
 from numpy.linalg import LinAlgError
 
-from algopyx._drivers.arguments import items_of
-from algopyx._drivers.branches import Branches
-from algopyx._drivers.eager import mapped
 from algopyx._drivers.smoothness import LINEAR_COLUMNS
-from algopyx._drivers.structure import Structure
-from algopyx._drivers.sweeps import GRADIENT, HVP, JVP, VALUE, VJP, Job, Sweep, for_many, taylor_job
-from algopyx._drivers.variant import Point, Variant, as_result
 from algopyx._errors import DerivativeError, TraceError
 from algopyx._ops.markers import seed, stop_gradient
 from algopyx._ops.nesting import Either, Variable, defined
+from algopyx._recordings.arguments import items_of
+from algopyx._recordings.cache import Branches
+from algopyx._recordings.jobs import GRADIENT, HVP, JVP, VALUE, VJP, Job, Sweep, for_many, taylor_job
+from algopyx._recordings.recording import Point, Variant, as_result
+from algopyx._recordings.structure import Structure
 from algopyx._tape.routine import Routine
 from algopyx._tape.value import Value, concatenate
 from algopyx._tracing.convert import as_array, as_value, carries_derivative, concrete, dtype_of, is_traced, wrap
 from algopyx._tracing.core import Handle, perform
-from algopyx._tracing.recording import current
+from algopyx._tracing.tracer import current
+from algopyx._utpm.eager import mapped
 
 
 def holds_traced(tree: Any) -> bool:

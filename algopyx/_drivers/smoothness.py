@@ -8,11 +8,11 @@ from math import comb, nan
 
 import numpy as np
 
-from algopyx._drivers.sweeps import JVP, Job, Sweep, for_many, taylor_job
-from algopyx._drivers.variant import Point, Variant
 from algopyx._errors import DerivativeError
 from algopyx._ops.markers import seed
-from algopyx._plan.compiler import REPLAY_ERRORS
+from algopyx._planner.compiler import REPLAY_ERRORS
+from algopyx._recordings.jobs import JVP, Job, Sweep, for_many, taylor_job
+from algopyx._recordings.recording import Point, Variant
 from algopyx._tape.elementwise import Elementwise
 from algopyx._tape.graph import Graph
 from algopyx._tape.value import Value, where

@@ -10,21 +10,22 @@ from typing import Any, TypeVar
 
 import numpy as np
 
-from algopyx._drivers import saving, tensors
-from algopyx._drivers.arguments import Arguments
-from algopyx._drivers.branches import Branches
-from algopyx._drivers.eager import holds_polynomial
-from algopyx._drivers.listing import listing, operations
-from algopyx._drivers.matrices import dense_matrix
+from algopyx._drivers.dense import dense_matrix
+from algopyx._drivers.fast_call import FastDrivers, shortcut_for
+from algopyx._drivers.higher_order import tensors
+from algopyx._drivers.map.executors import map_points
 from algopyx._drivers.nested import Inner, holds_traced
-from algopyx._drivers.polynomial import coefficients, sweep_directions
-from algopyx._drivers.shipping import map_points
-from algopyx._drivers.shortcut import FastDrivers, shortcut_for
-from algopyx._drivers.sparse.matrix import sparse_matrix
-from algopyx._drivers.structure import Structure, real_array
-from algopyx._drivers.sweeps import HVP, JVP, VALUE, VALUE_AND_GRADIENT, VJP, Job, taylor_job
-from algopyx._drivers.variant import Point, Variant
+from algopyx._drivers.sparsity.matrix import sparse_matrix
+from algopyx._files import saving
 from algopyx._files.container import Location, write
+from algopyx._recordings.arguments import Arguments
+from algopyx._recordings.cache import Branches
+from algopyx._recordings.jobs import HVP, JVP, VALUE, VALUE_AND_GRADIENT, VJP, Job, taylor_job
+from algopyx._recordings.listing import listing, operations
+from algopyx._recordings.recording import Point, Variant
+from algopyx._recordings.structure import Structure, real_array
+from algopyx._utpm.eager import holds_polynomial
+from algopyx._utpm.polynomial import coefficients, sweep_directions
 
 T = TypeVar("T")
 

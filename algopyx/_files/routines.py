@@ -9,7 +9,7 @@ import numpy as np
 from algopyx._files.fields import from_json, to_json
 from algopyx._files.nodes import RECORD, graph_from, records_of
 from algopyx._files.validation import check_shape, offsets_allowed
-from algopyx._kernels.functions import CODES
+from algopyx._kernels.elementwise.functions import CODES
 from algopyx._tape.constants import Frozen
 from algopyx._tape.graph import ELEMENTWISE, Graph, Kind
 from algopyx._tape.layout import Shape

@@ -3,7 +3,7 @@
 from math import prod
 from typing import Any
 
-from algopyx._kernels.functions import NAMES, arity
+from algopyx._kernels.elementwise.functions import NAMES, arity
 from algopyx._tape.graph import MOST_ELEMENTS, Graph, Kind
 from algopyx._tape.layout import Shape, reach
 

@@ -6,7 +6,7 @@ from math import prod
 from typing import ClassVar
 
 from algopyx._errors import BranchError
-from algopyx._kernels.loops import COMPARE
+from algopyx._kernels.elementwise.loops import COMPARE
 from algopyx._tape.layout import Layout, Shape
 from algopyx._tape.primitive import Call, Primitive
 from algopyx._tape.value import Operand, Value

@@ -5,7 +5,7 @@ from dataclasses import dataclass
 
 from algopyx._tape.layout import Shape
 from algopyx._tape.primitive import Primitive
-from algopyx._tape.taylor import Series
+from algopyx._tape.sweeps.taylor import Series
 from algopyx._tape.value import Derivative, Value
 
 
@@ -26,7 +26,7 @@ class StopGradient(_Marker):
 
 @dataclass(frozen=True)
 class Seed(_Marker):
-    """Marks a direction or a weight that starts a sweep. Its zeros are absent terms: see `_tape.support`."""
+    """Marks a direction or a weight that starts a sweep. Its zeros are absent terms: see `_tape.sweeps.support`."""
 
     name = "seed"
     starts_sweep = True

@@ -5,11 +5,11 @@ from dataclasses import dataclass
 from typing import ClassVar
 
 from algopyx._errors import DerivativeError
-from algopyx._kernels.loops import COMPARE
+from algopyx._kernels.elementwise.loops import COMPARE
 from algopyx._ops.markers import Seed, seed
 from algopyx._tape.layout import Layout, Shape
 from algopyx._tape.primitive import Call, Primitive
-from algopyx._tape.taylor import Series
+from algopyx._tape.sweeps.taylor import Series
 from algopyx._tape.value import Derivative, Value, total, where
 
 

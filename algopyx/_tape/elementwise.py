@@ -5,10 +5,10 @@ from __future__ import annotations
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass, field
 
-from algopyx._kernels.functions import CODES, arity
+from algopyx._kernels.elementwise.functions import CODES, arity
 from algopyx._tape.graph import ELEMENTWISE
 from algopyx._tape.primitive import Primitive, aligned
-from algopyx._tape.taylor import Series
+from algopyx._tape.sweeps.taylor import Series
 from algopyx._tape.value import Derivative, Operand, Value, function, total
 
 # rule(t, y, *args) is t times the partial derivative of y. Compute the partial first and multiply by t last:

@@ -11,7 +11,7 @@ from libc.string cimport memcmp, memcpy, memset
 
 cimport numpy as cnp
 
-from algopyx._kernels.functions cimport (
+from algopyx._kernels.elementwise.functions cimport (
     ADD, DIVIDE, EQUAL, MULTIPLY, NEGATIVE, NOT_EQUAL, SQRT, SUBTRACT, WHERE, function_table, function_value,
 )
 
@@ -19,7 +19,7 @@ from math import prod
 
 import numpy as np
 
-from algopyx._kernels.functions import CODES
+from algopyx._kernels.elementwise.functions import CODES
 from algopyx._tape.constants import Frozen, strided
 from algopyx._tape.layout import Layout, broadcast_strides, compose, dense_strides, memory_order, reach, repeats
 

@@ -9,11 +9,11 @@ from typing import TYPE_CHECKING, Any, ClassVar, NamedTuple
 from algopyx._kernels.kernel import Kernel
 from algopyx._tape.graph import Graph
 from algopyx._tape.layout import Layout, Shape
-from algopyx._tape.reverse import pullback
+from algopyx._tape.sweeps.reverse import pullback
 from algopyx._tape.value import PRIMITIVES, Derivative, Operand, Value, graph_of, node_of
 
 if TYPE_CHECKING:
-    from algopyx._tape.taylor import Series
+    from algopyx._tape.sweeps.taylor import Series
 
 
 class Call(NamedTuple):
@@ -48,7 +48,7 @@ class Primitive:
     core_ranks: ClassVar[tuple[int, ...] | None] = None
     # The arguments in each of which the operation is linear.
     linear_in: ClassVar[tuple[int, ...]] = ()
-    # The zeros of the result are absent terms of a derivative: see `_tape.support`.
+    # The zeros of the result are absent terms of a derivative: see `_tape.sweeps.support`.
     starts_sweep: ClassVar[bool] = False
     # The result is a variable of an inner level, and so no constant, whatever it is computed from.
     varies: ClassVar[bool] = False
@@ -106,7 +106,7 @@ class Primitive:
         return self(*aligned(args, batched, self.core_ranks))
 
     def masked(self, args: Sequence[Value], supports: Sequence[Derivative]) -> tuple[Value, Value] | None:
-        """The result and its support, as `_tape.support` defines it; None for the general rule.
+        """The result and its support, as `_tape.sweeps.support` defines it; None for the general rule.
 
         An argument's support is None where it is everything.
         """

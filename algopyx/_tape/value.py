@@ -8,7 +8,7 @@ from typing import Any, TypeAlias
 
 import numpy as np
 
-from algopyx._kernels.functions import CODES
+from algopyx._kernels.elementwise.functions import CODES
 from algopyx._tape.graph import Graph
 from algopyx._tape.layout import Layout, Shape, broadcast_strides, dense, dense_strides, sliced
 

@@ -1,4 +1,3 @@
-"""The traced array, and NumPy's functions written in terms of operations."""
+"""The traced array and the traced number, which record what is done to them."""
 
-from algopyx._ops import arithmetic, elementary  # noqa: F401
-from algopyx._tracing import array, functions, habits, labelled, scalar  # noqa: F401
+from algopyx._ops.elementwise import arithmetic, elementary  # noqa: F401  (they fill the table of functions)

@@ -11,14 +11,16 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
+from algopyx._scipy import sparse
 from algopyx._tape.layout import Shape
-from algopyx._tracing import indexing, leaving, sparse, ufuncs
+from algopyx._tracing import indexing, ufuncs
+from algopyx._tracing import to_plain as leaving
 from algopyx._tracing.convert import as_array, as_value, cast, traced_dtype, wrap, wrap_array
 from algopyx._tracing.core import CLASSES, Handle, Scalar, is_library, perform
 from algopyx._tracing.dispatch import call_function, name_of
 from algopyx._tracing.flat import Flat
 from algopyx._tracing.movement import move
-from algopyx._tracing.store import Store
+from algopyx._tracing.storage import Store
 from algopyx._tracing.ufunc_methods import METHODS
 
 Method = Callable[..., Any]

@@ -16,7 +16,7 @@ from algopyx._ops.markers import stop_gradient
 from algopyx._tape.graph import Graph
 from algopyx._tape.value import Value, stack, where
 from algopyx._tracing.core import CLASSES, Handle, Scalar, current, is_traced, new_scalar, origins
-from algopyx._tracing.store import Store, assemble
+from algopyx._tracing.storage import Store, assemble
 
 if TYPE_CHECKING:
     from algopyx._tracing.array import Traced

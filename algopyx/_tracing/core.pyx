@@ -6,14 +6,14 @@ from cpython.object cimport Py_EQ, Py_GE, Py_GT, Py_LE, Py_LT, Py_NE, PyObject
 
 cimport numpy as cnp
 
-from algopyx._kernels.functions cimport ADD, DIVIDE, EQUAL, MULTIPLY, NEGATIVE, NOT_EQUAL, SUBTRACT
+from algopyx._kernels.elementwise.functions cimport ADD, DIVIDE, EQUAL, MULTIPLY, NEGATIVE, NOT_EQUAL, SUBTRACT
 from algopyx._kernels.kernel cimport i64
 from algopyx._tape.graph cimport ARRAY, NONE, PLACE, SCALAR, VIEW, Graph, args_of
 
 import numpy as np
 
 from algopyx._errors import TraceError
-from algopyx._kernels.functions import CODES
+from algopyx._kernels.elementwise.functions import CODES
 from algopyx._tape.sites import located, site_number
 
 cnp.import_array()

@@ -4,14 +4,14 @@ from typing import Any
 
 import numpy as np
 
-from algopyx._ops.indexing import gather, scatter_add
-from algopyx._ops.ordering import argsort
+from algopyx._ops.arrays.indexing import gather, scatter_add
+from algopyx._ops.arrays.sorting import argsort
 from algopyx._tape.layout import Shape, dense_strides
 from algopyx._tape.value import Value, concatenate, where
 from algopyx._tracing.convert import as_traced, as_value, cast, concrete, dtype_of, is_traced, wrap
 from algopyx._tracing.core import Handle, current
 from algopyx._tracing.movement import view_of
-from algopyx._tracing.store import taken
+from algopyx._tracing.storage import taken
 
 Key = tuple[Any, ...]
 

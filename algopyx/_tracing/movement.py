@@ -7,7 +7,7 @@ import numpy as np
 
 from algopyx._tracing.convert import as_array, as_value, dtype_of, layout_of, wrap, wrap_array
 from algopyx._tracing.core import CLASSES, Scalar
-from algopyx._tracing.store import assemble
+from algopyx._tracing.storage import assemble
 
 
 def move(function: Callable[..., Any], *operands: Any) -> Any:

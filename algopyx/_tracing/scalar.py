@@ -5,7 +5,7 @@ from typing import Any
 
 import numpy as np
 
-from algopyx._tracing import leaving
+from algopyx._tracing import to_plain as leaving
 from algopyx._tracing.array import COMMON_OPERANDS, Traced, forwarded, performed
 from algopyx._tracing.convert import as_array
 from algopyx._tracing.core import CLASSES, Scalar, forbid_iteration, is_python_number

@@ -9,7 +9,7 @@ from typing import Any
 import numpy as np
 from numpy.lib.array_utils import normalize_axis_index, normalize_axis_tuple
 
-from algopyx._ops.indexing import scatter_add
+from algopyx._ops.arrays.indexing import scatter_add
 from algopyx._tape import value as values
 from algopyx._tape.value import Value
 from algopyx._tracing.convert import as_array, as_value, cast, concrete, dtype_of, layout_of, traced_dtype, wrap

@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 from scipy import special
 
-from algopyx._kernels.functions import CODES
+from algopyx._kernels.elementwise.functions import CODES
 from algopyx._tape.value import Value, function, where
 from algopyx._tracing.convert import as_value, cast, dtype_of, layout_of, objects, traced_dtype, wrap
 from algopyx._tracing.core import FUNCTION_CODES, Handle, Scalar

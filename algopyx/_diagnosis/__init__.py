@@ -1,0 +1,1 @@
+"""Tools that find out why a derivative is wrong or NaN."""

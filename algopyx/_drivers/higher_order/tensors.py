@@ -1,0 +1,141 @@
+"""Tensors of higher derivatives, and single entries of them."""
+
+from collections.abc import Iterator
+from contextlib import suppress
+from itertools import combinations, islice, pairwise
+from math import comb, prod
+from operator import index
+from typing import Any
+
+import numpy as np
+
+from algopyx._drivers.dense import DenseMatrix, nested
+from algopyx._drivers.directions import planned
+from algopyx._drivers.higher_order.interpolation import Interpolation, Pattern, direction_count
+from algopyx._drivers.size_limits import require_room
+from algopyx._drivers.smoothness import is_piecewise, may_depend_on_direction, require_no_kink, require_polynomial
+from algopyx._errors import DerivativeError
+from algopyx._recordings.recording import Point, Variant
+from algopyx._recordings.structure import Structure, real_array
+
+_HIGHEST_ORDER = 170  # whose factorial is a float
+_MOST_AXES = 64
+_CHUNK = 1 << 17  # entries
+
+
+def checked_order(order: int) -> int:
+    if not 0 <= index(order) <= _HIGHEST_ORDER:
+        raise ValueError(f"the order must be from 0 to {_HIGHEST_ORDER}, and is {order}")
+    return index(order)
+
+
+def checked_multi_index(structure: Structure, given: Any) -> np.ndarray:
+    """How often to differentiate by each entry of the flat x. It is given like x, or flat."""
+    size, counts = prod(structure.flat_shape), None
+    with suppress(TypeError, ValueError):
+        counts = real_array(given, "the multi-index")
+    if counts is None or counts.shape != (size,):
+        try:
+            counts = structure.flat(given, "the multi-index").ravel()
+        except ValueError:
+            raise ValueError(
+                f"the multi-index needs one count for each of the {size} entries of x, flat or shaped like x: "
+                "(2, 0, 1) differentiates twice by x[0] and once by x[2]"
+            ) from None
+    if not (np.isfinite(counts) & (counts >= 0) & (counts == np.round(counts))).all():
+        raise ValueError("the multi-index must hold whole numbers that are not negative")
+    checked_order(int(counts.sum()))
+    return counts.astype(int)
+
+
+def mixed_partial(counts: np.ndarray, variant: Variant, point: Point) -> Any:
+    variables = np.flatnonzero(counts)
+    pattern = tuple(counts[variables].tolist())
+    if not pattern:
+        return variant.result.build(variant.values(point))
+    count = direction_count(pattern)
+    require_room(4 * count * len(pattern), "the stencil of this partial", "differentiate by fewer variables at once")
+    interpolation = Interpolation(variant, point, variables, sum(pattern), count)
+    values = interpolation.partials(pattern, np.arange(len(variables))[None])
+    _vouch_for(values, interpolation, "partial derivative")
+    return nested(values.reshape(variant.result.flat_shape), [variant.result])
+
+
+def derivative_tensor(structure: Structure, order: int, variant: Variant, point: Point) -> Any:
+    if order == 0:
+        return variant.result.build(variant.values(point))
+    outputs, n = prod(variant.result.flat_shape), prod(structure.flat_shape)
+    shape = variant.result.flat_shape + structure.flat_shape * order
+    require_room(
+        outputs * n**order,
+        f"a derivative tensor of order {order} in {n} variables",
+        "take single entries with partial, or the derivatives in one direction with taylor",
+    )
+    if len(shape) > _MOST_AXES:
+        raise ValueError(f"this tensor would have {len(shape)} axes, more than a NumPy array can; use partial")
+    if order == 1 or outputs * n == 0:
+        tensor = planned(variant, DenseMatrix, structure, False).at(variant, point)
+    else:
+        tensor = _tensor(variant, point, order, outputs)
+    return nested(tensor.reshape(shape), [variant.result, *[structure] * order])
+
+
+def _tensor(variant: Variant, point: Point, order: int, outputs: int) -> np.ndarray:
+    if outputs == 1 and point[0].size >= order:
+        # One order of a scalar function comes from its gradient, which saves a factor of n in directions.
+        with suppress(DerivativeError):  # forward series exist at more points
+            return _interpolated(variant, point, order - 1, of_gradient=True)
+    return _interpolated(variant, point, order, of_gradient=False)
+
+
+def _interpolated(variant: Variant, point: Point, order: int, of_gradient: bool) -> np.ndarray:
+    n = point[0].size
+    count = comb(2 * n + order - 1, order) // 2
+    interpolation = Interpolation(variant, point, np.arange(n), order, count, of_gradient)
+    tensor = np.zeros((interpolation.outputs, n**order))
+    strides = n ** np.arange(order - 1, -1, -1)
+    for pattern, chosen in _multi_indices(n, order, max(_CHUNK // (interpolation.outputs + order), 1)):
+        tensor[:, np.repeat(chosen, pattern, axis=1) @ strides] = interpolation.partials(pattern, chosen).T
+    if n > 1:
+        axes = order + of_gradient
+        _fill_symmetric(tensor.reshape(-1, *[n] * axes))
+    _vouch_for(tensor, interpolation, "derivative tensor")
+    return tensor
+
+
+def _multi_indices(n: int, order: int, most: int) -> Iterator[tuple[Pattern, np.ndarray]]:
+    """Every multi-index of this order: a pattern, and at most `most` rows of the variables that it stands for."""
+    for size in range(1, min(n, order) + 1):
+        subsets = combinations(range(n), size)
+        while len(chosen := np.array(list(islice(subsets, most)))):
+            for cuts in combinations(range(1, order), size - 1):
+                yield tuple(stop - start for start, stop in pairwise((0, *cuts, order))), chosen
+
+
+def _fill_symmetric(tensors: np.ndarray) -> None:
+    """Completes a stack of symmetric tensors from the entries whose indices ascend."""
+    order = tensors.ndim - 1
+    for least in range(tensors.shape[1] if order > 1 else 0):
+        rest: list[Any] = [slice(least, None)] * (order - 1)
+        part = tensors[:, least][:, *rest]
+        _fill_symmetric(part)
+        for axis in range(1, order):
+            tensors[:, *rest[:axis], least, *rest[axis:]] = part
+
+
+def _vouch_for(result: np.ndarray, interpolation: Interpolation, name: str) -> None:
+    """Interpolation is exact only for a function that is smooth at the point."""
+    variant, point, variables = interpolation.variant, interpolation.point, interpolation.variables
+    order = interpolation.order + interpolation.of_gradient
+    if result.size == 0:
+        return
+    if np.isnan(result.min()) and all(np.isfinite(array).all() for array in (point[0], *variant.values(point))):
+        raise DerivativeError(
+            f"the {name} cannot be found at this point, although the value is finite: derivatives of order {order} "
+            "are infinite in some direction. Move off the point, or take single entries with partial."
+        )
+    was_careful = variant.programs(*interpolation.groups(interpolation.order).program_key)[1] is not None
+    if was_careful and may_depend_on_direction(variant.routine.graph):
+        require_polynomial(variant, point, order, variables, name)
+    if order > 1 and is_piecewise(variant):
+        require_no_kink(variant, point, order, variables, name)

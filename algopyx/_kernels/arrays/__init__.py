@@ -1,0 +1,1 @@
+"""Kernels along one axis: indexing, sorting and filters."""

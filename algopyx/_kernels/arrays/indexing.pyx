@@ -1,0 +1,85 @@
+"""Reading and adding to rows by their numbers."""
+
+from libc.string cimport memset
+
+from algopyx._kernels.kernel cimport export, i64
+from algopyx._kernels.arrays.leading_axes cimport Lanes, advance, lanes_of
+
+cdef enum:
+    OUT_OF_BOUNDS = 1
+
+cdef struct Spec:
+    i64 length, count, width  # rows that can be named, indices, and elements of a row
+    i64 row_step, column_step, index_step, accumulate
+    i64 lanes
+
+
+cdef inline i64 row_number(double index, double length) noexcept nogil:
+    """Negative if the index is out of bounds, or NaN."""
+    if 0.0 <= index < length:
+        return <i64>index
+    return <i64>index + <i64>length if -length <= index <= -1.0 else -1
+
+
+cdef inline int gather_rows(Spec s, i64 width, double* y, const double* x, const double* indices) noexcept nogil:
+    cdef i64 i, j, row
+    for i in range(s.count):
+        row = row_number(indices[i * s.index_step], s.length)
+        if row < 0:
+            return OUT_OF_BOUNDS
+        for j in range(width):
+            y[i * width + j] = x[row * s.row_step + j * s.column_step]
+    return 0
+
+
+cdef inline int scatter_rows(Spec s, i64 width, double* y, const double* x, const double* indices) noexcept nogil:
+    cdef i64 i, j, row
+    for i in range(s.count):
+        row = row_number(indices[i * s.index_step], s.length)
+        if row < 0:
+            return OUT_OF_BOUNDS
+        for j in range(width):
+            y[row * width + j] += x[i * s.row_step + j * s.column_step]
+    return 0
+
+
+cdef inline int move_rows(bint scatter, Spec s, i64 width, double* y, double* x, double* indices) noexcept nogil:
+    return scatter_rows(s, width, y, x, indices) if scatter else gather_rows(s, width, y, x, indices)
+
+
+cdef inline int move_lanes(bint scatter, const Spec* spec, double** operands) noexcept nogil:
+    """Narrow rows get loops of their own, which the compiler unrolls."""
+    cdef Spec s = spec[0]
+    cdef Lanes lanes = lanes_of(&spec.lanes)
+    cdef i64 size = (s.length if scatter else s.count) * s.width
+    cdef double* y
+    cdef double* x
+    cdef double* indices
+    cdef int failure = 0
+    if scatter and not s.accumulate:
+        memset(operands[0], 0, s.lanes * size * sizeof(double))
+    while not failure and advance(&lanes):
+        y, x, indices = operands[0] + lanes.index * size, operands[1] + lanes.first, operands[2] + lanes.second
+        if s.width == 1:
+            failure = move_rows(scatter, s, 1, y, x, indices)
+        elif s.width == 2:
+            failure = move_rows(scatter, s, 2, y, x, indices)
+        elif s.width == 3:
+            failure = move_rows(scatter, s, 3, y, x, indices)
+        else:
+            failure = move_rows(scatter, s, s.width, y, x, indices)
+    return failure
+
+
+cdef int gather(const i64* spec, double** operands, double* scratch) except -1 nogil:
+    """y[i, :] = x[indices[i], :]."""
+    return move_lanes(False, <const Spec*>spec, operands)
+
+
+cdef int scatter_add(const i64* spec, double** operands, double* scratch) except -1 nogil:
+    """y[indices[i], :] += x[i, :]."""
+    return move_lanes(True, <const Spec*>spec, operands)
+
+
+GATHER = export(gather)
+SCATTER_ADD = export(scatter_add)

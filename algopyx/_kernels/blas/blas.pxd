@@ -1,0 +1,26 @@
+# Products and triangular solves on matrices with any strides. No result may overlap an operand.
+from algopyx._kernels.kernel cimport i64
+from algopyx._kernels.blas.matrix cimport Matrix, Product
+
+include "blas_int.pxi"  # written by setup.py: the integer of this SciPy's BLAS and LAPACK
+
+ctypedef blas_int lapack_int
+
+
+cdef inline bint fits_lapack(i64 size) noexcept nogil:
+    return <lapack_int>size == size
+
+
+cdef inline lapack_int leading(i64 length) noexcept nogil:
+    """A leading dimension of 0 is illegal, even for an empty matrix."""
+    return <lapack_int>length if length else 1
+
+
+cdef bint all_finite(const double* x, i64 count) noexcept nogil
+# The rows of `target` are contiguous.
+cdef void copy(Matrix target, Matrix source) noexcept nogil
+cdef void multiply(const Product* product) noexcept nogil
+# c = alpha a b, or c += alpha a b.
+cdef void gemm(Matrix c, double alpha, Matrix a, Matrix b, bint accumulate) noexcept nogil
+# Overwrites x, which has contiguous rows, with t⁻¹ x. Reads one triangle of t, and its diagonal unless `unit`.
+cdef void trsm(Matrix t, Matrix x, bint lower, bint unit) noexcept nogil

@@ -1,0 +1,1 @@
+"""The pool of threads, and its truce with OpenBLAS's."""

@@ -1,0 +1,1 @@
+"""Making, joining, rearranging, selecting and sorting."""

@@ -1,0 +1,88 @@
+"""Evenly spaced numbers and grids, whose ends or steps are traced."""
+
+import operator
+from typing import Any
+
+import numpy as np
+from numpy.lib.array_utils import normalize_axis_index
+
+from algopyx._numpy.operands import joint_dtype
+from algopyx._tape.value import Value, where
+from algopyx._tracing.array import Traced
+from algopyx._tracing.convert import as_array, as_traced, as_value, wrap
+from algopyx._tracing.dispatch import implements, intercepts
+
+
+def _counter(num: Any, *ends: Value) -> np.ndarray:
+    """0, 1, ... along a first axis, in front of those of the ends."""
+    if operator.index(num) < 0:
+        raise ValueError(f"Number of samples, {num}, must be non-negative.")
+    return np.arange(float(num)).reshape(-1, *[1] * max(end.ndim for end in ends))
+
+
+def _finished(samples: Value, dtype: Any, axis: int) -> Any:
+    result = wrap(samples.moveaxis(0, normalize_axis_index(axis, samples.ndim)))
+    return result if dtype is None else result.astype(dtype)
+
+
+@implements(np.linspace)
+def linspace(
+    start: Any,
+    stop: Any,
+    num: Any = 50,
+    endpoint: bool = True,
+    retstep: bool = False,
+    dtype: Any = None,
+    axis: int = 0,
+    *,
+    device: Any = None,
+) -> Any:
+    first, last = as_value(start), as_value(stop)
+    counter = _counter(num, first, last)
+    intervals = len(counter) - bool(endpoint)
+    step = (last - first) / max(intervals, 1)
+    samples = where((counter == intervals) & (intervals > 0), last, step * counter + first)
+    if dtype is not None and np.issubdtype(dtype, np.integer):
+        samples = as_value(np.floor(wrap(samples)))
+    result = _finished(samples, dtype, axis)
+    return (result, wrap(step) if intervals > 0 else np.nan) if retstep else result
+
+
+@implements(np.logspace)
+def logspace(
+    start: Any, stop: Any, num: Any = 50, endpoint: bool = True, base: Any = 10.0, dtype: Any = None, axis: int = 0
+) -> Traced:
+    start, stop, base = np.broadcast_arrays(as_traced(start), stop, base)
+    return _finished(as_value(base ** linspace(start, stop, num, endpoint)), dtype, axis)
+
+
+@implements(np.geomspace)
+def geomspace(start: Any, stop: Any, num: Any = 50, endpoint: bool = True, dtype: Any = None, axis: int = 0) -> Traced:
+    start, stop = as_traced(start), as_traced(stop)
+    if np.any((start == 0) | (stop == 0)):
+        raise ValueError("Geometric sequence cannot include zero")
+    sign = np.sign(start)
+    samples = sign * logspace(np.log10(start * sign), np.log10(stop * sign), num, endpoint)
+    if endpoint:
+        samples[-1:] = stop
+    samples[:1] = start
+    return _finished(as_value(samples), dtype, axis)
+
+
+@implements(np.arange)
+@intercepts("numpy", "arange")
+def arange(start: Any = 0, stop: Any = None, step: Any = 1, dtype: Any = None, **_: Any) -> Traced:
+    """The length is guarded."""
+    start, stop = (0, start) if stop is None else (start, stop)
+    step = 1 if step is None else step
+    count = int(np.ceil((stop - start) / step))
+    numbers = as_array(start + np.arange(max(count, 0)) * step)
+    return numbers.astype(joint_dtype(start, stop, step) if dtype is None else dtype)
+
+
+@implements(np.meshgrid)
+def meshgrid(*xi: Any, copy: bool = True, sparse: bool = False, indexing: Any = "xy") -> tuple[Any, ...]:
+    vectors = [as_array(x) for x in xi]
+    lines = np.meshgrid(*[np.empty(vector.size, bool) for vector in vectors], sparse=True, indexing=indexing)
+    grids = [vector.reshape(line.shape) for vector, line in zip(vectors, lines)]
+    return tuple(grid.copy() if copy else grid for grid in (grids if sparse else np.broadcast_arrays(*grids)))

@@ -1,0 +1,94 @@
+"""Sorting and searching. The order is computed at every replay, so none of this needs a guard."""
+
+from functools import partial
+from typing import Any
+
+import numpy as np
+
+from algopyx._numpy.math.reductions import replace_nan
+from algopyx._numpy.operands import along, arraylike, axes_of, reduced_shape, shadow_of
+from algopyx._ops.arrays import sorting as ordering
+from algopyx._ops.arrays.indexing import gather
+from algopyx._tape.value import Value
+from algopyx._tracing.array import Traced
+from algopyx._tracing.convert import INTEGER, as_traced, as_value, concrete, dtype_of, wrap
+from algopyx._tracing.dispatch import HANDLERS, deliver, implements
+
+
+def in_order(value: Value) -> Value:
+    """Sorted along the last axis."""
+    return gather(value, ordering.argsort(value))
+
+
+@implements(np.sort)
+def sort(a: Any, axis: Any = -1, kind: Any = None, order: Any = None, *, stable: Any = None) -> Traced:
+    np.sort(np.empty((0,) * np.ndim(a)), axis, kind, order, stable=stable)  # NumPy checks the arguments
+    value, axis = along(a, axis)
+    return wrap(in_order(value.moveaxis(axis, -1)).moveaxis(-1, axis), dtype_of(a))
+
+
+@implements(np.argsort)
+def argsort(a: Any, axis: Any = -1, kind: Any = None, order: Any = None, *, stable: Any = None) -> Traced:
+    np.argsort(np.empty(0), -1, kind, order, stable=stable)  # NumPy checks the arguments
+    value, axis = along(a, axis)
+    return wrap(ordering.argsort(value.moveaxis(axis, -1)).moveaxis(-1, axis), INTEGER)
+
+
+def _partitioned(
+    by_sorting: Any, a: Any, kth: Any, axis: Any = -1, kind: Any = "introselect", order: Any = None
+) -> Any:
+    """A sorted array is partitioned about every entry."""
+    value, position = along(a, axis)
+    np.partition(np.zeros(value.shape[position], bool), concrete(kth), kind=kind, order=order)  # checks `kth`
+    return by_sorting(a, axis)
+
+
+HANDLERS[np.partition] = partial(_partitioned, sort)
+HANDLERS[np.argpartition] = partial(_partitioned, argsort)
+
+
+@implements(np.lexsort)
+def lexsort(keys: Any, axis: int = -1) -> Traced:
+    stacked = as_value(keys)
+    (axis,) = axes_of(axis, stacked.ndim - 1)
+    stacked = stacked.moveaxis(axis + 1, -1)
+    order = ordering.argsort(stacked[0])
+    for k in range(1, stacked.shape[0]):
+        order = gather(order, ordering.argsort(gather(stacked[k], order)))
+    return wrap(order.moveaxis(-1, axis), INTEGER)
+
+
+def _position_of_extreme(sign: float, a: Any, axis: Any = None, out: Any = None, *, keepdims: bool = False) -> Traced:
+    value, position = along(a, axis)
+    found = ordering.argmax((value * sign).moveaxis(position, -1))
+    shape = as_value(a).shape
+    return deliver(wrap(found.reshape(reduced_shape(shape, axes_of(axis, len(shape)), keepdims)), INTEGER), out)
+
+
+def _position_skipping_nan(sign: float, a: Any, axis: Any = None, *args: Any, **options: Any) -> Traced:
+    if np.any(np.all(np.isnan(as_traced(a)), axis)):
+        raise ValueError("All-NaN slice encountered")
+    return _position_of_extreme(sign, replace_nan(a, -sign * np.inf), axis, *args, **options)
+
+
+HANDLERS[np.argmax] = partial(_position_of_extreme, 1.0)
+HANDLERS[np.argmin] = partial(_position_of_extreme, -1.0)
+HANDLERS[np.nanargmax] = partial(_position_skipping_nan, 1.0)
+HANDLERS[np.nanargmin] = partial(_position_skipping_nan, -1.0)
+
+
+@implements(np.searchsorted)
+def searchsorted(a: Any, v: Any, side: Any = "left", sorter: Any = None) -> Traced:
+    np.searchsorted(shadow_of(a), 0, side)  # NumPy checks the arguments
+    table = as_value(a if sorter is None else np.take(as_traced(a), sorter))
+    return wrap(ordering.searchsorted(table, as_value(v), side == "right"), INTEGER)
+
+
+@implements(np.digitize)
+def digitize(x: Any, bins: Any, right: bool = False) -> Any:
+    bins, side = arraylike(bins), "left" if right else "right"
+    if np.all(bins[:-1] <= bins[1:]):
+        return searchsorted(bins, x, side)
+    if np.all(bins[:-1] >= bins[1:]):
+        return np.subtract(len(bins), searchsorted(bins[::-1], x, side))
+    raise ValueError("bins must be monotonically increasing or decreasing")

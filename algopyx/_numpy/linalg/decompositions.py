@@ -1,0 +1,154 @@
+"""NumPy's QR, eigenvalue and singular value decompositions, and what it builds on them."""
+
+from math import inf
+from sys import float_info
+from typing import Any
+
+import numpy as np
+from numpy.linalg import LinAlgError
+
+from algopyx._errors import TraceError
+from algopyx._numpy.linalg.solve import checked, square_matrices
+from algopyx._ops.arrays.indexing import gather
+from algopyx._ops.arrays.sorting import argsort
+from algopyx._ops.linalg import det as determinant
+from algopyx._ops.linalg import eigh, lu, qr, svd
+from algopyx._ops.linalg.pinv import Truncation
+from algopyx._ops.linalg.triangles import identity_like, symmetric_from
+from algopyx._tape.value import Value, where
+from algopyx._tracing.array import Traced
+from algopyx._tracing.convert import INTEGER, as_value, concrete, wrap
+from algopyx._tracing.dispatch import implements, refuse
+
+_QRResult: Any = type(np.linalg.qr([[1.0]]))
+_EighResult: Any = type(np.linalg.eigh([[1.0]]))
+_SVDResult: Any = type(np.linalg.svd([[1.0]]))
+_NOT_GIVEN: Any = object()
+
+for _function in (np.linalg.eig, np.linalg.eigvals):
+    refuse(
+        _function,
+        "its results can be complex and have no fixed order. For a symmetric matrix use np.linalg.eigh or eigvalsh; "
+        "for inv(b) @ a with both symmetric, algopyx.linalg.eigh(a, b); for a function of the matrix, "
+        "algopyx.linalg.expm, logm or sqrtm",
+    )
+
+
+def matrices(operand: Any, error: type[Exception] = LinAlgError) -> Value:
+    a = as_value(operand)
+    if a.ndim < 2:
+        raise error(f"{a.ndim}-dimensional array given. Array must be at least two-dimensional")
+    return a
+
+
+@implements(np.linalg.qr)
+def numpy_qr(a: Any, mode: str = "reduced") -> Any:
+    if mode in ("raw", "e", "economic"):
+        raise TraceError(f"np.linalg.qr cannot be traced in mode {mode!r}; use 'reduced', 'complete' or 'r'")
+    if mode not in ("reduced", "complete", "r", "f", "full"):
+        raise ValueError(f"Unrecognized mode '{mode}'")
+    q, r = (qr.complete_qr if mode == "complete" else qr.qr)(matrices(a))
+    return checked(r) if mode == "r" else _QRResult(wrap(q), checked(r))
+
+
+def _is_lower(uplo: str) -> bool:
+    if uplo.upper() not in ("L", "U"):
+        raise ValueError("UPLO argument must be 'L' or 'U'")
+    return uplo.upper() == "L"
+
+
+@implements(np.linalg.eigh)
+def _eigh(a: Any, UPLO: str = "L") -> Any:
+    w, q = eigh.eigh(square_matrices(a), _is_lower(UPLO))
+    return _EighResult(checked(w), wrap(q))
+
+
+@implements(np.linalg.eigvalsh)
+def _eigvalsh(a: Any, UPLO: str = "L") -> Traced:
+    return checked(eigh.eigvalsh(square_matrices(a), _is_lower(UPLO)))
+
+
+def _hermitian_svd(a: Value) -> tuple[Value, Value, Value]:
+    w, q = eigh.eigh(a)
+    order = argsort(abs(w))[..., ::-1]
+    w, u = gather(w, order), gather(q, order[..., None, :])
+    return abs(w), u, u * where(w < 0.0, -1.0, 1.0)[..., None, :]
+
+
+@implements(np.linalg.svd)
+def numpy_svd(a: Any, full_matrices: bool = True, compute_uv: bool = True, hermitian: bool = False) -> Any:
+    if not compute_uv:
+        return _svdvals(symmetric_from(square_matrices(a), lower=True) if hermitian else a)
+    s, u, v = _hermitian_svd(square_matrices(a)) if hermitian else svd.svd(matrices(a), bool(full_matrices))
+    return _SVDResult(wrap(u), checked(s), wrap(v.mT))
+
+
+@implements(np.linalg.svdvals)
+def _svdvals(x: Any, /) -> Traced:
+    return checked(svd.singular_values(matrices(x)))
+
+
+def truncation(a: Value, relative: Any, absolute: Any = 0.0) -> Truncation:
+    """A relative tolerance of None is the rounding error of a matrix of that size."""
+    relative = as_value(max(a.shape[-2:]) * float_info.epsilon if relative is None else relative)
+    absolute = as_value(absolute)
+    stack = np.broadcast_shapes(a.shape[:-2], relative.shape, absolute.shape)
+    return Truncation(a.broadcast_to((*stack, *a.shape[-2:])), relative, absolute)
+
+
+def _read(a: Any, hermitian: bool) -> Value:
+    return symmetric_from(square_matrices(a), lower=True) if hermitian else matrices(a)
+
+
+@implements(np.linalg.pinv)
+def _pinv(a: Any, rcond: Any = None, hermitian: bool = False, *, rtol: Any = _NOT_GIVEN) -> Traced:
+    if rcond is None:
+        rcond = 1e-15 if rtol is _NOT_GIVEN else rtol
+    elif rtol is not _NOT_GIVEN:
+        raise ValueError("`rtol` and `rcond` can't be both set.")
+    return checked(truncation(_read(a, hermitian), rcond).inverse())
+
+
+@implements(np.linalg.matrix_rank)
+def _matrix_rank(A: Any, tol: Any = None, hermitian: bool = False, *, rtol: Any = None) -> Traced:
+    if rtol is not None and tol is not None:
+        raise ValueError("`tol` and `rtol` can't be both set.")
+    if (a := as_value(A)).ndim < 2:
+        return wrap(a.not_equal(0.0).sum() > 0.0, INTEGER)
+    a = _read(a, hermitian)
+    return wrap((truncation(a, rtol) if tol is None else truncation(a, 0.0, tol)).rank, INTEGER)
+
+
+def least_squares(a: Value, b: Value, rcond: Any) -> tuple[Traced, Any, Any, Traced]:
+    """The shape of the residuals depends on the rank, so the recording is guarded by it."""
+    if a.ndim != 2 or b.ndim not in (1, 2):
+        raise LinAlgError(f"{b.ndim if a.ndim == 2 else a.ndim}-dimensional array given. Array must be two-dimensional")
+    if a.shape[0] != b.shape[0]:
+        raise LinAlgError("Incompatible dimensions")
+    if rcond is not None:  # LAPACK's reading of a tolerance out of range
+        rcond = as_value(rcond)
+        rcond = where((rcond > 0.0) * (rcond < 1.0), rcond, float_info.epsilon / 2)
+    (m, n), problem, columns = a.shape, truncation(a, rcond), b if b.ndim == 2 else b[:, None]
+    x, s = problem.solve(columns), checked(svd.singular_values(a))
+    rank, residuals = np.int32(concrete(wrap(problem.rank, INTEGER))), columns - a @ x
+    squares = wrap((residuals * residuals).sum(0)) if rank == n < m else np.empty(0)
+    return wrap(x if b.ndim == 2 else x[:, 0]), squares, rank, s
+
+
+@implements(np.linalg.lstsq)
+def _lstsq(a: Any, b: Any, rcond: Any = None) -> tuple[Traced, Any, Any, Traced]:
+    return least_squares(as_value(a), as_value(b), rcond)
+
+
+@implements(np.linalg.cond)
+def _cond(x: Any, p: Any = None) -> Traced:
+    a = matrices(x)
+    if 0 in a.shape[-2:]:
+        raise LinAlgError("cond is not defined on empty arrays")
+    if p is None or p in (2, -2):
+        s = svd.singular_values(a)
+        return checked(where(s[..., 0], s[..., -1] / s[..., 0] if p == -2 else s[..., 0] / s[..., -1], inf))
+    regular = determinant.log_determinant(square_matrices(a))[0]
+    inverse = lu.inverse(where(regular[..., None, None], a, identity_like(a)))
+    norms = [as_value(np.linalg.norm(wrap(m), p, axis=(-2, -1))) for m in (a, inverse)]
+    return checked(where(regular, norms[0] * norms[1], inf))

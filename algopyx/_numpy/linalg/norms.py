@@ -1,0 +1,77 @@
+"""Norms of vectors and matrices."""
+
+from typing import Any
+
+import numpy as np
+
+from algopyx._numpy.operands import axes_of, reduced_shape
+from algopyx._ops.arrays.norm import length
+from algopyx._ops.arrays.sorting import amax, amin
+from algopyx._tape.layout import Shape
+from algopyx._tape.value import Value
+from algopyx._tracing.array import Traced
+from algopyx._tracing.convert import as_value, carries_derivative, concrete, wrap
+from algopyx._tracing.dispatch import implements
+
+
+def _largest(magnitudes: Value, axes: Shape) -> Value:
+    """Zero if there are none."""
+    return amax(magnitudes, axes) if magnitudes.size else magnitudes.sum(axes)
+
+
+def _vector_norm(x: Value, order: Any, axes: Shape) -> Value:
+    if carries_derivative(order):
+        return (abs(x) ** as_value(order)).sum(axes) ** (1.0 / as_value(order))
+    order = concrete(order)
+    if isinstance(order, str):
+        raise ValueError(f"Invalid norm order '{order}' for vectors")
+    if order is None or order == 2:
+        return length((x * x).sum(axes))
+    if order == np.inf:
+        return _largest(abs(x), axes)
+    if order == -np.inf:
+        return amin(abs(x), axes)
+    if order == 0:
+        return x.not_equal(0.0).sum(axes)
+    # An even power is smooth where an entry is zero, and `abs` would hide that.
+    return ((x if order % 2 == 0 else abs(x)) ** float(order)).sum(axes) ** (1 / float(order))
+
+
+def _matrix_norm(x: Value, order: Any, axes: Shape) -> Value:
+    if order in (None, "fro", "f"):
+        return _vector_norm(x, 2, axes)
+    matrices = x.transpose([*(axis for axis in range(x.ndim) if axis not in axes), *axes])
+    if order in (2, -2, "nuc"):
+        magnitudes = as_value(np.linalg.svdvals(wrap(matrices)))
+        if order != "nuc" and magnitudes.shape[-1]:  # they are sorted, and sharing a tie would hide that it is a kink
+            return magnitudes[..., 0 if order > 0 else -1]
+    elif order in (1, -1, np.inf, -np.inf):
+        magnitudes = abs(matrices).sum(-2 if abs(order) == 1 else -1)
+    else:
+        raise ValueError("Invalid norm order for matrices.")
+    return magnitudes.sum(-1) if order == "nuc" else _largest(magnitudes, (-1,)) if order > 0 else amin(magnitudes, -1)
+
+
+@implements(np.linalg.norm)
+def norm(x: Any, ord: Any = None, axis: Any = None, keepdims: bool = False) -> Traced:
+    value = as_value(x)
+    axes = axes_of(axis, value.ndim)
+    if len(axes) == 1 or (axis is None and ord is None):
+        result = _vector_norm(value, ord, axes)
+    elif len(axes) == 2:
+        result = _matrix_norm(value, ord, axes)
+    else:
+        raise ValueError("Improper number of dimensions to norm.")
+    return wrap(result.reshape(reduced_shape(value.shape, axes, keepdims)))
+
+
+@implements(np.linalg.vector_norm)
+def vector_norm(x: Any, /, *, axis: Any = None, keepdims: bool = False, ord: Any = 2) -> Traced:
+    value = as_value(x)
+    axes = axes_of(axis, value.ndim)
+    return wrap(_vector_norm(value, ord, axes).reshape(reduced_shape(value.shape, axes, keepdims)))
+
+
+@implements(np.linalg.matrix_norm)
+def matrix_norm(x: Any, /, *, keepdims: bool = False, ord: Any = "fro") -> Traced:
+    return norm(x, ord, (-2, -1), keepdims)

@@ -1,0 +1,143 @@
+"""NumPy's linear systems, inverses, determinants, Cholesky factors and chains of products."""
+
+import operator
+from collections.abc import Sequence
+from functools import cache
+from math import prod
+from typing import Any
+
+import numpy as np
+from numpy.linalg import LinAlgError
+
+from algopyx._ops.linalg import cholesky, lu
+from algopyx._ops.linalg import det as determinant
+from algopyx._ops.linalg.triangles import identity_like
+from algopyx._tape.value import Value
+from algopyx._tracing.array import Traced
+from algopyx._tracing.convert import as_value, dtype_of, wrap
+from algopyx._tracing.dispatch import implements
+from algopyx._tracing.tracer import current
+
+_SlogdetResult = type(np.linalg.slogdet([[1.0]]))
+
+
+def checked(value: Value) -> Traced:
+    """The result of an operation that can fail, which then raises where NumPy does."""
+    return wrap(current().check(value))
+
+
+def square_matrices(operand: Any, error: type[Exception] = LinAlgError) -> Value:
+    a = as_value(operand)
+    if a.ndim < 2:
+        raise error(f"{a.ndim}-dimensional array given. Array must be at least two-dimensional")
+    if a.shape[-1] != a.shape[-2]:
+        raise error("Last 2 dimensions of the array must be square")
+    return a
+
+
+@implements(np.linalg.cholesky)
+def _cholesky(a: Any, /, *, upper: bool = False) -> Traced:
+    return checked(cholesky.cholesky(square_matrices(a), lower=not upper))
+
+
+@implements(np.linalg.solve)
+def _solve(a: Any, b: Any) -> Traced:
+    a, b = square_matrices(a), as_value(b)
+    return checked(lu.solve(a, b[:, None])[..., 0] if b.ndim == 1 else lu.solve(a, b))
+
+
+@implements(np.linalg.inv)
+def _inv(a: Any) -> Traced:
+    return checked(lu.inverse(square_matrices(a)))
+
+
+@implements(np.linalg.det)
+def _det(a: Any) -> Traced:
+    return checked(determinant.determinant(square_matrices(a)))
+
+
+@implements(np.linalg.slogdet)
+def _slogdet(a: Any) -> Any:
+    sign, logarithm = determinant.log_determinant(square_matrices(a))
+    return _SlogdetResult(checked(sign), wrap(logarithm))
+
+
+@implements(np.linalg.tensorinv)
+def _tensorinv(a: Any, ind: int = 2) -> Traced:
+    if ind <= 0:
+        raise ValueError("Invalid ind argument.")
+    a = as_value(a)
+    matrix = a.reshape((prod(a.shape[ind:]), prod(a.shape[:ind])))
+    return checked(lu.inverse(square_matrices(matrix)).reshape(a.shape[ind:] + a.shape[:ind]))
+
+
+@implements(np.linalg.tensorsolve)
+def _tensorsolve(a: Any, b: Any, axes: Sequence[int] | None = None) -> Traced:
+    a, b = as_value(a), as_value(b)
+    if axes is not None:
+        a = a.transpose([*(axis for axis in range(a.ndim) if axis not in axes), *axes])
+    shape = a.shape[b.ndim - a.ndim :]
+    if a.size != prod(shape) ** 2:
+        raise LinAlgError("Input arrays must satisfy the requirement prod(a.shape[b.ndim:]) == prod(a.shape[:b.ndim])")
+    return checked(lu.solve(a.reshape((prod(shape),) * 2), b.reshape((b.size, 1))).reshape(shape))
+
+
+@implements(np.linalg.matrix_power)
+def _matrix_power(a: Any, n: Any) -> Any:
+    base = square_matrices(a)
+    try:
+        n = operator.index(n)
+    except TypeError as error:
+        raise TypeError("exponent must be an integer") from error
+    if n == 1:
+        return a
+    if n < 0:
+        return wrap(_power(current().check(lu.inverse(base)), -n))
+    return _typed(_power(base, n), dtype_of(a))
+
+
+def _power(base: Value, n: int) -> Value:
+    if n <= 1:
+        return base if n else identity_like(base).broadcast_to(base.shape)
+    power = base
+    for bit in f"{n:b}"[1:]:
+        power = power @ power @ base if bit == "1" else power @ power
+    return power
+
+
+def _typed(product: Value, dtype: np.dtype) -> Traced:
+    return wrap(product.not_equal(0.0) if dtype.kind == "b" else product, dtype)
+
+
+@implements(np.linalg.multi_dot)
+def _multi_dot(arrays: Sequence[Any]) -> Traced:
+    if len(arrays) < 2:
+        raise ValueError("Expecting at least two arrays.")
+    if len(arrays) == 2:
+        return np.dot(*arrays)
+    first, *middle, last = (as_value(array) for array in arrays)
+    factors = [first[None] if first.ndim == 1 else first, *middle, last[:, None] if last.ndim == 1 else last]
+    for factor in factors:
+        if factor.ndim != 2:
+            raise LinAlgError(f"{factor.ndim}-dimensional array given. Array must be two-dimensional")
+    product = _cheapest_product(factors).reshape(first.shape[:-1] + last.shape[1:])
+    return _typed(product, np.result_type(*map(dtype_of, arrays)))
+
+
+def _cheapest_product(factors: list[Value]) -> Value:
+    sizes = [factors[0].shape[0], *(factor.shape[1] for factor in factors)]
+
+    @cache
+    def best(start: int, stop: int) -> tuple[int, int]:
+        """The fewest multiplications for these factors, and where their last product splits them."""
+        splits = range(start + 1, stop)
+        costs = ((best(start, k)[0] + best(k, stop)[0] + sizes[start] * sizes[k] * sizes[stop], k) for k in splits)
+        return min(costs, default=(0, start))
+
+    def product(start: int, stop: int) -> Value:
+        split = best(start, stop)[1]
+        return factors[start] if split == start else product(start, split) @ product(split, stop)
+
+    for start in reversed(range(len(factors))):  # short chains first, so that the recursion stays shallow
+        best(start, len(factors))
+    return product(0, len(factors))

@@ -1,0 +1,1 @@
+"""Mathematical functions, reductions, differences and polynomials."""

@@ -1,0 +1,1 @@
+"""Operations along axes: indexing, sorting, reductions and filters."""

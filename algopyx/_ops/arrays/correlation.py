@@ -1,0 +1,66 @@
+"""Sliding sums of products."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+
+from algopyx._kernels.arrays.filters import CORRELATION
+from algopyx._ops.arrays.leading_axes import lane_shape, lane_spec
+from algopyx._tape.layout import Layout, Shape
+from algopyx._tape.primitive import Call, Primitive
+from algopyx._tape.sweeps.taylor import Series, cauchy
+from algopyx._tape.value import Derivative, Value, total, where
+
+_MOST_UNROLLED_TAPS = 3
+
+
+@dataclass(frozen=True)
+class Correlation(Primitive):
+    """y[..., i] = Σ_k signal[..., i + k] taps[..., k], wherever the taps fit."""
+
+    name = "correlation"
+    core_ranks = (1, 1)
+    linear_in = (0, 1)
+
+    def shape(self, signal: Shape, taps: Shape) -> Shape:
+        lanes = lane_shape(self.name, signal, 1, taps, 1)
+        if not 0 < taps[-1] <= signal[-1]:
+            raise ValueError(f"cannot slide {taps[-1]} taps along {signal[-1]} samples")
+        return (*lanes, signal[-1] - taps[-1] + 1)
+
+    def simplify(self, signal: Value, taps: Value) -> Value | None:
+        """A few taps are multiples of slices, which fuse."""
+        m, count = taps.shape[-1], signal.shape[-1] - taps.shape[-1] + 1
+        if m > _MOST_UNROLLED_TAPS:
+            return None
+        return total(signal[..., k : k + count] * taps[..., k : k + 1] for k in range(m))
+
+    def lower(self, args: Sequence[Layout], accumulate: bool) -> Call:
+        signal, taps = args
+        m, count, lanes = taps.shape[-1], signal.shape[-1] - taps.shape[-1] + 1, lane_spec(signal, 1, taps, 1)
+        return Call(CORRELATION, [count, m, *lanes], cost=lanes[0] * count * (0.5 + 0.1 * m))
+
+    def jvp(self, y: Value, args: Sequence[Value], tangents: Sequence[Derivative]) -> Derivative:
+        (signal, taps), (d_signal, d_taps) = args, tangents
+        return total([d_signal and self(d_signal, taps), d_taps and self(signal, d_taps)])
+
+    def vjp(self, y: Value, args: Sequence[Value], y_bar: Value, wanted: Sequence[bool]) -> list[Derivative]:
+        signal, taps = args
+        longer, shorter = (y_bar, taps) if y.shape[-1] >= taps.shape[-1] else (taps, y_bar)
+        margin = shorter.shape[-1] - 1
+        return [
+            correlate(longer, shorter[..., ::-1], margin, margin).sum_to(signal.shape) if wanted[0] else None,
+            self(signal, y_bar).sum_to(taps.shape) if wanted[1] else None,
+        ]
+
+    def coefficient(self, y: Series, args: Sequence[Series], d: int) -> Derivative:
+        return cauchy(self, args[0], args[1], d)
+
+    def masked(self, args: Sequence[Value], supports: Sequence[Derivative]) -> tuple[Value, Value] | None:
+        support = self(*[own or arg.full(arg.shape, 1.0) for arg, own in zip(args, supports)]).not_equal(0.0)
+        return where(support, self(*args), 0.0), support
+
+
+def correlate(signal: Value, taps: Value, before: int, after: int) -> Value:
+    """The correlation along the last axis, with this many zeros on either side of the signal."""
+    *lanes, n = signal.shape
+    return Correlation()(signal.padded((*lanes, before + n + after), (..., slice(before, before + n))), taps)

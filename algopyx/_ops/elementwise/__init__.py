@@ -1,0 +1,1 @@
+"""Functions of each entry: one line for each, with its partial derivatives."""

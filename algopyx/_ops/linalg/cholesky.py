@@ -1,0 +1,83 @@
+"""Cholesky's factorization. Φ below is the lower triangle with half the diagonal, and W = L⁻¹.
+
+W is computed once for all orders and directions, and every product in the rules is one of two triangles.
+"""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+
+from algopyx._kernels.linalg.triangular import CHOLESKY
+from algopyx._ops.elementwise.arithmetic import difference
+from algopyx._ops.linalg.matmul import MatMul
+from algopyx._ops.linalg.stacks import FAILURES, order_of, stack_call
+from algopyx._ops.linalg.triangles import by_diagonal, part_of
+from algopyx._ops.linalg.triangular import invert_triangular, lower_product, solve_cost, solve_triangular
+from algopyx._tape.layout import Layout, Shape
+from algopyx._tape.primitive import Call, Primitive
+from algopyx._tape.sweeps.taylor import Series, cauchy
+from algopyx._tape.value import Derivative, Value, total
+
+_lower_times_upper = MatMul("lower", "upper", "lower")
+_upper_times_lower = MatMul("upper", "lower", "lower")
+
+
+@dataclass(frozen=True)
+class Cholesky(Primitive):
+    """L with L Lᵀ = A, from the lower triangle of A."""
+
+    name = "cholesky"
+    strided = True
+    core_ranks = (2,)
+    failures = FAILURES
+    triangle = "lower"
+
+    def shape(self, a: Shape) -> Shape:
+        order_of(self.name, a)
+        return a
+
+    def lower(self, args: Sequence[Layout], accumulate: bool) -> Call:
+        n = args[0].shape[-1]
+        return stack_call(CHOLESKY, args[0].shape, args, [], 20.0 * n + solve_cost(n, n // 2), scratch=n * n)
+
+    def jvp(self, y: Value, args: Sequence[Value], tangents: Sequence[Derivative]) -> Derivative:
+        return _change(y, tangents[0])
+
+    def coefficient(self, y: Series, args: Sequence[Series], d: int) -> Derivative:
+        """L_d L₀ᵀ + L₀ L_dᵀ = A_d - Σ_{0<k<d} L_k L_{d-k}ᵀ."""
+        known = cauchy(lambda a, b: _lower_times_upper(a, b.mT), y, y, d, range(1, d))
+        return _change(y.value, difference(args[0][d], known))
+
+    def vjp(self, y: Value, args: Sequence[Value], y_bar: Value, wanted: Sequence[bool]) -> list[Derivative]:
+        """X = Φ(Lᵀ L̄) W;  Ā += Φ(Wᵀ X + Xᵀ W)."""
+        w = invert_triangular(y, lower=True)
+        x = lower_product(_halved(_upper_times_lower(y.mT, part_of(y_bar, "lower"))), w)
+        return [_halved(_upper_times_lower(w.mT, x), _upper_times_lower(x.mT, w))]
+
+
+def _change(factor: Value, da: Derivative) -> Derivative:
+    """X = W Φ(dA);  dL = L Φ(X Wᵀ + W Xᵀ)."""
+    if da is None:
+        return None
+    w = invert_triangular(factor, lower=True)
+    x = lower_product(w, _halved(part_of(da, "lower")))
+    return lower_product(factor, _halved(_lower_times_upper(x, w.mT), _lower_times_upper(w, x.mT)))
+
+
+def _halved(*triangles: Value) -> Value:
+    """Φ of a sum of lower triangles."""
+    return by_diagonal(triangles[0], 1.0, 0.5, 0.0) * (total(triangles) or 0.0)
+
+
+def cholesky(a: Value, lower: bool = True) -> Value:
+    """The factor with the shape of the triangle that is read."""
+    return Cholesky()(a) if lower else Cholesky()(a.mT).mT
+
+
+def solve_factored(factor: Value, b: Value, lower: bool) -> Value:
+    half = solve_triangular(factor, b, lower, transpose=not lower)
+    return solve_triangular(factor, half, lower, transpose=lower)
+
+
+def solve_positive(a: Value, b: Value, lower: bool) -> Value:
+    """A⁻¹ B, from one triangle of a positive definite A."""
+    return solve_factored(cholesky(a, lower), b, lower)

@@ -1,0 +1,279 @@
+"""The symmetric eigendecomposition and its derivatives.
+
+Every alias here takes its value, then the kernel's eigenvalues and eigenvectors, then the symmetric matrix. The rules
+work column by column, so a repeated eigenvalue makes NaN of its own columns only.
+"""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+from math import nan
+from typing import NamedTuple
+
+from algopyx._ops.elementwise.arithmetic import difference
+from algopyx._ops.linalg import eigenvalue_gaps as gaps
+from algopyx._ops.linalg import eigenvalue_series as rellich
+from algopyx._ops.linalg.eigh_kernels import Eigenpairs
+from algopyx._ops.linalg.factors import Alias, as_column, as_row, column_products, overridden, scale_columns
+from algopyx._ops.linalg.triangles import identity_like, symmetric_from
+from algopyx._tape.graph import Kind
+from algopyx._tape.layout import Shape
+from algopyx._tape.sweeps.taylor import Series, cauchy, tangents
+from algopyx._tape.value import Derivative, Value, or_zeros, total, where
+
+
+class Eigensystem(NamedTuple):
+    """A symmetric matrix with its computed eigenvalues, in ascending order, and eigenvectors."""
+
+    plain_values: Value
+    plain_vectors: Value
+    matrix: Value
+
+    @classmethod
+    def of(cls, matrix: Value, kernel: Eigenpairs) -> Eigensystem:
+        packed = kernel(matrix)
+        return cls(packed[..., -1, :], packed[..., :-1, :].mT, matrix)
+
+    @property
+    def values(self) -> Value:
+        return Eigenvalues()(self.plain_values, *self)
+
+    @property
+    def vectors(self) -> Value:
+        return Eigenvectors()(self.plain_vectors, *self)
+
+    @property
+    def repeated(self) -> Value:
+        return gaps.beside(gaps.close_neighbours(self.plain_values, 0))
+
+    def spectral(self, g: Value, mirrored: int = 0) -> Value:
+        """Q diag(g) Qᵀ. It is NaN if g differs within a repeated eigenvalue, where it would depend on the basis."""
+        q = self.vectors  # as the alias, so that the eigenvalues stay with this basis: see `Eigenvalues.simplify`
+        checked = where(gaps.kinks(gaps.close_neighbours(self.plain_values, 0), g), nan, g)
+        return Spectral(mirrored)(scale_columns(q, checked) @ q.mT, *self, g)
+
+    def resolvent(self, z: Value) -> Value:
+        return Resolvent()(self.solved(z, 1), *self, z)
+
+    def inverse_gaps(self, divisions: int) -> Value:
+        """H, with entries 1 / (w[j] - w[i]), for a result that divides by the gaps so many times in all."""
+        narrow, narrow_next = (gaps.beside(gaps.close_neighbours(self.plain_values, divisions + k)) for k in (0, 1))
+        # A derivative of H divides by the gaps once more.
+        factor = overridden(gaps.spoiler(narrow), self.values * where(narrow_next, nan, 0.0))
+        return scale_columns(gaps.off_diagonal_inverse(gaps.differences(self.values)), factor)
+
+    def coordinates(self, z: Value, divisions: int) -> Value:
+        return self.inverse_gaps(divisions) * (self.vectors.mT @ z)
+
+    def solved(self, z: Value, divisions: int) -> Value:
+        """Column j is (w[j] - A)⁺ z[:, j]."""
+        return self.vectors @ self.coordinates(z, divisions)
+
+
+def _system(args: Sequence[Series]) -> Eigensystem:
+    return Eigensystem(*(arg.value for arg in args[1:4]))
+
+
+def _coefficients(x: Series, start: int, d: int) -> list[Value]:
+    return [or_zeros(x[k], x.value) for k in range(start, d + 1)]
+
+
+def _defect(a: Series, w: Series, x: Series, d: int, last_value: int) -> Derivative:
+    """Σ_{k≥1} A_k X_{d-k} - X_{d-k} Λ_k, with the coefficients of Λ up to `last_value`."""
+    moved = cauchy(Value.__matmul__, a, x, d, range(1, d + 1))
+    return difference(moved, cauchy(lambda w_k, x_k: scale_columns(x_k, w_k), w, x, d, range(1, last_value + 1)))
+
+
+def _solved_along(system: Eigensystem, z: Derivative, along: Derivative, divisions: int) -> Derivative:
+    """The solution for z, plus `along` times the eigenvectors."""
+    solution = z and system.solved(z, divisions)
+    return total([solution, along and scale_columns(system.vectors, along)])
+
+
+@dataclass(frozen=True)
+class OfEigenvalues(Alias):
+    """`mirrored` promises that so many eigenvalues at either end stay opposites, and that the others stay zero."""
+
+    undefined = (
+        "an eigenvalue or singular value that is repeated, or nearly so, has no derivative of its own; "
+        "use a symmetric function of the whole cluster, such as a soft maximum"
+    )
+    mirrored: int = 0
+
+    def shape(self, *shapes: Shape) -> Shape:
+        shape = super().shape(*shapes)
+        if not 0 <= 2 * self.mirrored <= shape[-1]:
+            raise ValueError(f"{self} cannot take arrays of shapes {shapes}")
+        return shape
+
+
+@dataclass(frozen=True)
+class Eigenvalues(OfEigenvalues):
+    name = "eigenvalues"
+    core_ranks = (1, 1, 2, 2)
+
+    def simplify(self, value: Value, w: Value, q: Value, a: Value) -> Value | None:
+        """A faster kernel serves if nothing sees the eigenvectors. `eigh` records them first, so they would be here."""
+        if w.kind != Kind.VIEW or not isinstance(kernel := w.args[0].primitive, Eigenpairs) or not kernel.signed:
+            return None
+        recorded = w.graph.length
+        if w.args[0].args != [a] or Eigensystem(w, q, a).vectors.node < recorded:
+            return None
+        return Eigensystem.of(a, Eigenpairs(False, kernel.from_lower)).values
+
+    def vjp(self, y: Value, args: Sequence[Value], y_bar: Value, wanted: Sequence[bool]) -> list[Derivative]:
+        return [None, None, None, Eigensystem(*args[1:]).spectral(y_bar, self.mirrored)]
+
+    def coefficient(self, y: Series, args: Sequence[Series], d: int) -> Derivative:
+        """Λ_d is the diagonal of Q₀ᵀ times the defect."""
+        system, a = _system(args), args[3]
+        if not any(a[k] for k in range(1, d + 1)):
+            return None
+        defect = _defect(a, y.of(system.values), y.of(system.vectors), d, d - 1)
+        simple = column_products(system.vectors, or_zeros(defect, a.value))
+        if not y.value.graph.careful:
+            return simple * gaps.spoiler(system.repeated)
+        branches = rellich.eigenvalue_coefficient(system.values, system.vectors, _coefficients(a, 1, d))
+        return where(system.repeated, branches, simple)
+
+
+@dataclass(frozen=True)
+class Eigenvectors(Alias):
+    name = "eigenvectors"
+    core_ranks = (2, 1, 2, 2)
+    undefined = (
+        "the vectors of an eigenvalue or singular value that is repeated, or nearly so, have no derivative; "
+        "use only the values, or algopyx.linalg.sqrtm, logm or expm for a function of the matrix"
+    )
+
+    def vjp(self, y: Value, args: Sequence[Value], y_bar: Value, wanted: Sequence[bool]) -> list[Derivative]:
+        """Ā += Q (H ∘ Qᵀ Q̄) Qᵀ."""
+        system = Eigensystem(*args[1:])
+        return [None, None, None, system.resolvent(y_bar) @ system.vectors.mT]
+
+    def coefficient(self, y: Series, args: Sequence[Series], d: int) -> Derivative:
+        """Q_d solves for the defect, and its part along Q₀ keeps the columns at length one."""
+        system = _system(args)
+        q = y.of(system.vectors)
+        overlap = cauchy(column_products, q, q, d, range(1, d))
+        return _solved_along(system, _defect(args[3], y.of(system.values), q, d, d - 1), overlap and -0.5 * overlap, d)
+
+
+@dataclass(frozen=True)
+class Resolvent(Alias):
+    """X = Q (H ∘ Qᵀ Z) for the last argument Z. Its series needs no eigenvector but that of the column itself."""
+
+    name = "resolvent"
+    core_ranks = (2, 1, 2, 2, 2)
+    undefined = Eigenvectors.undefined
+
+    def vjp(self, y: Value, args: Sequence[Value], y_bar: Value, wanted: Sequence[bool]) -> list[Derivative]:
+        """The transpose of the first coefficient."""
+        system, z = Eigensystem(*args[1:4]), args[4]
+        q, z_bar = system.vectors, system.resolvent(y_bar)
+        q_bar = -scale_columns(z_bar, column_products(q, z)) - scale_columns(y, column_products(q, y_bar))
+        twice_divided = scale_columns(z_bar, gaps.spoiler(gaps.beside(gaps.close_neighbours(system.plain_values, 2))))
+        a_bar = twice_divided @ y.mT + (system.resolvent(q_bar) - scale_columns(q, column_products(z_bar, y))) @ q.mT
+        return [None, None, None, a_bar.sum_to(system.matrix.shape), z_bar.sum_to(z.shape)]
+
+    def coefficient(self, y: Series, args: Sequence[Series], d: int) -> Derivative:
+        """For each column, coefficient d of (w - A) x = z - q (qᵀ z) and of qᵀ x = 0."""
+        system, z = _system(args), args[4]
+        q = y.of(system.vectors)
+        parallel = cauchy(scale_columns, q, y.of(column_products(q.value, z.value)), d, range(1, d + 1))
+        rest = total([difference(z[d], parallel), _defect(args[3], y.of(system.values), y, d, d)])
+        overlap = cauchy(column_products, q, y, d, range(1, d + 1))
+        return _solved_along(system, rest, overlap and -overlap, d + 1)
+
+
+@dataclass(frozen=True)
+class Spectral(OfEigenvalues):
+    """Q diag(g) Qᵀ for the last argument g: the gradient of a function of the eigenvalues whose slopes are g."""
+
+    name = "spectral"
+    core_ranks = (2, 1, 2, 2, 1)
+
+    def simplify(self, value: Value, w: Value, q: Value, a: Value, g: Value) -> Value | None:
+        """On a careful tape it learns how g depends on the eigenvalues, which a rule's stand-ins cannot tell."""
+        graph = g.graph
+        if not graph.careful or w.kind == Kind.INPUT:
+            return None
+        values = Eigenvalues(self.mirrored)(w, w, q, a)
+        # Without these stops, a chain of decompositions would probe the probes of all the later ones.
+        between = (Value(graph, node) for node in range(values.node, g.node))
+        stops = dict.fromkeys(arg for y in between if type(y.primitive) is ProbedSpectral for arg in y.args[5:])
+        responses = [
+            or_zeros(tangents([g], stops | {values: g.lift(probe).broadcast_to(values.shape)})[0], g)
+            for probe in gaps.probes(w.shape[-1], self.mirrored)
+        ]
+        return ProbedSpectral(self.mirrored)(value, w, q, a, g, *map(overridden, responses, responses))
+
+    def jvp(self, y: Value, args: Sequence[Value], tangents: Sequence[Derivative]) -> Derivative:
+        """Q (diag(dg) + Γ ∘ Qᵀ dA Q) Qᵀ, where Γ holds the divided differences of g over w."""
+        system, g = Eigensystem(*args[1:4]), args[4]
+        da, dg = tangents[3:]
+        if da is None:
+            return dg and system.spectral(dg)
+        q, rises = system.vectors, gaps.differences(g)
+        if dg is not None:
+            rises = scale_columns(rises, gaps.spoiler(gaps.narrow_for(system.plain_values, g) + gaps.cancelling(g)))
+        inner = rises * system.coordinates(da @ q, 1)
+        return q @ (inner + dg.as_diagonal() if dg else inner) @ q.mT
+
+    def coefficient(self, y: Series, args: Sequence[Series], d: int) -> Derivative:
+        system, g = _system(args), args[4]
+        if d == 1 or args[3].constant:
+            return self.jvp(y.value, [arg.value for arg in args], [None, None, None, args[3][d], g[d]])
+        return y.of(scale_columns(system.vectors, g.value) @ system.vectors.mT)[d]
+
+
+@dataclass(frozen=True)
+class ProbedSpectral(OfEigenvalues):
+    """The same, right at repeated eigenvalues too. Two further arguments are the derivatives of g along the probes."""
+
+    name = "probed_spectral"
+    core_ranks = (2, 1, 2, 2, 1, 1, 1)
+
+    def vjp(self, y: Value, args: Sequence[Value], y_bar: Value, wanted: Sequence[bool]) -> list[Derivative]:
+        """Only a cluster's mean goes back through g. The rest meets the limit of Γ, which is the same in any basis."""
+        system, g = Eigensystem(*args[1:4]), args[4]
+        q, same = system.vectors, _same_cluster(system)
+        inner, count = q.mT @ (y_bar @ q), same.sum(-1)
+        g_bar = (same * as_row(inner.diagonal())).sum(-1) / count
+        slopes = gaps.divided_differences(system.values, g, args[5:], self.mirrored)
+        narrow = gaps.beside(gaps.close_neighbours(system.plain_values, 2))
+        slopes = overridden(slopes, scale_columns(slopes, gaps.spoiler(narrow)))  # whose derivatives divide again
+        limit = where(same - identity_like(q), slopes, 0.0).sum(-1) / where(count > 1.0, count - 1.0, 1.0)
+        a_bar = q @ (where(identity_like(q), as_row(limit), slopes) * (inner - g_bar.as_diagonal())) @ q.mT
+        return [None, None, None, a_bar.sum_to(system.matrix.shape), g_bar.sum_to(g.shape), None, None]
+
+    def coefficient(self, y: Series, args: Sequence[Series], d: int) -> Derivative:
+        system, g = _system(args), args[4]
+        if args[3].constant:
+            g_d = g[d]
+            return g_d and system.spectral(g_d)
+        w, q, curve = system.values, system.vectors, _coefficients(args[3], 1, d)
+        if d > 1:
+            return rellich.spectral_coefficient(w, q, curve, _coefficients(g, 0, d))
+        slopes = gaps.divided_differences(w, g.value, [arg.value for arg in args[5:]], self.mirrored)
+        inner = where(_same_cluster(system) * slopes.equal(slopes), 0.0, slopes * (q.mT @ (curve[0] @ q)))
+        if g_1 := g[1]:
+            rotation = where(as_row(system.repeated), rellich.levels(w, q, curve)[1].rotation, identity_like(q))
+            inner = inner + scale_columns(rotation, g_1) @ rotation.mT
+        return q @ inner @ q.mT
+
+
+def _same_cluster(system: Eigensystem) -> Value:
+    return as_row(system.plain_values).equal(as_column(system.plain_values))
+
+
+def eigh(a: Value, lower: bool = True, evr: range = range(0)) -> tuple[Value, Value]:
+    """Reads one triangle. The eigenvectors have NumPy's signs, and those in `evr` the signs of SciPy's default."""
+    system = Eigensystem.of(symmetric_from(a, lower), Eigenpairs(True, lower, evr.start, evr.stop))
+    vectors = system.vectors
+    return system.values, vectors
+
+
+def eigvalsh(a: Value, lower: bool = True) -> Value:
+    return Eigensystem.of(symmetric_from(a, lower), Eigenpairs(False, lower)).values

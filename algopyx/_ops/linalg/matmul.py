@@ -1,0 +1,147 @@
+"""Products of stacks of matrices."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+from typing import NamedTuple
+
+import numpy as np
+
+from algopyx._kernels.linalg.triangular import MATMUL
+from algopyx._ops.linalg.stacks import (
+    into_rows,
+    out_of_rows,
+    product_cost,
+    shared_axes,
+    stack_call,
+    stack_shape,
+    unrepeated,
+    with_rank,
+)
+from algopyx._ops.linalg.triangles import OPPOSITE, diagonal_of, is_diagonal, part_of, without_needless_mask
+from algopyx._tape.layout import Layout, Shape
+from algopyx._tape.primitive import Call, Primitive
+from algopyx._tape.sweeps.taylor import Series, cauchy
+from algopyx._tape.value import Derivative, Value, total, where
+
+_PART_CODES = {"lower": -1, "": 0, "upper": 1}
+# Matrices of fewer columns do not fill a vector register, so a shared operand pays for moving them side by side.
+_NARROW = 8
+_WORTH_SCALING = 8  # the order from which a diagonal matrix is quicker to apply entry by entry
+
+
+@dataclass(frozen=True)
+class MatMul(Primitive):
+    """The part `triangle` of a @ b. `left` and `right` promise that an operand and its derivatives are triangular."""
+
+    name = "matmul"
+    strided = True
+    accumulates = True
+    core_ranks = (2, 2)
+    linear_in = (0, 1)
+    left: str = ""
+    right: str = ""
+    triangle: str = ""
+
+    def shape(self, a: Shape, b: Shape) -> Shape:
+        stack = stack_shape(self.name, a, b)
+        if a[-1] != b[-2] or not {self.left, self.right, self.triangle} <= _PART_CODES.keys():
+            raise ValueError(f"matmul: cannot multiply matrices of shapes {a} and {b}")
+        return (*stack, a[-2], b[-1])
+
+    def simplify(self, a: Value, b: Value) -> Value | None:
+        left, right = a.shape, b.shape
+        if left[-1] <= 1:
+            return part_of(a * b, self.triangle) if left[-1] else a.full(self.shape(left, right), 0.0)
+        for square, shape, other in ((a, left, b), (b, right, a)):
+            if shape[-2] == shape[-1] and _is_identity(square.known):
+                return part_of(other, self.triangle).broadcast_to(self.shape(left, right))
+        if left[-1] >= _WORTH_SCALING:
+            if left[-2] == left[-1] and is_diagonal(a):
+                return part_of(diagonal_of(a)[..., :, None] * b, self.triangle)
+            if right[-2] == right[-1] and is_diagonal(b):
+                return part_of(a * diagonal_of(b)[..., None, :], self.triangle)
+        if self.left or self.right:
+            plain = without_needless_mask(a, self.left), without_needless_mask(b, self.right)
+            if plain != (a, b):
+                return self(*plain)
+        return None if len(left) == len(right) == 2 else self._with_fewer_matrices(a, b)
+
+    def _with_fewer_matrices(self, a: Value, b: Value) -> Value | None:
+        """An operand that a stack shares makes one wide product."""
+        shape = self.shape(a.shape, b.shape)
+        if (fewer := (unrepeated(a), unrepeated(b))) != (a, b):
+            return self(*fewer).broadcast_to(shape)
+        if all(length == 1 for length in shape[:-2]):
+            return self(a.reshape(a.shape[-2:]), b.reshape(b.shape[-2:])).reshape(shape)
+        if self.triangle:
+            return None
+        if not self.left and (axes := shared_axes(b.shape, shape)):
+            return out_of_rows(self(into_rows(with_rank(a, len(shape)), axes), b), axes, shape)
+        if not self.right and shape[-1] < _NARROW and (axes := shared_axes(a.shape, shape)):
+            rows = into_rows(with_rank(b, len(shape)).mT, axes)
+            return out_of_rows(MatMul(right=OPPOSITE[self.left])(rows, a.mT), axes, shape).mT
+        return None
+
+    def lower(self, args: Sequence[Layout], accumulate: bool) -> Call:
+        a, b = args
+        parts = [_PART_CODES[part] for part in (self.triangle, self.left, self.right)]
+        cost = max(product_cost(a.shape[-2], a.shape[-1], b.shape[-1]) / (1 + sum(map(abs, parts))), 20.0)
+        return stack_call(MATMUL, self.shape(a.shape, b.shape), args, [accumulate, *parts], cost, divisible=True)
+
+    def jvp(self, y: Value, args: Sequence[Value], tangents: Sequence[Derivative]) -> Derivative:
+        (a, b), (da, db) = args, tangents
+        return total([da and self(da, b), db and self(a, db)])
+
+    def vjp(self, y: Value, args: Sequence[Value], y_bar: Value, wanted: Sequence[bool]) -> list[Derivative]:
+        a, b = args
+        y_bar = part_of(y_bar, self.triangle)
+        for_a = MatMul(self.triangle, OPPOSITE[self.right], self.left)
+        for_b = MatMul(OPPOSITE[self.left], self.triangle, self.right)
+        return [
+            for_a.summed(y_bar, b.mT, a.shape) if wanted[0] else None,
+            for_b.summed(a.mT, y_bar, b.shape) if wanted[1] else None,
+        ]
+
+    def coefficient(self, y: Series, args: Sequence[Series], d: int) -> Derivative:
+        return cauchy(self, args[0], args[1], d)
+
+    def masked(self, args: Sequence[Value], supports: Sequence[Derivative]) -> tuple[Value, Value]:
+        """Sums the finite terms, and counts the others that are present: infinities of one sign give an infinity."""
+        a, b = (_Entries.of(x, s, part) for x, s, part in zip(args, supports, (self.left, self.right)))
+        count = a.wild @ b.present + a.present @ b.wild
+        balance = (a.wild * a.sign) @ b.sign + a.sign @ (b.wild * b.sign)
+        y = where(count, where(abs(balance).equal(count), balance * np.inf, np.nan), a.finite @ b.finite)
+        return part_of(y, self.triangle), part_of((a.present @ b.present) > 0.0, self.triangle)
+
+    def summed(self, a: Value, b: Value, shape: Shape) -> Value:
+        """The products, summed to `shape`. The summed axes join the inner one, so that no stack of them is stored."""
+        whole = self.shape(a.shape, b.shape)
+        a, b = with_rank(a, len(whole)), with_rank(b, len(whole))
+        kept = (1,) * (len(whole) - len(shape)) + shape
+        axes = [axis for axis in range(len(whole) - 2) if kept[axis] == 1 and a.shape[axis] == b.shape[axis] != 1]
+        if not axes:
+            return self(a, b).sum_to(kept).reshape(shape)
+        return MatMul(triangle=self.triangle)(into_rows(a.mT, axes).mT, into_rows(b, axes)).sum_to(kept).reshape(shape)
+
+
+class _Entries(NamedTuple):
+    """An operand's support, the entries in it that are not finite, the signs in it, and its finite part."""
+
+    present: Value
+    wild: Value
+    sign: Value
+    finite: Value
+
+    @classmethod
+    def of(cls, x: Value, support: Derivative, part: str) -> "_Entries":
+        present = part_of(support or x.full(x.shape, 1.0), part)
+        tame = abs(x) < np.inf
+        return cls(present, present * (1.0 - tame), present * ((x > 0.0) - (x < 0.0)), where(present * tame, x, 0.0))
+
+
+def _is_identity(known: np.ndarray | None) -> bool:
+    return known is not None and known.flat[0] == 1.0 and bool((known == np.eye(known.shape[-1])).all())
+
+
+def matmul(a: Value, b: Value, left: str = "", right: str = "", triangle: str = "") -> Value:
+    return MatMul(left, right, triangle)(a, b)

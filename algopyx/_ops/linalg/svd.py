@@ -1,0 +1,260 @@
+"""The singular value decomposition and its derivatives.
+
+Every alias here takes its value, then the kernel's s, U and V, then the matrix, which is not wide. Their rules hold
+for simple, positive singular values and give NaN for the others. A careful tape turns to eigenproblems instead.
+"""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+from math import nan
+from typing import NamedTuple
+
+from algopyx._kernels.linalg.eigh_svd import RESOLUTION, ROUNDING_ERROR, SVD
+from algopyx._ops.elementwise.arithmetic import difference
+from algopyx._ops.linalg import eigenvalue_gaps as gaps
+from algopyx._ops.linalg.eigh import Eigensystem, Eigenvalues, Eigenvectors
+from algopyx._ops.linalg.factors import (
+    Alias,
+    Packed,
+    as_column,
+    as_row,
+    column_products,
+    lapack_room,
+    overridden,
+    scale_columns,
+    spoiled,
+)
+from algopyx._ops.linalg.qr import qr
+from algopyx._ops.linalg.stacks import stack_call, stack_shape
+from algopyx._ops.linalg.triangles import identity_like
+from algopyx._tape.layout import Layout, Shape
+from algopyx._tape.primitive import Call
+from algopyx._tape.sweeps.taylor import Series, cauchy
+from algopyx._tape.value import Derivative, Value, concatenate, function, or_zeros, total, where
+
+
+@dataclass(frozen=True)
+class SingularTriples(Packed):
+    """One row that holds s, Uᵀ and V. If `complete`, U and V are square."""
+
+    name = "singular_triples"
+    complete: bool
+
+    def widths(self, m: int, n: int) -> tuple[int, int]:
+        return (m, n) if self.complete else (min(m, n), min(m, n))
+
+    def _workspace(self, m: int, n: int) -> int:
+        lapack_room("svd", max(m, n) * max(self.widths(m, n)))
+        return lapack_room("svd", 4 * min(m, n) ** 2 + 200 * min(m, n) + 64 * max(self.widths(m, n)) + m + n + 4224)
+
+    def shape(self, a: Shape) -> Shape:
+        stack, (m, n) = stack_shape("svd", a), a[-2:]
+        self._workspace(m, n)
+        left, right = self.widths(m, n)
+        return (*stack, 1, min(m, n) and min(m, n) + m * left + n * right)
+
+    def lower(self, args: Sequence[Layout], accumulate: bool) -> Call:
+        m, n = args[0].shape[-2:]
+        room, cost = self._workspace(m, n), 3000.0 + m * n * (100.0 + min(m, n))
+        return stack_call(SVD, self.shape(args[0].shape), args, [bool(self.complete), room], cost, m * n + room)
+
+    def unpacked(self, a: Value) -> tuple[Value, Value, Value]:
+        *stack, m, n = a.shape
+        k, (left, right) = min(m, n), self.widths(m, n)
+        if not k:
+            u, v = (
+                identity_like(a.full(shape, 0.0)).broadcast_to((*stack, *shape)) for shape in ((m, left), (n, right))
+            )
+            return a.full((*stack, 0), 0.0), u, v
+        row = self(a)[..., 0, :]
+        u_t, v = row[..., k : k + m * left], row[..., k + m * left :]
+        return row[..., :k], u_t.reshape((*stack, left, m)).mT, v.reshape((*stack, n, right))
+
+
+class SingularSystem(NamedTuple):
+    plain_values: Value
+    plain_left: Value
+    plain_right: Value
+    matrix: Value
+
+    @property
+    def values(self) -> Value:
+        return SingularValues()(self.plain_values, *self)
+
+    @property
+    def left(self) -> Value:
+        return SingularVectors(True)(self.plain_left, *self)
+
+    @property
+    def right(self) -> Value:
+        return SingularVectors(False)(self.plain_right, *self)
+
+    @property
+    def noise(self) -> Value:
+        return 2 * ROUNDING_ERROR * self.plain_values[..., :1]
+
+    @property
+    def vanishing(self) -> Value:
+        return self.plain_values <= self.noise
+
+    def close_neighbours(self, divisions: int) -> Value:
+        return gaps.close_neighbours(self.plain_values, divisions) + (gaps.steps(self.plain_values) <= self.noise)
+
+    def turned(self, left: bool, z: Value, y: Value, divisions: int) -> Value:
+        """The change of U or V, apart from that of the columns' lengths, that removes the defects Z and Y.
+
+        With P = Uᵀ Z and P' = Vᵀ Y, the two turn by ((P + P') / (s_j - s_i) ± (P - P') / (s_j + s_i)) / 2.
+        """
+        s, u, v = self.values, self.left, self.right
+        p, mirrored = u.mT @ z, v.mT @ y
+        together = (p + mirrored) * gaps.off_diagonal_inverse(gaps.differences(s))
+        apart = (p - mirrored) * gaps.off_diagonal_inverse(as_row(s) + as_column(s))
+        narrow = gaps.beside(self.close_neighbours(divisions))
+        # A derivative of this rule divides by the gaps once more.
+        again = s * where(gaps.beside(self.close_neighbours(divisions + 1)), nan, 0.0)
+        if not left:
+            return v @ scale_columns(together - apart, overridden(0.5 * gaps.spoiler(narrow), again))
+        change = u @ (0.5 * (together + apart))
+        if u.shape[-2] > u.shape[-1]:
+            change = change + scale_columns(z - u @ p, 1.0 / s)
+        return scale_columns(change, overridden(gaps.spoiler(narrow + self.vanishing), again))
+
+    @property
+    def cleaned(self) -> Value:
+        """The values, with zeros for those that the rounding of the matrix's entries can account for."""
+        s, u, v, a = self
+        return where(self.vanishing * (s <= RESOLUTION * column_products(abs(u), abs(a) @ abs(v))), 0.0, s)
+
+    def gram(self) -> tuple[Eigensystem, Value]:
+        """That of Aᵀ A over the square of a scale, and the scale. Its vectors are V, which is known accurately."""
+        scale = where(self.plain_values[..., :1], self.plain_values[..., :1], 1.0)
+        s, a = (self.cleaned / scale)[..., ::-1], self.matrix / as_row(scale)
+        return Eigensystem(s * s, self.plain_right[..., ::-1], a.mT @ a), scale
+
+
+def _mirrored_eigenvalues(a: Value) -> Value:
+    """Those of [[0, Aᵀ], [A, 0]]: -s, zeros and s, for the vectors (V, -U), (0, U⊥) and (V, U)."""
+    *stack, m, n = a.shape
+    s, u, v = SingularTriples(m > n).unpacked(a)
+    s, u, others = _system(a, s, u, v).cleaned, u[..., :n] * 0.5**0.5, u[..., n:]
+    v, zeros = v * 0.5**0.5, a.full((*stack, n, m - n), 0.0)
+    w = concatenate([-s, zeros[..., 0, :], s[..., ::-1]], -1)
+    q = concatenate([concatenate([v, zeros, v[..., ::-1]], -1), concatenate([-u, others, u[..., ::-1]], -1)], -2)
+    corner = a.padded(q.shape, (..., slice(n, None), slice(n)))
+    return Eigenvalues(n)(w, w, q, corner + corner.mT)
+
+
+def _defects(system: SingularSystem, a: Series, d: int) -> tuple[Value, Value] | None:
+    """What the lower coefficients of the factors leave of coefficient d of A V - U S, and of Aᵀ U - V S."""
+    s, u, v = map(a.of, (system.values, system.left, system.right))
+    z, y = (
+        difference(cauchy(Value.__matmul__, m, x, d, range(1, d + 1)), cauchy(scale_columns, image, s, d, range(1, d)))
+        for m, x, image in ((a, v, u), (a.of(a.value.mT), u, v))
+    )
+    return (z or y) and (or_zeros(z, u.value), or_zeros(y, v.value))  # type: ignore[return-value]
+
+
+@dataclass(frozen=True)
+class SingularValues(Alias):
+    name = "singular_values"
+    core_ranks = (1, 1, 2, 2, 2)
+    undefined = Eigenvalues.undefined
+
+    def simplify(self, value: Value, *args: Value) -> Value | None:
+        """The eigenvalues of [[0, A], [Aᵀ, 0]] are ±s, which takes care of zeros too, unless it is far too large."""
+        if not value.graph.careful:
+            return None
+        system = SingularSystem(*args)
+        m, n = system.matrix.shape[-2:]
+        if m > 3 * n + 200:
+            gram, scale = system.gram()
+            return overridden(value, scale * function("sqrt", gram.values[..., ::-1]))
+        w = _mirrored_eigenvalues(system.matrix)
+        return 0.5 * (w[..., ::-1][..., :n] - w[..., :n])
+
+    def vjp(self, y: Value, args: Sequence[Value], y_bar: Value, wanted: Sequence[bool]) -> list[Derivative]:
+        """Ā += U diag(s̄) Vᵀ. Its own derivative holds divided differences of s̄, and is NaN where they cancel."""
+        system = SingularSystem(*args[1:])
+        kinks = gaps.kinks(system.close_neighbours(0), y_bar)
+        g = where(kinks + system.vanishing * (abs(y_bar) > gaps.negligible_slope(y_bar)), nan, y_bar)
+        g = overridden(g, g * gaps.spoiler(gaps.cancelling(y_bar)))
+        u = overridden(system.left, scale_columns(system.left, gaps.spoiler(gaps.narrow_for(y, y_bar))))
+        return [None, None, None, None, scale_columns(u, g) @ system.right.mT]
+
+    def coefficient(self, y: Series, args: Sequence[Series], d: int) -> Derivative:
+        system = SingularSystem(*(arg.value for arg in args[1:]))
+        if (defects := _defects(system, args[4], d)) is None:
+            return None
+        s_d = column_products(system.left, defects[0])
+        if d > 1:
+            s_d = 0.5 * (s_d + column_products(system.right, defects[1]))
+        return s_d * gaps.spoiler(gaps.beside(system.close_neighbours(0)) + system.vanishing)
+
+
+@dataclass(frozen=True)
+class SingularVectors(Alias):
+    name = "singular_vectors"
+    core_ranks = (2, 1, 2, 2, 2)
+    undefined = Eigenvectors.undefined
+    left: bool
+
+    def simplify(self, value: Value, *args: Value) -> Value | None:
+        if not value.graph.careful:
+            return None
+        system = SingularSystem(*args)
+        v = system.gram()[0].vectors[..., ::-1]
+        if not self.left:
+            return v
+        return overridden(
+            value, scale_columns(system.matrix @ v, gaps.spoiler(system.cleaned.equal(0.0)) / system.values)
+        )
+
+    def jvp(self, y: Value, args: Sequence[Value], tangents: Sequence[Derivative]) -> Derivative:
+        system, da = SingularSystem(*args[1:]), tangents[4]
+        return da and system.turned(self.left, da @ system.right, da.mT @ system.left, 1)
+
+    def coefficient(self, y: Series, args: Sequence[Series], d: int) -> Derivative:
+        system = SingularSystem(*(arg.value for arg in args[1:]))
+        defects, overlap = _defects(system, args[4], d), cauchy(column_products, y, y, d, range(1, d))
+        return total(
+            [defects and system.turned(self.left, *defects, d), overlap and scale_columns(y.value, -0.5 * overlap)]
+        )
+
+
+def _system(a: Value, s: Value, u: Value, v: Value) -> SingularSystem:
+    k = s.shape[-1]
+    if a.shape[-2] < a.shape[-1]:
+        a, u, v = a.mT, v, u
+    return SingularSystem(s, u[..., :k], v[..., :k], a)
+
+
+def _complement(a: Value, basis: Value) -> Value:
+    """Columns orthogonal to those of a. One is determined up to its sign; more are arbitrary."""
+    if basis.shape[-1] > 1:
+        return overridden(basis, spoiled(spoiled(a).sum((-2, -1), keepdims=True).broadcast_to(basis.shape)))
+    q = qr(a)[0]
+    rest = basis - q @ (q.mT @ basis)
+    return overridden(basis, scale_columns(rest, 1.0 / function("sqrt", column_products(rest, rest))))
+
+
+def plain_svd(a: Value) -> tuple[Value, Value, Value]:
+    """s, U and V, without derivatives."""
+    return SingularTriples(False).unpacked(a)
+
+
+def singular_values(a: Value) -> Value:
+    """In descending order."""
+    return _system(a, *plain_svd(a)).values
+
+
+def svd(a: Value, complete: bool = False) -> tuple[Value, Value, Value]:
+    """s, U and V, with NumPy's signs."""
+    m, n = a.shape[-2:]
+    s, u, v = SingularTriples(complete and m != n).unpacked(a)
+    system = _system(a, s, u, v)
+    longer, extra = system.left, (v if m < n else u)[..., min(m, n) :]
+    if extra.shape[-1]:
+        longer = concatenate([longer, _complement(system.matrix, extra)], -1)
+    return (system.values, system.right, longer) if m < n else (system.values, longer, system.right)

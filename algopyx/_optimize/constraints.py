@@ -1,0 +1,81 @@
+"""Gives the nonlinear constraints of `minimize` the derivatives that they lack."""
+
+from copy import copy
+from functools import partial
+from typing import Any
+
+import numpy as np
+from scipy.optimize import BFGS, LinearConstraint, NonlinearConstraint
+from scipy.sparse import issparse
+from scipy.sparse.linalg import LinearOperator
+
+from algopyx._drivers.tape import Tape, trace
+from algopyx._errors import TraceError
+from algopyx._optimize.functions import joined, sparse_pays, vector_tape
+from algopyx._optimize.variables import Function, Variables
+
+_UPPER_BOUNDS = {"eq": 0.0, "ineq": np.inf}
+
+
+def wired_constraints(variables: Variables, given: Any, order: int, options: dict[str, Any]) -> list[Any]:
+    """Copies that have derivatives up to `order`. Only trust-constr has order 2, and an option that this may set."""
+    if isinstance(given, (dict, LinearConstraint, NonlinearConstraint)):
+        given = [given]
+    constraints = [_of_vector(variables, constraint, order) for constraint in given or ()]
+    if order < 2:
+        return constraints
+    tapes = [c.fun for c in constraints if isinstance(getattr(c, "fun", None), Tape) and c.jac == c.fun.jacobian]
+    if options.get("sparse_jacobian") is None and tapes:  # SciPy wants all the constraints of one kind
+        sparse = any(issparse(getattr(c, "A", None)) for c in constraints) or any(map(sparse_pays, tapes))
+        options["sparse_jacobian"] = sparse
+    for constraint in constraints:
+        if options.get("sparse_jacobian") and getattr(constraint, "fun", None) in tapes:
+            constraint.jac = partial(constraint.fun.jacobian, sparse=True)
+    return constraints
+
+
+def _of_vector(variables: Variables, constraint: Any, order: int) -> Any:
+    """What is linear or malformed is left to SciPy."""
+    if isinstance(constraint, NonlinearConstraint):
+        return _nonlinear(variables, constraint, (), order)
+    kind = str(constraint.get("type")).lower() if isinstance(constraint, dict) and "fun" in constraint else None
+    if kind not in _UPPER_BOUNDS:
+        return constraint
+    same = NonlinearConstraint(constraint["fun"], 0.0, _UPPER_BOUNDS[kind], constraint.get("jac") or "2-point")
+    wired = _nonlinear(variables, same, tuple(constraint.get("args", ())), order)
+    if order == 2:
+        return wired
+    return {"type": kind, "fun": wired.fun} | ({"jac": wired.jac} if callable(wired.jac) else {})
+
+
+def _nonlinear(variables: Variables, given: Any, args: tuple[Any, ...], order: int) -> Any:
+    """SciPy's defaults, "2-point" and BFGS, count as nothing given."""
+    constraint = copy(given)
+    constraint.lb, constraint.ub = (np.ravel(side) if np.ndim(side) else side for side in (given.lb, given.ub))
+    constraint.fun = variables.adapted(given.fun, args, joined)
+    constraint.jac = variables.adapted(given.jac, args, variables.columns)
+    constraint.hess = variables.adapted(given.hess, args, variables.square)
+    needs_jac, needs_hess = order >= 1 and given.jac == "2-point", order == 2 and type(given.hess) is BFGS
+    if not needs_jac and not needs_hess:
+        return constraint
+    try:
+        tape = vector_tape(variables, given.fun, args)
+    except TraceError:
+        if needs_jac:
+            raise
+        return constraint
+    if needs_jac:
+        constraint.fun, constraint.jac = tape, tape.jacobian
+    if needs_hess:
+        constraint.hess = _weighted_hessian(tape, variables.start)
+    return constraint
+
+
+def _weighted_hessian(tape: Tape, start: np.ndarray) -> Function:
+    weighted = trace(lambda x, weights: np.sum(weights * tape(x)), start, np.ones_like(tape(start)))
+
+    def hess(x: np.ndarray, weights: np.ndarray) -> Any:
+        x, weights = x.copy(), np.array(weights, dtype=float)
+        return LinearOperator((len(x), len(x)), lambda v: weighted.hvp(x, v.ravel(), weights), dtype=float)
+
+    return hess

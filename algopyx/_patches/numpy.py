@@ -1,0 +1,233 @@
+"""What is patched during a trace, and what runs in its place. `patches` is the mechanism."""
+
+import sys
+from collections.abc import Callable
+from functools import partial
+from importlib import _bootstrap
+from itertools import islice
+from operator import attrgetter
+from typing import Any
+
+import numpy as np
+
+from algopyx._patches import math as math_module
+from algopyx._patches.hooks import Hook, When, hook, hook_ndarray
+from algopyx._patches.plain_arrays import adopt
+from algopyx._tracing.convert import as_array, as_traced, as_value, concrete, is_traced
+from algopyx._tracing.core import Handle, Scalar, current, perform
+from algopyx._tracing.dispatch import HANDLERS, INTERCEPTED, REFUSALS, intercepts, name_of
+from algopyx._tracing.to_plain import check_single, needs_real_arrays
+
+_CONVERSIONS = (np.array, np.asarray, np.asanyarray, np.ascontiguousarray, np.asfortranarray)
+_DISPATCHER = type(np.sum)
+# A list that these are given is several arrays, not one.
+_OF_SEQUENCES = {
+    *(np.block, np.choose, np.column_stack, np.concatenate, np.dstack, np.hstack, np.lexsort, np.linalg.multi_dot),
+    *(np.piecewise, np.ravel_multi_index, np.select, np.stack, np.vstack),
+}
+# With np.linalg, the functions for which an array of objects is worth joining. Others may return views of it.
+_OF_OBJECTS = {
+    *(np.clip, np.convolve, np.cov, np.cumprod, np.cumsum, np.dot, np.einsum, np.inner, np.interp, np.isclose, np.max),
+    *(np.mean, np.median, np.min, np.outer, np.prod, np.sort, np.std, np.sum, np.tensordot, np.var, np.where),
+}
+
+
+def _is_declined() -> bool:
+    """Whether the caller of a replacement must be left to the original."""
+    return needs_real_arrays(sys._getframe(1).f_back)
+
+
+def _joined(operand: Any, objects: bool = True) -> Any:
+    """One traced array for a list, a tuple or an array of objects that holds traced numbers."""
+    if isinstance(operand, Handle) or not is_traced(operand):
+        return operand
+    if type(operand) is np.ndarray and not (objects and all(np.ndim(item) == 0 for item in operand.flat)):
+        return operand
+    return as_array(operand)
+
+
+def _convert(original: Hook, *args: Any, **kwargs: Any) -> Any:
+    """np.asarray and its kin. Arrays of objects stay such, and a list that is no array of numbers may become one."""
+    source = args[0] if args else kwargs.get("a", kwargs.get("object"))
+    dtype = args[1] if len(args) > 1 else kwargs.get("dtype")
+    if _is_declined() or not is_traced(source):
+        return original(*args, **kwargs)
+    wants_objects = dtype is not None and np.dtype(dtype).kind == "O"
+    if type(source) is np.ndarray and (dtype is None or wants_objects):
+        return original(*args, **kwargs)
+    if wants_objects:
+        try:
+            as_value(source)
+        except (TypeError, ValueError):
+            return original(*args, **kwargs)
+    kwargs.pop("like", None)
+    return perform(name_of(original.function), HANDLERS[original.function], *args, **kwargs)
+
+
+def _from_iterator(original: Hook, iter: Any, dtype: Any, count: int = -1, **kwargs: Any) -> Any:
+    if kwargs or np.dtype(dtype).kind != "f":
+        return original(iter, dtype, count, **kwargs)
+    items = list(iter if count < 0 else islice(iter, count))
+    return np.array(items, dtype) if is_traced(items) and len(items) >= count else original(items, dtype, count)
+
+
+def _to_float(original: Hook, *args: Any, **kwargs: Any) -> Any:
+    """float(x) and np.float64(x)."""
+    if len(args) != 1 or kwargs or _is_declined():
+        return original(*args, **kwargs)
+    (operand,) = args
+    if original.function is float:
+        if not isinstance(operand, Scalar):
+            if isinstance(operand, (list, tuple)):
+                return original(operand)
+            check_single(operand)
+            operand = operand.item() if type(operand) is np.ndarray else operand.reshape(())[()]
+        return (operand if operand.dtype.kind == "f" else operand.astype(float))._as_python()
+    converted = perform(name_of(original.function), as_traced, operand).astype(float)
+    return converted if converted.ndim else converted[()]
+
+
+def _call_function(original: Hook, *args: Any, **kwargs: Any) -> Any:
+    """NumPy only dispatches on some arguments, and never looks into a list."""
+    function = original.function
+    if (args and isinstance(args[0], Handle) and not is_traced(args[1:])) or _is_declined():
+        return original(*args, **kwargs)
+    join = partial(_joined, objects=function in _OF_OBJECTS or function.__module__ == "numpy.linalg")
+
+    def each(operand: Any) -> Any:
+        if function in _OF_SEQUENCES and isinstance(operand, (list, tuple)):
+            return operand if function is np.block else tuple(map(join, operand))
+        return join(operand)
+
+    args = perform(name_of(function), tuple, map(each, args))
+    kwargs = {name: operand if name == "out" else each(operand) for name, operand in kwargs.items()}
+    traced = [operand for operand in (*args, *kwargs.values()) if isinstance(operand, Handle)]
+    if traced and function in HANDLERS and not current().depth and not (args and isinstance(args[0], Handle)):
+        return traced[0].__array_function__(function, (), args, kwargs)
+    return original(*args, **kwargs)
+
+
+def _call_ufunc(original: Hook, *args: Any, **kwargs: Any) -> Any:
+    """A ufunc, or its method, whose first argument is then the ufunc."""
+    is_method = not isinstance(original.function, np.ufunc)
+    count = 3 if is_method else original.function.nin
+    if _is_declined():
+        return original(*args, **kwargs)
+    if is_method and args[0].ntypes == 1:  # np.frompyfunc
+        return original(*args, **kwargs)
+    return original(*perform(original.function.__name__, tuple, map(_joined, args[:count])), *args[count:], **kwargs)
+
+
+def _call_method(original: Hook, array: np.ndarray, *args: Any, **kwargs: Any) -> Any:
+    """A method of a plain ndarray, as NumPy's function of the same name."""
+    name = original.function.__name__
+    if name == "astype" and not _is_declined() and np.dtype(args[0] if args else kwargs.get("dtype")).kind == "f":
+        return perform(name, as_array, array).astype(*args, **kwargs)
+    if _is_declined() or type(array) is not np.ndarray or (array.dtype.kind == "O" and name != "dot"):
+        return original(array, *args, **kwargs)
+    if name == "fill":
+        (array[...],) = args
+        return None
+    return getattr(np, name)(array, *args, **kwargs)
+
+
+def _read(array: np.ndarray, key: Any) -> Any:
+    """`data[np.argsort(x)]` needs no guard. Any other traced index of a plain array does."""
+    is_indices = isinstance(key, Handle) and key.dtype.kind == "i" and key.ndim
+    if is_indices and type(array) is np.ndarray and array.dtype == np.float64 and not _is_declined():
+        return perform("indexing", as_array, array)[key]
+    return np.ndarray.__getitem__(array, perform("indexing", concrete, key))
+
+
+def _write(target: Any, key: Any, operand: Any) -> bool:
+    """Assignment to an ndarray, or to its `flat`."""
+    array = target.base if type(target) is np.flatiter else target
+    if type(array) is not np.ndarray or array.dtype.char not in "df" or not array.flags.writeable or _is_declined():
+        if is_traced(key):
+            target[perform("assignment", concrete, key)] = operand
+        return is_traced(key)
+    if is_traced(key) or perform("assignment", as_value, operand).known is None:
+        perform("assignment", adopt, array)
+    else:
+        operand = concrete(operand)
+    (array if target is array else array.flat)[key] = operand
+    return True
+
+
+def _intercept(replacement: Callable[..., Any], original: Hook, *args: Any, **kwargs: Any) -> Any:
+    """A tuple that starts with an array stays one: it may be a factorization, or a column and a row."""
+    joined = (arg if type(arg) is tuple and arg and np.ndim(arg[0]) else _joined(arg) for arg in args)
+    args = perform(name_of(original.function), tuple, joined)
+    return perform(name_of(original.function), replacement, *args, **kwargs)
+
+
+@intercepts("scipy._lib.array_api_compat.common._helpers", "is_writeable_array")
+@intercepts("scipy._external.array_api_compat.common._helpers", "is_writeable_array")  # from SciPy 1.18
+def _is_writeable(array: Any) -> bool:
+    """SciPy tells this from the class, and would try to assign to a traced number."""
+    return not isinstance(array, Scalar) and array.flags.writeable
+
+
+class _Hooked:
+    """Keeps the hooks in step with the tables of `dispatch`, and with the modules that have been imported."""
+
+    def __init__(self) -> None:
+        self.sizes = (0, 0, 0)
+        self.waiting: dict[str, list[tuple[str, Callable[..., Any]]]] = {}
+        self.seen: set[tuple[str, str]] = set()
+
+    def refresh(self) -> None:
+        if self.sizes != (sizes := (len(HANDLERS), len(REFUSALS), len(INTERCEPTED))):
+            self._add_registered()
+            self.sizes = sizes
+        for name in self.waiting.keys() & sys.modules.keys() if self.waiting else ():
+            if not getattr(sys.modules[name].__spec__, "_initializing", False):
+                self._add_module(name)
+
+    def _add_registered(self) -> None:
+        for function in [*HANDLERS, *REFUSALS]:
+            if type(function) is _DISPATCHER:
+                hook(function, _call_function)
+        for module in (np, sys.modules.get("scipy.special")):
+            for function in list(vars(module).values()) if module else ():
+                if type(function) is np.ufunc:
+                    hook(function, _call_ufunc, When.HIDDEN)
+        for key in INTERCEPTED.keys() - self.seen:
+            self.waiting.setdefault(key[0], []).append((key[1], INTERCEPTED[key]))
+            self.seen.add(key)
+
+    def _add_module(self, name: str) -> None:
+        for path, replacement in self.waiting.get(name, ()):
+            try:
+                function = attrgetter(path)(sys.modules[name])
+            except AttributeError:
+                continue
+            hook(getattr(function, "__func__", function), partial(_intercept, replacement))
+        self.waiting.pop(name, None)
+
+    def import_module(self, original: Hook, name: str, *args: Any) -> Any:
+        """The traced function may be the first to import a module."""
+        module = original(name, *args)
+        if name in self.waiting:
+            self._add_module(name)
+        return module
+
+
+def _hook_all() -> None:
+    for conversion in _CONVERSIONS:
+        hook(conversion, _convert)
+    for kind in (float, np.float64, np.float32, np.longdouble):
+        hook(kind, _to_float)
+    for name in ("reduce", "accumulate", "outer"):
+        hook(vars(np.ufunc)[name], _call_ufunc, When.HIDDEN)
+    for name in ("astype", "clip", "dot", "fill", "put", "searchsorted", "take"):
+        hook(vars(np.ndarray)[name], _call_method)
+    hook(np.fromiter, _from_iterator, When.ALWAYS)
+    math_module.hook_all()
+    hooked = _Hooked()
+    if importer := getattr(_bootstrap, "_find_and_load", None):
+        hook(importer, hooked.import_module, When.ALWAYS)
+    hook_ndarray(_read, _write, hooked.refresh)
+
+
+_hook_all()

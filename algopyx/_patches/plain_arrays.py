@@ -1,0 +1,165 @@
+"""`out = np.zeros(n); out[i] = x[0]`: a plain array becomes a traced one when a traced number is first written to it.
+
+Until then it is an ordinary ndarray, so constants are never disturbed. The object itself changes its type, with its
+owner and all the views that were made during the trace, so every alias follows and compiled code can no longer read
+it as an array. Any alias that was missed finds a marked NaN in the memory, which is refused when it reaches the tape.
+"""
+
+import weakref
+from typing import Any
+
+import numpy as np
+
+from algopyx._errors import TraceError
+from algopyx._patches import hooks as patches
+from algopyx._tape.value import Value
+from algopyx._tracing.array import COMMON_OPERANDS, ArrayMethods
+from algopyx._tracing.convert import FLOAT, MARK, bits
+from algopyx._tracing.core import current
+from algopyx._tracing.storage import Store
+
+# The adoption and the shadow of each adopted array, by its id.
+_adopted: dict[int, list[Any]] = {}
+
+
+class Adoption:
+    """The memory of one ndarray, for as long as it holds traced numbers."""
+
+    def __init__(self, owner: np.ndarray, is_new: bool) -> None:
+        recording = current()
+        self.is_new, self.is_settled = is_new, False
+        self.address, self.members = _address(owner), list[weakref.ref[Any]]()
+        self.before = owner.flatten("K")
+        self.after: Value | None = None
+        base = recording.graph.constant(self.before)
+        self.store = Store(recording, base, np.empty(owner.size, np.int8), FLOAT)
+        owner.ravel("K")[...] = MARK
+        recording.adoptions.append(self)
+
+    def include(self, array: np.ndarray) -> None:
+        size, key = array.itemsize, id(array)
+        offset = (_address(array) - self.address) // size if array.size else 0
+        shadow = np.ndarray(array.shape, np.int8, self.store.memory, offset, [step // size for step in array.strides])
+        shadow.flags.writeable = array.flags.writeable
+        self.members.append(weakref.ref(array, lambda _: _adopted.pop(key, None)))
+        _adopted[key] = [self, shadow]
+        patches.set_type(array, AdoptedArray)
+
+    def living(self) -> list[Any]:
+        """The members that still exist. Views keep their owner alive, which comes first."""
+        return [array for member in self.members if (array := member()) is not None]
+
+    def settle(self, completed: bool) -> bool:
+        """Ends the adoption with its trace. Says whether the marks in the memory were left untouched."""
+        self.is_settled = True
+        if not (members := self.living()):
+            return True
+        patches.set_type(members[0], np.ndarray)
+        untouched = bool((bits(members[0]) == bits(MARK)).all())
+        patches.set_type(members[0], AdoptedArray)
+        self.after = self.store.read(self.store.memory) if completed else None
+        if not self.is_new:
+            self.release()
+        return untouched
+
+    def release(self) -> None:
+        """Makes the members plain arrays again, which hold what a plain call would have left in them."""
+        members = self.living()
+        for array in members:
+            patches.set_type(array, np.ndarray)
+            del _adopted[id(array)]
+        self.members.clear()
+        memory = members[0].ravel("K")
+        memory[...] = self.before
+        if self.after is not None:
+            memory[...] = self.store.recorder.peek(self.after)
+
+
+def _address(array: np.ndarray) -> int:
+    return array.__array_interface__["data"][0]
+
+
+def adopt(array: np.ndarray) -> None:
+    """Turns a writeable ndarray of floats into a traced array."""
+    owner: Any = array
+    while type(owner) is np.ndarray and owner.base is not None:
+        owner = owner.base
+    if type(owner) is AdoptedArray:
+        if not _revive(owner):
+            _adopted[id(owner)][0].include(array)
+            return
+    elif type(owner) is not np.ndarray or not owner.flags.owndata:
+        owner = None
+    views, is_new = ([], False) if owner is None else patches.views_of(owner)
+    family = {id(member): member for member in [owner, array, *views]}.values()
+    if owner is None or not owner.flags.writeable or any(member.dtype != array.dtype for member in family):
+        raise TraceError(
+            "this array shares its memory with something that cannot hold traced numbers; "
+            "write to a copy of it, or to np.zeros(n, like=x)"
+        )
+    adoption = Adoption(owner, is_new)
+    for member in family:
+        adoption.include(member)
+
+
+def settle(recording: Any, completed: bool) -> None:
+    """Ends a recording's adoptions. An array that is older than the trace is plain again; a new one has escaped."""
+    adoptions, recording.adoptions = recording.adoptions, []
+    try:
+        untouched = [adoption.settle(completed) for adoption in adoptions]
+    finally:
+        for adoption in adoptions:
+            if not adoption.is_settled:
+                adoption.settle(completed=False)
+    if completed and not all(untouched):
+        raise TraceError(
+            "an array that holds traced numbers was changed through an older view of it, or by compiled code; "
+            "create it inside the function, with np.zeros(n, like=x)"
+        )
+
+
+def _revive(array: Any) -> bool:
+    """An escaped array that is written to is a work space, so it becomes plain again. Says whether it did."""
+    adoption = _adopted[id(array)][0]
+    if adoption.is_settled:
+        adoption.release()
+    return adoption.is_settled
+
+
+class AdoptedArray(ArrayMethods):
+    """A plain ndarray that a traced number was written to."""
+
+    __slots__ = ()
+
+    @property
+    def _store(self) -> Store:  # type: ignore[override]
+        return _adopted[id(self)][0].store
+
+    @property
+    def _shadow(self) -> np.ndarray:
+        return _adopted[id(self)][1]
+
+    @_shadow.setter
+    def _shadow(self, shadow: np.ndarray) -> None:
+        _adopted[id(self)][1] = shadow
+
+    def resize(self, *shape: Any, refcheck: bool = True) -> None:
+        raise TraceError("this array cannot be resized in place; write a = np.resize(a, shape)")
+
+    def __setitem__(self, key: Any, operand: Any) -> None:
+        if _revive(self):
+            self[key] = operand
+        else:
+            ArrayMethods.__setitem__(self, key, operand)
+
+    def fill(self, value: Any) -> None:
+        self[...] = value
+
+    def __array_ufunc__(self, ufunc: np.ufunc, method: str, *inputs: Any, **options: Any) -> Any:
+        if any(out is self for out in options.get("out", ())) and _revive(self):
+            return getattr(ufunc, method)(*inputs, **options)
+        return self._apply_ufunc(ufunc, method, *inputs, **options)
+
+
+patches.prepare_disguise(AdoptedArray)
+COMMON_OPERANDS.add(AdoptedArray)

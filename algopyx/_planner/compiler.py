@@ -1,0 +1,72 @@
+"""From values on a tape to a program that computes them."""
+
+import os
+from collections.abc import Sequence
+from math import prod
+
+from numpy.linalg import LinAlgError
+
+from algopyx._errors import BranchError
+from algopyx._interpreter.program import Program
+from algopyx._planner.axes import with_long_axes_last
+from algopyx._planner.emit import Emitter
+from algopyx._planner.passes import Normalizer, foldable, late_nodes, without_aliases
+from algopyx._planner.recompute import Recomputer
+from algopyx._planner.schedule import Schedule
+from algopyx._tape.graph import Graph
+from algopyx._tape.value import Value
+
+# What a kernel raises at a point where its operation, or the recorded branch, does not hold.
+REPLAY_ERRORS = (BranchError, LinAlgError, IndexError)
+_SNAPSHOT_COST = 0.5  # nanoseconds to compare or copy one element of an input
+
+
+def compile_program(
+    inputs: Sequence[Value], outputs: Sequence[Value], effects: Sequence[int] = (), late_inputs: int = 0
+) -> Program:
+    """`effects` are nodes that run although no output needs them.
+
+    The last `late_inputs` inputs are expected to change more often than the others: work that does not depend
+    on them is kept from call to call, if that pays.
+    """
+    optimize = os.environ.get("ALGOPYX_OPTIMIZE") != "0"
+    source = [*inputs, *outputs][0].graph
+    graph, given, roots = without_aliases(source, [x.node for x in inputs], [*(y.node for y in outputs), *effects])
+    if optimize:
+        graph, given, roots = with_long_axes_last(*_folded(graph, given, roots))
+    if optimize and late_inputs:
+        emitter = _emit(graph, given, roots, len(outputs), late_inputs, optimize)
+        if emitter.early_cost > 2 * _SNAPSHOT_COST * sum(prod(x.shape) for x in inputs[:-late_inputs]):
+            return emitter.program
+    return _emit(graph, given, roots, len(outputs), 0, optimize).program
+
+
+def _folded(graph: Graph, inputs: list[int], roots: list[int]) -> tuple[Graph, list[int], list[int]]:
+    """Replaces what depends on no input by its value."""
+    nodes = foldable(graph, inputs, roots)
+    if not nodes:
+        return graph, inputs, roots
+    try:
+        arrays = _emit(graph, [], nodes, len(nodes), 0, True).program()
+    except REPLAY_ERRORS:
+        return graph, inputs, roots  # the error belongs to the replay
+    folded = Graph()
+    replaced = {node: folded.input(graph.shape(node)) for node in inputs}
+    replaced |= {node: folded.constant(array) for node, array in zip(nodes, arrays)}
+    return folded, [replaced[node] for node in inputs], folded.copy(graph, replaced, roots)
+
+
+def _emit(graph: Graph, inputs: list[int], roots: list[int], count: int, late_inputs: int, fuse: bool) -> Emitter:
+    """The first `count` roots are the outputs."""
+    late = late_nodes(graph, inputs[-late_inputs:], roots) if late_inputs else bytearray(b"\1") * graph.length
+    normal = Normalizer(graph, roots, late, fuse)
+    outputs = normal.outputs(roots[:count])
+    effects = normal.effects(roots[count:])
+    inputs = [normal.copy_of(node) for node in inputs]
+    schedule = Schedule(normal.graph, [node for parts in outputs for node, _ in parts] + effects, normal.late, fuse)
+    if fuse and (again := Recomputer(schedule)).graph is not None:
+        inputs, effects = ([again.copy_of(node) for node in nodes] for nodes in (inputs, effects))
+        outputs = [[(again.copy_of(node), offset) for node, offset in parts] for parts in outputs]
+        schedule = Schedule(again.graph, [node for parts in outputs for node, _ in parts] + effects, again.late, fuse)
+    shapes = [graph.shape(node) for node in roots[:count]]
+    return Emitter(schedule, inputs, outputs, shapes, len(inputs) - late_inputs)

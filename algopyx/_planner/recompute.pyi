@@ -1,0 +1,8 @@
+from algopyx._planner.schedule import Schedule
+from algopyx._tape.graph import Graph
+
+class Recomputer:
+    graph: Graph | None
+    late: bytearray
+    def __init__(self, schedule: Schedule) -> None: ...
+    def copy_of(self, node: int) -> int: ...

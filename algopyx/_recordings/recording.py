@@ -1,0 +1,159 @@
+"""One recording of a function, which holds along one path through its branches, and its programs."""
+
+from __future__ import annotations
+
+from collections.abc import Callable, Sequence
+from contextlib import suppress
+from typing import Any, NamedTuple
+
+import numpy as np
+from numpy.linalg import LinAlgError
+
+from algopyx._errors import DerivativeError, TraceError
+from algopyx._interpreter.program import Program
+from algopyx._ops.guard import Guard
+from algopyx._planner.compiler import compile_program
+from algopyx._recordings.arguments import Arguments, Signature
+from algopyx._recordings.jobs import EFFECTS, GUARDS, VALUE, Job, Sweep
+from algopyx._recordings.nan_origin import explain_nan, explain_undefined
+from algopyx._recordings.structure import Structure
+from algopyx._tape.graph import Graph
+from algopyx._tape.layout import Shape
+from algopyx._tape.routine import Routine
+from algopyx._tape.sweeps.support import masked
+from algopyx._tape.value import Value
+from algopyx._tracing.convert import as_value, wrap
+from algopyx._tracing.tracer import Recording
+
+_MOST_PROGRAMS = 32
+
+# The flat x, then the parameters.
+Point = list[np.ndarray]
+
+
+class Recorded(NamedTuple):
+    inputs: list[Value]
+    outputs: list[Value]
+    effects: list[int]
+
+
+class Variant:
+    """The routine's inputs are a `Point`, and its outputs are the leaves of `result`."""
+
+    def __init__(self, routine: Routine, result: Structure, signatures: Sequence[Signature]) -> None:
+        self.routine = routine
+        self.result = result
+        self.signatures = list(dict.fromkeys(signatures))
+        self.has_seeds = any(routine.graph.primitive(node).starts_sweep for node in routine.graph.kernels())
+        self.memo: dict[Any, Any] = {}  # for what a driver works out once from the routine
+        self._programs: dict[tuple[Job, tuple[Shape, ...], bool], Program] = {}
+        self._fixed_arguments: list[Any] = []
+
+    @classmethod
+    def trace(
+        cls, function: Callable[..., Any], structure: Structure, x: np.ndarray, arguments: Arguments, patch: bool
+    ) -> Variant:
+        signature, outputs = arguments.signature(), list[Value]()
+        with Recording(patch=patch) as recording:
+            traced, flat = recording.argument(x, as_scalar=x.ndim == 0)
+            if structure.shape is None:
+                traced = structure.build(wrap(leaf) for leaf in structure.split(flat))
+            given = [recording.argument(array, as_scalar=array.ndim == 0) for array in arguments.parameters.values()]
+            recording.parameter_nodes = [value.node for _, value in given]
+            returned = function(traced, *arguments.replaced([parameter for parameter, _ in given]))
+            result = Structure.of(returned, outputs, as_result)
+            routine = Routine.extract([flat, *(value for _, value in given)], outputs, recording.effects())
+        # A function may change its arguments, say by counting its calls. That alone should not trace it again.
+        variant = cls(routine, result, [signature, arguments.signature()])
+        # What is known by its address must stay alive, or another object could take that address.
+        variant._fixed_arguments = [leaf for k, leaf in enumerate(arguments.leaves) if k not in arguments.parameters]
+        return variant
+
+    def unguarded(self) -> Variant:
+        graph = self.routine.graph
+        inputs, outputs = (
+            [Value(graph, node) for node in nodes] for nodes in (self.routine.inputs, self.routine.outputs)
+        )
+        effects = [node for node in graph.effects if not isinstance(graph.primitive(node), Guard)]
+        return Variant(Routine.extract(inputs, outputs, effects), self.result, self.signatures)
+
+    def record(self, job: Job, seed_shapes: Sequence[Shape], careful: bool = False) -> Recorded:
+        """The job on a tape of its own. A careful recording takes slower routes that hold at more points."""
+        graph = Graph(careful)
+        point = [Value(graph, graph.input(shape)) for shape in self.routine.input_shapes]
+        seeds = [Value(graph, graph.input(shape)) for shape in seed_shapes]
+        ys = self.routine(*point)
+        sweep = Sweep(point[0], ys, [Value(graph, node) for node in graph.effects], marks_seeds=careful)
+        outputs = job.record(sweep, *seeds)
+        if careful:
+            again = masked([*outputs, *sweep.effects], point[:1], seeds)
+            outputs, sweep.effects = again[: len(outputs)], again[len(outputs) :]
+        return Recorded(point + seeds, outputs, [effect.node for effect in sweep.effects])
+
+    def program(self, job: Job, seed_shapes: tuple[Shape, ...], careful: bool = False) -> Program:
+        program = self._programs.get((job, seed_shapes, careful))
+        if program is None:
+            late_inputs = len(seed_shapes) if job.reuses_point else 0
+            program = compile_program(*self.record(job, seed_shapes, careful), late_inputs)
+            # Replaced, not changed, because other threads may be reading it.
+            recent = list(self._programs.items())[1 - _MOST_PROGRAMS :]
+            self._programs = dict([*recent, ((job, seed_shapes, careful), program)])
+        return program
+
+    def programs(self, job: Job, seed_shapes: tuple[Shape, ...]) -> tuple[Program, Program | None]:
+        """The fast program, and the careful one if it has been needed."""
+        return self.program(job, seed_shapes), self._programs.get((job, seed_shapes, True))
+
+    def check(self, point: Point) -> None:
+        """Raises what a replay would if this recording does not hold at the point."""
+        if self.routine.graph.effects:
+            self._evaluate(EFFECTS, point)
+
+    def check_guards(self, point: Point) -> None:
+        self.program(GUARDS, ())(*point)
+
+    def values(self, point: Point) -> list[np.ndarray]:
+        return self._evaluate(VALUE, point)
+
+    def _evaluate(self, job: Job, point: Point) -> list[np.ndarray]:
+        """A job that takes no derivative. The function itself may take some, and these may need care."""
+        if not self.has_seeds:
+            return self.program(job, ())(*point)
+        with suppress(LinAlgError):
+            outputs, has_nan = self.program(job, ()).checked(point, 0)
+            if not has_nan:
+                return outputs
+        try:
+            return self.program(job, (), careful=True)(*point)
+        except DerivativeError:
+            inputs, _, effects = self.record(job, (), careful=True)
+            explain_undefined(effects, dict(zip(inputs, point)))
+            raise
+
+    def run(self, job: Job, point: Point, *seeds: np.ndarray) -> list[np.ndarray]:
+        """The job's results. A NaN is returned only where the function, or what it was given, is not finite."""
+        if job is VALUE:
+            return self.values(point)
+        arrays, shapes = [*point, *seeds], tuple(seed.shape for seed in seeds)
+        for careful in (False, True):
+            try:
+                outputs, has_nan = self.program(job, shapes, careful).checked(arrays, job.values)
+            except LinAlgError as error:
+                self.values(point)  # which raises if the function itself fails here
+                if careful:
+                    raise DerivativeError(f"the {job.name} does not exist at this point: {error}") from None
+            else:
+                if not has_nan:
+                    return outputs
+        if all(np.isfinite(array).all() for array in (point[0], *seeds, *self.values(point))):
+            inputs, results, _ = self.record(job, shapes, careful=True)
+            first = next(k for k in range(job.values, len(outputs)) if np.isnan(outputs[k]).any())
+            cause = explain_nan(results[first], dict(zip(inputs, arrays)))
+            raise DerivativeError(f"the {job.name} is undefined at this point, although the value is finite. {cause}")
+        return outputs
+
+
+def as_result(leaf: object) -> Value:
+    if leaf is None or isinstance(leaf, (str, bytes)):
+        raise TraceError(f"the function must return numbers, arrays or a tuple of them, not {leaf!r}")
+    return as_value(leaf)

@@ -1,0 +1,103 @@
+"""The formulas of standardised distributions, valid inside their support.
+
+Most are SciPy's own, the methods such as `_logpdf` that every distribution defines. Those here replace the ones that
+are compiled, index by masks, or branch where the function is smooth.
+"""
+
+from collections.abc import Callable
+from typing import Any
+
+import numpy as np
+from scipy import special
+
+from algopyx._ops.elementwise.special import inverse_boxcox_log
+from algopyx._tracing.convert import as_value, wrap
+
+_LOG_TWO_PI = np.log(2 * np.pi)
+
+
+def _normal_logpdf(x: Any) -> Any:
+    return -0.5 * (x * x + _LOG_TWO_PI)
+
+
+def _student_logpdf(x: Any, df: Any) -> Any:
+    finite = np.isfinite(df)
+    df = np.where(finite, df, 1.0)
+    student = -0.5 * ((df + 1) * np.log1p(x * x / df) + np.log(df)) - special.betaln(0.5 * df, 0.5)
+    return np.where(finite, student, _normal_logpdf(x))
+
+
+def _normal_log_mass(low: Any, high: Any) -> Any:
+    """The log of the probability between two bounds, mirrored into the lower tail, where log_ndtr keeps its digits."""
+    low, high = np.where(low > 0, -high, low), np.where(low > 0, -low, high)
+    unbounded = np.isinf(low)
+    share = np.exp(special.log_ndtr(np.where(unbounded, 0.0, low)) - special.log_ndtr(high))
+    return special.log_ndtr(high) + np.log1p(-np.where(unbounded, 0.0, share))
+
+
+def _pareto_hazard(x: Any, c: Any) -> Any:
+    """log1p(c x) / c, which is smooth through c = 0."""
+    return wrap(inverse_boxcox_log(as_value(x), as_value(c)))
+
+
+def _extreme_value_logpdf(x: Any, c: Any) -> Any:
+    exponent = _pareto_hazard(-x, c)
+    return np.where((c == 1) & (x == 1), 0.0, (1 - c) * exponent) - np.exp(exponent)
+
+
+_FORMULAS: dict[str, dict[str, Callable[..., Any]]] = {
+    "t_gen": {"logpdf": _student_logpdf},
+    "lognorm_gen": {"logpdf": lambda x, s: _normal_logpdf(np.log(x) / s) - np.log(s * x)},
+    "cauchy_gen": {"logpdf": lambda x: -2 * np.log(np.hypot(x, 1.0)) - np.log(np.pi)},
+    "logistic_gen": {"logpdf": lambda x: special.log_expit(x) + special.log_expit(-x)},
+    "skewnorm_gen": {"logpdf": lambda x, a: np.log(2) + _normal_logpdf(x) + special.log_ndtr(a * x)},
+    "truncnorm_gen": {
+        "logpdf": lambda x, a, b: _normal_logpdf(x) - _normal_log_mass(a, b),
+        "logcdf": lambda x, a, b: _normal_log_mass(a, x) - _normal_log_mass(a, b),
+        "logsf": lambda x, a, b: _normal_log_mass(x, b) - _normal_log_mass(a, b),
+    },
+    "genpareto_gen": {
+        "logpdf": lambda x, c: np.where((c == -1) & (x == 1), 0.0, -(1 + c) * _pareto_hazard(x, c)),
+        "logsf": lambda x, c: -_pareto_hazard(x, c),
+    },
+    "genextreme_gen": {
+        "logpdf": _extreme_value_logpdf,
+        "logcdf": lambda x, c: -np.exp(_pareto_hazard(-x, c)),
+        "sf": lambda x, c: -np.expm1(-np.exp(_pareto_hazard(-x, c))),
+    },
+    "beta_gen": {"logpdf": lambda x, a, b: special.xlogy(a - 1, x) + special.xlog1py(b - 1, -x) - special.betaln(a, b)},
+    "bernoulli_gen": {
+        "logpmf": lambda k, p: special.xlogy(k, p) + special.xlog1py(1 - k, -p),
+        "pmf": lambda k, p: np.where(k == 1, p, 1 - p),
+        "cdf": lambda k, p: 1 - p,
+        "sf": lambda k, p: p,
+    },
+    "binom_gen": {
+        "cdf": lambda k, n, p: special.betaincc(np.floor(k) + 1, n - np.floor(k), p),
+        "sf": lambda k, n, p: special.betainc(np.floor(k) + 1, n - np.floor(k), p),
+    },
+    "nbinom_gen": {
+        "cdf": lambda k, n, p: special.betainc(n, np.floor(k) + 1, p),
+        "sf": lambda k, n, p: special.betaincc(n, np.floor(k) + 1, p),
+    },
+}
+_COMPILED_MASSES = ("binom_gen", "nbinom_gen")
+_COMPLEMENTS = {"logcdf": "sf", "logsf": "cdf"}
+
+
+def formula(distribution: Any, method: str, x: Any, shapes: list[Any]) -> Any:
+    """What the private twin of a public method, such as "logpdf", computes."""
+    kind = type(distribution)
+    name = kind.__name__ if kind.__module__.startswith("scipy.") else ""
+    own, inherited = _FORMULAS.get(name, {}), getattr(distribution, "_" + method)
+    with np.errstate(all="ignore"):  # the points outside the support are dropped later
+        if method in own:
+            return own[method](x, *shapes)
+        if "log" + method in own or (method == "pmf" and name in _COMPILED_MASSES):
+            return np.exp(formula(distribution, "log" + method, x, shapes))
+        is_generic = getattr(inherited, "__qualname__", "").startswith("rv_")
+        if method in _COMPLEMENTS and (is_generic or _COMPLEMENTS[method] in own):
+            direct, rest = (formula(distribution, tail, x, shapes) for tail in (method[3:], _COMPLEMENTS[method]))
+            small = rest < 0.5
+            return np.where(small, np.log1p(-np.where(small, rest, 0.0)), np.log(np.where(small, 1.0, direct)))
+        return inherited(x, *shapes)

@@ -1,0 +1,1 @@
+"""The sweeps that record the derivatives of a tape as more tape."""

@@ -1,0 +1,179 @@
+"""Where a traced value would become a plain one. That is guarded if no derivative is lost, and otherwise refused."""
+
+import dis
+import re
+from traceback import walk_tb
+from types import FrameType
+from typing import Any
+
+import numpy as np
+
+from algopyx._errors import TraceError
+from algopyx._tape.sites import located, site_number
+from algopyx._tracing.convert import SPARSE_WAY_OUT, as_value, carries_derivative, concrete, objects, unsupported_dtype
+from algopyx._tracing.core import Scalar, current, is_library
+
+_NAMES_TRACED = re.compile(
+    r"Traced[AS(]|AdoptedArray|dtype object|type 'object'|dtype\('O'\)|object (arrays|dtype)|REFS_OK"
+    r"|No matching signature|not supported for the input types"
+)
+_REMAINDER = compile("a % b", "", "eval").co_code
+_REMAINDER = _REMAINDER[_REMAINDER[::2].index(dis.opmap["BINARY_OP"]) * 2 :][:2]
+
+
+def module_of(frame: FrameType) -> str:
+    return str(frame.f_globals.get("__name__"))
+
+
+def needs_real_arrays(caller: FrameType | None) -> bool:
+    """These libraries keep what they take for an ndarray and read its memory, so they are given arrays of objects."""
+    return caller is not None and module_of(caller).startswith(("pandas.", "scipy.sparse._", "numpy.ma."))
+
+
+def truth(operand: Any) -> bool:
+    if operand.size != 1:
+        return bool(np.empty(operand.shape))
+    value = as_value(operand)
+    return bool(current().fix(value if operand.dtype.kind == "b" else value.not_equal(0.0)))
+
+
+def check_single(operand: Any) -> None:
+    """Raises what NumPy raises for an array that is not one number."""
+    if operand.ndim:
+        float(np.zeros(operand.shape))
+
+
+def integer(operand: Any) -> int:
+    check_single(operand)
+    return int(concrete(np.trunc(operand) if operand.dtype.kind == "f" else operand).item())
+
+
+def index(operand: Any) -> int:
+    if operand.ndim or operand.dtype.kind not in "iu":
+        raise TypeError(f"'numpy.{operand.__class__.__name__}' object cannot be interpreted as an integer")
+    return int(concrete(operand))
+
+
+def _is_formatting(caller: FrameType) -> bool:
+    """Whether the caller is computing "%f" % x, and not in order to read the number back."""
+    code, line = caller.f_code, caller.f_lineno
+    if code.co_code[caller.f_lasti : caller.f_lasti + 2] != _REMAINDER:
+        return False
+    names = [step.argval for step in dis.get_instructions(code) if step.positions and step.positions.lineno == line]
+    return "float" not in names and "eval" not in names
+
+
+def real_number(operand: Any, caller: FrameType | None) -> float:
+    check_single(operand)
+    if caller and _is_formatting(caller):
+        return float(_shown(operand).item())
+    if not carries_derivative(operand):
+        return float(concrete(operand).item())
+    raise TraceError(
+        "a traced number cannot become a plain float, which would lose its derivative. Write x for float(x), "
+        "np.exp(x) for math.exp(x), and np.zeros(n, like=x) for an array that is to hold traced numbers; "
+        "compiled code cannot be traced"
+    )
+
+
+def complex_number(operand: Any) -> complex:
+    raise unsupported_dtype(np.dtype(complex))
+
+
+def _plain(operand: Any, action: str) -> Any:
+    if carries_derivative(operand):
+        raise TraceError(f"a traced float cannot be {action}, which would lose its derivative; bypass any cache here")
+    return concrete(operand)
+
+
+def hashed(operand: Any) -> int:
+    return hash(_plain(operand, "a key of a dict, a set or a cache"))
+
+
+def pickled(operand: Any, protocol: int) -> Any:
+    return _plain(operand, "pickled").__reduce_ex__(protocol)
+
+
+def raw_bytes(operand: Any, order: str = "C") -> bytes:
+    return _plain(operand, "turned into bytes").tobytes(order)
+
+
+def as_python(number: Any) -> Any:
+    """`item()`: a float stays traced, and anything else becomes Python's int or bool."""
+    return number._as_python() if number.dtype.kind == "f" else concrete(number).item()
+
+
+def viewed(operand: Any, *kinds: Any) -> Any:
+    for kind in kinds:
+        is_subclass = isinstance(kind, type) and issubclass(kind, np.ndarray)
+        if kind is not None and (kind not in (np.ndarray, operand.__class__) if is_subclass else kind != operand.dtype):
+            raise TraceError(f"a traced array cannot be viewed as {kind}; use astype, and plain arrays with @")
+    return operand if isinstance(operand, Scalar) else operand[...]
+
+
+def as_ndarray(array: Any, dtype: Any, caller: FrameType | None) -> np.ndarray:
+    """`__array__`: floats become an array of traced numbers, unless another dtype is asked for."""
+    dtype = None if dtype is None else np.dtype(dtype)
+    if caller and module_of(caller) == "algopyx._patches.numpy":
+        caller = caller.f_back
+    if caller and module_of(caller).startswith("scipy.sparse._"):
+        if caller.f_code.co_name in ("_matmul_dispatch", "_mul_dispatch"):
+            return np.empty((), object)  # for which SciPy leaves the product to the other operand
+        if carries_derivative(array):
+            raise TraceError(SPARSE_WAY_OUT)
+    if array.dtype.kind != "f":
+        return np.asarray(concrete(array), dtype)
+    if dtype is None and current().patch and not carries_derivative(array):
+        return concrete(array)  # np.asarray is patched, so it is compiled code that asks
+    if dtype is None or dtype.kind == "O":
+        return objects(array)
+    if dtype.kind in "biu":
+        return concrete(array.astype(dtype))
+    if not carries_derivative(array):
+        return concrete(array).astype(dtype)
+    if dtype.kind != "f":
+        raise unsupported_dtype(dtype)
+    raise TraceError(
+        "a traced array cannot become a plain array of floats, which would lose its derivative. Write np.asarray(x) "
+        "for np.asarray(x, dtype=float), and np.zeros(n, like=x) for an array that is to hold traced numbers; "
+        "compiled code cannot be traced"
+    )
+
+
+def explain(error: BaseException) -> None:
+    """Raises TraceError in place of the error with which other code turned a traced value away."""
+    if isinstance(error, ValueError) and isinstance(error.__cause__, TraceError):
+        raise error.__cause__ from None  # NumPy hides it behind "setting an array element with a sequence"
+    if not isinstance(error, (TypeError, ValueError, AttributeError, NotImplementedError)):
+        return
+    if isinstance(error, TraceError) or not _NAMES_TRACED.search(str(error)):
+        return
+    frames = [(frame.f_code.co_filename, line) for frame, line in walk_tb(error.__traceback__) if not is_library(frame)]
+    sources = [(file, line) for file, line in frames if file.endswith(".py")] or frames
+    raise TraceError(
+        located(
+            f"this code does not take traced values ({error}). Compiled code cannot be traced, nor a test such as "
+            "type(x) is np.ndarray; write the step with NumPy's functions, and the test with isinstance",
+            site_number("a call", *sources[-1]) if sources else 0,
+        )
+    ) from error
+
+
+def _shown(operand: Any) -> Any:
+    """The value at the traced point, for display only."""
+    array = current().peek(as_value(operand)).astype(operand.dtype)
+    return array[()] if isinstance(operand, Scalar) else array
+
+
+def formatted(operand: Any, specification: str = "") -> str:
+    """The text of a float is marked, so that it can neither be read back nor pass for the key of a cached result."""
+    if operand.dtype.kind == "f":
+        return represented(operand, specification)
+    return format(concrete(operand), specification)
+
+
+def represented(operand: Any, specification: str = "") -> str:
+    try:
+        return f"Traced({_shown(operand):{specification}})"
+    except TraceError:
+        return "<a traced value outside its trace>"

@@ -1,0 +1,158 @@
+"""One run of the user's function: its graph, its values at the traced point, and its guards."""
+
+from __future__ import annotations
+
+import os
+from collections.abc import Iterator, Sequence
+from contextlib import contextmanager
+from math import isfinite
+from types import TracebackType
+from typing import TYPE_CHECKING
+
+import numpy as np
+
+from algopyx._errors import TraceError
+from algopyx._ops.guard import Guard, guard
+from algopyx._patches import hooks as patches
+from algopyx._patches import plain_arrays as adoption
+from algopyx._planner.evaluate import Evaluator
+from algopyx._tape.graph import Kind
+from algopyx._tape.value import Value
+from algopyx._tracing import core
+from algopyx._tracing import to_plain as leaving
+from algopyx._tracing.convert import wrap, wrap_array
+
+if TYPE_CHECKING:
+    from algopyx._tracing.array import Traced
+
+_GUARD = Guard()
+
+
+class Recording(core.Recorder):
+    """While it is entered, traced values record their operations in `graph`. Convert results before leaving it."""
+
+    def __init__(self, patch: bool = True) -> None:
+        self.patch = patch and os.environ.get("ALGOPYX_PATCH") != "0"
+        self.adoptions: list[adoption.Adoption] = []
+        self._finite_sum: Value | None = None
+        self.evaluator = Evaluator(self.graph)
+        self.argument_nodes: list[int] = []
+        self.parameter_nodes: list[int] = []  # the arguments that nothing is differentiated with respect to
+        self._outer: Recording | None = None
+
+    def __enter__(self) -> Recording:
+        self._outer = core.active()
+        if self.patch:
+            patches.install()
+        core.activate(self)
+        return self
+
+    def __exit__(self, kind: object, error: BaseException | None, traceback: TracebackType | None) -> None:
+        try:
+            adoption.settle(self, completed=error is None)
+        finally:
+            core.activate(self._outer)
+            if self.patch:
+                patches.remove()
+        if error is not None:
+            leaving.explain(error)
+        is_hidden = error is None or (isinstance(error, Exception) and not isinstance(error, TraceError))
+        if self.refusal is not None and is_hidden:
+            self.refusal.add_note("The function caught this error, so it did not run as it does on plain arrays.")
+            raise self.refusal
+
+    def argument(self, array: np.ndarray, as_scalar: bool) -> tuple[Traced, Value]:
+        """A new input of the graph, which holds `array` at the traced point."""
+        value = Value(self.graph, self.graph.input(array.shape))
+        self.argument_nodes.append(value.node)
+        self.evaluator.bind(value.node, np.array(array, dtype=np.float64, order="C"))
+        return wrap(value) if as_scalar else wrap_array(value, like=array), value
+
+    def is_data(self, value: Value) -> bool:
+        """Whether a value comes from constants and parameters alone, so that it has no derivative to lose."""
+        if value.known is not None:
+            return True
+        if not self.parameter_nodes:
+            return False
+        sources = np.flatnonzero(np.frombuffer(self.graph.needed([value.node]), np.uint8)).tolist()
+        kind, variables = self.graph.kind, (Kind.INPUT, Kind.FRESH)
+        return all(kind(node) not in variables or node in self.parameter_nodes for node in sources)
+
+    def peek(self, value: Value) -> np.ndarray:
+        """The value at the traced point, unguarded: nothing that is recorded may depend on it."""
+        known = value.known
+        return self.evaluator.array(value.node) if known is None else known
+
+    def fix(self, value: Value) -> np.ndarray:
+        """The value at the traced point. The recording is only replayed where it is the same."""
+        if (known := value.known) is not None:
+            return known
+        array = self.evaluator.array(value.node)
+        guard(value, array)
+        return array
+
+    def decide(self, condition: int) -> bool:
+        """`fix` for the node of one boolean, at the pace of a scalar loop."""
+        graph, outcome = self.graph, self.evaluator.number(condition)
+        expected = graph.scalar(outcome)
+        if expected != condition:
+            graph.effects.append(graph.apply(_GUARD, [condition, expected]))
+        return outcome != 0.0
+
+    def is_finite(self, number: Value) -> bool:
+        """Whether a number is finite at the traced point. All that are share one guard, to keep scalar loops fast."""
+        if not isfinite(self.evaluator.number(number.node)):
+            return False
+        self._finite_sum = number if self._finite_sum is None else self._finite_sum + number
+        return True
+
+    def effects(self) -> list[int]:
+        """The guards and the fallible nodes, once the function has returned."""
+        if self._finite_sum is not None:
+            self.fix(abs(self._finite_sum) < np.inf)
+        return self.graph.effects
+
+    @contextmanager
+    def varying(self, variables: Sequence[Value]) -> Iterator[None]:
+        """While an inner function runs, its variables count among the arguments."""
+        arguments = self.argument_nodes
+        self.argument_nodes = arguments + [variable.node for variable in variables]
+        try:
+            yield
+        finally:
+            self.argument_nodes = arguments
+
+    @contextmanager
+    def apart(self, variables: Sequence[Value]) -> Iterator[list[Value]]:
+        """For tracing a body that will run for many values of the variables.
+
+        The effects that depend on them end up in the list that this gives, and not among the recording's own.
+        """
+        graph, own = self.graph, list[Value]()
+        start, finite_sum = len(graph.effects), self._finite_sum
+        try:
+            with self.varying(variables):
+                yield own
+        finally:
+            self._finite_sum = finite_sum
+            depends = graph.dependents(variable.node for variable in variables)
+            own += [Value(graph, node) for node in graph.effects[start:] if depends[node]]
+            graph.effects[start:] = [node for node in graph.effects[start:] if not depends[node]]
+
+    def check(self, value: Value) -> Value:
+        """Evaluates a node that can fail, so that it raises now, and at every replay even if no result needs it."""
+        try:
+            self.evaluator.array(value.node)
+        except Exception:
+            # The function may catch this and go on. That path is only known to be right for these very inputs.
+            needed = self.graph.needed([value.node])
+            for node in self.argument_nodes:
+                if needed[node]:
+                    self.fix(Value(self.graph, node))
+            raise
+        return value.keep()
+
+
+def current() -> Recording:
+    """This thread's recording. Raises TraceError if there is none."""
+    return core.current()

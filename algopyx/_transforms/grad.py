@@ -1,0 +1,101 @@
+"""Derivatives as functions: `grad`, `jacobian`, `hessian` and `hvp`."""
+
+from collections.abc import Callable, Hashable
+from functools import partial
+from typing import Any
+
+import numpy as np
+
+from algopyx._drivers.nested import Inner
+from algopyx._drivers.tape import trace
+from algopyx._recordings.arguments import Arguments
+from algopyx._recordings.structure import Structure, real_array
+from algopyx._tracing.core import active
+from algopyx._utpm import eager
+
+Function = Callable[..., Any]
+
+MOST_TAPES = 16
+_NUMBERS = frozenset([float, int, bool, str, type(None), np.float64, np.int64])
+
+
+class Derived:
+    """A driver of a function's tape, which is traced when it is first needed for each shape.
+
+    `_drivers` is replaced, never changed, so threads need no lock.
+    """
+
+    def __init__(self, function: Function, driver: str, patch: bool) -> None:
+        if not callable(function):
+            raise TypeError(f"the {driver} needs a function, not {type(function).__name__}")
+        self._function, self._driver, self._patch = function, driver, patch
+        self._drivers: dict[Hashable, Function] = {}
+        self.__name__ = f"{driver} of {getattr(function, '__name__', 'a function')}"
+
+    def __repr__(self) -> str:
+        return f"<{self.__name__}>"
+
+    def __reduce__(self) -> tuple[Any, ...]:
+        return type(self), (self._function, self._driver, self._patch)
+
+    def __call__(self, x: Any, *args: Any, **options: Any) -> Any:
+        if active() is None:
+            return self._driver_for(x, args)(x, *args, **options)
+        return getattr(Inner.of_function(self._function, x, args), self._driver)(**options)
+
+    def _driver_for(self, x: Any, args: tuple[Any, ...]) -> Function:
+        key = x.shape if not args and type(x) is np.ndarray else _shapes(x, args)
+        driver = self._drivers.get(key)
+        if driver is None:
+            if key is None:
+                return self._on_polynomials
+            driver = getattr(trace(self._function, x, *args, patch=self._patch), self._driver)
+            self._drivers = dict([*list(self._drivers.items())[1 - MOST_TAPES :], (key, driver)])
+        return driver
+
+    def _on_polynomials(self, *args: Any, **options: Any) -> Any:
+        return eager.apply(self, args, options)
+
+
+class _Product(Derived):
+    def __call__(self, x: Any, v: Any, *args: Any) -> Any:
+        if active() is None:
+            return self._driver_for(x, args)(x, v, *args)
+        return Inner.of_function(self._function, x, args).hvp(v)
+
+
+def _shapes(x: Any, args: tuple[Any, ...]) -> Hashable:
+    """All that one tape cannot take two values of. It looks after the other arguments itself. None for a UTPM."""
+    key: list[Any] = []
+    for leaf in (x, *args):
+        kind = type(leaf)
+        if kind is not np.ndarray and kind not in _NUMBERS:
+            if eager.holds_polynomial((x, args)):
+                return None
+            parameters = Arguments(args).parameters
+            return Structure.of(x, [], partial(real_array, name="x")), *[(k, p.shape) for k, p in parameters.items()]
+        key.append(leaf.shape if kind is np.ndarray else kind)
+    return tuple(key)
+
+
+def grad(f: Function, *, patch: bool = True) -> Function:
+    """The function `(x, *args)` that gives the gradient of `f(x, *args)`, shaped like `x`.
+
+    It traces `f` at its first call, and again for a new shape. It can itself be traced and differentiated.
+    """
+    return Derived(f, "gradient", patch)
+
+
+def jacobian(f: Function, *, patch: bool = True) -> Function:
+    """The function `(x, *args, sparse=False)` that gives the Jacobian of `f`, of shape `y.shape + x.shape`."""
+    return Derived(f, "jacobian", patch)
+
+
+def hessian(f: Function, *, patch: bool = True) -> Function:
+    """The function `(x, *args, sparse=False)` that gives the Hessian of `f`, of shape `x.shape + x.shape`."""
+    return Derived(f, "hessian", patch)
+
+
+def hvp(f: Function, *, patch: bool = True) -> Function:
+    """The function `(x, v, *args)` that gives the Hessian of `f` times `v`."""
+    return _Product(f, "hvp", patch)

@@ -1,0 +1,107 @@
+"""The Taylor coefficients of the solution of an autonomous differential equation."""
+
+from collections.abc import Callable, Hashable
+from functools import lru_cache, partial
+from operator import index
+from typing import Any
+
+import numpy as np
+
+from algopyx._control_flow.bodies import cut_out, inline
+from algopyx._drivers.nested import Inner, flat_value, traced_tree
+from algopyx._ops.guard import Guard
+from algopyx._recordings.jobs import Job, Sweep
+from algopyx._recordings.recording import Variant
+from algopyx._recordings.structure import Structure, real_array
+from algopyx._tape.graph import Kind
+from algopyx._tape.routine import Routine
+from algopyx._tape.sweeps.taylor import Expansion, check_order
+from algopyx._tape.value import Derivative, Value, or_zeros, stack
+from algopyx._tracing.convert import as_value, wrap
+from algopyx._tracing.core import active
+from algopyx._tracing.tracer import Recording
+from algopyx._utpm import eager
+
+_MOST_VARIANTS = 32
+_variants: dict[Hashable, Variant] = {}  # replaced, never changed, so threads need no lock
+
+
+def ode_taylor(f: Callable[..., Any], x0: Any, order: int, *args: Any) -> Any:
+    """Coefficients 0 to `order`, stacked on axis 0, of the solution of `x' = f(x, *args)` with `x(0) = x0`."""
+    if not callable(f):
+        raise TypeError(f"ode_taylor needs a function, not {type(f).__name__}")
+    if index(order) < 0:
+        raise ValueError(f"the order must not be negative, and is {order}")
+    job, is_nested = _job(index(order)), active() is not None
+    if not is_nested and eager.holds_polynomial((x0, args)):
+        return eager.apply(ode_taylor, (f, x0, order, *args), {})
+    structure = Structure.of(x0, [], as_value if is_nested else partial(real_array, name="x0"))
+
+    def slope(x: Any, *args: Any) -> Value:
+        return flat_value(structure, f(x, *args), "the result of f")
+
+    if is_nested:
+        inner = Inner.of_function(lambda *given: wrap(slope(*given)), x0, args)
+        return traced_tree(structure, inner.run(job)[0])
+    # f is traced at every call, since what it reads may have changed. Only the compiling is saved.
+    x = structure.flat(x0, "x0")
+    with Recording() as recording:
+        flat = recording.argument(x, as_scalar=True)[1]
+        y = slope(traced_tree(structure, flat), *args)
+    variant, constants = _variant_of(flat, y)
+    return structure.unflat(variant.run(job, [x, *constants])[0])
+
+
+def _variant_of(x: Value, y: Value) -> tuple[Variant, list[np.ndarray]]:
+    """One variant serves all recordings with the same operations, because their constants are its parameters."""
+    global _variants
+    graph = x.graph
+    effects = [node for node in graph.effects if not isinstance(graph.primitive(node), Guard)]
+    needed = graph.needed([y.node, *effects])
+    constants, outline, is_shared = [], list[Hashable]([x.shape, y.node, *effects]), True
+    for node in range(x.node + 1, graph.length):
+        if not needed[node]:
+            continue
+        kind, primitive = graph.kind(node), graph.primitive(node)
+        if kind in (Kind.SCALAR, Kind.ARRAY):
+            constants.append(Value(graph, node))
+        layout = graph.layout(node) if kind in (Kind.VIEW, Kind.PLACE) else None
+        outline.append((node, kind, graph.shape(node), primitive, layout, graph.site_of(node), *graph.args(node)))
+        is_shared = is_shared and not getattr(primitive, "holds_callback", False)  # its rule may have changed
+    key = tuple(outline)
+    variant = _variants.get(key)
+    if variant is None:
+        variant = Variant(Routine.extract([x, *constants], [y], effects), Structure(y.shape), [])
+        if is_shared:
+            _variants = dict([*list(_variants.items())[1 - _MOST_VARIANTS :], (key, variant)])
+    return variant, [np.asarray(constant.known) for constant in constants]
+
+
+@lru_cache(maxsize=256)
+def _job(order: int) -> Job:
+    def record(sweep: Sweep) -> list[Value]:
+        body, captured = cut_out([sweep.x], sweep.ys)
+        routine = Routine.build(body.input_shapes, partial(_solution, body, order), sweep.x.graph.careful)
+        return inline(routine, [sweep.x, *captured])[0]
+
+    return Job("Taylor series", record)
+
+
+def _solution(body: Routine, order: int, start: Value, *captured: Value) -> list[Value]:
+    """x_d = f(x)_{d-1} / d, and f's coefficient d - 1 needs only those of x up to d - 1."""
+    check_order(order, 1)
+    expansion, x, graph = Expansion(order), start.fresh(), start.graph
+    (slope,), _ = inline(body, [x, *captured])
+
+    def integrated(d: int) -> Derivative:
+        rate = expansion.series(slope)[d - 1]
+        return rate and rate / float(d)
+
+    solution = expansion.define(x, integrated)
+    # Each operation is expanded after its arguments, so that a long chain of them is not a deep recursion.
+    chain = [expansion.series(Value(graph, node)) for node in range(graph.length)]
+    for d in range(1, order):
+        for series in chain:
+            graph.site = graph.site_of(series.value.node)
+            series[d]
+    return [stack([or_zeros(solution[d], x) for d in range(order + 1)])]

@@ -1,0 +1,178 @@
+"""`scan` and `root`: functions whose argument is traced once, as the body of one operation."""
+
+from collections.abc import Callable, Iterator, Sequence
+from contextlib import contextmanager
+from operator import index
+from typing import Any
+
+import numpy as np
+
+from algopyx._control_flow.bodies import local
+from algopyx._control_flow.root import root_of
+from algopyx._control_flow.scan import Loop
+from algopyx._drivers.nested import flat_value, own_copy, traced_tree, values_of
+from algopyx._errors import TraceError
+from algopyx._ops.guard import Guard
+from algopyx._recordings.recording import Variant, as_result
+from algopyx._recordings.structure import Structure
+from algopyx._tape.routine import Routine
+from algopyx._tape.sites import located
+from algopyx._tape.value import Value
+from algopyx._tracing.convert import as_value, dtype_of, wrap
+from algopyx._tracing.core import active, perform
+from algopyx._tracing.tracer import Recording, current
+from algopyx._utpm import eager
+
+Function = Callable[..., Any]
+
+
+def scan(step: Function, state: Any, xs: Any = None, length: int | None = None) -> tuple[Any, Any]:
+    """Runs `state, y = step(state, x)` for each row x of `xs`; returns the last state and the stack of the ys.
+
+    Without `xs` there are `length` steps, and x is None. y may be None. `state`, `xs` and y may be tuples or dicts
+    of arrays. `step` is traced once, so it must not branch on the state or on x, and must have no side effects.
+    """
+    if active() is None:
+        return _outside_trace(scan, step, state, xs, length)
+    _check_callable("scan", step)
+    initial, stacks = _Tree(state), _Tree(xs)
+    loop = Loop(_length(stacks.values, length))
+    states, rows = list(map(loop.carry, initial.values)), list(map(loop.row, stacks.values))
+    while True:
+        with _body("scan", states + rows) as effects:
+            returned = step(initial.traced(states), stacks.traced(rows))
+            if not isinstance(returned, tuple) or len(returned) != 2:
+                raise TypeError("the step of scan must return a pair (state, y), where y may be None")
+            following, ys = initial.like(returned[0], "the state that the step returns"), _Tree(returned[1])
+        if not initial.widen(returned[0]):  # such as a sum that starts from the integer 0
+            break
+    closed = perform("scan", loop.close, dict(zip(states, following)), states, ys.values, effects)
+    if closed.operation and effects:
+        closed.operation.keep()
+    return initial.traced(closed.finals), ys.traced(closed.stacks)
+
+
+def root(residual: Function, z0: Any, *args: Any) -> Any:
+    """The z, shaped like `z0`, at which `residual(z, *args)` is zero: by Newton's method from `z0`, at each replay.
+
+    Its derivatives, with respect to `args` and whatever else the residual reads, are implicit ones.
+    """
+    if active() is None:
+        return _outside_trace(root, residual, z0, *args)
+    _check_callable("root", residual)
+    structure = Structure.of(z0, [], as_value)
+    start = _vector(flat_value(structure, z0, "z0"))
+    z = local(start)
+    with _body("root", [z]) as effects:
+        returned = residual(traced_tree(structure, z.reshape(structure.flat_shape)), *eager.mapped(own_copy, args))
+        equations = _vector(flat_value(Structure.of(returned, [], as_result), returned, "the residual"))
+    if equations.size != z.size:
+        raise ValueError(f"root needs as many equations as unknowns, and has {equations.size} for {z.size}")
+    solution = perform("root", _solved, equations, z, start, effects) if z.size else start
+    return traced_tree(structure, solution.reshape(structure.flat_shape))
+
+
+def _solved(equations: Value, z: Value, start: Value, effects: list[Value]) -> Value:
+    """Fails now, as a plain call would; unless derivatives in the residual may need the care that a replay takes."""
+    y = root_of(equations, z, start, effects)
+    has_derivatives = any(arg.primitive and arg.primitive.starts_sweep for arg in y.args)
+    return (y.keep() if has_derivatives else current().check(y))[:-1]
+
+
+def _vector(value: Value) -> Value:
+    return value.reshape((value.size,))
+
+
+def _check_callable(name: str, function: object) -> None:
+    if not callable(function):
+        raise TypeError(f"{name} needs a function, not {type(function).__name__}")
+
+
+def _length(stacks: Sequence[Value], length: int | None) -> int:
+    if any(stack.ndim == 0 for stack in stacks):
+        raise ValueError("scan runs over the first axis of xs, and a number has none")
+    lengths = {stack.shape[0] for stack in stacks} | (set() if length is None else {index(length)})
+    if not lengths:
+        raise ValueError("scan needs xs or a length")
+    if len(lengths) > 1 or min(lengths) < 0:
+        raise ValueError(f"scan needs one length that is not negative, and xs and length give {sorted(lengths)}")
+    return lengths.pop()
+
+
+def _without_none(tree: Any) -> Any:
+    """With an empty tuple, which has no leaves, for each None."""
+    if isinstance(tree, dict):
+        return {key: _without_none(item) for key, item in tree.items()}
+    if isinstance(tree, tuple):
+        return getattr(tree, "_make", tuple)(map(_without_none, tree))
+    return () if tree is None else tree
+
+
+def _with_none(tree: Any, model: Any) -> Any:
+    """Undoes `_without_none(model)` in a tree of the same structure."""
+    if isinstance(model, dict):
+        return {key: _with_none(tree[key], item) for key, item in model.items()}
+    if isinstance(model, tuple):
+        return getattr(model, "_make", tuple)(map(_with_none, tree, model))
+    return None if model is None else tree
+
+
+class _Tree:
+    """A tuple or dict of arrays on the current tape, or one array. Any part may be None."""
+
+    def __init__(self, tree: Any) -> None:
+        self.model, self.values = tree, list[Value]()
+        self.structure = Structure.of(_without_none(tree), self.values, as_result)
+        self.dtypes = [dtype_of(leaf) for leaf in self._leaves(tree)]
+
+    def _leaves(self, tree: Any) -> list[Any]:
+        return self.structure.leaves(_without_none(tree), "the state")
+
+    def traced(self, values: Sequence[Value]) -> Any:
+        return _with_none(self.structure.build(map(wrap, values, self.dtypes)), self.model)
+
+    def like(self, tree: Any, name: str) -> list[Value]:
+        """The leaves of another tree, which must have this one's structure and shapes."""
+        if (tree is None) != (self.model is None):
+            raise ValueError(f"{name} must be None exactly if the first state is")
+        return values_of(self.structure, _without_none(tree), name)
+
+    def widen(self, tree: Any) -> bool:
+        """Makes the dtypes wide enough for another tree too. Says whether any had to change."""
+        before = self.dtypes
+        self.dtypes = [
+            own if own.kind == "f" else np.result_type(own, dtype_of(leaf))
+            for own, leaf in zip(before, self._leaves(tree))
+        ]
+        return self.dtypes != before
+
+
+@contextmanager
+def _body(name: str, variables: Sequence[Value]) -> Iterator[list[Value]]:
+    """Gives a list that will hold the effects that depend on the variables. A guard cannot be among them."""
+    recording = current()
+    with recording.apart(variables) as effects:
+        yield effects
+    for effect in effects:
+        if isinstance(effect.primitive, Guard):
+            message = (
+                f"the function that is given to {name} is traced once for all its calls, so it cannot branch on its "
+                "traced arguments, or use them as a mask, a size or a Python integer; select with np.where"
+            )
+            recording.refusal = TraceError(located(message, effect.graph.site_of(effect.node)))
+            raise recording.refusal
+
+
+def _outside_trace(function: Function, *args: Any) -> Any:
+    """Traces the call, and replays it once."""
+    if eager.holds_polynomial(args):
+        return eager.apply(function, args, {})
+    leaves: list[Any] = []
+    with Recording() as recording:
+        unused = recording.argument(np.zeros(()), as_scalar=True)[1]
+        traced = function(*args)
+        eager.mapped(leaves.append, traced)
+        outputs = [as_value(leaf) for leaf in leaves if leaf is not None]
+        routine = Routine.extract([unused], outputs, recording.effects())
+    arrays = iter(Variant(routine, Structure(), []).values([np.zeros(())]))
+    return eager.mapped(lambda leaf: leaf if leaf is None else next(arrays).astype(leaf.dtype, copy=False)[()], traced)

@@ -1,0 +1,1 @@
+"""Taylor arithmetic without a tape."""
