@@ -14,7 +14,7 @@ import numpy as np
 from algopyx._errors import TraceError
 from algopyx._tracing.array import TracedArray
 from algopyx._tracing.convert import as_array, as_value, concrete, dtype_of, wrap
-from algopyx._tracing.core import CLASSES, Handle, current, perform
+from algopyx._tracing.core import CLASSES, Traced, current, perform
 from algopyx._tracing.dispatch import intercepts
 from algopyx._tracing.storage import taken
 from algopyx._tracing.ufunc_methods import METHODS
@@ -31,36 +31,36 @@ def _refuse(what: str) -> None:
     raise TraceError(f"{what} cannot be traced on pandas data; take .to_numpy() of the data first")
 
 
-def _unlabelled(operand: Any) -> Any:
-    if type(operand) is Labelled:
+def _without_labels(operand: Any) -> Any:
+    if type(operand) is TracedPandas:
         return operand.values
-    if isinstance(operand, (list, tuple)) and any(type(item) is Labelled for item in operand):
-        return [_unlabelled(item) for item in operand]
-    return operand.to_numpy() if Labelled.has_labels(operand) else operand
+    if isinstance(operand, (list, tuple)) and any(type(item) is TracedPandas for item in operand):
+        return [_without_labels(item) for item in operand]
+    return operand.to_numpy() if TracedPandas.has_labels(operand) else operand
 
 
-def _labelled(result: Any, axes: list[Any]) -> Any:
-    if not isinstance(result, Handle) or not axes or current().depth > 1:
+def _with_labels(result: Any, axes: list[Any]) -> Any:
+    if not isinstance(result, Traced) or not axes or current().depth > 1:
         return result  # inside NumPy's functions, pandas data is only an array
     if result.shape != tuple(map(len, axes)):
         _refuse("broadcasting")
-    return Labelled(result, axes)
+    return TracedPandas(result, axes)
 
 
 def _reduction(name: str) -> Callable[..., Any]:
-    def reduced(self: Labelled, axis: Any = 0, skipna: bool = True, **options: Any) -> Any:
+    def reduced(self: TracedPandas, axis: Any = 0, skipna: bool = True, **options: Any) -> Any:
         axis = {"index": 0, "columns": 1}.get(axis, axis)
         options = {"ddof": 1, **options} if name in ("std", "var") else options
         result = (_SKIPPING[name] if skipna else getattr(np, name))(self.values, axis=axis, **options)
-        return result if axis is None or self.ndim == 1 else Labelled(result, [self.axes[1 - axis]])
+        return result if axis is None or self.ndim == 1 else TracedPandas(result, [self.axes[1 - axis]])
 
     return reduced
 
 
 def _running(function: Callable[..., Any]) -> Callable[..., Any]:
-    def accumulated(self: Labelled, axis: int | None = 0) -> Labelled:
+    def accumulated(self: TracedPandas, axis: int | None = 0) -> TracedPandas:
         values = self.values
-        return Labelled(np.where(np.isnan(values), np.nan, function(values, axis=axis or 0)), self.axes)
+        return TracedPandas(np.where(np.isnan(values), np.nan, function(values, axis=axis or 0)), self.axes)
 
     return accumulated
 
@@ -73,29 +73,29 @@ class _Indexer:
         return self._select(key)
 
 
-class Labelled(TracedArray):
+class TracedPandas(TracedArray):
     """A traced Series or DataFrame."""
 
     __slots__ = ("axes",)
 
     def __init__(self, array: Any, axes: list[Any]) -> None:
-        TracedArray.__init__(self, array._store, array._shadow)
+        TracedArray.__init__(self, array._storage, array._shadow)
         self.axes = axes
 
     @staticmethod
     def has_labels(operand: Any) -> bool:
         pandas = sys.modules.get("pandas")
-        return type(operand) is Labelled or (
+        return type(operand) is TracedPandas or (
             pandas is not None and isinstance(operand, (pandas.Series, pandas.DataFrame))
         )
 
     @staticmethod
     def apply(ufunc: np.ufunc, method: str, inputs: tuple[Any, ...], options: dict[str, Any]) -> Any:
-        labelled = [list(operand.axes) for operand in inputs if Labelled.has_labels(operand)]
+        labelled = [list(operand.axes) for operand in inputs if TracedPandas.has_labels(operand)]
         outs = options.get("out")
         if outs:
-            options["out"] = tuple(map(_unlabelled, outs))
-        plain = [_unlabelled(operand) for operand in inputs]
+            options["out"] = tuple(map(_without_labels, outs))
+        plain = [_without_labels(operand) for operand in inputs]
         if ufunc is np.matmul:
             return _matrix_product(*inputs)
         result = METHODS[method](ufunc, *plain, **options)
@@ -104,18 +104,18 @@ class Labelled(TracedArray):
         axes = max(labelled, key=len)
         if current().depth == 1 and not all(a.equals(b) for own in labelled for a, b in zip(own[::-1], axes[::-1])):
             _refuse("aligning different labels")
-        return outs[0] if outs else _labelled(result, axes)
+        return outs[0] if outs else _with_labels(result, axes)
 
     @property
     def values(self) -> TracedArray:
-        return TracedArray(self._store, self._shadow)
+        return TracedArray(self._storage, self._shadow)
 
     def to_numpy(self, dtype: Any = None, copy: bool = False) -> Any:
         return self.values.astype(dtype or self.dtype, copy=copy)
 
     index = property(lambda self: self.axes[0])
     columns = property(lambda self: self.axes[1])
-    T = property(lambda self: Labelled(self.values.T, self.axes[::-1]))
+    T = property(lambda self: TracedPandas(self.values.T, self.axes[::-1]))
     iloc = property(lambda self: _Indexer(lambda key: self._selected(lambda data, key: data.iloc[key], key)))
     loc = property(lambda self: _Indexer(lambda key: self._selected(lambda data, key: data.loc[key], key)))
 
@@ -130,7 +130,7 @@ class Labelled(TracedArray):
         if np.asarray(numbers).dtype.kind != "i":
             perform("indexing", _refuse, "a mask of rows and columns")
         result = wrap(taken(as_value(self), np.asarray(numbers)), self.dtype)
-        return Labelled(result, list(numbers.axes)) if result.ndim else result
+        return TracedPandas(result, list(numbers.axes)) if result.ndim else result
 
     def __getitem__(self, key: Any) -> Any:
         return self._selected(lambda data, key: data[key], key)
@@ -153,8 +153,8 @@ class Labelled(TracedArray):
                 kwargs["axis"] = 0 if np.ndim(function(self._numbers())) else None  # pandas versions differ
             defaults = {"ddof": 0} if name in ("std", "var") else {}
             return getattr(self, name)(*args[1:], **defaults | kwargs)
-        kwargs = {name: _unlabelled(operand) for name, operand in kwargs.items()}
-        return TracedArray.__array_function__(self, function, types, tuple(map(_unlabelled, args)), kwargs)
+        kwargs = {name: _without_labels(operand) for name, operand in kwargs.items()}
+        return TracedArray.__array_function__(self, function, types, tuple(map(_without_labels, args)), kwargs)
 
     def __getattr__(self, name: str) -> Any:
         if not name.startswith("_") and hasattr(sys.modules["pandas"].Series, name):
@@ -162,13 +162,13 @@ class Labelled(TracedArray):
         raise AttributeError(f"a traced Series has no attribute {name!r}")
 
     def astype(self, *args: Any, **kwargs: Any) -> Any:
-        return Labelled(self.values.astype(*args, **kwargs), self.axes)
+        return TracedPandas(self.values.astype(*args, **kwargs), self.axes)
 
     def clip(self, lower: Any = None, upper: Any = None) -> Any:  # type: ignore[override]
-        return Labelled(np.clip(self.values, lower, upper), self.axes)
+        return TracedPandas(np.clip(self.values, lower, upper), self.axes)
 
     def round(self, decimals: int = 0) -> Any:
-        return Labelled(np.round(self.values, decimals), self.axes)
+        return TracedPandas(np.round(self.values, decimals), self.axes)
 
     def tolist(self) -> Any:
         return self.values.tolist()
@@ -184,13 +184,13 @@ class Labelled(TracedArray):
 
     def shift(self, periods: int = 1) -> Any:
         numbers = self._numbers().shift(periods, fill_value=-1).to_numpy()
-        return Labelled(np.where(numbers < 0, np.nan, self.values.ravel()[numbers]), self.axes)
+        return TracedPandas(np.where(numbers < 0, np.nan, self.values.ravel()[numbers]), self.axes)
 
     def diff(self, periods: int = 1) -> Any:
         return self - self.shift(periods)
 
     def fillna(self, value: Any) -> Any:
-        return Labelled(np.where(np.isnan(self.values), value, self.values), self.axes)
+        return TracedPandas(np.where(np.isnan(self.values), value, self.values), self.axes)
 
     def dropna(self) -> Any:
         missing = np.isnan(self.values)
@@ -212,16 +212,16 @@ class Labelled(TracedArray):
 
 
 for _name in _SKIPPING:
-    setattr(Labelled, _name, _reduction(_name))
-CLASSES["labelled"] = Labelled
+    setattr(TracedPandas, _name, _reduction(_name))
+CLASSES["pandas"] = TracedPandas
 
 
 @intercepts("pandas.core.common", "apply_if_callable")
 def _index(key: Any, *_: Any, **__: Any) -> Any:
     """Every index of pandas data passes through here: `data[data.t > x[0]]` gets a plain mask, under a guard."""
-    if not isinstance(key, Handle) or dtype_of(key).kind == "f":
+    if not isinstance(key, Traced) or dtype_of(key).kind == "f":
         return key
-    if type(key) is not Labelled:
+    if type(key) is not TracedPandas:
         return concrete(key)
     pandas = sys.modules["pandas"]
     return (pandas.Series if key.ndim == 1 else pandas.DataFrame)(concrete(key.values), *key.axes)
@@ -229,9 +229,9 @@ def _index(key: Any, *_: Any, **__: Any) -> Any:
 
 @intercepts("pandas", "DataFrame.dot", "Series.dot")
 def _matrix_product(a: Any, other: Any) -> Any:
-    left, right = (list(operand.axes) if Labelled.has_labels(operand) else [] for operand in (a, other))
+    left, right = (list(operand.axes) if TracedPandas.has_labels(operand) else [] for operand in (a, other))
     if left and right and not left[-1].equals(right[0]):
         _refuse("aligning different labels")
-    result = as_array(_unlabelled(a)) @ as_array(_unlabelled(other))
+    result = as_array(_without_labels(a)) @ as_array(_without_labels(other))
     axes = left[:-1] + right[1:]
-    return _labelled(result, axes) if len(axes) == result.ndim else result
+    return _with_labels(result, axes) if len(axes) == result.ndim else result

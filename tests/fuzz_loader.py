@@ -100,7 +100,7 @@ def field_of(kind, rng):
 def uses():
     """For each primitive, the fields and the shapes of arguments that it has in the samples."""
     found = {}
-    for graph in (loaded(data)._branches.variants[0].routine.graph for data in FILES):
+    for graph in (loaded(data)._cache.recordings[0].routine.graph for data in FILES):
         for node in graph.kernels():
             primitive, shapes = graph.primitive(node), [graph.shape(arg) for arg in graph.args(node)]
             found.setdefault(primitive.name, []).append((to_json(primitive, lambda routine: 0), shapes))
@@ -134,12 +134,12 @@ def invented(rng):
         **{"shapes": shapes, "nodes": count + 1, "links": count, "careful": False},
         **{"inputs": list(range(count)), "outputs": [count], "effects": []},
     }
-    variant = {
+    recording = {
         "routine": 0,
         "result": {"shape": shapes[-1]},
         "signatures": [[repr(f"tuple of {count - 1}"), *args[1:]]],
     }
-    header = {"x": {"shape": args[0]}, "variants": [variant], "routines": [routine], "sites": [["", "", 0, ""]]}
+    header = {"x": {"shape": args[0]}, "variants": [recording], "routines": [routine], "sites": [["", "", 0, ""]]}
     return sealed(header, nodes.tobytes() + np.arange(count, dtype="<u4").tobytes())
 
 
@@ -162,9 +162,9 @@ def is_small(header):
 def replay(tape, rng):
     """The value is a result or a documented error. A derivative of nonsense may raise anything, but must return."""
     str(tape)
-    branches = tape._branches
-    flat, *parameters = [array_of(shape, rng) for shape in branches.variants[0].routine.input_shapes]
-    x = branches.structure.unflat(flat)
+    cache = tape._cache
+    flat, *parameters = [array_of(shape, rng) for shape in cache.recordings[0].routine.input_shapes]
+    x = cache.structure.unflat(flat)
     with contextlib.suppress(ValueError, IndexError, ax.BranchError):
         tape(x, *parameters)
     with contextlib.suppress(Exception):

@@ -40,21 +40,21 @@ def test_the_checker_finds_a_wrong_rule(monkeypatch, planted):
         check(Case("sqrt", np.sqrt, [0.5, 2.0]))
 
 
-def second_order(sweep):
-    pulled = sweep.pulled([sweep.one().broadcast_to(y.shape) for y in sweep.ys])
-    return [pulled, *sweep.pushed([pulled, *sweep.ys], sweep.x)]
+def second_order(taped):
+    pulled = taped.pulled([taped.one().broadcast_to(y.shape) for y in taped.ys])
+    return [pulled, *taped.pushed([pulled, *taped.ys], taped.x)]
 
 
 def derivatives_of(case, careful):
-    variant = ax.trace(case.f, case.x)._branches.variants[0]
-    return Routine.extract(*variant.record(Job("", second_order), (), careful))
+    recording = ax.trace(case.f, case.x)._cache.recordings[0]
+    return Routine.extract(*recording.record(Job("", second_order), (), careful))
 
 
 def test_no_opcode_lacks_a_row():
     """Some opcodes only occur in the derivatives of others, which is where the checker runs them."""
     missing = {name for _, name in savable_opcodes()}
     for case in ROWS.values():
-        traced = ax.trace(case.f, case.x)._branches.variants[0].routine
+        traced = ax.trace(case.f, case.x)._cache.recordings[0].routine
         for graph in (traced.graph, derivatives_of(case, False).graph, derivatives_of(case, True).graph):
             primitives = filter(None, map(graph.primitive, range(graph.length)))
             missing -= {getattr(primitive, "function", None) or primitive.name for primitive in primitives}

@@ -30,7 +30,7 @@ def model(x):
 
 def nodes_of(tape):
     """All that the planner reads of a tape, node by node."""
-    routine = tape._branches.variants[0].routine
+    routine = tape._cache.recordings[0].routine
     graph = routine.graph
     needed = np.flatnonzero(graph.needed([*routine.inputs, *routine.outputs, *graph.effects])).tolist()
     number = {node: k for k, node in enumerate(needed)}

@@ -20,7 +20,7 @@ def structure_of(matrix):
 
 
 def sweeps(tape, hessian):
-    return sum(colouring.sweeps for colouring in Coloured(tape._branches.variants[0], hessian).colourings)
+    return sum(colouring.sweeps for colouring in Coloured(tape._cache.recordings[0], hessian).colourings)
 
 
 TIGHT = {

@@ -175,7 +175,7 @@ def test_branches_are_traced_once_each_and_bounded():
     assert f.calls == 2
     for n in range(40):
         assert_allclose(tape([n, 1.1]), 1.1**n)
-    assert len(tape._branches.variants) <= 16
+    assert len(tape._cache.recordings) <= 16
 
 
 def test_base_points_on_different_branches():

@@ -11,7 +11,7 @@ from replay import M, X, assert_replays, cases, count_traces
 
 import algopyx as ax
 from algopyx._tracing.convert import as_value
-from algopyx._tracing.tracer import Recording
+from algopyx._tracing.tracer import Tracer
 from algopyx._tracing.ufuncs import rule_of
 
 ROWS, MASK = np.array([2, 0, 2]), np.array([True, False, True, True])
@@ -504,9 +504,9 @@ def by_prefix(x, n):
 @pytest.mark.parametrize(**cases(by_entry, by_row, by_prefix))
 def test_filling_an_array_grows_the_tape_linearly(f):
     def links(n):
-        with Recording() as recording:
-            as_value(f(recording.argument(X, as_scalar=False)[0], n))
-        return sum(len(recording.graph.args(node)) for node in range(recording.graph.length))
+        with Tracer() as tracer:
+            as_value(f(tracer.argument(X, as_scalar=False)[0], n))
+        return sum(len(tracer.graph.args(node)) for node in range(tracer.graph.length))
 
     assert links(400) < 2.1 * links(200)
     assert_replays(lambda x: f(x, 30), X / 4)

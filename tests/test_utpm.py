@@ -214,7 +214,7 @@ def test_calls_are_traced_once_and_the_cache_is_bounded(monkeypatch):
     monkeypatch.setattr(eager, "_MOST_KEPT_CALLS", 3)
     for k in range(5):
         polynomial(2) * k
-    assert [len(kept.variants) for kept in eager._kept.values()] == [1]
+    assert [len(kept.recordings) for kept in eager._kept.values()] == [1]
     for n in range(6):
         -polynomial(n)
     assert len(eager._kept) == 3

@@ -16,8 +16,8 @@ from test_samples import results_of
 
 import algopyx as ax
 from algopyx._kernels.elementwise.functions import arity
-from algopyx._recordings.cache import Branches
-from algopyx._recordings.recording import Variant
+from algopyx._recordings.cache import RecordingCache
+from algopyx._recordings.recording import Recording
 from algopyx._recordings.structure import Structure
 from algopyx._tape.routine import Routine
 from algopyx._tape.value import function
@@ -28,8 +28,8 @@ Halves = namedtuple("Halves", ["first", "second"])
 
 def tape_of(routine):
     result = Structure(children=tuple(map(Structure, routine.output_shapes)))
-    variant = Variant(routine, result, [ax.trace(np.sum, 0.0)._branches.variants[0].signatures[0]])
-    return ax.Tape._of(Branches(None, Structure(routine.input_shapes[0]), [variant]))
+    recording = Recording(routine, result, [ax.trace(np.sum, 0.0)._cache.recordings[0].signatures[0]])
+    return ax.Tape._of(RecordingCache(None, Structure(routine.input_shapes[0]), [recording]))
 
 
 def function_alone(name, x):

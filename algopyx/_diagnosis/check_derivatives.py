@@ -60,8 +60,8 @@ def check_derivatives(f: Callable[..., Any], x: Any, *args: Any) -> Report:
 
 class _Check:
     def __init__(self, tape: Tape, x: Any, args: tuple[Any, ...]) -> None:
-        self.tape, self.args, self.structure = tape, args, tape._branches.structure
-        self.function = tape._branches.function or tape
+        self.tape, self.args, self.structure = tape, args, tape._cache.structure
+        self.function = tape._cache.function or tape
         self.x = self.structure.flat(x, "x")
         self.y = joined(tape(x, *args))
         self.random = np.random.default_rng(0)

@@ -11,7 +11,7 @@ from algopyx._drivers.tape import Tape, trace
 from algopyx._errors import DerivativeError
 from algopyx._recordings.jobs import VALUE, VJP, Job
 from algopyx._recordings.nan_origin import evaluator_at, explain_nan, explain_nan_in_value
-from algopyx._recordings.recording import Point, Variant
+from algopyx._recordings.recording import Point, Recording
 from algopyx._tape.value import Value, concatenate
 from algopyx._tracing.convert import wrap
 from algopyx._tracing.tracer import current
@@ -27,36 +27,36 @@ def find_nan(f: Callable[..., Any], x: Any, *args: Any) -> str | None:
     except DerivativeError as error:
         return str(error)
     except LinAlgError:  # a factorization refuses a NaN
-        function = f._branches.function if isinstance(f, Tape) else f
+        function = f._cache.function if isinstance(f, Tape) else f
         found = function and trace(_up_to_failure(function), x, *args)._replay(x, args, _in_value)
         if found is None:
             raise
         return found
 
 
-def _with_nan(variant: Variant, job: Job, arrays: list[np.ndarray]) -> tuple[Value, dict[Value, np.ndarray]] | None:
+def _with_nan(recording: Recording, job: Job, arrays: list[np.ndarray]) -> tuple[Value, dict[Value, np.ndarray]] | None:
     """All the job's results as one value, and its inputs, if they hold a NaN."""
-    seeds = arrays[len(variant.routine.inputs) :]
-    inputs, outputs, _ = variant.record(job, [seed.shape for seed in seeds], careful=True)
+    seeds = arrays[len(recording.routine.inputs) :]
+    inputs, outputs, _ = recording.record(job, [seed.shape for seed in seeds], careful=True)
     whole = concatenate([inputs[0].full((0,), 0.0), *(output.reshape((output.size,)) for output in outputs)])
     given = dict(zip(inputs, arrays))
     return (whole, given) if np.isnan(evaluator_at(given).array(whole.node)).any() else None
 
 
-def _in_value(variant: Variant, point: Point) -> str | None:
-    variant.check(point)
-    found = _with_nan(variant, VALUE, point)
+def _in_value(recording: Recording, point: Point) -> str | None:
+    recording.check(point)
+    found = _with_nan(recording, VALUE, point)
     return found and f"The value holds a NaN. {explain_nan_in_value(*found)}"
 
 
-def _in_value_or_derivative(variant: Variant, point: Point) -> str | None:
-    if report := _in_value(variant, point):
+def _in_value_or_derivative(recording: Recording, point: Point) -> str | None:
+    if report := _in_value(recording, point):
         return report
-    weights = [np.ones(shape) for shape in variant.result.shapes]
+    weights = [np.ones(shape) for shape in recording.result.shapes]
     with suppress(DerivativeError):
-        if not np.isnan(variant.run(VJP, point, *weights)[0]).any():
+        if not np.isnan(recording.run(VJP, point, *weights)[0]).any():
             return None
-    found = _with_nan(variant, VJP, [*point, *weights])
+    found = _with_nan(recording, VJP, [*point, *weights])
     return found and f"The value holds no NaN, but the derivative does. {explain_nan(*found)}"
 
 
@@ -66,10 +66,10 @@ def _up_to_failure(function: Callable[..., Any]) -> Callable[..., Any]:
     def operands(*args: Any) -> Any:
         with suppress(LinAlgError):
             return function(*args)
-        recording = current()
-        for kernel in (Value(recording.graph, node) for node in recording.graph.kernels()):
+        tracer = current()
+        for kernel in (Value(tracer.graph, node) for node in tracer.graph.kernels()):
             try:
-                recording.peek(kernel)
+                tracer.peek(kernel)
             except LinAlgError:
                 return tuple(map(wrap, kernel.args))
         return 0.0

@@ -7,12 +7,12 @@ from typing import Any
 import numpy as np
 
 from algopyx._drivers.directions import HESSIAN_COLUMN, JACOBIAN_COLUMN, JACOBIAN_ROW, Groups, planned, record_all
-from algopyx._drivers.fast_call import shortcut_for
+from algopyx._drivers.fast_call import fast_call_for
 from algopyx._drivers.size_limits import require_room
 from algopyx._drivers.smoothness import may_depend_on_direction, require_polynomial
-from algopyx._recordings.cache import Branches
-from algopyx._recordings.jobs import GRADIENT, Job, Sweep
-from algopyx._recordings.recording import Point, Variant
+from algopyx._recordings.cache import RecordingCache
+from algopyx._recordings.jobs import GRADIENT, Job, TapedFunction
+from algopyx._recordings.recording import Point, Recording
 from algopyx._recordings.structure import Structure
 from algopyx._tape.value import Value
 
@@ -37,12 +37,12 @@ def nested(array: np.ndarray, structures: Sequence[Structure], axis: int = 0) ->
 class DenseMatrix:
     """The plan of one recording's Jacobian or Hessian. If one group holds every direction, it is one program."""
 
-    def __init__(self, variant: Variant, structure: Structure, hessian: bool) -> None:
-        self.structures = (structure if hessian else variant.result, structure)
+    def __init__(self, recording: Recording, structure: Structure, hessian: bool) -> None:
+        self.structures = (structure if hessian else recording.result, structure)
         self.shape = self.structures[0].flat_shape + structure.flat_shape
         self.rows, self.columns = (prod(part.flat_shape) for part in self.structures)
         if hessian:
-            variant.program(GRADIENT, ())  # which refuses a function that is not scalar
+            recording.program(GRADIENT, ())  # which refuses a function that is not scalar
             self.job, products = HESSIAN_COLUMN, "hvp"
         else:
             self.job = JACOBIAN_COLUMN if self.columns <= REVERSE_COST * self.rows else JACOBIAN_ROW
@@ -53,33 +53,33 @@ class DenseMatrix:
             f"pass sparse=True, or multiply by it with {products}",
         )
         self.count = (self.rows if self.job is JACOBIAN_ROW else self.columns) if self.rows * self.columns else 0
-        self.groups = Groups.plan(variant, self.job, self.count, self.count)
+        self.groups = Groups.plan(recording, self.job, self.count, self.count)
         self.whole = Job(self.job.name, self._record) if self.groups.width == self.count else None
-        self.doubtful = self.job is JACOBIAN_COLUMN and may_depend_on_direction(variant.routine.graph)
+        self.doubtful = self.job is JACOBIAN_COLUMN and may_depend_on_direction(recording.routine.graph)
 
-    def _record(self, sweep: Sweep) -> list[Value]:
-        results = record_all(sweep, self.job, np.eye(self.count))
+    def _record(self, taped: TapedFunction) -> list[Value]:
+        results = record_all(taped, self.job, np.eye(self.count))
         if self.job is HESSIAN_COLUMN:
             results = results * 0.5 + results.mT * 0.5
         return [(results.mT if self.job is JACOBIAN_COLUMN else results).reshape(self.shape)]
 
-    def at(self, variant: Variant, point: Point) -> np.ndarray:
+    def at(self, recording: Recording, point: Point) -> np.ndarray:
         if self.count == 0:
-            variant.check(point)
+            recording.check(point)
             return np.empty(self.shape)
-        matrix = variant.run(self.whole, point)[0] if self.whole else self._in_groups(variant, point)
-        if self.doubtful and variant.programs(*((self.whole, ()) if self.whole else self.groups.program_key))[1]:
-            require_polynomial(variant, point, 1, np.arange(self.columns), self.job.name)
+        matrix = recording.run(self.whole, point)[0] if self.whole else self._in_groups(recording, point)
+        if self.doubtful and recording.programs(*((self.whole, ()) if self.whole else self.groups.program_key))[1]:
+            require_polynomial(recording, point, 1, np.arange(self.columns), self.job.name)
         return matrix
 
-    def _in_groups(self, variant: Variant, point: Point) -> np.ndarray:
+    def _in_groups(self, recording: Recording, point: Point) -> np.ndarray:
         matrix, numbers = np.empty((self.rows, self.columns)), np.arange(self.count)
 
         def unit_vectors(which: slice) -> tuple[tuple, float]:
             return (numbers[: which.stop - which.start], numbers[which]), 1.0
 
         lines = matrix.T if self.job is JACOBIAN_COLUMN else matrix
-        for which, results in self.groups.run(variant, point, self.count, unit_vectors):
+        for which, results in self.groups.run(recording, point, self.count, unit_vectors):
             lines[which] = results
         if self.job is HESSIAN_COLUMN:
             _symmetrize(matrix)
@@ -96,18 +96,20 @@ def _symmetrize(matrix: np.ndarray) -> None:
         corner[...] = 0.5 * corner + 0.5 * corner.T
 
 
-def dense_matrix(branches: Branches, x: Any, args: tuple[Any, ...], hessian: bool) -> Any:
-    shortcut = branches.variants[0].memo.get((dense_matrix, hessian))
-    if shortcut is not None and (matrix := shortcut.call(x, None, args)) is not None:
+def dense_matrix(cache: RecordingCache, x: Any, args: tuple[Any, ...], hessian: bool) -> Any:
+    fast_call = cache.recordings[0].memo.get((dense_matrix, hessian))
+    if fast_call is not None and (matrix := fast_call.call(x, None, args)) is not None:
         return matrix
-    arguments = branches.arguments(args)
+    arguments = cache.arguments(args)
 
-    def action(variant: Variant, point: Point) -> Any:
-        plan = planned(variant, DenseMatrix, branches.structure, hessian)
-        matrix = plan.at(variant, point)
+    def action(recording: Recording, point: Point) -> Any:
+        plan = planned(recording, DenseMatrix, cache.structure, hessian)
+        matrix = plan.at(recording, point)
         if plan.whole and all(structure.shape is not None for structure in plan.structures):
-            fast, careful = variant.programs(plan.whole, ())
-            variant.memo[dense_matrix, hessian] = shortcut_for(fast, None if plan.doubtful else careful, 0, arguments)
+            fast, careful = recording.programs(plan.whole, ())
+            recording.memo[dense_matrix, hessian] = fast_call_for(
+                fast, None if plan.doubtful else careful, 0, arguments
+            )
         return nested(matrix, plan.structures)
 
-    return branches.replay(branches.structure.flat(x, "x"), arguments, action)
+    return cache.replay(cache.structure.flat(x, "x"), arguments, action)

@@ -21,7 +21,7 @@ cdef object PARAMETER = object()
 
 
 @cython.final
-cdef class Shortcut:
+cdef class FastCall:
     """The programs that served the last call of a driver, and what its further arguments must be to use them."""
 
     cdef Program fast, careful
@@ -84,9 +84,9 @@ cdef bint is_same(object given, object expected) except -1:
     )
 
 
-def shortcut_for(Program fast, Program careful, int values, arguments):
-    """None if the arguments are more than a shortcut can check."""
-    cdef Shortcut shortcut = Shortcut.__new__(Shortcut)
+def fast_call_for(Program fast, Program careful, int values, arguments):
+    """None if the arguments are more than a fast call can check."""
+    cdef FastCall fast_call = FastCall.__new__(FastCall)
     expected = []
     if fast.input_count + 2 > MOST_ARRAYS or len(arguments.leaves) != len(arguments.args) + 1:
         return None
@@ -99,8 +99,8 @@ def shortcut_for(Program fast, Program careful, int values, arguments):
             expected.append(leaf.copy())
         else:
             return None
-    shortcut.fast, shortcut.careful, shortcut.values, shortcut.expected = fast, careful, values, tuple(expected)
-    return shortcut
+    fast_call.fast, fast_call.careful, fast_call.values, fast_call.expected = fast, careful, values, tuple(expected)
+    return fast_call
 
 
 cdef tuple JOBS = (VALUE, GRADIENT, VALUE_AND_GRADIENT, HVP, JVP, VJP)
@@ -109,17 +109,17 @@ cdef tuple JOBS = (VALUE, GRADIENT, VALUE_AND_GRADIENT, HVP, JVP, VJP)
 cdef class FastDrivers:
     """The drivers that an optimizer calls a million times. `_drive` is their general route."""
 
-    cdef list shortcuts
+    cdef list fast_calls
 
     def __cinit__(self):
-        self.shortcuts = [None] * len(JOBS)
+        self.fast_calls = [None] * len(JOBS)
 
-    def _set_shortcut(self, job, Shortcut shortcut):
-        self.shortcuts[JOBS.index(job)] = shortcut
+    def _set_fast_call(self, job, FastCall fast_call):
+        self.fast_calls[JOBS.index(job)] = fast_call
 
     cdef inline object drive(self, int job, object x, object seed, tuple args):
-        cdef Shortcut shortcut = self.shortcuts[job]
-        result = None if shortcut is None else shortcut.call(x, seed, args)
+        cdef FastCall fast_call = self.fast_calls[job]
+        result = None if fast_call is None else fast_call.call(x, seed, args)
         return self._drive(JOBS[job], x, seed, args) if result is None else result
 
     def __call__(self, x, *args):

@@ -16,14 +16,14 @@ from algopyx._errors import DerivativeError, TraceError
 from algopyx._ops.markers import seed, stop_gradient
 from algopyx._ops.nesting import Either, Variable, defined
 from algopyx._recordings.arguments import items_of
-from algopyx._recordings.cache import Branches
-from algopyx._recordings.jobs import GRADIENT, HVP, JVP, VALUE, VJP, Job, Sweep, for_many, taylor_job
-from algopyx._recordings.recording import Point, Variant, as_result
+from algopyx._recordings.cache import RecordingCache
+from algopyx._recordings.jobs import GRADIENT, HVP, JVP, VALUE, VJP, Job, TapedFunction, for_many, taylor_job
+from algopyx._recordings.recording import Point, Recording, as_result
 from algopyx._recordings.structure import Structure
 from algopyx._tape.routine import Routine
 from algopyx._tape.value import Value, concatenate
 from algopyx._tracing.convert import as_array, as_value, carries_derivative, concrete, dtype_of, is_traced, wrap
-from algopyx._tracing.core import Handle, perform
+from algopyx._tracing.core import Traced, perform
 from algopyx._tracing.tracer import current
 from algopyx._utpm.eager import mapped
 
@@ -74,21 +74,21 @@ class Inner:
         return cls(structure, variable, Structure.of(returned, ys, as_result), ys)
 
     @classmethod
-    def of_tape(cls, branches: Branches, x: Any, args: tuple[Any, ...]) -> Inner:
-        """Copies the variant that holds at the traced point, with its guards."""
+    def of_tape(cls, cache: RecordingCache, x: Any, args: tuple[Any, ...]) -> Inner:
+        """Copies the recording that holds at the traced point, with its guards."""
 
-        def checked(variant: Variant, point: Point) -> Variant:
-            variant.check(point)
-            return variant
+        def checked(recording: Recording, point: Point) -> Recording:
+            recording.check(point)
+            return recording
 
-        flat = flat_value(branches.structure, x, "x")
-        arguments = branches.arguments(mapped(_plain, args))
-        variant = branches.replay(current().peek(flat), arguments, checked)
+        flat = flat_value(cache.structure, x, "x")
+        arguments = cache.arguments(mapped(_plain, args))
+        recording = cache.replay(current().peek(flat), arguments, checked)
         leaves = list(_leaves_like(arguments.args, args))
-        _check_parameters(variant.routine, [leaves[k] for k in arguments.parameters])
+        _check_parameters(recording.routine, [leaves[k] for k in arguments.parameters])
         variable = Variable()(flat.fresh())
-        ys = variant.routine(variable, *[as_value(leaves[k]) for k in arguments.parameters])
-        return cls(branches.structure, variable, variant.result, ys)
+        ys = recording.routine(variable, *[as_value(leaves[k]) for k in arguments.parameters])
+        return cls(cache.structure, variable, recording.result, ys)
 
     def drive(self, job: Job, given: Any = None) -> Any:
         """Any of the jobs of `FastDrivers`, with its direction or weights."""
@@ -143,11 +143,11 @@ class Inner:
 
     def _run(self, job: Job, seeds: list[Value]) -> list[Value]:
         """Records both routes of the NaN protocol, since the outer tape may be replayed without its function."""
-        graph, sweep = self.x.graph, Sweep(self.x, self.ys, [], marks_seeds=True)
-        fast = job.record(sweep, *seeds)
+        graph, taped = self.x.graph, TapedFunction(self.x, self.ys, [], marks_seeds=True)
+        fast = job.record(taped, *seeds)
         graph.careful = True
         try:
-            careful = job.record(sweep, *seeds)
+            careful = job.record(taped, *seeds)
         finally:
             graph.careful = False
         outputs = [Either()(*routes) for routes in zip(fast, careful)]
@@ -162,24 +162,24 @@ class Inner:
 
     def _evaluate(self, job: Job, outputs: list[Value], check: Value, sources: list[Value]) -> None:
         """Gives the outputs their values at the traced point, by the careful route if need be."""
-        recording = current()
+        tracer = current()
         with suppress(LinAlgError):
-            recording.peek(check)
+            tracer.peek(check)
             return
         inputs = [self.x.lift(0.0).fresh(), *sources]  # none of them is the x of a driver
-        variant = Variant(Routine.extract(inputs, outputs, [check.node]), self.result, [])
+        recording = Recording(Routine.extract(inputs, outputs, [check.node]), self.result, [])
         try:
-            arrays = variant.values([recording.peek(value) for value in inputs])
+            arrays = recording.values([tracer.peek(value) for value in inputs])
         except LinAlgError as error:
             for y in self.ys:
-                recording.check(y)  # which raises if the function itself fails here
+                tracer.check(y)  # which raises if the function itself fails here
             with suppress(LinAlgError):
-                recording.check(check)  # so that a caller who catches the error is only replayed at this point
+                tracer.check(check)  # so that a caller who catches the error is only replayed at this point
             if isinstance(error, DerivativeError):
                 raise
             raise DerivativeError(f"the {job.name} does not exist at this point: {error}") from None
         for output, array in zip(outputs, arrays):
-            recording.evaluator.bind(output.node, array)
+            tracer.evaluator.bind(output.node, array)
 
 
 def _check_parameters(routine: Routine, parameters: list[Any]) -> None:
@@ -198,7 +198,7 @@ def _refuse_sparse(sparse: bool) -> None:
 
 def own_copy(leaf: Any) -> Any:
     """An array of floats that the function may write to, as it may in a trace of its own."""
-    if isinstance(leaf, Handle):
+    if isinstance(leaf, Traced):
         return leaf.copy() if isinstance(leaf, np.ndarray) else leaf
     return as_array(leaf) if type(leaf) is np.ndarray and leaf.dtype.kind == "f" else leaf
 

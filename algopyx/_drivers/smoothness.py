@@ -11,8 +11,8 @@ import numpy as np
 from algopyx._errors import DerivativeError
 from algopyx._ops.markers import seed
 from algopyx._planner.compiler import REPLAY_ERRORS
-from algopyx._recordings.jobs import JVP, Job, Sweep, for_many, taylor_job
-from algopyx._recordings.recording import Point, Variant
+from algopyx._recordings.jobs import JVP, Job, TapedFunction, for_many, taylor_job
+from algopyx._recordings.recording import Point, Recording
 from algopyx._tape.elementwise import Elementwise
 from algopyx._tape.graph import Graph
 from algopyx._tape.value import Value, where
@@ -30,8 +30,8 @@ def may_depend_on_direction(graph: Graph) -> bool:
     return any(kernel.differentiable and not kernel.linear_in for kernel in map(graph.primitive, graph.kernels()))
 
 
-def is_piecewise(variant: Variant) -> bool:
-    graph = variant.routine.graph
+def is_piecewise(recording: Recording) -> bool:
+    graph = recording.routine.graph
     return any(
         p.function in _PIECEWISE_FUNCTIONS if isinstance(p, Elementwise) else p.name in _PIECEWISE_KERNELS
         for p in map(graph.primitive, range(graph.length))
@@ -39,9 +39,9 @@ def is_piecewise(variant: Variant) -> bool:
     )
 
 
-def series(variant: Variant, point: Point, direction: np.ndarray, order: int) -> np.ndarray:
+def series(recording: Recording, point: Point, direction: np.ndarray, order: int) -> np.ndarray:
     """The coefficients of all the results along a line, in the shape (order + 1, outputs)."""
-    results = variant.run(taylor_job(order), point, direction.reshape(point[0].shape))
+    results = recording.run(taylor_job(order), point, direction.reshape(point[0].shape))
     return np.concatenate([result.reshape(order + 1, -1) for result in results], axis=1)
 
 
@@ -58,14 +58,14 @@ def _noise(samples: np.ndarray) -> np.ndarray:
     return _ROUNDING * np.maximum(sizes[:, :-1].max(axis=(0, 1)), sizes[:, -1].max())
 
 
-def require_polynomial(variant: Variant, point: Point, order: int, variables: np.ndarray, name: str) -> None:
+def require_polynomial(recording: Recording, point: Point, order: int, variables: np.ndarray, name: str) -> None:
     """Each coefficient must be a polynomial in the direction, so that its difference of the next order vanishes.
 
     The directions lie on a line that passes close to zero, so it meets every piece of a piecewise polynomial.
     """
     along, beside = _generic_directions(point, variables, 2)
     steps = np.linspace(-1.0, 1.0, order + 2)
-    samples = np.array([series(variant, point, step * along + 0.1 * beside, order) for step in steps])
+    samples = np.array([series(recording, point, step * along + 0.1 * beside, order) for step in steps])
     weights = np.array([(-1.0) ** k * comb(order + 1, k) for k in range(order + 2)])
     with np.errstate(invalid="ignore"):
         bound = np.tensordot(np.abs(weights), _TOLERANCE * np.abs(samples) + _noise(samples), 1)
@@ -77,14 +77,14 @@ def require_polynomial(variant: Variant, point: Point, order: int, variables: np
             )
 
 
-def _linear_columns(sweep: Sweep, identity: Value) -> list[Value]:
+def _linear_columns(taped: TapedFunction, identity: Value) -> list[Value]:
     """`require_polynomial` for a Jacobian inside a trace, where the check has to be on the tape."""
-    stacks = for_many(JVP).record(sweep, identity)
-    if not (sweep.x.graph.careful and may_depend_on_direction(sweep.x.graph)):
+    stacks = for_many(JVP).record(taped, identity)
+    if not (taped.x.graph.careful and may_depend_on_direction(taped.x.graph)):
         return stacks
-    (generic,) = _generic_directions([np.empty(sweep.x.size)], np.arange(sweep.x.size), 1)
+    (generic,) = _generic_directions([np.empty(taped.x.size)], np.arange(taped.x.size), 1)
     checked = []
-    for columns, actual in zip(stacks, JVP.record(sweep, seed(sweep.x.lift(generic.reshape(sweep.x.shape))))):
+    for columns, actual in zip(stacks, JVP.record(taped, seed(taped.x.lift(generic.reshape(taped.x.shape))))):
         terms = columns * generic.reshape(-1, *(1,) * actual.ndim)
         size = abs(terms).sum(0)
         noise = _ROUNDING * where(size < np.inf, size, 0.0).sum()
@@ -95,15 +95,15 @@ def _linear_columns(sweep: Sweep, identity: Value) -> list[Value]:
 LINEAR_COLUMNS = Job("Jacobian", _linear_columns)
 
 
-def require_no_kink(variant: Variant, point: Point, order: int, variables: np.ndarray, name: str) -> None:
+def require_no_kink(recording: Recording, point: Point, order: int, variables: np.ndarray, name: str) -> None:
     """Coefficient `order` must not jump as the point moves a little along a line, to either side."""
     x = point[0]
     for direction in _generic_directions(point, variables, 2):
-        here = series(variant, point, direction, order)
+        here = series(recording, point, direction, order)
         nudge = _NUDGE * direction.reshape(x.shape) * np.where(x == 0.0, 1.0, np.abs(x))
         for side in (nudge, -nudge):
             try:
-                near, far = (series(variant, [x + k * side, *point[1:]], direction, order) for k in (1, 3))
+                near, far = (series(recording, [x + k * side, *point[1:]], direction, order) for k in (1, 3))
             except REPLAY_ERRORS:  # that side belongs to another recording, or is outside the domain
                 continue
             with np.errstate(invalid="ignore"):

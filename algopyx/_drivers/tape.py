@@ -11,7 +11,7 @@ from typing import Any, TypeVar
 import numpy as np
 
 from algopyx._drivers.dense import dense_matrix
-from algopyx._drivers.fast_call import FastDrivers, shortcut_for
+from algopyx._drivers.fast_call import FastDrivers, fast_call_for
 from algopyx._drivers.higher_order import tensors
 from algopyx._drivers.map.executors import map_points
 from algopyx._drivers.nested import Inner, holds_traced
@@ -19,10 +19,10 @@ from algopyx._drivers.sparsity.matrix import sparse_matrix
 from algopyx._files import saving
 from algopyx._files.container import Location, write
 from algopyx._recordings.arguments import Arguments
-from algopyx._recordings.cache import Branches
+from algopyx._recordings.cache import RecordingCache
 from algopyx._recordings.jobs import HVP, JVP, VALUE, VALUE_AND_GRADIENT, VJP, Job, taylor_job
 from algopyx._recordings.listing import listing, operations
-from algopyx._recordings.recording import Point, Variant
+from algopyx._recordings.recording import Point, Recording
 from algopyx._recordings.structure import Structure, real_array
 from algopyx._utpm.eager import holds_polynomial
 from algopyx._utpm.polynomial import coefficients, sweep_directions
@@ -40,8 +40,8 @@ def trace(f: Callable[..., Any], x: Any, *args: Any, patch: bool = True) -> "Tap
     if not callable(f):
         raise TypeError(f"trace needs a function, not {type(f).__name__}")
     structure = Structure.of(x, [], partial(real_array, name="x"))
-    variant = Variant.trace(f, structure, structure.flat(x, "x"), Arguments(args), patch)
-    return Tape._of(Branches(f, structure, [variant], patch))
+    recording = Recording.trace(f, structure, structure.flat(x, "x"), Arguments(args), patch)
+    return Tape._of(RecordingCache(f, structure, [recording], patch))
 
 
 def load(path: Location) -> "Tape":
@@ -59,57 +59,59 @@ class Tape(FastDrivers):
     """A recorded function: `tape(x, *args)` is `f(x, *args)`. Any number of threads may use one tape at once."""
 
     __module__ = "algopyx"
-    _branches: Branches
+    _cache: RecordingCache
 
     def __init__(self) -> None:
         raise TypeError("a Tape is made by algopyx.trace or algopyx.load")
 
     @classmethod
-    def _of(cls, branches: Branches) -> "Tape":
+    def _of(cls, cache: RecordingCache) -> "Tape":
         tape = cls.__new__(cls)
-        tape._branches = branches
+        tape._cache = cache
         return tape
 
     def __repr__(self) -> str:
-        name = getattr(self._branches.function, "__name__", "a function")
-        return f"<Tape of {name}: {len(operations(self._branches.variants[0].routine))} operations>"
+        name = getattr(self._cache.function, "__name__", "a function")
+        return f"<Tape of {name}: {len(operations(self._cache.recordings[0].routine))} operations>"
 
     def __str__(self) -> str:
-        return f"{self!r}\n{listing(self._branches.variants[0].routine)}"
+        return f"{self!r}\n{listing(self._cache.recordings[0].routine)}"
 
     def jacobian(self, x: Any, *args: Any, sparse: bool = False) -> Any:
         """The Jacobian, of shape `y.shape + x.shape`; if `sparse`, a `csr_array` of `y.size` by `x.size`."""
         if holds_traced((x, args)):
-            return Inner.of_tape(self._branches, x, args).jacobian(sparse)
+            return Inner.of_tape(self._cache, x, args).jacobian(sparse)
         if sparse:
             return self._replay(x, args, partial(sparse_matrix, hessian=False))
-        return dense_matrix(self._branches, x, args, hessian=False)
+        return dense_matrix(self._cache, x, args, hessian=False)
 
     def hessian(self, x: Any, *args: Any, sparse: bool = False) -> Any:
         """The Hessian of a scalar function, of shape `x.shape + x.shape`; if `sparse`, a `csr_array`."""
         if holds_traced((x, args)):
-            return Inner.of_tape(self._branches, x, args).hessian(sparse)
+            return Inner.of_tape(self._cache, x, args).hessian(sparse)
         if sparse:
             return self._replay(x, args, partial(sparse_matrix, hessian=True))
-        return dense_matrix(self._branches, x, args, hessian=True)
+        return dense_matrix(self._cache, x, args, hessian=True)
 
     def taylor(self, x: Any, v: Any, order: int, *args: Any) -> Any:
         """Coefficients 0 to `order` of `f(x + t v)`, stacked on axis 0: the derivatives over their factorials."""
         if index(order) < 0:
             raise ValueError(f"the order must not be negative, and is {order}")
         if holds_traced((x, v, args)):
-            return Inner.of_tape(self._branches, x, args).taylor(v, index(order))
-        job, direction = taylor_job(index(order)), self._branches.structure.flat(v, "v")
-        return self._replay(x, args, lambda variant, point: variant.result.build(variant.run(job, point, direction)))
+            return Inner.of_tape(self._cache, x, args).taylor(v, index(order))
+        job, direction = taylor_job(index(order)), self._cache.structure.flat(v, "v")
+        return self._replay(
+            x, args, lambda recording, point: recording.result.build(recording.run(job, point, direction))
+        )
 
     def derivative_tensor(self, x: Any, order: int, *args: Any) -> Any:
         """All partial derivatives of one order, in the shape `y.shape + x.shape * order`."""
-        action = partial(tensors.derivative_tensor, self._branches.structure, tensors.checked_order(order))
+        action = partial(tensors.derivative_tensor, self._cache.structure, tensors.checked_order(order))
         return self._replay(x, args, action)
 
     def partial(self, x: Any, multi_index: Any, *args: Any) -> Any:
         """One mixed partial derivative: `(2, 0, 1)` differentiates twice by `x[0]` and once by `x[2]`."""
-        counts = tensors.checked_multi_index(self._branches.structure, multi_index)
+        counts = tensors.checked_multi_index(self._cache.structure, multi_index)
         return self._replay(x, args, partial(tensors.mixed_partial, counts))
 
     def forward(self, X: Any, *args: Any) -> Any:
@@ -134,52 +136,52 @@ class Tape(FastDrivers):
 
     def save(self, path: Location) -> None:
         """Writes the tape to a path, atomically, or to a binary file: every recorded branch, but not the function."""
-        write(path, saving.to_bytes(self._branches))
+        write(path, saving.to_bytes(self._cache))
 
     def __reduce__(self) -> tuple[Any, ...]:
-        return load, (BytesIO(saving.to_bytes(self._branches)),)
+        return load, (BytesIO(saving.to_bytes(self._cache)),)
 
     def __copy__(self, memo: object = None) -> "Tape":
         """Unlike a pickle, a copy keeps the function. Recordings never change, so they are shared."""
-        return Tape._of(copy(self._branches))
+        return Tape._of(copy(self._cache))
 
     __deepcopy__ = __copy__
 
-    def _replay(self, x: Any, args: tuple[Any, ...], action: Callable[[Variant, Point], T]) -> T:
-        branches = self._branches
-        return branches.replay(branches.structure.flat(x, "x"), branches.arguments(args), action)
+    def _replay(self, x: Any, args: tuple[Any, ...], action: Callable[[Recording, Point], T]) -> T:
+        cache = self._cache
+        return cache.replay(cache.structure.flat(x, "x"), cache.arguments(args), action)
 
     def _drive(self, job: Job, x: Any, seed: Any, args: tuple[Any, ...]) -> Any:
-        """The general route of the drivers that `FastDrivers` defines. It leaves a shortcut for the next call."""
+        """The general route of the drivers that `FastDrivers` defines. It leaves a fast call for the next call."""
         if job is VALUE and holds_polynomial(x):
             return self.forward(x, *args)
         if holds_traced((x, seed, args)):
-            return Inner.of_tape(self._branches, x, args).drive(job, seed)
-        structure, arguments = self._branches.structure, self._branches.arguments(args)
+            return Inner.of_tape(self._cache, x, args).drive(job, seed)
+        structure, arguments = self._cache.structure, self._cache.arguments(args)
 
-        def action(variant: Variant, point: Point) -> Any:
+        def action(recording: Recording, point: Point) -> Any:
             seeds = [structure.flat(seed, "v")] if job in (HVP, JVP) else []
-            seeds += variant.result.arrays(seed, "w") if job is VJP else []
-            outputs = variant.run(job, point, *seeds)
-            if structure.shape is not None and variant.result.shape is not None:
-                fast, careful = variant.programs(job, tuple(seed.shape for seed in seeds))
-                values = 1 if job is VALUE and not variant.has_seeds else job.values
-                self._set_shortcut(job, shortcut_for(fast, careful, values, arguments))
+            seeds += recording.result.arrays(seed, "w") if job is VJP else []
+            outputs = recording.run(job, point, *seeds)
+            if structure.shape is not None and recording.result.shape is not None:
+                fast, careful = recording.programs(job, tuple(seed.shape for seed in seeds))
+                values = 1 if job is VALUE and not recording.has_seeds else job.values
+                self._set_fast_call(job, fast_call_for(fast, careful, values, arguments))
             if job is VALUE_AND_GRADIENT:
-                return variant.result.build(outputs[:1]), structure.unflat(outputs[1])
-            return variant.result.build(outputs) if job in (VALUE, JVP) else structure.unflat(outputs[0])
+                return recording.result.build(outputs[:1]), structure.unflat(outputs[1])
+            return recording.result.build(outputs) if job in (VALUE, JVP) else structure.unflat(outputs[0])
 
-        return self._branches.replay(structure.flat(x, "x"), arguments, action)
+        return self._cache.replay(structure.flat(x, "x"), arguments, action)
 
     def _sweep(self, X: Any, Ybar: Any, args: tuple[Any, ...]) -> Any:
-        structure, arguments = self._branches.structure, self._branches.arguments(args)
+        structure, arguments = self._cache.structure, self._cache.arguments(args)
         polynomial, leading, data = coefficients(structure, X, "X")
         x = structure.flat(data, "X.data", leading)
 
         def adjoints(result: Structure) -> list[np.ndarray]:
             return result.arrays(coefficients(result, Ybar, "Ybar")[2], "Ybar.data", leading)
 
-        result, outputs = sweep_directions(self._branches, x, arguments, None if Ybar is None else adjoints)
+        result, outputs = sweep_directions(self._cache, x, arguments, None if Ybar is None else adjoints)
         if Ybar is None:
             return result.build(map(polynomial, outputs))
         return structure.build(map(polynomial, structure.split(outputs[0])))

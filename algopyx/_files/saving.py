@@ -15,13 +15,13 @@ from algopyx._files.fields import DEEPEST_RECORD, Key, from_json, to_json
 from algopyx._files.routines import Reader, SavedRoutine, SavedSite, Writer
 from algopyx._files.validation import check_shape
 from algopyx._recordings.arguments import Signature
-from algopyx._recordings.cache import Branches
-from algopyx._recordings.recording import Variant
+from algopyx._recordings.cache import RecordingCache
+from algopyx._recordings.recording import Recording
 from algopyx._recordings.structure import Structure
 from algopyx._tape.layout import Shape
 from algopyx._tape.routine import Routine
 
-_MOST_VARIANTS = 256
+_MOST_RECORDINGS = 256
 _MOST_NAMED_TUPLES = 256
 _MOST_NAMED_FIELDS = 1024
 _KNOWN_BY_ADDRESS = re.compile(r"(?!b?['\"])(.*?) at 0x")
@@ -40,7 +40,7 @@ class Tree:
 
 
 @dataclass(frozen=True)
-class SavedVariant:
+class SavedRecording:
     routine: int
     result: Tree
     signatures: tuple[Signature, ...]
@@ -49,18 +49,18 @@ class SavedVariant:
 @dataclass(frozen=True)
 class Header:
     x: Tree
-    variants: tuple[SavedVariant, ...]
+    variants: tuple[SavedRecording, ...]  # the format's word for recordings
     routines: tuple[SavedRoutine, ...]
     sites: tuple[SavedSite, ...]
 
 
-def to_bytes(branches: Branches) -> bytes:
+def to_bytes(cache: RecordingCache) -> bytes:
     writer = Writer()
-    variants = tuple(
-        SavedVariant(writer.number_of(variant.routine), _tree(variant.result), _signatures(variant))
-        for variant in branches.variants
+    recordings = tuple(
+        SavedRecording(writer.number_of(recording.routine), _tree(recording.result), _signatures(recording))
+        for recording in cache.recordings
     )
-    header = Header(_tree(branches.structure), variants, tuple(writer.routines), writer.sites())
+    header = Header(_tree(cache.structure), recordings, tuple(writer.routines), writer.sites())
     return sealed(json.dumps(to_json(header, writer.number_of), separators=(",", ":")).encode(), writer.body)
 
 
@@ -82,21 +82,21 @@ def _check_key(key: Any) -> None:
         raise TypeError(f"this tape cannot be saved: a file holds only data, not the key {key!r} of a dict")
 
 
-def _signatures(variant: Variant) -> tuple[Signature, ...]:
-    for entry in variant.signatures[0]:
+def _signatures(recording: Recording) -> tuple[Signature, ...]:
+    for entry in recording.signatures[0]:
         if isinstance(entry, str) and (found := _KNOWN_BY_ADDRESS.match(entry)):
             raise TypeError(
                 f"this tape cannot be saved or pickled: its further argument {found[1]} is a Python callback or "
                 "object that a file cannot identify. Trace a function that closes over it instead"
             )
-    return tuple(signature for signature in variant.signatures if _fits(signature, variant.routine))
+    return tuple(signature for signature in recording.signatures if _fits(signature, recording.routine))
 
 
 def _fits(signature: Signature, routine: Routine) -> bool:
     return [entry for entry in signature if not isinstance(entry, str)] == routine.input_shapes[1:]
 
 
-def read(source: Location) -> Branches:
+def read(source: Location) -> RecordingCache:
     if hasattr(source, "read"):
         return _from_file(source)  # type: ignore[arg-type]
     with open(os.fspath(source), "rb") as file:
@@ -106,30 +106,30 @@ def read(source: Location) -> Branches:
             raise ValueError(f"cannot load {os.fsdecode(source)}: {error}") from error.__cause__
 
 
-def _from_file(file: BinaryIO) -> Branches:
+def _from_file(file: BinaryIO) -> RecordingCache:
     header, body = unsealed(file)
     try:
-        return _branches(from_json(Header, json.loads(header.decode())), body)
+        return _cache_of(from_json(Header, json.loads(header.decode())), body)
     except _SIGNS_OF_DAMAGE as error:
         raise ValueError(f"the saved tape is invalid: {error!s:.500}") from error
 
 
-def _branches(header: Header, body: memoryview) -> Branches:
-    if not 1 <= len(header.variants) <= _MOST_VARIANTS:
-        raise ValueError(f"it has {len(header.variants)} variants")
+def _cache_of(header: Header, body: memoryview) -> RecordingCache:
+    if not 1 <= len(header.variants) <= _MOST_RECORDINGS:
+        raise ValueError(f"it has {len(header.variants)} recordings")
     if len({saved.routine for saved in header.variants}) < len(header.variants):
-        raise ValueError("two variants have one routine")
+        raise ValueError("two recordings have one routine")
     reader = Reader(header.routines, header.sites, body)
     named: set[type] = set()
-    x, variants = _structure(header.x, named), []
+    x, recordings = _structure(header.x, named), []
     for saved in header.variants:
         routine, result = reader.routine_at(saved.routine), _structure(saved.result, named)
         if routine.input_shapes[:1] != [x.flat_shape] or routine.output_shapes != result.shapes:
             raise ValueError("a routine does not have the shapes of x and of the result")
         if not saved.signatures or not all(_fits(signature, routine) for signature in saved.signatures):
             raise ValueError("a routine does not have the shapes of the further arguments")
-        variants.append(Variant(routine, result, saved.signatures))
-    return Branches(None, x, variants)
+        recordings.append(Recording(routine, result, saved.signatures))
+    return RecordingCache(None, x, recordings)
 
 
 def _structure(tree: Tree, named: set[type]) -> Structure:

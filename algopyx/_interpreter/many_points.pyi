@@ -2,7 +2,7 @@ import numpy as np
 
 from algopyx._interpreter.program import Program
 
-class Batch:
+class ManyPoints:
     stopped: bool
     def __init__(
         self, program: Program, shared: list[np.ndarray], searched: int, expected_errors: tuple[type[Exception], ...]

@@ -16,7 +16,7 @@ cdef enum:
     TASK_COST = 200000  # nanoseconds: enough to hide that each task takes the GIL twice
 
 
-cdef class Batch:
+cdef class ManyPoints:
     """The first input differs from point to point, and the others are shared. One call at a time."""
 
     cdef Program program
@@ -102,9 +102,9 @@ cdef inline double* aligned(cnp.ndarray block) noexcept:
 
 cdef void run_task(void* data, i64 index, int worker) noexcept with gil:
     """Starts with the GIL, since a thread of the pool needs a Python thread state to carry a kernel's exception."""
-    cdef Batch batch = <Batch>data
-    cdef i64 start = index * batch.task_length
+    cdef ManyPoints runner = <ManyPoints>data
+    cdef i64 start = index * runner.task_length
     try:
-        batch.run_points(start, min(start + batch.task_length, batch.count), aligned(batch.workspaces[worker]))
+        runner.run_points(start, min(start + runner.task_length, runner.count), aligned(runner.workspaces[worker]))
     except BaseException as error:
-        batch.error, batch.stopped = batch.error or error, True
+        runner.error, runner.stopped = runner.error or error, True

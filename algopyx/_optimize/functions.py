@@ -28,7 +28,7 @@ def joined(result: Any) -> np.ndarray:
 def vector_tape(variables: Variables, fun: Function, args: tuple[Any, ...], scalar: bool = False) -> Tape:
     """The arguments do not change during an optimization, so they are constants, and any code can use them."""
     if isinstance(fun, Tape) and variables.is_vector and not args:
-        shape = fun._branches.variants[0].result.shape
+        shape = fun._cache.recordings[0].result.shape
         if shape is not None and len(shape) == (0 if scalar else 1):
             return fun
 
@@ -45,11 +45,11 @@ def vector_tape(variables: Variables, fun: Function, args: tuple[Any, ...], scal
 
 def sparse_pays(tape: Tape) -> bool:
     """Whether the Jacobian of a vector's tape is large, and mostly zero."""
-    variant = tape._branches.variants[0]
-    (rows,), (columns,) = variant.result.flat_shape, tape._branches.structure.flat_shape
+    recording = tape._cache.recordings[0]
+    (rows,), (columns,) = recording.result.flat_shape, tape._cache.structure.flat_shape
     if min(rows, columns) < _FEWEST_SPARSE_COLUMNS or rows * columns**2 < _DENSE_WORK:
         return False
     try:
-        return pattern_of(variant, hessian=False).nnz <= _SPARSE_SHARE * rows * columns
+        return pattern_of(recording, hessian=False).nnz <= _SPARSE_SHARE * rows * columns
     except MemoryError:
         return False

@@ -24,7 +24,7 @@ class Variables:
         if not callable(fun):
             raise TypeError(f"fun must be a function or a Tape, not {type(fun).__name__}")
         if isinstance(fun, Tape):
-            self.structure = fun._branches.structure
+            self.structure = fun._cache.structure
         else:
             x0 = np.atleast_1d(x0) if _stands_for_vector(fun, x0, args) else x0
             self.structure = Structure.of(x0, [], partial(real_array, name="x0"))

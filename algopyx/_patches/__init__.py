@@ -1,1 +1,1 @@
-"""What is swapped inside CPython and NumPy while a trace runs, so that code that never asks its arguments traces too."""
+"""What is swapped inside CPython and NumPy during a trace, for code that never asks its arguments."""

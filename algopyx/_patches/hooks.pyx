@@ -11,7 +11,7 @@ from cpython.object cimport PyObject
 
 cimport numpy as cnp
 
-from algopyx._tracing.core cimport Handle, Recorder, current_recorder, is_traced
+from algopyx._tracing.core cimport Traced, TracerBase, current_tracer, is_traced
 
 import os
 import threading
@@ -63,7 +63,7 @@ cdef object on_read, on_write, on_install
 
 
 cdef inline bint is_patching() noexcept:
-    return current_recorder() != NULL and (<Recorder>current_recorder()).patch
+    return current_tracer() != NULL and (<TracerBase>current_tracer()).patch
 
 
 cdef class Hook:
@@ -144,7 +144,7 @@ cdef object enter(object function, PyObject* const* values, size_t flags, PyObje
     if is_patching():
         wanted = hook.when == ALWAYS
         for k in range(count + len(names)):
-            if not wanted and (hook.when == TRACED or not isinstance(<object>values[k], Handle)):
+            if not wanted and (hook.when == TRACED or not isinstance(<object>values[k], Traced)):
                 wanted = is_traced(<object>values[k])
     if not wanted and hook.entry != NULL:
         return hook.entry(function, values, flags, keywords)

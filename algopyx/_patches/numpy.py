@@ -12,9 +12,9 @@ import numpy as np
 
 from algopyx._patches import math as math_module
 from algopyx._patches.hooks import Hook, When, hook, hook_ndarray
-from algopyx._patches.plain_arrays import adopt
+from algopyx._patches.plain_arrays import retype
 from algopyx._tracing.convert import as_array, as_traced, as_value, concrete, is_traced
-from algopyx._tracing.core import Handle, Scalar, current, perform
+from algopyx._tracing.core import Scalar, Traced, current, perform
 from algopyx._tracing.dispatch import HANDLERS, INTERCEPTED, REFUSALS, intercepts, name_of
 from algopyx._tracing.to_plain import check_single, needs_real_arrays
 
@@ -39,7 +39,7 @@ def _is_declined() -> bool:
 
 def _joined(operand: Any, objects: bool = True) -> Any:
     """One traced array for a list, a tuple or an array of objects that holds traced numbers."""
-    if isinstance(operand, Handle) or not is_traced(operand):
+    if isinstance(operand, Traced) or not is_traced(operand):
         return operand
     if type(operand) is np.ndarray and not (objects and all(np.ndim(item) == 0 for item in operand.flat)):
         return operand
@@ -90,7 +90,7 @@ def _to_float(original: Hook, *args: Any, **kwargs: Any) -> Any:
 def _call_function(original: Hook, *args: Any, **kwargs: Any) -> Any:
     """NumPy only dispatches on some arguments, and never looks into a list."""
     function = original.function
-    if (args and isinstance(args[0], Handle) and not is_traced(args[1:])) or _is_declined():
+    if (args and isinstance(args[0], Traced) and not is_traced(args[1:])) or _is_declined():
         return original(*args, **kwargs)
     join = partial(_joined, objects=function in _OF_OBJECTS or function.__module__ == "numpy.linalg")
 
@@ -101,8 +101,8 @@ def _call_function(original: Hook, *args: Any, **kwargs: Any) -> Any:
 
     args = perform(name_of(function), tuple, map(each, args))
     kwargs = {name: operand if name == "out" else each(operand) for name, operand in kwargs.items()}
-    traced = [operand for operand in (*args, *kwargs.values()) if isinstance(operand, Handle)]
-    if traced and function in HANDLERS and not current().depth and not (args and isinstance(args[0], Handle)):
+    traced = [operand for operand in (*args, *kwargs.values()) if isinstance(operand, Traced)]
+    if traced and function in HANDLERS and not current().depth and not (args and isinstance(args[0], Traced)):
         return traced[0].__array_function__(function, (), args, kwargs)
     return original(*args, **kwargs)
 
@@ -133,7 +133,7 @@ def _call_method(original: Hook, array: np.ndarray, *args: Any, **kwargs: Any) -
 
 def _read(array: np.ndarray, key: Any) -> Any:
     """`data[np.argsort(x)]` needs no guard. Any other traced index of a plain array does."""
-    is_indices = isinstance(key, Handle) and key.dtype.kind == "i" and key.ndim
+    is_indices = isinstance(key, Traced) and key.dtype.kind == "i" and key.ndim
     if is_indices and type(array) is np.ndarray and array.dtype == np.float64 and not _is_declined():
         return perform("indexing", as_array, array)[key]
     return np.ndarray.__getitem__(array, perform("indexing", concrete, key))
@@ -147,7 +147,7 @@ def _write(target: Any, key: Any, operand: Any) -> bool:
             target[perform("assignment", concrete, key)] = operand
         return is_traced(key)
     if is_traced(key) or perform("assignment", as_value, operand).known is None:
-        perform("assignment", adopt, array)
+        perform("assignment", retype, array)
     else:
         operand = concrete(operand)
     (array if target is array else array.flat)[key] = operand

@@ -11,53 +11,53 @@ from typing import Any
 import numpy as np
 
 from algopyx._errors import TraceError
-from algopyx._patches import hooks as patches
+from algopyx._patches import hooks
 from algopyx._tape.value import Value
 from algopyx._tracing.array import COMMON_OPERANDS, ArrayMethods
 from algopyx._tracing.convert import FLOAT, MARK, bits
 from algopyx._tracing.core import current
-from algopyx._tracing.storage import Store
+from algopyx._tracing.storage import Storage
 
-# The adoption and the shadow of each adopted array, by its id.
-_adopted: dict[int, list[Any]] = {}
+# The retyping and the shadow of each retyped array, by its id.
+_retyped: dict[int, list[Any]] = {}
 
 
-class Adoption:
+class Retyping:
     """The memory of one ndarray, for as long as it holds traced numbers."""
 
     def __init__(self, owner: np.ndarray, is_new: bool) -> None:
-        recording = current()
+        tracer = current()
         self.is_new, self.is_settled = is_new, False
         self.address, self.members = _address(owner), list[weakref.ref[Any]]()
         self.before = owner.flatten("K")
         self.after: Value | None = None
-        base = recording.graph.constant(self.before)
-        self.store = Store(recording, base, np.empty(owner.size, np.int8), FLOAT)
+        base = tracer.graph.constant(self.before)
+        self.storage = Storage(tracer, base, np.empty(owner.size, np.int8), FLOAT)
         owner.ravel("K")[...] = MARK
-        recording.adoptions.append(self)
+        tracer.retypings.append(self)
 
     def include(self, array: np.ndarray) -> None:
         size, key = array.itemsize, id(array)
         offset = (_address(array) - self.address) // size if array.size else 0
-        shadow = np.ndarray(array.shape, np.int8, self.store.memory, offset, [step // size for step in array.strides])
+        shadow = np.ndarray(array.shape, np.int8, self.storage.memory, offset, [step // size for step in array.strides])
         shadow.flags.writeable = array.flags.writeable
-        self.members.append(weakref.ref(array, lambda _: _adopted.pop(key, None)))
-        _adopted[key] = [self, shadow]
-        patches.set_type(array, AdoptedArray)
+        self.members.append(weakref.ref(array, lambda _: _retyped.pop(key, None)))
+        _retyped[key] = [self, shadow]
+        hooks.set_type(array, RetypedArray)
 
     def living(self) -> list[Any]:
         """The members that still exist. Views keep their owner alive, which comes first."""
         return [array for member in self.members if (array := member()) is not None]
 
     def settle(self, completed: bool) -> bool:
-        """Ends the adoption with its trace. Says whether the marks in the memory were left untouched."""
+        """Ends the retyping with its trace. Says whether the marks in the memory were left untouched."""
         self.is_settled = True
         if not (members := self.living()):
             return True
-        patches.set_type(members[0], np.ndarray)
+        hooks.set_type(members[0], np.ndarray)
         untouched = bool((bits(members[0]) == bits(MARK)).all())
-        patches.set_type(members[0], AdoptedArray)
-        self.after = self.store.read(self.store.memory) if completed else None
+        hooks.set_type(members[0], RetypedArray)
+        self.after = self.storage.read(self.storage.memory) if completed else None
         if not self.is_new:
             self.release()
         return untouched
@@ -66,51 +66,51 @@ class Adoption:
         """Makes the members plain arrays again, which hold what a plain call would have left in them."""
         members = self.living()
         for array in members:
-            patches.set_type(array, np.ndarray)
-            del _adopted[id(array)]
+            hooks.set_type(array, np.ndarray)
+            del _retyped[id(array)]
         self.members.clear()
         memory = members[0].ravel("K")
         memory[...] = self.before
         if self.after is not None:
-            memory[...] = self.store.recorder.peek(self.after)
+            memory[...] = self.storage.tracer.peek(self.after)
 
 
 def _address(array: np.ndarray) -> int:
     return array.__array_interface__["data"][0]
 
 
-def adopt(array: np.ndarray) -> None:
+def retype(array: np.ndarray) -> None:
     """Turns a writeable ndarray of floats into a traced array."""
     owner: Any = array
     while type(owner) is np.ndarray and owner.base is not None:
         owner = owner.base
-    if type(owner) is AdoptedArray:
+    if type(owner) is RetypedArray:
         if not _revive(owner):
-            _adopted[id(owner)][0].include(array)
+            _retyped[id(owner)][0].include(array)
             return
     elif type(owner) is not np.ndarray or not owner.flags.owndata:
         owner = None
-    views, is_new = ([], False) if owner is None else patches.views_of(owner)
+    views, is_new = ([], False) if owner is None else hooks.views_of(owner)
     family = {id(member): member for member in [owner, array, *views]}.values()
     if owner is None or not owner.flags.writeable or any(member.dtype != array.dtype for member in family):
         raise TraceError(
             "this array shares its memory with something that cannot hold traced numbers; "
             "write to a copy of it, or to np.zeros(n, like=x)"
         )
-    adoption = Adoption(owner, is_new)
+    retyping = Retyping(owner, is_new)
     for member in family:
-        adoption.include(member)
+        retyping.include(member)
 
 
-def settle(recording: Any, completed: bool) -> None:
-    """Ends a recording's adoptions. An array that is older than the trace is plain again; a new one has escaped."""
-    adoptions, recording.adoptions = recording.adoptions, []
+def settle(tracer: Any, completed: bool) -> None:
+    """Ends a trace's retypings. An array that is older than the trace is plain again; a new one has escaped."""
+    retypings, tracer.retypings = tracer.retypings, []
     try:
-        untouched = [adoption.settle(completed) for adoption in adoptions]
+        untouched = [retyping.settle(completed) for retyping in retypings]
     finally:
-        for adoption in adoptions:
-            if not adoption.is_settled:
-                adoption.settle(completed=False)
+        for retyping in retypings:
+            if not retyping.is_settled:
+                retyping.settle(completed=False)
     if completed and not all(untouched):
         raise TraceError(
             "an array that holds traced numbers was changed through an older view of it, or by compiled code; "
@@ -120,28 +120,28 @@ def settle(recording: Any, completed: bool) -> None:
 
 def _revive(array: Any) -> bool:
     """An escaped array that is written to is a work space, so it becomes plain again. Says whether it did."""
-    adoption = _adopted[id(array)][0]
-    if adoption.is_settled:
-        adoption.release()
-    return adoption.is_settled
+    retyping = _retyped[id(array)][0]
+    if retyping.is_settled:
+        retyping.release()
+    return retyping.is_settled
 
 
-class AdoptedArray(ArrayMethods):
+class RetypedArray(ArrayMethods):
     """A plain ndarray that a traced number was written to."""
 
     __slots__ = ()
 
     @property
-    def _store(self) -> Store:  # type: ignore[override]
-        return _adopted[id(self)][0].store
+    def _storage(self) -> Storage:  # type: ignore[override]
+        return _retyped[id(self)][0].storage
 
     @property
     def _shadow(self) -> np.ndarray:
-        return _adopted[id(self)][1]
+        return _retyped[id(self)][1]
 
     @_shadow.setter
     def _shadow(self, shadow: np.ndarray) -> None:
-        _adopted[id(self)][1] = shadow
+        _retyped[id(self)][1] = shadow
 
     def resize(self, *shape: Any, refcheck: bool = True) -> None:
         raise TraceError("this array cannot be resized in place; write a = np.resize(a, shape)")
@@ -161,5 +161,5 @@ class AdoptedArray(ArrayMethods):
         return self._apply_ufunc(ufunc, method, *inputs, **options)
 
 
-patches.prepare_disguise(AdoptedArray)
-COMMON_OPERANDS.add(AdoptedArray)
+hooks.prepare_disguise(RetypedArray)
+COMMON_OPERANDS.add(RetypedArray)

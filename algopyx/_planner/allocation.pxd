@@ -7,7 +7,7 @@ cdef enum:
     ARENA = -3  # like WORKSPACE, but counted from the end of the registers, which is not known until the last
     UNPLACED = -4
 
-cdef class Memory:
+cdef class Allocator:
     cdef Graph graph
     cdef Words room, spare_registers
     cdef Operand* places

@@ -7,7 +7,7 @@ from algopyx._tape.graph cimport VIEW, args_of, filled
 from math import prod
 
 
-cdef class Memory:
+cdef class Allocator:
     def __init__(self, Schedule schedule):
         cdef int node
         self.graph, self.reads = schedule.graph, schedule.reads.at

@@ -6,7 +6,7 @@ from libc.string cimport memcpy
 
 from algopyx._kernels.elementwise.functions cimport ARITHMETIC_COUNT, function_table
 from algopyx._kernels.kernel cimport Kernel, i64
-from algopyx._planner.allocation cimport ARENA, Memory
+from algopyx._planner.allocation cimport ARENA, Allocator
 from algopyx._planner.passes cimport parts_tile
 from algopyx._planner.schedule cimport Schedule
 from algopyx._interpreter.program cimport ABSOLUTE, WORKSPACE, ArrayInfo, Binding, Instruction, Operand, Program, Words
@@ -33,7 +33,7 @@ cdef enum:
 cdef class Emitter:
     cdef Graph graph
     cdef Schedule schedule
-    cdef Memory memory
+    cdef Allocator allocator
     cdef readonly Program program
     cdef readonly double early_cost
     cdef dict calls, tiled, buffers
@@ -45,14 +45,14 @@ cdef class Emitter:
     def __init__(self, Schedule schedule, list inputs, list outputs, list output_shapes, int early_inputs):
         cdef int node, start = 0, stop
         cdef bint late = False
-        self.schedule, self.graph, self.memory = schedule, schedule.graph, Memory(schedule)
+        self.schedule, self.graph, self.allocator = schedule, schedule.graph, Allocator(schedule)
         self.program = Program([self.graph.shape(node) for node in inputs], output_shapes)
         self.calls, self.tiled, self.buffers, self.code, self.loaded = {}, {}, {}, Words(), []
         for base, node in enumerate(inputs):
-            self.memory.pin(node, base, 0)
+            self.allocator.pin(node, base, 0)
         for base, parts in enumerate(outputs, len(inputs)):
             for node, offset in parts:
-                self.memory.pin(node, base, offset)
+                self.allocator.pin(node, base, offset)
         self.place_constants()
         while start < schedule.count:
             node, stop = schedule.order.at[start], start
@@ -73,17 +73,17 @@ cdef class Emitter:
             at = &self.graph.nodes[node]
             if at.kind == SCALAR:
                 (<double*>self.program.presets.extend(sizeof(double)))[0] = scalar_of(at)
-                self.memory.pin(node, WORKSPACE, self.memory.registers)
-                self.memory.registers += 1
+                self.allocator.pin(node, WORKSPACE, self.allocator.registers)
+                self.allocator.registers += 1
             elif at.kind == ARRAY:
                 array = self.graph.arrays[at.code]
                 self.program.owned.append(array)
-                self.memory.pin(node, ABSOLUTE, <intptr_t>cnp.PyArray_DATA(<cnp.ndarray>array))
+                self.allocator.pin(node, ABSOLUTE, <intptr_t>cnp.PyArray_DATA(<cnp.ndarray>array))
         return 0
 
     cdef int end_early_part(self, int early_inputs) except -1:
         self.flush_scalars()
-        self.memory.pin_all_live()
+        self.allocator.pin_all_live()
         self.program.first_late, self.early_cost = self.program.instruction_count, self.program.cost
         self.program.early_inputs = early_inputs if self.program.first_late else 0
         return 0
@@ -91,7 +91,7 @@ cdef class Emitter:
     cdef int lay_out_workspace(self) except -1:
         cdef Program program = self.program
         cdef Operand* operands = <Operand*>program.operands.data
-        cdef i64 count = program.operands.size // sizeof(Operand), arena = padded(self.memory.registers), k
+        cdef i64 count = program.operands.size // sizeof(Operand), arena = padded(self.allocator.registers), k
         for k in range(count):
             if operands[k].base == ARENA:
                 operands[k] = Operand(WORKSPACE, arena + operands[k].offset)
@@ -99,7 +99,7 @@ cdef class Emitter:
                 (<Binding*>program.bindings.extend(sizeof(Binding)))[0] = Binding(
                     k, operands[k].base, operands[k].offset
                 )
-        program.pointer_start = arena + self.memory.arena
+        program.pointer_start = arena + self.allocator.arena
         program.scratch_start = program.pointer_start + padded(count)
         program.snapshot_start = program.scratch_start + padded(self.scratch)
         snapshot = sum([prod(shape) for shape in program.input_shapes[:program.early_inputs]])
@@ -168,13 +168,13 @@ cdef class Emitter:
         cdef int total = self.schedule.totals.at[place]
         if total in self.tiled:
             return not self.tiled[total]
-        self.memory.allocate(total)
+        self.allocator.allocate(total)
         self.tiled[total] = parts_tile(self.graph, total, self.graph.args(total))
         if self.tiled[total] or (alone and parts_tile(self.graph, total, [place])):
             return False
         size = prod(self.graph.shape(total))
         self.begin(CLEAR, self.pooled([size]), 0.1 * size, None)
-        self.add_operand(self.memory.operand(total), 0)
+        self.add_operand(self.allocator.operand(total), 0)
         return True
 
     # Kernels and loops
@@ -191,16 +191,16 @@ cdef class Emitter:
         )
         self.begin(kernel, spec, cost, (primitive, graph.nodes[node].site))
         if place == NONE:
-            self.memory.allocate(node)
-            self.add_operand(self.memory.operand(node), 0)
+            self.allocator.allocate(node)
+            self.add_operand(self.allocator.operand(node), 0)
         else:
-            self.add_operand(self.memory.operand(self.schedule.totals.at[place]), graph.nodes[place].offset)
+            self.add_operand(self.allocator.operand(self.schedule.totals.at[place]), graph.nodes[place].offset)
         for arg in args:
-            self.add_operand(self.memory.operand(arg), 0)
+            self.add_operand(self.allocator.operand(arg), 0)
         for arg in args:
-            self.memory.was_read(arg)
+            self.allocator.was_read(arg)
         if place == NONE:
-            self.memory.free_if_unread(node)
+            self.allocator.free_if_unread(node)
         return 0
 
     cdef tuple strides_of(self, int node):
@@ -228,8 +228,8 @@ cdef class Emitter:
                 continue
             sources[node] = len(operations)
             operations.append((graph.nodes[node].code, *[sources[arg] for arg in args]))
-            if self.memory.reads[node] or self.memory.pinned.at[node]:
-                self.memory.allocate(node)
+            if self.allocator.reads[node] or self.allocator.pinned.at[node]:
+                self.allocator.allocate(node)
                 stores.append((sources[node], dense_strides(shape), False, NONE, 0))
                 written.append((node, 0))
         if len(shape) == 1 and shape[0] >= 4 * BAND_CHUNK:
@@ -249,14 +249,14 @@ cdef class Emitter:
         )
         self.begin(kernel, spec, cost, None)
         for arg in loads:
-            self.add_operand(self.memory.operand(arg), 0)
+            self.add_operand(self.allocator.operand(arg), 0)
         for node, offset in written:
-            self.add_operand(self.memory.operand(node), offset)
+            self.add_operand(self.allocator.operand(node), offset)
         for node, band in bands:
             if band.is_result:
-                self.add_operand(self.new_nan_flag(self.memory.places[node].base), 0)
+                self.add_operand(self.new_nan_flag(self.allocator.places[node].base), 0)
         for arg in reads:
-            self.memory.was_read(arg)
+            self.allocator.was_read(arg)
         return 0
 
     cdef list bands_in(self, list written, list places, dict targets):
@@ -275,25 +275,25 @@ cdef class Emitter:
                 len(parts) == graph.nodes[total].count and all([layout.strides == (1,) for layout in layouts])
                 and min(offsets) == 0 and 0 < max(offsets) == margin < BAND_CHUNK // 2
             ):
-                self.memory.allocate(total)
+                self.allocator.allocate(total)
                 self.tiled[total] = False
                 store = len(written) + places.index(parts[offsets.index(0)])
                 bands.append((total, Band(store, margin, self.is_whole_output(total))))
         return bands
 
     cdef bint is_whole_output(self, int node) except -1:
-        cdef i64 base = self.memory.places[node].base
+        cdef i64 base = self.allocator.places[node].base
         return base >= 0 and (<ArrayInfo*>self.program.arrays.data)[base].size == prod(self.graph.shape(node))
 
     cdef Operand new_nan_flag(self, i64 array) noexcept:
-        (<ArrayInfo*>self.program.arrays.data)[array].nan_flag = self.memory.registers
-        self.memory.registers += 1
-        return Operand(WORKSPACE, self.memory.registers - 1)
+        (<ArrayInfo*>self.program.arrays.data)[array].nan_flag = self.allocator.registers
+        self.allocator.registers += 1
+        return Operand(WORKSPACE, self.allocator.registers - 1)
 
     # Scalar code gathers until something else must run.
 
     cdef inline int32_t register(self, int node) noexcept:
-        return self.memory.places[node].offset
+        return self.allocator.places[node].offset
 
     cdef int emit_scalar(self, int node) except -1:
         cdef Node at = self.graph.nodes[node]
@@ -304,12 +304,12 @@ cdef class Emitter:
         if at.kind == PLACE:
             code = AX_STORE_ADD if self.open_total(node, True) else AX_STORE
             self.emit_transfer(code, args[0], self.schedule.totals.at[node], at.offset)
-            return self.memory.was_read(args[0])
-        if self.graph.nodes[args[0]].kind == VIEW or self.memory.places[args[0]].base >= 0:
+            return self.allocator.was_read(args[0])
+        if self.graph.nodes[args[0]].kind == VIEW or self.allocator.places[args[0]].base >= 0:
             return self.emit_load(node, args[0])
         for k in range(at.count):
-            self.memory.was_read(args[k])
-        self.memory.allocate(node)
+            self.allocator.was_read(args[k])
+        self.allocator.allocate(node)
         words = <int32_t*>self.code.extend((2 + at.count if at.code < ARITHMETIC_COUNT else 6) * sizeof(int32_t))
         words[0], words[1] = at.code, self.register(node)
         for k in range(at.count):
@@ -325,7 +325,7 @@ cdef class Emitter:
     cdef int emit_load(self, int node, int source) except -1:
         cdef bint viewed = self.graph.nodes[source].kind == VIEW
         cdef int array = args_of(self.graph, source)[0] if viewed else source
-        self.memory.allocate(node)
+        self.allocator.allocate(node)
         self.loaded.append(array)  # freed later: a total that took its place would be cleared before this code runs
         return self.emit_transfer(AX_LOAD, node, array, self.graph.nodes[source].offset if viewed else 0)
 
@@ -346,9 +346,9 @@ cdef class Emitter:
         self.begin(SCALARS, spec, 0.0, None)
         self.add_operand(Operand(WORKSPACE, 0), 0)
         for array in self.buffers:
-            self.add_operand(self.memory.operand(array), 0)
+            self.add_operand(self.allocator.operand(array), 0)
         for array in self.loaded:
-            self.memory.was_read(array)
+            self.allocator.was_read(array)
         self.code.size, self.buffers, self.loaded = 0, {}, []
         return 0
 

@@ -1,1 +1,1 @@
-"""The recordings of a function: what they hold for, their programs, and the search for the one that holds at a point."""
+"""The recordings of a function, their programs, and the search for the one that holds at a point."""

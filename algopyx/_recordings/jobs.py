@@ -14,7 +14,7 @@ from algopyx._tape.value import Value, or_zeros, stack
 
 
 @dataclass
-class Sweep:
+class TapedFunction:
     """The function as it stands on the copy: `effects` are its guards and whatever else can fail."""
 
     x: Value
@@ -44,7 +44,7 @@ class Sweep:
 
 
 class Job(NamedTuple):
-    """`record(sweep, *seeds)` gives the results. The seeds are the directions and weights of one call."""
+    """`record(taped, *seeds)` gives the results. The seeds are the directions and weights of one call."""
 
     name: str
     record: Callable[..., list[Value]]
@@ -52,26 +52,26 @@ class Job(NamedTuple):
     reuses_point: bool = False  # calls are expected to change the seeds more often than the point
 
 
-def _only_guards(sweep: Sweep) -> list[Value]:
-    sweep.effects = [effect for effect in sweep.effects if isinstance(effect.primitive, Guard)]
+def _only_guards(taped: TapedFunction) -> list[Value]:
+    taped.effects = [effect for effect in taped.effects if isinstance(effect.primitive, Guard)]
     return []
 
 
-VALUE = Job("value", lambda sweep: sweep.ys)
-EFFECTS = Job("check", lambda sweep: [])
+VALUE = Job("value", lambda taped: taped.ys)
+EFFECTS = Job("check", lambda taped: [])
 GUARDS = Job("check", _only_guards)
-GRADIENT = Job("gradient", lambda sweep: [sweep.gradient()])
-VALUE_AND_GRADIENT = Job("gradient", lambda sweep: [sweep.ys[0], sweep.gradient()], values=1)
-HVP = Job("Hessian-vector product", lambda sweep, v: sweep.pushed([sweep.gradient()], v), reuses_point=True)
-JVP = Job("directional derivative", lambda sweep, v: sweep.pushed(sweep.ys, v), reuses_point=True)
-VJP = Job("pullback", lambda sweep, *y_bars: [sweep.pulled(y_bars)], reuses_point=True)
+GRADIENT = Job("gradient", lambda taped: [taped.gradient()])
+VALUE_AND_GRADIENT = Job("gradient", lambda taped: [taped.ys[0], taped.gradient()], values=1)
+HVP = Job("Hessian-vector product", lambda taped, v: taped.pushed([taped.gradient()], v), reuses_point=True)
+JVP = Job("directional derivative", lambda taped, v: taped.pushed(taped.ys, v), reuses_point=True)
+VJP = Job("pullback", lambda taped, *y_bars: [taped.pulled(y_bars)], reuses_point=True)
 
 
 @cache
 def taylor_job(order: int) -> Job:
-    def record(sweep: Sweep, v: Value) -> list[Value]:
-        rows = pushforward(sweep.ys, {sweep.x: [v, *[None] * (order - 1)]}, order)
-        return [stack([y, *(or_zeros(c, y) for c in row)]) for y, row in zip(sweep.ys, rows)]
+    def record(taped: TapedFunction, v: Value) -> list[Value]:
+        rows = pushforward(taped.ys, {taped.x: [v, *[None] * (order - 1)]}, order)
+        return [stack([y, *(or_zeros(c, y) for c in row)]) for y, row in zip(taped.ys, rows)]
 
     return Job("Taylor series", record)
 
@@ -80,9 +80,9 @@ def taylor_job(order: int) -> Job:
 def for_many(job: Job) -> Job:
     """The job for a stack of each of its seeds, at one point."""
 
-    def record(sweep: Sweep, *stacks: Value) -> list[Value]:
-        seeds = {sweep.variable(many[0]): many for many in stacks}
-        return batched(job.record(sweep, *seeds), seeds, stacks[0].shape[0])
+    def record(taped: TapedFunction, *stacks: Value) -> list[Value]:
+        seeds = {taped.variable(many[0]): many for many in stacks}
+        return batched(job.record(taped, *seeds), seeds, stacks[0].shape[0])
 
     return job._replace(record=record)
 
@@ -94,26 +94,26 @@ def polynomial_job(reverse: bool, shared_base: bool) -> Job:
     The seeds are the coefficients of x from 1 up; those of each adjoint; and the base points, unless shared.
     """
 
-    def record(sweep: Sweep, x_higher: Value, *others: Value) -> list[Value]:
+    def record(taped: TapedFunction, x_higher: Value, *others: Value) -> list[Value]:
         order, directions = x_higher.shape[:2]
-        stacks = {} if shared_base else {sweep.x: others[-1]}
+        stacks = {} if shared_base else {taped.x: others[-1]}
 
         def variables(polynomial: Value) -> list[Value]:
             coefficients = [polynomial[d] for d in range(polynomial.shape[0])]
-            new = {sweep.variable(many[0]): many for many in coefficients}
+            new = {taped.variable(many[0]): many for many in coefficients}
             stacks.update(new)
             return list(new)
 
-        seeds, results = {sweep.x: variables(x_higher)}, sweep.ys
+        seeds, results = {taped.x: variables(x_higher)}, taped.ys
         if reverse:
-            y_bars = [variables(polynomial) for polynomial in others[: len(sweep.ys)]]
+            y_bars = [variables(polynomial) for polynomial in others[: len(taped.ys)]]
             seeds |= {y_bar[0]: y_bar[1:] for y_bar in y_bars}
-            results = [sweep.pulled([y_bar[0] for y_bar in y_bars])]
+            results = [taped.pulled([y_bar[0] for y_bar in y_bars])]
         rows = pushforward(results, dict(seeds.items()), order)
         coefficients = [or_zeros(c, y) for y, row in zip(results, rows) for c in (y, *row)]
-        many = batched(coefficients + sweep.effects, stacks, directions)
+        many = batched(coefficients + taped.effects, stacks, directions)
         if not shared_base:
-            sweep.effects = many[len(coefficients) :]
+            taped.effects = many[len(coefficients) :]
         return [stack(many[start : start + order + 1]) for start in range(0, len(coefficients), order + 1)]
 
     return Job("lifted pullback" if reverse else "push-forward", record)

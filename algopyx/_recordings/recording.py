@@ -14,7 +14,7 @@ from algopyx._interpreter.program import Program
 from algopyx._ops.guard import Guard
 from algopyx._planner.compiler import compile_program
 from algopyx._recordings.arguments import Arguments, Signature
-from algopyx._recordings.jobs import EFFECTS, GUARDS, VALUE, Job, Sweep
+from algopyx._recordings.jobs import EFFECTS, GUARDS, VALUE, Job, TapedFunction
 from algopyx._recordings.nan_origin import explain_nan, explain_undefined
 from algopyx._recordings.structure import Structure
 from algopyx._tape.graph import Graph
@@ -23,7 +23,7 @@ from algopyx._tape.routine import Routine
 from algopyx._tape.sweeps.support import masked
 from algopyx._tape.value import Value
 from algopyx._tracing.convert import as_value, wrap
-from algopyx._tracing.tracer import Recording
+from algopyx._tracing.tracer import Tracer
 
 _MOST_PROGRAMS = 32
 
@@ -37,7 +37,7 @@ class Recorded(NamedTuple):
     effects: list[int]
 
 
-class Variant:
+class Recording:
     """The routine's inputs are a `Point`, and its outputs are the leaves of `result`."""
 
     def __init__(self, routine: Routine, result: Structure, signatures: Sequence[Signature]) -> None:
@@ -52,30 +52,30 @@ class Variant:
     @classmethod
     def trace(
         cls, function: Callable[..., Any], structure: Structure, x: np.ndarray, arguments: Arguments, patch: bool
-    ) -> Variant:
+    ) -> Recording:
         signature, outputs = arguments.signature(), list[Value]()
-        with Recording(patch=patch) as recording:
-            traced, flat = recording.argument(x, as_scalar=x.ndim == 0)
+        with Tracer(patch=patch) as tracer:
+            traced, flat = tracer.argument(x, as_scalar=x.ndim == 0)
             if structure.shape is None:
                 traced = structure.build(wrap(leaf) for leaf in structure.split(flat))
-            given = [recording.argument(array, as_scalar=array.ndim == 0) for array in arguments.parameters.values()]
-            recording.parameter_nodes = [value.node for _, value in given]
+            given = [tracer.argument(array, as_scalar=array.ndim == 0) for array in arguments.parameters.values()]
+            tracer.parameter_nodes = [value.node for _, value in given]
             returned = function(traced, *arguments.replaced([parameter for parameter, _ in given]))
             result = Structure.of(returned, outputs, as_result)
-            routine = Routine.extract([flat, *(value for _, value in given)], outputs, recording.effects())
+            routine = Routine.extract([flat, *(value for _, value in given)], outputs, tracer.effects())
         # A function may change its arguments, say by counting its calls. That alone should not trace it again.
-        variant = cls(routine, result, [signature, arguments.signature()])
+        recording = cls(routine, result, [signature, arguments.signature()])
         # What is known by its address must stay alive, or another object could take that address.
-        variant._fixed_arguments = [leaf for k, leaf in enumerate(arguments.leaves) if k not in arguments.parameters]
-        return variant
+        recording._fixed_arguments = [leaf for k, leaf in enumerate(arguments.leaves) if k not in arguments.parameters]
+        return recording
 
-    def unguarded(self) -> Variant:
+    def unguarded(self) -> Recording:
         graph = self.routine.graph
         inputs, outputs = (
             [Value(graph, node) for node in nodes] for nodes in (self.routine.inputs, self.routine.outputs)
         )
         effects = [node for node in graph.effects if not isinstance(graph.primitive(node), Guard)]
-        return Variant(Routine.extract(inputs, outputs, effects), self.result, self.signatures)
+        return Recording(Routine.extract(inputs, outputs, effects), self.result, self.signatures)
 
     def record(self, job: Job, seed_shapes: Sequence[Shape], careful: bool = False) -> Recorded:
         """The job on a tape of its own. A careful recording takes slower routes that hold at more points."""
@@ -83,12 +83,12 @@ class Variant:
         point = [Value(graph, graph.input(shape)) for shape in self.routine.input_shapes]
         seeds = [Value(graph, graph.input(shape)) for shape in seed_shapes]
         ys = self.routine(*point)
-        sweep = Sweep(point[0], ys, [Value(graph, node) for node in graph.effects], marks_seeds=careful)
-        outputs = job.record(sweep, *seeds)
+        taped = TapedFunction(point[0], ys, [Value(graph, node) for node in graph.effects], marks_seeds=careful)
+        outputs = job.record(taped, *seeds)
         if careful:
-            again = masked([*outputs, *sweep.effects], point[:1], seeds)
-            outputs, sweep.effects = again[: len(outputs)], again[len(outputs) :]
-        return Recorded(point + seeds, outputs, [effect.node for effect in sweep.effects])
+            again = masked([*outputs, *taped.effects], point[:1], seeds)
+            outputs, taped.effects = again[: len(outputs)], again[len(outputs) :]
+        return Recorded(point + seeds, outputs, [effect.node for effect in taped.effects])
 
     def program(self, job: Job, seed_shapes: tuple[Shape, ...], careful: bool = False) -> Program:
         program = self._programs.get((job, seed_shapes, careful))

@@ -7,20 +7,19 @@ import sys
 from collections.abc import Callable, Iterator
 from importlib import import_module
 from numbers import Number
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 import numpy as np
 
 from algopyx._scipy import sparse
 from algopyx._tape.layout import Shape
-from algopyx._tracing import indexing, ufuncs
-from algopyx._tracing import to_plain as leaving
+from algopyx._tracing import indexing, to_plain, ufuncs
 from algopyx._tracing.convert import as_array, as_value, cast, traced_dtype, wrap, wrap_array
-from algopyx._tracing.core import CLASSES, Handle, Scalar, is_library, perform
+from algopyx._tracing.core import CLASSES, Scalar, Traced, is_library, perform
 from algopyx._tracing.dispatch import call_function, name_of
 from algopyx._tracing.flat import Flat
 from algopyx._tracing.movement import move
-from algopyx._tracing.storage import Store
+from algopyx._tracing.storage import Storage
 from algopyx._tracing.ufunc_methods import METHODS
 
 Method = Callable[..., Any]
@@ -29,7 +28,7 @@ COMMON_OPERANDS: set[type] = {float, int, np.float64, np.ndarray}
 
 
 def _is_operand(operand: Any) -> bool:
-    if isinstance(operand, (Handle, Number, list, tuple, range)):
+    if isinstance(operand, (Traced, Number, list, tuple, range)):
         return True
     return hasattr(operand, "__array__") and getattr(operand, "__array_ufunc__", True) is not None
 
@@ -41,13 +40,13 @@ def _is_repetition(sequence: Any, count: Any) -> bool:
 def _operator(name: str) -> tuple[Method, Method, Method]:
     """An operator, its reflection, and its form in place."""
 
-    def forward(self: Traced, other: Any) -> Any:
+    def forward(self: CommonMethods, other: Any) -> Any:
         return self._operate(name, self, other)
 
-    def reflected(self: Traced, other: Any) -> Any:
+    def reflected(self: CommonMethods, other: Any) -> Any:
         return self._operate(name, other, self)
 
-    def in_place(self: Traced, other: Any) -> Any:
+    def in_place(self: CommonMethods, other: Any) -> Any:
         return self._operate(name, self, other, out=(self,))
 
     return forward, reflected, in_place
@@ -82,24 +81,13 @@ class _StandIn(type):
         return cls is other or (other in cls._stands_for and not is_library(sys._getframe().f_back))
 
 
-class Traced(Handle, metaclass=_StandIn):
-    """An array or a number whose operations are recorded."""
+class CommonMethods(Traced, metaclass=_StandIn):
+    """The operators and methods that traced arrays and traced numbers share."""
 
     __slots__ = ()
     # Sparse matrices, masked arrays and pandas leave an operator to the operand with the higher priority.
     __array_priority__ = 1000.0
     __pandas_priority__ = 5000
-
-    if TYPE_CHECKING:
-        shape: Shape
-        ndim: int
-        size: int
-        dtype: np.dtype
-
-        def __setitem__(self, key: Any, operand: Any) -> None: ...
-        def __iter__(self) -> Iterator[Any]: ...
-        def __len__(self) -> int: ...
-        def __array__(self) -> np.ndarray: ...
 
     def _operate(self, name: str, *operands: Any, **options: Any) -> Any:
         for operand in operands:
@@ -114,8 +102,8 @@ class Traced(Handle, metaclass=_StandIn):
 
     def _apply_ufunc(self, ufunc: np.ufunc, method: str, *inputs: Any, **options: Any) -> Any:
         name = ufunc.__name__ if method == "__call__" else f"{ufunc.__name__}.{method}"
-        if not COMMON_OPERANDS.issuperset(map(type, inputs)) and any(map(CLASSES["labelled"].has_labels, inputs)):
-            return perform(name, CLASSES["labelled"].apply, ufunc, method, inputs, options)
+        if not COMMON_OPERANDS.issuperset(map(type, inputs)) and any(map(CLASSES["pandas"].has_labels, inputs)):
+            return perform(name, CLASSES["pandas"].apply, ufunc, method, inputs, options)
         return perform(name, METHODS[method], ufunc, *inputs, **options)
 
     __array_ufunc__ = _apply_ufunc
@@ -125,7 +113,7 @@ class Traced(Handle, metaclass=_StandIn):
 
     def __array_namespace__(self, api_version: str | None = None) -> Any:
         """NumPy. A copy of array_api_compat gets its own wrapper of NumPy, which it uses for ndarrays too."""
-        package, compat, _ = leaving.module_of(sys._getframe(1)).partition("array_api_compat")
+        package, compat, _ = to_plain.module_of(sys._getframe(1)).partition("array_api_compat")
         return import_module(f"{package}{compat}.numpy") if compat else np
 
     __add__, __radd__ = _operator("add")[:2]
@@ -148,16 +136,16 @@ class Traced(Handle, metaclass=_StandIn):
     __neg__, __pos__, __abs__, __invert__ = _unary("negative"), _unary("positive"), _unary("absolute"), _unary("invert")
     conj = conjugate = __pos__
 
-    __bool__ = performed("bool", leaving.truth)
-    __int__ = performed("int", leaving.integer)
-    __index__ = performed("index", leaving.index)
-    __complex__ = performed("complex", leaving.complex_number)
-    __reduce_ex__ = performed("pickle", leaving.pickled)
-    tobytes = performed("tobytes", leaving.raw_bytes)
-    __format__, __str__, __repr__ = leaving.formatted, leaving.formatted, leaving.represented
+    __bool__ = performed("bool", to_plain.truth)
+    __int__ = performed("int", to_plain.integer)
+    __index__ = performed("index", to_plain.index)
+    __complex__ = performed("complex", to_plain.complex_number)
+    __reduce_ex__ = performed("pickle", to_plain.pickled)
+    tobytes = performed("tobytes", to_plain.raw_bytes)
+    __format__, __str__, __repr__ = to_plain.formatted, to_plain.formatted, to_plain.represented
 
     def __float__(self) -> float:
-        return perform("float", leaving.real_number, self, sys._getframe().f_back)
+        return perform("float", to_plain.real_number, self, sys._getframe().f_back)
 
     reshape, transpose, swapaxes, squeeze = (
         _moved("reshape"),
@@ -214,13 +202,13 @@ class Traced(Handle, metaclass=_StandIn):
         return perform("astype", _converted, self, dtype, order, casting, copy)
 
     def view(self, dtype: Any = None, type: Any = None) -> Traced:
-        return perform("view", leaving.viewed, self, dtype, type)
+        return perform("view", to_plain.viewed, self, dtype, type)
 
     def item(self, *index: Any) -> Any:
         if not index and self.size != 1:
             raise ValueError("can only convert an array of size 1 to a Python scalar")
         key = index[0] if len(index) == 1 else index or 0
-        return leaving.as_python(as_array(self)[key] if isinstance(key, tuple) else self.flat[key])
+        return to_plain.as_python(as_array(self)[key] if isinstance(key, tuple) else self.flat[key])
 
     def tolist(self) -> Any:
         return [part.tolist() for part in self] if self.ndim else self.item()
@@ -236,7 +224,7 @@ for _name in (
     *("all", "any", "argmax", "argmin", "argpartition", "argsort", "choose", "cumprod", "cumsum", "dot", "max"),
     *("mean", "min", "nonzero", "prod", "put", "repeat", "round", "searchsorted", "std", "sum", "take", "trace", "var"),
 ):
-    setattr(Traced, _name, forwarded(_name))
+    setattr(CommonMethods, _name, forwarded(_name))
 
 
 def _converted(operand: Any, dtype: Any, order: Any, casting: Any, copy: bool | None) -> Traced:
@@ -256,17 +244,17 @@ class ndarray(np.ndarray):
     """What a traced array says that it is. Code that finds ndarray itself there goes on to read its memory."""
 
 
-class ArrayMethods(Traced):
-    """An ndarray: the elements of `_store` that `_shadow` selects. Subclasses say where the two are kept."""
+class ArrayMethods(CommonMethods):
+    """An ndarray: the elements of `_storage` that `_shadow` selects. Subclasses say where the two are kept."""
 
     __slots__ = ()
     _stands_for = (np.ndarray,)
-    _store: Store
+    _storage: Storage
     _shadow: np.ndarray
 
     @property  # type: ignore[misc]
     def __class__(self) -> type:
-        return type(self) if leaving.needs_real_arrays(sys._getframe().f_back) else ndarray
+        return type(self) if to_plain.needs_real_arrays(sys._getframe().f_back) else ndarray
 
     @property
     def shape(self) -> Shape:
@@ -275,13 +263,13 @@ class ArrayMethods(Traced):
     @shape.setter
     def shape(self, shape: Any) -> None:
         reshaped = self.reshape(shape)
-        if reshaped._store is not self._store:
+        if reshaped._storage is not self._storage:
             raise AttributeError("Incompatible shape for in-place modification. Use `.reshape()` to make a copy.")
         self._shadow = reshaped._shadow
 
     ndim = property(operator.attrgetter("_shadow.ndim"))
     size = property(operator.attrgetter("_shadow.size"))
-    dtype = property(operator.attrgetter("_store.dtype"))
+    dtype = property(operator.attrgetter("_storage.dtype"))
     flags = property(operator.attrgetter("_shadow.flags"))
 
     @property
@@ -290,7 +278,7 @@ class ArrayMethods(Traced):
 
     @property
     def base(self) -> Traced | None:
-        return None if self._shadow.base is None else TracedArray(self._store, self._store.memory)
+        return None if self._shadow.base is None else TracedArray(self._storage, self._storage.memory)
 
     def setflags(self, write: bool | None = None) -> None:
         self._shadow.setflags(write=write)
@@ -307,15 +295,15 @@ class ArrayMethods(Traced):
         return bool(np.any(self == operand))
 
     def __getitem__(self, key: Any) -> Any:
-        entry = self._store.read_entry(self._shadow, key)
+        entry = self._storage.read_entry(self._shadow, key)
         return perform("indexing", indexing.read, self, key) if entry is None else entry
 
     def __setitem__(self, key: Any, operand: Any) -> None:
-        if not self._store.write_entry(self._shadow, key, operand):
+        if not self._storage.write_entry(self._shadow, key, operand):
             perform("assignment", indexing.write, self, key, operand)
 
     def __array__(self, dtype: Any = None, copy: bool | None = None) -> np.ndarray:
-        return perform("conversion to ndarray", leaving.as_ndarray, self, dtype, sys._getframe().f_back)
+        return perform("conversion to ndarray", to_plain.as_ndarray, self, dtype, sys._getframe().f_back)
 
     __iadd__, __isub__, __imul__ = _operator("add")[2], _operator("subtract")[2], _operator("multiply")[2]
     __itruediv__, __ifloordiv__ = _operator("divide")[2], _operator("floor_divide")[2]
@@ -342,14 +330,14 @@ class ArrayMethods(Traced):
             raise ValueError("cannot resize this array: it does not own its data")
         larger = wrap(as_value(np.zeros(resized.size)), self.dtype)
         larger[: self.size] = self.ravel("K")[: resized.size]
-        self._store, self._shadow = larger._store, larger._shadow.reshape(resized.shape)
+        self._storage, self._shadow = larger._storage, larger._shadow.reshape(resized.shape)
 
 
 class TracedArray(ArrayMethods):
-    __slots__ = ("__weakref__", "_shadow", "_store")
+    __slots__ = ("__weakref__", "_shadow", "_storage")
 
-    def __init__(self, store: Store, shadow: np.ndarray) -> None:
-        self._store = store
+    def __init__(self, storage: Storage, shadow: np.ndarray) -> None:
+        self._storage = storage
         self._shadow = shadow
 
 

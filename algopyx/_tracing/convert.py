@@ -6,7 +6,7 @@ A traced array claims to be an ndarray, and a traced number a NumPy scalar, so a
 from __future__ import annotations
 
 from numbers import Real
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 import numpy as np
 from numpy.typing import DTypeLike
@@ -15,11 +15,8 @@ from algopyx._errors import TraceError
 from algopyx._ops.markers import stop_gradient
 from algopyx._tape.graph import Graph
 from algopyx._tape.value import Value, stack, where
-from algopyx._tracing.core import CLASSES, Handle, Scalar, current, is_traced, new_scalar, origins
-from algopyx._tracing.storage import Store, assemble
-
-if TYPE_CHECKING:
-    from algopyx._tracing.array import Traced
+from algopyx._tracing.core import CLASSES, Scalar, Traced, current, is_traced, new_scalar, origins
+from algopyx._tracing.storage import Storage, assemble
 
 __all__ = ["as_array", "as_traced", "as_value", "cast", "concrete", "dtype_of", "is_traced", "wrap", "wrap_array"]
 
@@ -44,9 +41,9 @@ def wrap_array(value: Value, dtype: DTypeLike = FLOAT, like: np.ndarray | None =
     else:
         shadow = np.empty_like(like, np.int8, subok=False)
         base = value.transpose(sorted(range(shadow.ndim), key=lambda axis: -shadow.strides[axis]))
-    store = Store(current(), base.node, shadow, traced_dtype(dtype))
-    store.recent[value.shape, shadow.strides, 0] = value.node
-    return CLASSES["array"](store, shadow)
+    storage = Storage(current(), base.node, shadow, traced_dtype(dtype))
+    storage.recent[value.shape, shadow.strides, 0] = value.node
+    return CLASSES["array"](storage, shadow)
 
 
 def traced_dtype(dtype: DTypeLike) -> np.dtype:
@@ -69,12 +66,12 @@ def unsupported_dtype(dtype: np.dtype) -> TraceError:
 
 def as_value(operand: Any) -> Value:
     """Anything that NumPy takes for a real array, traced or not, on the current tape."""
-    recording = current()
-    graph = recording.graph
+    tracer = current()
+    graph = tracer.graph
     if isinstance(operand, Scalar):
         return Value(graph, operand._node)
-    if isinstance(operand, Handle):
-        return operand._store.read(operand._shadow)
+    if isinstance(operand, Traced):
+        return operand._storage.read(operand._shadow)
     if type(operand) in _PYTHON_NUMBERS and operand == operand:
         return Value(graph, graph.scalar(operand))
     if type(operand) is Value:
@@ -84,13 +81,13 @@ def as_value(operand: Any) -> Value:
     array = plain_array(operand)
     if array.dtype.kind == "O":
         return _joined(graph, [_checked_item(item) for item in array.flat]).reshape(array.shape)
-    if recording.adoptions:
+    if tracer.retypings:
         check_unmarked(array)
     return Value(graph, graph.constant(array))
 
 
 def check_unmarked(array: np.ndarray) -> None:
-    """Refuses what was computed from the memory of an adopted array, which holds `MARK` in place of its numbers."""
+    """Refuses what was computed from the memory of a retyped array, which holds `MARK` in place of its numbers."""
     nans = array[array != array]
     if nans.size and (bits(nans) << 1 == bits(MARK) << 1).any():  # the shift drops the sign
         raise TraceError(
@@ -138,7 +135,7 @@ def _joined(graph: Graph, items: Any) -> Value:
 
 def dtype_of(operand: Any) -> np.dtype:
     """The dtype of the array that NumPy would make of the operand's plain value."""
-    if isinstance(operand, Handle):
+    if isinstance(operand, Traced):
         return operand.dtype
     if type(operand) is float or type(operand) is Value:
         return FLOAT
@@ -155,12 +152,12 @@ def dtype_of(operand: Any) -> np.dtype:
 
 def as_array(operand: Any) -> Traced:
     """The operand itself if it is a traced array, and otherwise a new one, as `np.asarray` would give."""
-    if isinstance(operand, Handle) and not isinstance(operand, Scalar):
-        return operand  # type: ignore[return-value]
+    if isinstance(operand, Traced) and not isinstance(operand, Scalar):
+        return operand
     graph = current().graph
     if isinstance(operand, (list, tuple)) and is_traced(operand) and (found := origins(graph, operand)):
         array = wrap_array(assemble(graph, *found), dtype_of(operand))
-        array._store.nodes, array._store.positions = found  # reading an entry gives back the number itself
+        array._storage.nodes, array._storage.positions = found  # reading an entry gives back the number itself
         return array
     return wrap_array(as_value(operand), dtype_of(operand), layout_of(operand))
 
@@ -169,12 +166,12 @@ def layout_of(operand: Any) -> np.ndarray | None:
     """A plain array of numbers with the operand's order in memory; None for C order."""
     if type(operand) is np.ndarray:
         return None if operand.dtype.kind == "O" else operand
-    return getattr(operand, "_shadow", None) if isinstance(operand, Handle) else None
+    return getattr(operand, "_shadow", None) if isinstance(operand, Traced) else None
 
 
 def as_traced(operand: Any) -> Traced:
     """Like `as_array`, but a traced number stays one."""
-    return operand if isinstance(operand, Handle) else as_array(operand)  # type: ignore[return-value]
+    return operand if isinstance(operand, Traced) else as_array(operand)
 
 
 def objects(array: Any) -> np.ndarray:
@@ -192,10 +189,10 @@ def concrete(operand: Any) -> Any:
     if isinstance(operand, (list, tuple)):
         items = [concrete(item) for item in operand]
         return items if isinstance(operand, list) else tuple(items)
-    recording, value, dtype = current(), as_value(operand), dtype_of(operand)
-    if dtype.kind == "f" and value.known is None and recording.is_data(value):
+    tracer, value, dtype = current(), as_value(operand), dtype_of(operand)
+    if dtype.kind == "f" and value.known is None and tracer.is_data(value):
         value = stop_gradient(value)  # which tells a later trace that this tape has no derivative in its parameters
-    array = recording.fix(value).astype(dtype)
+    array = tracer.fix(value).astype(dtype)
     return array[()] if isinstance(operand, Scalar) else array
 
 

@@ -6,7 +6,7 @@ from algopyx._tape.graph cimport Graph
 cdef extern from "Python.h":
     ctypedef struct PyFrameObject
 
-cdef class Recorder:
+cdef class TracerBase:
     cdef readonly Graph graph
     cdef public bint patch
     cdef public object refusal  # the first TraceError that reached the user's code
@@ -17,8 +17,8 @@ cdef class Recorder:
 
     cdef int locate(self, str operation) except -1
 
-cdef class Handle:
+cdef class Traced:
     pass
 
-cdef PyObject* current_recorder() noexcept
+cdef PyObject* current_tracer() noexcept
 cpdef bint is_traced(object operand) except -1

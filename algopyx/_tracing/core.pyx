@@ -56,7 +56,7 @@ cpdef bint is_library(object frame) except -1:
     return frame is None or str(frame.f_globals.get("__name__")).partition(".")[0] in LIBRARIES
 
 
-cdef class Recorder:
+cdef class TracerBase:
     """A graph that one thread is recording."""
 
     def __cinit__(self):
@@ -90,18 +90,18 @@ cdef class Recorder:
         return 0
 
 
-cdef PyObject* current_recorder() noexcept:
+cdef PyObject* current_tracer() noexcept:
     return <PyObject*>PyThread_tss_get(current_key)
 
 
 def active():
-    """This thread's recording, or None."""
-    return <object>current_recorder() if current_recorder() != NULL else None
+    """This thread's tracer, or None."""
+    return <object>current_tracer() if current_tracer() != NULL else None
 
 
-def activate(Recorder recorder):
-    """Makes this the thread's recording. The caller keeps it alive until it has activated another, or None."""
-    PyThread_tss_set(current_key, NULL if recorder is None else <void*>recorder)
+def activate(TracerBase tracer):
+    """Makes this the thread's tracer. The caller keeps it alive until it has activated another, or None."""
+    PyThread_tss_set(current_key, NULL if tracer is None else <void*>tracer)
 
 
 cpdef object escaped():
@@ -111,33 +111,33 @@ cpdef object escaped():
     )
 
 
-cpdef Recorder current():
-    if current_recorder() == NULL:
+cpdef TracerBase current():
+    if current_tracer() == NULL:
         raise escaped()
-    return <Recorder>current_recorder()
+    return <TracerBase>current_tracer()
 
 
-cdef inline Graph graph_of(Recorder recorder):
-    if <PyObject*>recorder != current_recorder():
+cdef inline Graph graph_of(TracerBase tracer):
+    if <PyObject*>tracer != current_tracer():
         raise escaped()
-    return recorder.graph
+    return tracer.graph
 
 
 def perform(str operation, function, /, *args, **kwargs):
     """Calls `function` as one operation of the user's: its nodes and its errors name that operation and its line."""
-    cdef Recorder recorder = current()
-    recorder.locate(operation)
-    cdef int site = recorder.graph.site
-    recorder.depth += 1
+    cdef TracerBase tracer = current()
+    tracer.locate(operation)
+    cdef int site = tracer.graph.site
+    tracer.depth += 1
     try:
         return function(*args, **kwargs)
     except Exception as error:
         name_site(error, site)
-        if recorder.depth == 1 and recorder.refusal is None and isinstance(error, TraceError):
-            recorder.refusal = error
+        if tracer.depth == 1 and tracer.refusal is None and isinstance(error, TraceError):
+            tracer.refusal = error
         raise
     finally:
-        recorder.depth -= 1
+        tracer.depth -= 1
 
 
 cdef int name_site(object error, int site) except -1:
@@ -151,25 +151,25 @@ cdef int name_site(object error, int site) except -1:
     return 0
 
 
-cdef class Handle:
-    """The base of every traced value. It has no fields, so that an adopted ndarray can become one."""
+cdef class Traced:
+    """The base of every traced value. It has no fields, so that a retyped ndarray can become one."""
 
 
-cdef class Scalar(Handle):
+cdef class Scalar(Traced):
     """A traced number. Arithmetic on floats is recorded here; the rest goes to the general `_operate`."""
 
-    cdef Recorder recorder
+    cdef TracerBase tracer
     cdef int node
     cdef readonly object dtype
     cdef bint is_python  # it stands for one of Python's own numbers, not for NumPy's
 
     @property
     def _node(self):
-        graph_of(self.recorder)
+        graph_of(self.tracer)
         return self.node
 
     def _as_python(self):
-        cdef Scalar number = new_scalar(self.recorder, self.node, self.dtype)
+        cdef Scalar number = new_scalar(self.tracer, self.node, self.dtype)
         number.is_python = True
         return number
 
@@ -226,9 +226,9 @@ cdef class Scalar(Handle):
     def __bool__(self):
         if self.dtype is not BOOL:
             return bool(self != 0)
-        graph_of(self.recorder)
-        self.recorder.locate("bool")
-        return self.recorder.decide(self.node)
+        graph_of(self.tracer)
+        self.tracer.locate("bool")
+        return self.tracer.decide(self.node)
 
     def __hash__(self):
         return self._hash()
@@ -248,9 +248,9 @@ def forbid_iteration(scalars):
     (<SequenceType*>scalars).tp_as_sequence.sq_item = NULL
 
 
-cpdef Scalar new_scalar(Recorder recorder, int node, object dtype):
+cpdef Scalar new_scalar(TracerBase tracer, int node, object dtype):
     cdef Scalar scalar = Scalar.__new__(<type>classes["scalar"])
-    scalar.recorder, scalar.node, scalar.dtype = recorder, node, dtype
+    scalar.tracer, scalar.node, scalar.dtype = tracer, node, dtype
     return scalar
 
 
@@ -263,7 +263,7 @@ cpdef bint is_python_number(object number) noexcept:
 cdef int number_node(Graph graph, object number) except -2:
     """The node of a traced or plain number; NONE for anything else, and for NaN, which needs a closer look."""
     if isinstance(number, Scalar):
-        graph_of((<Scalar>number).recorder)
+        graph_of((<Scalar>number).tracer)
         return (<Scalar>number).node
     if PyFloat_Check(number):
         return graph.scalar(PyFloat_AS_DOUBLE(number)) if number == number else NONE
@@ -272,7 +272,7 @@ cdef int number_node(Graph graph, object number) except -2:
 
 cdef object recorded(Scalar traced, int code, str name, object a, object b, int count, object dtype):
     """A function of numbers, or None unless `traced` is a float among them."""
-    cdef Graph graph = graph_of(traced.recorder)
+    cdef Graph graph = graph_of(traced.tracer)
     cdef int args[2]
     if traced.dtype is not FLOAT:
         return None
@@ -280,8 +280,8 @@ cdef object recorded(Scalar traced, int code, str name, object a, object b, int 
     args[1] = number_node(graph, b) if count == 2 else 0
     if args[0] == NONE or args[1] == NONE:
         return None
-    traced.recorder.locate(name)
-    cdef Scalar result = new_scalar(traced.recorder, graph.function(code, args, count), dtype)
+    traced.tracer.locate(name)
+    cdef Scalar result = new_scalar(traced.tracer, graph.function(code, args, count), dtype)
     result.is_python = traced.is_python and is_python_number(a) and (count == 1 or is_python_number(b))
     return result
 
@@ -292,7 +292,7 @@ cdef object arithmetic(Scalar traced, int code, str name, object a, object b):
 
 
 cdef bint holds_traced(object operand, int depth) except -1:
-    if isinstance(operand, Handle):
+    if isinstance(operand, Traced):
         return True
     if isinstance(operand, (list, tuple)):
         items = operand
@@ -361,25 +361,25 @@ def placed_entries(Graph graph, list nodes, list positions, list targets, i64 si
     return placed
 
 
-cdef class Entries:
+cdef class StorageBase:
     """Memory that traced arrays share. Element i is element `positions[i]` of node `nodes[i]`, or of `base`.
 
     An array on it is given by a shadow: a view of `memory`, which has one unused byte for each element.
     """
 
-    cdef readonly Recorder recorder
+    cdef readonly TracerBase tracer
     cdef readonly object dtype
     cdef readonly cnp.ndarray memory
     cdef public int base
     cdef public cnp.ndarray nodes, positions  # `nodes` is None while `base` is all that there is
     cdef readonly dict recent  # the nodes of the layouts that were read or written since the last write
 
-    def __init__(self, Recorder recorder, int base, cnp.ndarray memory, dtype):
-        self.recorder, self.base, self.memory, self.dtype, self.recent = recorder, base, memory, dtype, {}
+    def __init__(self, TracerBase tracer, int base, cnp.ndarray memory, dtype):
+        self.tracer, self.base, self.memory, self.dtype, self.recent = tracer, base, memory, dtype, {}
 
     @property
     def graph(self):
-        return graph_of(self.recorder)
+        return graph_of(self.tracer)
 
     def layout(self, cnp.ndarray shadow):
         return (<object>shadow).shape, (<object>shadow).strides, shadow.data - self.memory.data
@@ -403,19 +403,19 @@ cdef class Entries:
 
     def read_entry(self, cnp.ndarray shadow, key):
         """The traced number at an index of integers; None for any other index."""
-        cdef Graph graph = graph_of(self.recorder)
+        cdef Graph graph = graph_of(self.tracer)
         cdef i64 position = self.position(shadow, key)
         cdef int node = self.base
         if position < 0:
             return None
         if self.nodes is not None:
             node, position = (<int*>self.nodes.data)[position], (<i64*>self.positions.data)[position]
-        self.recorder.locate("indexing")
-        return new_scalar(self.recorder, entry_node(graph, node, position), self.dtype)
+        self.tracer.locate("indexing")
+        return new_scalar(self.tracer, entry_node(graph, node, position), self.dtype)
 
     def write_entry(self, cnp.ndarray shadow, key, number):
         """Writes a number at an index of integers, and says whether it was that simple."""
-        cdef Graph graph = graph_of(self.recorder)
+        cdef Graph graph = graph_of(self.tracer)
         cdef i64 position = self.position(shadow, key)
         if position < 0 or self.dtype is not FLOAT or not cnp.PyArray_ISWRITEABLE(shadow):
             return False

@@ -9,7 +9,7 @@ from algopyx._ops.arrays.sorting import argsort
 from algopyx._tape.layout import Shape, dense_strides
 from algopyx._tape.value import Value, concatenate, where
 from algopyx._tracing.convert import as_traced, as_value, cast, concrete, dtype_of, is_traced, wrap
-from algopyx._tracing.core import Handle, current
+from algopyx._tracing.core import Traced, current
 from algopyx._tracing.movement import view_of
 from algopyx._tracing.storage import taken
 
@@ -20,8 +20,8 @@ def read(array: Any, key: Any) -> Any:
     items = _settled(array, _items(key))
     if _is_basic(items):
         return _viewed(array, items)
-    if not any(isinstance(item, Handle) for item in items):
-        value, like = array._store.read_at(array._shadow, items)
+    if not any(isinstance(item, Traced) for item in items):
+        value, like = array._storage.read_at(array._shadow, items)
         return wrap(value, array.dtype, like)
     whole, like = as_value(array), np.asarray(array._shadow[_at_zero(items)]) if array.size else None
     if len(items) == 1 and whole.ndim:
@@ -33,17 +33,17 @@ def read(array: Any, key: Any) -> Any:
 
 
 def write(array: Any, key: Any, operand: Any) -> None:
-    store, shadow, items = array._store, array._shadow, _items(key)
+    storage, shadow, items = array._storage, array._shadow, _items(key)
     value = cast(as_value(operand), dtype_of(operand), array.dtype)
     if value.size == 1 and _write_under_mask(array, items, value.reshape(())):
         return
     items = _settled(array, items)
-    if any(isinstance(item, Handle) for item in items):
-        store.write(shadow, _overwritten(as_value(array), element_numbers(array.shape, items), value))
+    if any(isinstance(item, Traced) for item in items):
+        storage.write(shadow, _overwritten(as_value(array), element_numbers(array.shape, items), value))
     elif _is_basic(items) and isinstance(region := shadow[items], np.ndarray):
-        store.write(region, value)
+        storage.write(region, value)
     else:
-        store.write_at(shadow, items, value)
+        storage.write_at(shadow, items, value)
 
 
 def numbers_at(array: Any, key: Any) -> Value:
@@ -57,7 +57,7 @@ def _items(key: Any) -> Key:
     if not is_traced(items):
         return items
     items = tuple(as_traced(item) if is_traced(item) else item for item in items)
-    if any(isinstance(item, Handle) and dtype_of(item).kind == "f" for item in items):
+    if any(isinstance(item, Traced) and dtype_of(item).kind == "f" for item in items):
         raise IndexError("arrays used as indices must be of integer (or boolean) type")
     return items
 
@@ -67,18 +67,18 @@ def _settled(array: Any, items: Key) -> Key:
     if not is_traced(items):
         return items
     items = tuple(concrete(item) if _is_mask(item) or _is_constant(item) else item for item in items)
-    stand_in = tuple(0 if isinstance(item, Handle) and not as_value(item).ndim else item for item in items)
+    stand_in = tuple(0 if isinstance(item, Traced) and not as_value(item).ndim else item for item in items)
     if _is_basic(stand_in) and isinstance(array._shadow[stand_in], np.ndarray):
         return tuple(concrete(item) for item in items)
     return items
 
 
 def _is_mask(item: Any) -> bool:
-    return isinstance(item, Handle) and dtype_of(item).kind == "b"
+    return isinstance(item, Traced) and dtype_of(item).kind == "b"
 
 
 def _is_constant(item: Any) -> bool:
-    return isinstance(item, Handle) and as_value(item).known is not None
+    return isinstance(item, Traced) and as_value(item).known is not None
 
 
 def _is_basic(items: Key) -> bool:
@@ -93,7 +93,7 @@ def _viewed(array: Any, items: Key) -> Any:
     shadow = array._shadow[items]
     if isinstance(shadow, np.ndarray):
         return view_of(array, shadow)
-    return array._store.read_entry(array._shadow, tuple(map(int, items)))
+    return array._storage.read_entry(array._shadow, tuple(map(int, items)))
 
 
 def _flat(value: Value) -> Value:
@@ -113,12 +113,12 @@ def _is_boolean(item: Any) -> bool:
 
 def _at_zero(items: Key) -> Key:
     """A plain index whose result has the same shape and order in memory."""
-    return tuple(np.zeros(item.shape, int) if isinstance(item, Handle) else item for item in items)
+    return tuple(np.zeros(item.shape, int) if isinstance(item, Traced) else item for item in items)
 
 
 def element_numbers(shape: Shape, items: Key) -> Value:
     """Each axis adds its share to an element's number. NumPy says where in the result each share goes."""
-    traced = {k: as_value(item) for k, item in enumerate(items) if isinstance(item, Handle)}
+    traced = {k: as_value(item) for k, item in enumerate(items) if isinstance(item, Traced)}
     graph, at_zero = current().graph, _at_zero(items)
     numbers = Value(graph, graph.constant(np.arange(np.prod(shape, dtype=int)).reshape(shape)[at_zero]))
     for k, index in traced.items():
@@ -158,5 +158,5 @@ def _write_under_mask(array: Any, items: Key, number: Value) -> bool:
     key = (*items[:k], *[slice(None)] * mask.ndim, *items[k + 1 :])
     spread = mask.reshape(mask.shape + (1,) * (shadow.ndim - axis - mask.ndim)).broadcast_to(shadow.shape)
     region = shadow[key]
-    array._store.write(region, where(spread[key], number, array._store.read(region)))
+    array._storage.write(region, where(spread[key], number, array._storage.read(region)))
     return True

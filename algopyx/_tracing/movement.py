@@ -31,11 +31,11 @@ def move(function: Callable[..., Any], *operands: Any) -> Any:
 
 def view_of(array: Any, shadow: np.ndarray) -> Any:
     """Another traced array on the same memory."""
-    return array if shadow is array._shadow else CLASSES["array"](array._store, shadow)
+    return array if shadow is array._shadow else CLASSES["array"](array._storage, shadow)
 
 
 def _is_view(result: Any, array: Any) -> bool:
-    memory = array._store.memory
+    memory = array._storage.memory
     while result is not memory and result is not None:
         result = getattr(result, "base", None)
     return result is memory

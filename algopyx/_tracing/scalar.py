@@ -5,13 +5,13 @@ from typing import Any
 
 import numpy as np
 
-from algopyx._tracing import to_plain as leaving
-from algopyx._tracing.array import COMMON_OPERANDS, Traced, forwarded, performed
+from algopyx._tracing import to_plain
+from algopyx._tracing.array import COMMON_OPERANDS, CommonMethods, forwarded, performed
 from algopyx._tracing.convert import as_array
 from algopyx._tracing.core import CLASSES, Scalar, forbid_iteration, is_python_number
 
 
-class TracedScalar(Scalar, Traced):  # type: ignore[override]
+class TracedScalar(Scalar, CommonMethods):
     """A NumPy scalar: immutable, and without a length."""
 
     __slots__ = ()
@@ -20,7 +20,7 @@ class TracedScalar(Scalar, Traced):  # type: ignore[override]
 
     @property  # type: ignore[misc]
     def __class__(self) -> type:
-        return type(self) if leaving.needs_real_arrays(sys._getframe().f_back) else self.dtype.type
+        return type(self) if to_plain.needs_real_arrays(sys._getframe().f_back) else self.dtype.type
 
     def __getitem__(self, key: Any) -> Any:
         return as_array(self)[key]
@@ -28,16 +28,16 @@ class TracedScalar(Scalar, Traced):  # type: ignore[override]
     def _operate(self, name: str, *operands: Any, **options: Any) -> Any:
         """Among Python's own numbers, such as float(x) gives, a boolean counts as 0 or 1: True + True is 2."""
         if not all(map(is_python_number, operands)):
-            return Traced._operate(self, name, *operands, **options)
+            return CommonMethods._operate(self, name, *operands, **options)
         if not name.startswith("bitwise"):
             operands = tuple([n.astype(int) if isinstance(n, Scalar) and n.dtype.kind == "b" else n for n in operands])
-        result = Traced._operate(self, name, *operands)
+        result = CommonMethods._operate(self, name, *operands)
         return result._as_python() if isinstance(result, Scalar) else result
 
-    _hash = performed("hash", leaving.hashed)
+    _hash = performed("hash", to_plain.hashed)
     __floor__ = performed("floor", lambda self: int(np.floor(self)))
     __ceil__ = performed("ceil", lambda self: int(np.ceil(self)))
-    __trunc__ = Traced.__int__
+    __trunc__ = CommonMethods.__int__
 
     def __round__(self, ndigits: int | None = None) -> Any:
         return int(np.rint(self)) if ndigits is None else np.round(self, ndigits)

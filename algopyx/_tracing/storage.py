@@ -11,13 +11,13 @@ import numpy as np
 from algopyx._ops.arrays.indexing import gather, scatter_add
 from algopyx._tape.graph import Graph
 from algopyx._tape.value import Value, where
-from algopyx._tracing.core import Entries, placed_entries
+from algopyx._tracing.core import StorageBase, placed_entries
 
 _MOST_SINGLE_ENTRIES = 3  # a piece this short is cheaper as scalars than as an array
 _MOST_LOOSE_PIECES = 8  # a region of more pieces stays joined, so that reading it again does not repeat the work
 
 
-class Store(Entries):
+class Storage(StorageBase):
     __slots__ = ()
 
     def itemize(self) -> None:

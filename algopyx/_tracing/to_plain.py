@@ -14,7 +14,7 @@ from algopyx._tracing.convert import SPARSE_WAY_OUT, as_value, carries_derivativ
 from algopyx._tracing.core import Scalar, current, is_library
 
 _NAMES_TRACED = re.compile(
-    r"Traced[AS(]|AdoptedArray|dtype object|type 'object'|dtype\('O'\)|object (arrays|dtype)|REFS_OK"
+    r"Traced[AS(]|RetypedArray|dtype object|type 'object'|dtype\('O'\)|object (arrays|dtype)|REFS_OK"
     r"|No matching signature|not supported for the input types"
 )
 _REMAINDER = compile("a % b", "", "eval").co_code

@@ -7,55 +7,50 @@ from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
 from math import isfinite
 from types import TracebackType
-from typing import TYPE_CHECKING
 
 import numpy as np
 
 from algopyx._errors import TraceError
 from algopyx._ops.guard import Guard, guard
-from algopyx._patches import hooks as patches
-from algopyx._patches import plain_arrays as adoption
+from algopyx._patches import hooks, plain_arrays
 from algopyx._planner.evaluate import Evaluator
 from algopyx._tape.graph import Kind
 from algopyx._tape.value import Value
-from algopyx._tracing import core
-from algopyx._tracing import to_plain as leaving
+from algopyx._tracing import core, to_plain
 from algopyx._tracing.convert import wrap, wrap_array
-
-if TYPE_CHECKING:
-    from algopyx._tracing.array import Traced
+from algopyx._tracing.core import Traced
 
 _GUARD = Guard()
 
 
-class Recording(core.Recorder):
+class Tracer(core.TracerBase):
     """While it is entered, traced values record their operations in `graph`. Convert results before leaving it."""
 
     def __init__(self, patch: bool = True) -> None:
         self.patch = patch and os.environ.get("ALGOPYX_PATCH") != "0"
-        self.adoptions: list[adoption.Adoption] = []
+        self.retypings: list[plain_arrays.Retyping] = []
         self._finite_sum: Value | None = None
         self.evaluator = Evaluator(self.graph)
         self.argument_nodes: list[int] = []
         self.parameter_nodes: list[int] = []  # the arguments that nothing is differentiated with respect to
-        self._outer: Recording | None = None
+        self._outer: Tracer | None = None
 
-    def __enter__(self) -> Recording:
+    def __enter__(self) -> Tracer:
         self._outer = core.active()
         if self.patch:
-            patches.install()
+            hooks.install()
         core.activate(self)
         return self
 
     def __exit__(self, kind: object, error: BaseException | None, traceback: TracebackType | None) -> None:
         try:
-            adoption.settle(self, completed=error is None)
+            plain_arrays.settle(self, completed=error is None)
         finally:
             core.activate(self._outer)
             if self.patch:
-                patches.remove()
+                hooks.remove()
         if error is not None:
-            leaving.explain(error)
+            to_plain.explain(error)
         is_hidden = error is None or (isinstance(error, Exception) and not isinstance(error, TraceError))
         if self.refusal is not None and is_hidden:
             self.refusal.add_note("The function caught this error, so it did not run as it does on plain arrays.")
@@ -126,7 +121,7 @@ class Recording(core.Recorder):
     def apart(self, variables: Sequence[Value]) -> Iterator[list[Value]]:
         """For tracing a body that will run for many values of the variables.
 
-        The effects that depend on them end up in the list that this gives, and not among the recording's own.
+        The effects that depend on them end up in the list that this gives, and not among the tracer's own.
         """
         graph, own = self.graph, list[Value]()
         start, finite_sum = len(graph.effects), self._finite_sum
@@ -153,6 +148,6 @@ class Recording(core.Recorder):
         return value.keep()
 
 
-def current() -> Recording:
-    """This thread's recording. Raises TraceError if there is none."""
+def current() -> Tracer:
+    """This thread's tracer. Raises TraceError if there is none."""
     return core.current()

@@ -10,7 +10,7 @@ from scipy import special
 from algopyx._kernels.elementwise.functions import CODES
 from algopyx._tape.value import Value, function, where
 from algopyx._tracing.convert import as_value, cast, dtype_of, layout_of, objects, traced_dtype, wrap
-from algopyx._tracing.core import FUNCTION_CODES, Handle, Scalar
+from algopyx._tracing.core import FUNCTION_CODES, Scalar, Traced
 from algopyx._tracing.dispatch import HANDLERS, UFUNCS, call_function, call_untraced
 
 Rule = Callable[..., Any]
@@ -64,7 +64,7 @@ def rule_of(ufunc: np.ufunc, dtype: np.dtype) -> Rule | None:
     rule, name = UFUNCS.get(ufunc) or _BASIC.get(ufunc), ufunc.__name__
     if rule is None and name in CODES and ufunc in (getattr(np, name, None), getattr(special, name, None)):
         rule = partial(function, name)
-        if "d" * ufunc.nin + "->d" in ufunc.types:  # the shortcut for scalars always gives a float
+        if "d" * ufunc.nin + "->d" in ufunc.types:  # the fast path for scalars always gives a float
             FUNCTION_CODES[ufunc] = CODES[name], name
     return _ON_INTEGERS[ufunc](rule) if rule and dtype.kind == "i" and ufunc in _ON_INTEGERS else rule
 
@@ -101,7 +101,7 @@ def _on_objects(ufunc: np.ufunc, inputs: Sequence[Any], options: dict[str, Any])
     def plain(operand: Any) -> Any:
         if isinstance(operand, Scalar):
             return objects(operand[...])
-        return objects(operand) if isinstance(operand, Handle) else operand
+        return objects(operand) if isinstance(operand, Traced) else operand
 
     return ufunc(*map(plain, inputs), **options)
 

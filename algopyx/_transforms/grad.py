@@ -19,7 +19,7 @@ MOST_TAPES = 16
 _NUMBERS = frozenset([float, int, bool, str, type(None), np.float64, np.int64])
 
 
-class Derived:
+class DerivativeFunction:
     """A driver of a function's tape, which is traced when it is first needed for each shape.
 
     `_drivers` is replaced, never changed, so threads need no lock.
@@ -57,7 +57,7 @@ class Derived:
         return eager.apply(self, args, options)
 
 
-class _Product(Derived):
+class ProductFunction(DerivativeFunction):
     def __call__(self, x: Any, v: Any, *args: Any) -> Any:
         if active() is None:
             return self._driver_for(x, args)(x, v, *args)
@@ -83,19 +83,19 @@ def grad(f: Function, *, patch: bool = True) -> Function:
 
     It traces `f` at its first call, and again for a new shape. It can itself be traced and differentiated.
     """
-    return Derived(f, "gradient", patch)
+    return DerivativeFunction(f, "gradient", patch)
 
 
 def jacobian(f: Function, *, patch: bool = True) -> Function:
     """The function `(x, *args, sparse=False)` that gives the Jacobian of `f`, of shape `y.shape + x.shape`."""
-    return Derived(f, "jacobian", patch)
+    return DerivativeFunction(f, "jacobian", patch)
 
 
 def hessian(f: Function, *, patch: bool = True) -> Function:
     """The function `(x, *args, sparse=False)` that gives the Hessian of `f`, of shape `x.shape + x.shape`."""
-    return Derived(f, "hessian", patch)
+    return DerivativeFunction(f, "hessian", patch)
 
 
 def hvp(f: Function, *, patch: bool = True) -> Function:
     """The function `(x, v, *args)` that gives the Hessian of `f` times `v`."""
-    return _Product(f, "hvp", patch)
+    return ProductFunction(f, "hvp", patch)

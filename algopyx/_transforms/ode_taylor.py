@@ -10,8 +10,8 @@ import numpy as np
 from algopyx._control_flow.bodies import cut_out, inline
 from algopyx._drivers.nested import Inner, flat_value, traced_tree
 from algopyx._ops.guard import Guard
-from algopyx._recordings.jobs import Job, Sweep
-from algopyx._recordings.recording import Variant
+from algopyx._recordings.jobs import Job, TapedFunction
+from algopyx._recordings.recording import Recording
 from algopyx._recordings.structure import Structure, real_array
 from algopyx._tape.graph import Kind
 from algopyx._tape.routine import Routine
@@ -19,11 +19,11 @@ from algopyx._tape.sweeps.taylor import Expansion, check_order
 from algopyx._tape.value import Derivative, Value, or_zeros, stack
 from algopyx._tracing.convert import as_value, wrap
 from algopyx._tracing.core import active
-from algopyx._tracing.tracer import Recording
+from algopyx._tracing.tracer import Tracer
 from algopyx._utpm import eager
 
-_MOST_VARIANTS = 32
-_variants: dict[Hashable, Variant] = {}  # replaced, never changed, so threads need no lock
+_MOST_RECORDINGS = 32
+_variants: dict[Hashable, Recording] = {}  # replaced, never changed, so threads need no lock
 
 
 def ode_taylor(f: Callable[..., Any], x0: Any, order: int, *args: Any) -> Any:
@@ -45,15 +45,15 @@ def ode_taylor(f: Callable[..., Any], x0: Any, order: int, *args: Any) -> Any:
         return traced_tree(structure, inner.run(job)[0])
     # f is traced at every call, since what it reads may have changed. Only the compiling is saved.
     x = structure.flat(x0, "x0")
-    with Recording() as recording:
-        flat = recording.argument(x, as_scalar=True)[1]
+    with Tracer() as tracer:
+        flat = tracer.argument(x, as_scalar=True)[1]
         y = slope(traced_tree(structure, flat), *args)
-    variant, constants = _variant_of(flat, y)
-    return structure.unflat(variant.run(job, [x, *constants])[0])
+    recording, constants = _variant_of(flat, y)
+    return structure.unflat(recording.run(job, [x, *constants])[0])
 
 
-def _variant_of(x: Value, y: Value) -> tuple[Variant, list[np.ndarray]]:
-    """One variant serves all recordings with the same operations, because their constants are its parameters."""
+def _variant_of(x: Value, y: Value) -> tuple[Recording, list[np.ndarray]]:
+    """One recording serves all recordings with the same operations, because their constants are its parameters."""
     global _variants
     graph = x.graph
     effects = [node for node in graph.effects if not isinstance(graph.primitive(node), Guard)]
@@ -69,20 +69,20 @@ def _variant_of(x: Value, y: Value) -> tuple[Variant, list[np.ndarray]]:
         outline.append((node, kind, graph.shape(node), primitive, layout, graph.site_of(node), *graph.args(node)))
         is_shared = is_shared and not getattr(primitive, "holds_callback", False)  # its rule may have changed
     key = tuple(outline)
-    variant = _variants.get(key)
-    if variant is None:
-        variant = Variant(Routine.extract([x, *constants], [y], effects), Structure(y.shape), [])
+    recording = _variants.get(key)
+    if recording is None:
+        recording = Recording(Routine.extract([x, *constants], [y], effects), Structure(y.shape), [])
         if is_shared:
-            _variants = dict([*list(_variants.items())[1 - _MOST_VARIANTS :], (key, variant)])
-    return variant, [np.asarray(constant.known) for constant in constants]
+            _variants = dict([*list(_variants.items())[1 - _MOST_RECORDINGS :], (key, recording)])
+    return recording, [np.asarray(constant.known) for constant in constants]
 
 
 @lru_cache(maxsize=256)
 def _job(order: int) -> Job:
-    def record(sweep: Sweep) -> list[Value]:
-        body, captured = cut_out([sweep.x], sweep.ys)
-        routine = Routine.build(body.input_shapes, partial(_solution, body, order), sweep.x.graph.careful)
-        return inline(routine, [sweep.x, *captured])[0]
+    def record(taped: TapedFunction) -> list[Value]:
+        body, captured = cut_out([taped.x], taped.ys)
+        routine = Routine.build(body.input_shapes, partial(_solution, body, order), taped.x.graph.careful)
+        return inline(routine, [taped.x, *captured])[0]
 
     return Job("Taylor series", record)
 

@@ -23,7 +23,7 @@ from algopyx._tape.sites import located
 from algopyx._tape.value import Value
 from algopyx._tracing import core
 from algopyx._tracing.convert import as_value, dtype_of, is_traced, wrap
-from algopyx._tracing.tracer import Recording, current
+from algopyx._tracing.tracer import Tracer, current
 from algopyx._utpm import eager
 
 Function = Callable[..., Any]
@@ -39,7 +39,7 @@ def stop_gradient(x: Any) -> Any:
 
 
 def _stopped(leaf: Any) -> Any:
-    return wrap(markers.stop_gradient(as_value(leaf)), dtype_of(leaf)) if isinstance(leaf, core.Handle) else leaf
+    return wrap(markers.stop_gradient(as_value(leaf)), dtype_of(leaf)) if isinstance(leaf, core.Traced) else leaf
 
 
 def primitive(value: Function, jvp: Function) -> Function:
@@ -70,7 +70,7 @@ class UserPrimitive:
         return core.perform(getattr(self, "__name__", "a primitive"), self._record, args)
 
     def _record(self, args: tuple[Any, ...]) -> Any:
-        recording, operands = current(), list[Value]()
+        tracer, operands = current(), list[Value]()
 
         def slot(leaf: Any) -> Any:
             if not is_traced(leaf) and not is_parameter(leaf):
@@ -79,20 +79,20 @@ class UserPrimitive:
             return _Slot(len(operands) - 1, operands[-1].shape, dtype_of(leaf).kind)
 
         template = _with_leaves(slot, args)
-        point = [recording.peek(operand) for operand in operands]
+        point = [tracer.peek(operand) for operand in operands]
         pattern = (id(self._value), id(self._jvp), *map(fingerprint, leaves_of(template)))
         call = _Call(pattern, self._value, self._jvp, template, point)
         try:
             returned = call.returned([np.array(array) for array in point])
         except Exception:
             for operand in operands:  # the function may catch this, and that path is only known to be right here
-                recording.fix(operand)
+                tracer.fix(operand)
             raise
         call = replace(call, result=Structure.of(returned, [], partial(real_array, name="the value of a primitive")))
-        in_rule = recording if isinstance(recording, _RuleRecording) else None
+        in_rule = tracer if isinstance(tracer, _RuleTracer) else None
         y = Callback(call, in_rule.holding_tangents(operands) if in_rule else ())(*operands)
         if y.size:
-            recording.evaluator.bind(y.keep().node, call.flat(returned).copy())
+            tracer.evaluator.bind(y.keep().node, call.flat(returned).copy())
             if not in_rule:  # where rules call further primitives without end, theirs must wait until needed
                 _ = y.primitive.definition.rule
         return traced_tree(call.result, y)
@@ -123,7 +123,7 @@ def _with_leaves(change: Function, tree: Any) -> Any:
     return getattr(tree, "_make", tuple)(_with_leaves(change, item) for item in tree)
 
 
-class _RuleRecording(Recording):
+class _RuleTracer(Tracer):
     tangents: Sequence[Value] = ()
 
     def holding_tangents(self, operands: Sequence[Value]) -> tuple[int, ...]:
@@ -150,9 +150,9 @@ class _Call:
         return _with_leaves(lambda leaf: (for_slot if type(leaf) is _Slot else for_fixed)(leaf), self.template)
 
     def returned(self, arrays: Sequence[np.ndarray]) -> Any:
-        """What the function returns, outside any recording, for arrays that it may keep or change."""
+        """What the function returns, outside any trace, for arrays that it may keep or change."""
         args = self._filled(lambda slot: slot.plain(arrays[slot.number]), _copy)
-        recording = core.active()
+        tracer = core.active()
         core.activate(None)
         try:
             returned = self.value(*args)
@@ -161,7 +161,7 @@ class _Call:
         except TraceError as error:
             raise _explained(error) from None
         finally:
-            core.activate(recording)
+            core.activate(tracer)
         return returned
 
     def flat(self, returned: Any) -> np.ndarray:
@@ -172,18 +172,18 @@ class _Call:
 
     @cached_property
     def rule(self) -> Routine:
-        recording = _RuleRecording()
+        tracer = _RuleTracer()
         try:
-            with recording:
-                primals = [recording.argument(array, as_scalar=True)[1] for array in self.point]
-                recording.tangents = [recording.argument(np.ones(x.shape), as_scalar=True)[1] for x in primals]
+            with tracer:
+                primals = [tracer.argument(array, as_scalar=True)[1] for array in self.point]
+                tracer.tangents = [tracer.argument(np.ones(x.shape), as_scalar=True)[1] for x in primals]
                 returned = self.jvp(
                     self._filled(lambda slot: wrap(primals[slot.number], slot.dtype), _copy),
-                    self._filled(lambda slot: wrap(recording.tangents[slot.number]), _no_tangent),
+                    self._filled(lambda slot: wrap(tracer.tangents[slot.number]), _no_tangent),
                 )
                 tangent = flat_value(self.result, returned, "the tangent that the jvp of a primitive returns")
-                _refuse_branches(recording)
-                rule = Routine.extract([*primals, *recording.tangents], [tangent])
+                _refuse_branches(tracer)
+                rule = Routine.extract([*primals, *tracer.tangents], [tangent])
         except TraceError as error:
             raise _explained(error) from None
         check_linear(rule, self.point)
@@ -204,8 +204,8 @@ def _explained(error: TraceError) -> TraceError:
     return TraceError(str(error).replace(escaped, _CLOSURE)) if escaped in str(error) else error
 
 
-def _refuse_branches(recording: Recording) -> None:
-    graph = recording.graph
+def _refuse_branches(tracer: Tracer) -> None:
+    graph = tracer.graph
     for node in graph.effects:
         if isinstance(graph.primitive(node), Guard):
             message = "the jvp of a primitive is traced once for all points, so it cannot branch; select with np.where"

@@ -13,14 +13,14 @@ from algopyx._control_flow.scan import Loop
 from algopyx._drivers.nested import flat_value, own_copy, traced_tree, values_of
 from algopyx._errors import TraceError
 from algopyx._ops.guard import Guard
-from algopyx._recordings.recording import Variant, as_result
+from algopyx._recordings.recording import Recording, as_result
 from algopyx._recordings.structure import Structure
 from algopyx._tape.routine import Routine
 from algopyx._tape.sites import located
 from algopyx._tape.value import Value
 from algopyx._tracing.convert import as_value, dtype_of, wrap
 from algopyx._tracing.core import active, perform
-from algopyx._tracing.tracer import Recording, current
+from algopyx._tracing.tracer import Tracer, current
 from algopyx._utpm import eager
 
 Function = Callable[..., Any]
@@ -150,8 +150,8 @@ class _Tree:
 @contextmanager
 def _body(name: str, variables: Sequence[Value]) -> Iterator[list[Value]]:
     """Gives a list that will hold the effects that depend on the variables. A guard cannot be among them."""
-    recording = current()
-    with recording.apart(variables) as effects:
+    tracer = current()
+    with tracer.apart(variables) as effects:
         yield effects
     for effect in effects:
         if isinstance(effect.primitive, Guard):
@@ -159,8 +159,8 @@ def _body(name: str, variables: Sequence[Value]) -> Iterator[list[Value]]:
                 f"the function that is given to {name} is traced once for all its calls, so it cannot branch on its "
                 "traced arguments, or use them as a mask, a size or a Python integer; select with np.where"
             )
-            recording.refusal = TraceError(located(message, effect.graph.site_of(effect.node)))
-            raise recording.refusal
+            tracer.refusal = TraceError(located(message, effect.graph.site_of(effect.node)))
+            raise tracer.refusal
 
 
 def _outside_trace(function: Function, *args: Any) -> Any:
@@ -168,11 +168,11 @@ def _outside_trace(function: Function, *args: Any) -> Any:
     if eager.holds_polynomial(args):
         return eager.apply(function, args, {})
     leaves: list[Any] = []
-    with Recording() as recording:
-        unused = recording.argument(np.zeros(()), as_scalar=True)[1]
+    with Tracer() as tracer:
+        unused = tracer.argument(np.zeros(()), as_scalar=True)[1]
         traced = function(*args)
         eager.mapped(leaves.append, traced)
         outputs = [as_value(leaf) for leaf in leaves if leaf is not None]
-        routine = Routine.extract([unused], outputs, recording.effects())
-    arrays = iter(Variant(routine, Structure(), []).values([np.zeros(())]))
+        routine = Routine.extract([unused], outputs, tracer.effects())
+    arrays = iter(Recording(routine, Structure(), []).values([np.zeros(())]))
     return eager.mapped(lambda leaf: leaf if leaf is None else next(arrays).astype(leaf.dtype, copy=False)[()], traced)

@@ -11,12 +11,12 @@ from numpy.lib.stride_tricks import as_strided
 
 from algopyx._errors import DerivativeError, TraceError
 from algopyx._recordings.arguments import Arguments, fingerprint
-from algopyx._recordings.cache import Branches
-from algopyx._recordings.recording import Variant
+from algopyx._recordings.cache import RecordingCache
+from algopyx._recordings.recording import Recording
 from algopyx._recordings.structure import Structure
 from algopyx._tape.value import Value
 from algopyx._tracing.convert import FLOAT, as_value, wrap
-from algopyx._tracing.core import Handle
+from algopyx._tracing.core import Traced
 from algopyx._utpm.polynomial import Polynomial, common_axes, sweep_directions
 
 _MOST_KEPT_CALLS = 512
@@ -92,7 +92,7 @@ class _Call:
             return self._number(leaf, self.polynomials), leaf.data.shape, leaf.dtype
         if type(leaf) is np.ndarray and leaf.dtype.kind in "fb":
             return self._number(leaf, self.parameters), leaf.shape, leaf.dtype.kind
-        if isinstance(leaf, Handle):
+        if isinstance(leaf, Traced):
             raise TraceError("a UTPM cannot meet a traced value; trace on plain arrays, and pass the UTPM to the tape")
         if callable(leaf) and not isinstance(leaf, type):
             self.repeatable = False  # it may read anything
@@ -113,7 +113,7 @@ class _Call:
         return self.function(*mapped(replaced, self.args), **mapped(replaced, self.kwargs))
 
     def record(self, x: Any, *given: Any) -> dict[_Template, tuple[Any, ...]]:
-        """The function to trace. The template is the key of its result, so that each variant keeps its own."""
+        """The function to trace. The template is the key of its result, so that each recording keeps its own."""
         operands = [wrap(as_value(leaf), u.dtype) for leaf, u in zip(x if type(x) is tuple else [x], self.polynomials)]
         parameters = [leaf != 0 if array.dtype.kind == "b" else leaf for leaf, array in zip(given, self.parameters)]
         before = [as_value(leaf) for leaf in operands + parameters]
@@ -125,11 +125,13 @@ class _Call:
         views = []
 
         def stand_in(leaf: Any) -> Any:
-            if not isinstance(leaf, Handle):
+            if not isinstance(leaf, Traced):
                 return leaf
             outputs.append(as_value(leaf))
-            store = getattr(leaf, "_store", leaf)
-            shared = next((k for k, operand in enumerate(operands) if getattr(operand, "_store", None) is store), None)
+            storage = getattr(leaf, "_storage", leaf)
+            shared = next(
+                (k for k, operand in enumerate(operands) if getattr(operand, "_storage", None) is storage), None
+            )
             is_operand = shared is not None and leaf is operands[shared]
             views.append(shared is not None and not is_operand)
             return _Output(len(outputs) - 1, np.dtype(leaf.dtype), shared, is_operand)
@@ -166,7 +168,7 @@ class _Call:
 
 class _Kept(NamedTuple):
     structure: Structure
-    variants: list[Variant]
+    recordings: list[Recording]
     size: int
 
 
@@ -198,19 +200,19 @@ def apply(function: Callable[..., Any], args: tuple[Any, ...], kwargs: dict[str,
     if kept is None:
         leaves = tuple(Structure(u.data.shape[2:]) for u in call.polynomials)
         kept = _Kept(leaves[0] if len(leaves) == 1 else Structure(children=leaves), [], 0)
-    branches = Branches(call.record, kept.structure, kept.variants, patch=False)
+    cache = RecordingCache(call.record, kept.structure, kept.recordings, patch=False)
     try:
-        result, outputs = sweep_directions(branches, x, Arguments(tuple(map(_as_floats, call.parameters))))
+        result, outputs = sweep_directions(cache, x, Arguments(tuple(map(_as_floats, call.parameters))))
     except DerivativeError:
-        if not kept.variants:
+        if not kept.recordings:
             raise
         result = None
     if result is None:  # the error named the line of an earlier call
         return apply(function, args, kwargs, like)
     size = x.size + sum([array.size for array in outputs + call.parameters])
     if call.repeatable and size <= _MOST_KEPT_ELEMENTS:
-        _kept[call.key] = _Kept(kept.structure, branches.variants, size)
-        if not kept.variants:
+        _kept[call.key] = _Kept(kept.structure, cache.recordings, size)
+        if not kept.recordings:
             _make_room()
     assert result.keys
     return call.result(result.keys[0], outputs)

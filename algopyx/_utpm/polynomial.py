@@ -7,9 +7,9 @@ import numpy as np
 
 from algopyx._planner.compiler import REPLAY_ERRORS
 from algopyx._recordings.arguments import Arguments
-from algopyx._recordings.cache import Branches
+from algopyx._recordings.cache import RecordingCache
 from algopyx._recordings.jobs import polynomial_job
-from algopyx._recordings.recording import Point, Variant
+from algopyx._recordings.recording import Point, Recording
 from algopyx._recordings.structure import Structure, real_array
 from algopyx._tape.layout import Shape
 
@@ -71,7 +71,7 @@ def coefficients(structure: Structure, tree: Any, name: str) -> tuple[type[Polyn
 
 
 def sweep_directions(
-    branches: Branches,
+    cache: RecordingCache,
     x: np.ndarray,
     arguments: Arguments,
     adjoints: Callable[[Structure], list[np.ndarray]] | None = None,
@@ -79,11 +79,11 @@ def sweep_directions(
     """The structure of the function's result, and the push-forward of x or the pullback of `adjoints(structure)`."""
 
     def directions(which: slice) -> tuple[Structure, list[np.ndarray] | None]:
-        def action(variant: Variant, point: Point) -> tuple[Structure, list[np.ndarray] | None]:
-            y_bars = None if adjoints is None else [bar[:, which] for bar in adjoints(variant.result)]
-            return variant.result, _sweep_together(variant, point, x[:, which], y_bars)
+        def action(recording: Recording, point: Point) -> tuple[Structure, list[np.ndarray] | None]:
+            y_bars = None if adjoints is None else [bar[:, which] for bar in adjoints(recording.result)]
+            return recording.result, _sweep_together(recording, point, x[:, which], y_bars)
 
-        return branches.replay(x[0, which.start, ...], arguments, action)
+        return cache.replay(x[0, which.start, ...], arguments, action)
 
     result, outputs = directions(slice(0, None))
     if outputs is None:
@@ -100,18 +100,18 @@ def _share_base(bases: np.ndarray) -> bool:
 
 
 def _sweep_together(
-    variant: Variant, point: Point, x: np.ndarray, y_bars: list[np.ndarray] | None
+    recording: Recording, point: Point, x: np.ndarray, y_bars: list[np.ndarray] | None
 ) -> list[np.ndarray] | None:
     """All directions in one replay. None if their base points differ and some need care, or another branch."""
     reverse = y_bars is not None
     seeds = [x[1:], *(y_bars or [])]
     if x.shape[1] == 1 or _share_base(x[0]):
-        return variant.run(polynomial_job(reverse, True), point, *seeds)
+        return recording.run(polynomial_job(reverse, True), point, *seeds)
     seeds.append(x[0])
-    program = variant.program(polynomial_job(reverse, False), tuple(seed.shape for seed in seeds))
+    program = recording.program(polynomial_job(reverse, False), tuple(seed.shape for seed in seeds))
     try:
         outputs, has_nan = program.checked([*point, *seeds], 0)
     except REPLAY_ERRORS:
-        variant.check(point)
+        recording.check(point)
         return None
     return None if has_nan else outputs

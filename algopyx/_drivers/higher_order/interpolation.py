@@ -17,7 +17,7 @@ import numpy as np
 
 from algopyx._drivers.directions import Groups, coefficient_job, planned
 from algopyx._errors import DerivativeError
-from algopyx._recordings.recording import Point, Variant
+from algopyx._recordings.recording import Point, Recording
 
 Pattern = tuple[int, ...]  # the non-zero entries of a multi-index
 
@@ -47,16 +47,22 @@ class Interpolation:
     """Partials of one order at one point, in some of the `variables`. It expects about `count` directions."""
 
     def __init__(
-        self, variant: Variant, point: Point, variables: np.ndarray, order: int, count: int, of_gradient: bool = False
+        self,
+        recording: Recording,
+        point: Point,
+        variables: np.ndarray,
+        order: int,
+        count: int,
+        of_gradient: bool = False,
     ) -> None:
-        self.variant, self.point, self.variables = variant, point, variables
+        self.recording, self.point, self.variables = recording, point, variables
         self.order, self.of_gradient = order, of_gradient
         self.width = min(1 << (count - 1).bit_length(), _WIDEST_GROUP)
-        self.outputs = point[0].size if of_gradient else prod(variant.result.flat_shape)
+        self.outputs = point[0].size if of_gradient else prod(recording.result.flat_shape)
 
     def groups(self, order: int) -> Groups:
         job = coefficient_job("derivative", order, self.of_gradient)
-        return planned(self.variant, Groups.plan, job, self.point[0].size, self.width)
+        return planned(self.recording, Groups.plan, job, self.point[0].size, self.width)
 
     def partials(self, pattern: Pattern, chosen: np.ndarray) -> np.ndarray:
         """A row of outputs for each row of `chosen`, which says for which of the variables the pattern stands."""
@@ -81,7 +87,7 @@ class Interpolation:
             return (np.arange(len(rows))[:, None], columns[rows]), directions[terms] * units[rows]
 
         count = len(chosen) * len(weights)
-        for which, coefficients in self.groups(order).run(self.variant, self.point, count, entries):
+        for which, coefficients in self.groups(order).run(self.recording, self.point, count, entries):
             rows, terms = np.divmod(np.arange(which.start, which.stop), len(weights))
             weighted, starts = coefficients * weights[terms, None], np.flatnonzero(np.diff(rows, prepend=-1))
             values[rows[starts]] += np.add.reduceat(weighted, starts)

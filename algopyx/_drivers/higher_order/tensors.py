@@ -15,7 +15,7 @@ from algopyx._drivers.higher_order.interpolation import Interpolation, Pattern, 
 from algopyx._drivers.size_limits import require_room
 from algopyx._drivers.smoothness import is_piecewise, may_depend_on_direction, require_no_kink, require_polynomial
 from algopyx._errors import DerivativeError
-from algopyx._recordings.recording import Point, Variant
+from algopyx._recordings.recording import Point, Recording
 from algopyx._recordings.structure import Structure, real_array
 
 _HIGHEST_ORDER = 170  # whose factorial is a float
@@ -48,24 +48,24 @@ def checked_multi_index(structure: Structure, given: Any) -> np.ndarray:
     return counts.astype(int)
 
 
-def mixed_partial(counts: np.ndarray, variant: Variant, point: Point) -> Any:
+def mixed_partial(counts: np.ndarray, recording: Recording, point: Point) -> Any:
     variables = np.flatnonzero(counts)
     pattern = tuple(counts[variables].tolist())
     if not pattern:
-        return variant.result.build(variant.values(point))
+        return recording.result.build(recording.values(point))
     count = direction_count(pattern)
     require_room(4 * count * len(pattern), "the stencil of this partial", "differentiate by fewer variables at once")
-    interpolation = Interpolation(variant, point, variables, sum(pattern), count)
+    interpolation = Interpolation(recording, point, variables, sum(pattern), count)
     values = interpolation.partials(pattern, np.arange(len(variables))[None])
     _vouch_for(values, interpolation, "partial derivative")
-    return nested(values.reshape(variant.result.flat_shape), [variant.result])
+    return nested(values.reshape(recording.result.flat_shape), [recording.result])
 
 
-def derivative_tensor(structure: Structure, order: int, variant: Variant, point: Point) -> Any:
+def derivative_tensor(structure: Structure, order: int, recording: Recording, point: Point) -> Any:
     if order == 0:
-        return variant.result.build(variant.values(point))
-    outputs, n = prod(variant.result.flat_shape), prod(structure.flat_shape)
-    shape = variant.result.flat_shape + structure.flat_shape * order
+        return recording.result.build(recording.values(point))
+    outputs, n = prod(recording.result.flat_shape), prod(structure.flat_shape)
+    shape = recording.result.flat_shape + structure.flat_shape * order
     require_room(
         outputs * n**order,
         f"a derivative tensor of order {order} in {n} variables",
@@ -74,24 +74,24 @@ def derivative_tensor(structure: Structure, order: int, variant: Variant, point:
     if len(shape) > _MOST_AXES:
         raise ValueError(f"this tensor would have {len(shape)} axes, more than a NumPy array can; use partial")
     if order == 1 or outputs * n == 0:
-        tensor = planned(variant, DenseMatrix, structure, False).at(variant, point)
+        tensor = planned(recording, DenseMatrix, structure, False).at(recording, point)
     else:
-        tensor = _tensor(variant, point, order, outputs)
-    return nested(tensor.reshape(shape), [variant.result, *[structure] * order])
+        tensor = _tensor(recording, point, order, outputs)
+    return nested(tensor.reshape(shape), [recording.result, *[structure] * order])
 
 
-def _tensor(variant: Variant, point: Point, order: int, outputs: int) -> np.ndarray:
+def _tensor(recording: Recording, point: Point, order: int, outputs: int) -> np.ndarray:
     if outputs == 1 and point[0].size >= order:
         # One order of a scalar function comes from its gradient, which saves a factor of n in directions.
         with suppress(DerivativeError):  # forward series exist at more points
-            return _interpolated(variant, point, order - 1, of_gradient=True)
-    return _interpolated(variant, point, order, of_gradient=False)
+            return _interpolated(recording, point, order - 1, of_gradient=True)
+    return _interpolated(recording, point, order, of_gradient=False)
 
 
-def _interpolated(variant: Variant, point: Point, order: int, of_gradient: bool) -> np.ndarray:
+def _interpolated(recording: Recording, point: Point, order: int, of_gradient: bool) -> np.ndarray:
     n = point[0].size
     count = comb(2 * n + order - 1, order) // 2
-    interpolation = Interpolation(variant, point, np.arange(n), order, count, of_gradient)
+    interpolation = Interpolation(recording, point, np.arange(n), order, count, of_gradient)
     tensor = np.zeros((interpolation.outputs, n**order))
     strides = n ** np.arange(order - 1, -1, -1)
     for pattern, chosen in _multi_indices(n, order, max(_CHUNK // (interpolation.outputs + order), 1)):
@@ -125,17 +125,17 @@ def _fill_symmetric(tensors: np.ndarray) -> None:
 
 def _vouch_for(result: np.ndarray, interpolation: Interpolation, name: str) -> None:
     """Interpolation is exact only for a function that is smooth at the point."""
-    variant, point, variables = interpolation.variant, interpolation.point, interpolation.variables
+    recording, point, variables = interpolation.recording, interpolation.point, interpolation.variables
     order = interpolation.order + interpolation.of_gradient
     if result.size == 0:
         return
-    if np.isnan(result.min()) and all(np.isfinite(array).all() for array in (point[0], *variant.values(point))):
+    if np.isnan(result.min()) and all(np.isfinite(array).all() for array in (point[0], *recording.values(point))):
         raise DerivativeError(
             f"the {name} cannot be found at this point, although the value is finite: derivatives of order {order} "
             "are infinite in some direction. Move off the point, or take single entries with partial."
         )
-    was_careful = variant.programs(*interpolation.groups(interpolation.order).program_key)[1] is not None
-    if was_careful and may_depend_on_direction(variant.routine.graph):
-        require_polynomial(variant, point, order, variables, name)
-    if order > 1 and is_piecewise(variant):
-        require_no_kink(variant, point, order, variables, name)
+    was_careful = recording.programs(*interpolation.groups(interpolation.order).program_key)[1] is not None
+    if was_careful and may_depend_on_direction(recording.routine.graph):
+        require_polynomial(recording, point, order, variables, name)
+    if order > 1 and is_piecewise(recording):
+        require_no_kink(recording, point, order, variables, name)

@@ -21,8 +21,8 @@ import numpy as np
 from algopyx._drivers.map.points import Mapping, Results, progress_bar, stacked_points
 from algopyx._planner.compiler import REPLAY_ERRORS
 from algopyx._recordings.arguments import Arguments
-from algopyx._recordings.cache import Branches
-from algopyx._recordings.recording import Variant
+from algopyx._recordings.cache import RecordingCache
+from algopyx._recordings.recording import Recording
 
 _MOST_KEPT_TAPES = 4
 _LIGHT_ARGUMENTS = 1 << 16  # bytes that go with every task, so that new values do not ship the tape again
@@ -39,7 +39,7 @@ def map_points(tape: Any, method: str, given: Any, args: tuple[Any, ...], progre
         hint = "; pass client.get_executor()" if hasattr(executor, "get_executor") else ""
         raise TypeError(f"executor must be a concurrent.futures.Executor, not {type(executor).__name__}{hint}")
     mapping = Mapping(tape, method, args)
-    points = stacked_points(mapping.branches.structure, given)
+    points = stacked_points(mapping.cache.structure, given)
     if not len(points):
         return mapping.of_no_points()
     with progress_bar(progress, len(points)) as advance:
@@ -56,8 +56,8 @@ def _luggage(mapping: Mapping) -> tuple[bytes, bytes | None]:
     """What a worker gets once, and the arguments if each task brings them. Only floats remain of the further ones."""
     parameters = tuple(mapping.arguments.parameters.values())
     signatures = [Arguments(parameters).signature()]
-    variants = [Variant(old.routine, old.result, signatures) for old in sorted(mapping.variants(), key=id)]
-    tape = mapping.tape._of(Branches(None, mapping.branches.structure, variants))
+    recordings = [Recording(old.routine, old.result, signatures) for old in sorted(mapping.recordings(), key=id)]
+    tape = mapping.tape._of(RecordingCache(None, mapping.cache.structure, recordings))
     args = pickle.dumps((*mapping.own, *parameters))
     return (pickle.dumps((tape, None)), args) if len(args) <= _LIGHT_ARGUMENTS else (pickle.dumps((tape, args)), None)
 

@@ -14,12 +14,12 @@ import numpy as np
 
 from algopyx._drivers.dense import DenseMatrix, nested
 from algopyx._drivers.directions import planned
-from algopyx._interpreter.many_points import Batch
+from algopyx._interpreter.many_points import ManyPoints
 from algopyx._interpreter.program import Program
 from algopyx._planner.compiler import REPLAY_ERRORS
-from algopyx._recordings.cache import Branches
+from algopyx._recordings.cache import RecordingCache
 from algopyx._recordings.jobs import GRADIENT, HVP, JVP, VALUE, VALUE_AND_GRADIENT, VJP, Job, taylor_job
-from algopyx._recordings.recording import Variant
+from algopyx._recordings.recording import Recording
 from algopyx._recordings.structure import Structure, real_array
 from algopyx._threads import get_num_threads
 
@@ -29,27 +29,27 @@ OWN_ARGUMENTS |= {"hvp": 1, "jvp": 1, "vjp": 1, "taylor": 2, "derivative_tensor"
 
 _BLOCK_COST = 2e7  # nanoseconds between two looks at the progress bar and at Ctrl-C, at least
 _FIRST_BLOCK = 256  # points
-_RARE_BRANCH = 64  # a variant that holds at fewer than one point in so many is not tried on the rest
+_RARE_BRANCH = 64  # a recording that holds at fewer than one point in so many is not tried on the rest
 
 
 class Plan(NamedTuple):
-    """A driver as one job of one variant. `build` makes its result of outputs that have a leading axis."""
+    """A driver as one job of one recording. `build` makes its result of outputs that have a leading axis."""
 
     job: Job
     seeds: list[np.ndarray]
     build: Callable[[list[np.ndarray]], Any]
     trusts_careful: bool = True
 
-    def programs(self, variant: Variant) -> list[Program]:
-        fast, careful = variant.programs(self.job, tuple(seed.shape for seed in self.seeds))
+    def programs(self, recording: Recording) -> list[Program]:
+        fast, careful = recording.programs(self.job, tuple(seed.shape for seed in self.seeds))
         return [fast, careful] if careful is not None and self.trusts_careful else [fast]
 
 
-def _plan(method: str, own: tuple[Any, ...], x: Structure, variant: Variant) -> Plan | None:
+def _plan(method: str, own: tuple[Any, ...], x: Structure, recording: Recording) -> Plan | None:
     def like_x(outputs: list[np.ndarray]) -> Any:
         return x.unflat(outputs[-1])
 
-    like_y = variant.result.build
+    like_y = recording.result.build
     match method:
         case "__call__":
             return Plan(VALUE, [], like_y)
@@ -62,11 +62,11 @@ def _plan(method: str, own: tuple[Any, ...], x: Structure, variant: Variant) -> 
         case "jvp":
             return Plan(JVP, [x.flat(own[0], "v")], like_y)
         case "vjp":
-            return Plan(VJP, variant.result.arrays(own[0], "w"), like_x)
+            return Plan(VJP, recording.result.arrays(own[0], "w"), like_x)
         case "taylor":
             return Plan(taylor_job(index(own[1])), [x.flat(own[0], "v")], like_y)
         case "jacobian" | "hessian":
-            matrix = planned(variant, DenseMatrix, x, method == "hessian")
+            matrix = planned(recording, DenseMatrix, x, method == "hessian")
             if matrix.whole and matrix.count:
                 return Plan(matrix.whole, [], lambda out: nested(out[0], matrix.structures, 1), not matrix.doubtful)
     return None
@@ -128,22 +128,22 @@ class Mapping:
         if len(args) < OWN_ARGUMENTS[self.method]:
             raise TypeError(f"map needs the arguments that {method} takes after x")
         self.tape, self.args, self.own = tape, args, args[: OWN_ARGUMENTS[self.method]]
-        self.branches: Branches = tape._branches
-        self.arguments = self.branches.arguments(args[len(self.own) :])
+        self.cache: RecordingCache = tape._cache
+        self.arguments = self.cache.arguments(args[len(self.own) :])
         self.signature = self.arguments.signature()
 
-    def variants(self) -> list[Variant]:
-        return [variant for variant in self.branches.variants if self.signature in variant.signatures]
+    def recordings(self) -> list[Recording]:
+        return [recording for recording in self.cache.recordings if self.signature in recording.signatures]
 
-    def plans(self) -> Iterator[tuple[Variant, Plan, list[Program]]]:
-        for variant in self.variants():
+    def plans(self) -> Iterator[tuple[Recording, Plan, list[Program]]]:
+        for recording in self.recordings():
             try:
-                plan = _plan(self.method, self.own, self.branches.structure, variant)
-                programs = plan.programs(variant) if plan else []
+                plan = _plan(self.method, self.own, self.cache.structure, recording)
+                programs = plan.programs(recording) if plan else []
             except ValueError:  # the arguments do not suit this branch, which a single call says if a point takes it
                 continue
             if plan:
-                yield variant, plan, programs
+                yield recording, plan, programs
 
     def of_no_points(self) -> Any:
         for _, plan, programs in self.plans():
@@ -151,7 +151,7 @@ class Mapping:
         raise ValueError(f"map needs at least one point to find the shape of {self.method}")
 
     def single(self, points: np.ndarray, number: int, results: Results) -> None:
-        x = self.branches.structure.unflat(points[number, ...])
+        x = self.cache.structure.unflat(points[number, ...])
         try:
             results.put_one(number, getattr(self.tape, self.method)(x, *self.args))
         except Exception as error:
@@ -171,26 +171,26 @@ class Mapping:
             except skipped:
                 continue
             tried_before, tried = tried, set()
-            for variant, plan, programs in self.plans():
+            for recording, plan, programs in self.plans():
                 tried.add(programs[-1])
                 if programs[-1] not in tried_before:
-                    self._compiled(variant, plan, programs, points, results)
+                    self._compiled(recording, plan, programs, points, results)
                     if results.done[number:].all():
                         return
 
     def _compiled(
-        self, variant: Variant, plan: Plan, programs: list[Program], points: np.ndarray, results: Results
+        self, recording: Recording, plan: Plan, programs: list[Program], points: np.ndarray, results: Results
     ) -> None:
         numbers = np.flatnonzero(~results.done)
         shared, cost = [*self.arguments.parameters.values(), *plan.seeds], programs[0].cost + 10.0
-        values = len(variant.result.shapes) if plan.job is VALUE and not variant.has_seeds else plan.job.values
-        batches = [Batch(program, shared, values, REPLAY_ERRORS) for program in programs]
+        values = len(recording.result.shapes) if plan.job is VALUE and not recording.has_seeds else plan.job.values
+        runners = [ManyPoints(program, shared, values, REPLAY_ERRORS) for program in programs]
         size, attempted, held = get_num_threads() * int(1 + min(_FIRST_BLOCK, _BLOCK_COST / cost)), 0, 0
         while attempted < len(numbers) and attempted < _RARE_BRANCH * (held + 1):
             block, started = numbers[attempted : attempted + size], perf_counter()
             attempted += len(block)
-            for batch in batches:
-                outputs, good = _watched(batch, points[block]) if cost > _BLOCK_COST else batch(points[block])
+            for runner in runners:
+                outputs, good = _watched(runner, points[block]) if cost > _BLOCK_COST else runner(points[block])
                 if good.any():
                     outputs = outputs if good.all() else [output[good] for output in outputs]
                     results.put(block[good], results.leaves_of(plan.build(outputs)))
@@ -198,13 +198,13 @@ class Mapping:
             size *= 4 if perf_counter() - started < _BLOCK_COST * 1e-9 else 1
 
 
-def _watched(batch: Batch, points: np.ndarray) -> tuple[list[np.ndarray], np.ndarray]:
+def _watched(runner: ManyPoints, points: np.ndarray) -> tuple[list[np.ndarray], np.ndarray]:
     """Only the main thread hears Ctrl-C, and it does not while it waits for the pool. So another waits there."""
     outcome: Future[Any] = Future()
 
     def run() -> None:
         try:
-            outcome.set_result(batch(points))
+            outcome.set_result(runner(points))
         except BaseException as error:
             outcome.set_exception(error)
 
@@ -213,7 +213,7 @@ def _watched(batch: Batch, points: np.ndarray) -> tuple[list[np.ndarray], np.nda
         while not wait([outcome], 0.1).done:
             pass
     except BaseException:
-        batch.stopped = True
+        runner.stopped = True
         raise
     return outcome.result()
 

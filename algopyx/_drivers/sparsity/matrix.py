@@ -12,20 +12,20 @@ from algopyx._drivers.sparsity.pattern import jacobian_pattern
 from algopyx._drivers.sparsity.stencils import NoStencil, stencil_job
 from algopyx._interpreter.program import Program
 from algopyx._ops.arrays.indexing import gather
-from algopyx._recordings.jobs import GRADIENT, VALUE, Job, Sweep
-from algopyx._recordings.recording import Point, Variant
+from algopyx._recordings.jobs import GRADIENT, VALUE, Job, TapedFunction
+from algopyx._recordings.recording import Point, Recording
 from algopyx._tape.value import Value, concatenate
 
 _FEW_COLOURS = 8  # that go in one program however large the arrays are
 
 
-def pattern_of(variant: Variant, hessian: bool) -> Any:
+def pattern_of(recording: Recording, hessian: bool) -> Any:
     """A `csr_array` of booleans, which the caller must not change."""
-    return planned(variant, _pattern, hessian)
+    return planned(recording, _pattern, hessian)
 
 
-def _pattern(variant: Variant, hessian: bool) -> Any:
-    inputs, outputs, _ = variant.record(GRADIENT if hessian else VALUE, ())
+def _pattern(recording: Recording, hessian: bool) -> Any:
+    inputs, outputs, _ = recording.record(GRADIENT if hessian else VALUE, ())
     pattern = jacobian_pattern(inputs[0], outputs, "Hessian" if hessian else "Jacobian")
     if hessian:  # each half holds all that is there
         pattern = pattern.multiply(pattern.T).tocsr()
@@ -36,63 +36,63 @@ def _pattern(variant: Variant, hessian: bool) -> Any:
 class Coloured:
     """The stored entries, from a sweep for each colour. With few colours, all of it is one program."""
 
-    def __init__(self, variant: Variant, hessian: bool) -> None:
+    def __init__(self, recording: Recording, hessian: bool) -> None:
         compress = compress_hessian if hessian else compress_jacobian
-        self.colourings, self.sources = compress(pattern_of(variant, hessian))
-        self.groups = [_groups(variant, colouring) for colouring in self.colourings]
+        self.colourings, self.sources = compress(pattern_of(recording, hessian))
+        self.groups = [_groups(recording, colouring) for colouring in self.colourings]
         at_once = all(groups.width == colouring.sweeps for groups, colouring in zip(self.groups, self.colourings))
         self.whole = Job(self.groups[0].job.name, self._record) if self.groups and at_once else None
         forward = any(colouring.job is JACOBIAN_COLUMN for colouring in self.colourings)
-        self.doubtful = forward and may_depend_on_direction(variant.routine.graph)
+        self.doubtful = forward and may_depend_on_direction(recording.routine.graph)
         if self.whole is None:
             self.by_source = np.argsort(self.sources, kind="stable")
             self.sources = self.sources[self.by_source]
 
-    def _record(self, sweep: Sweep) -> list[Value]:
-        results = [record_all(sweep, c.job, c.colours == np.arange(c.sweeps)[:, None]) for c in self.colourings]
+    def _record(self, taped: TapedFunction) -> list[Value]:
+        results = [record_all(taped, c.job, c.colours == np.arange(c.sweeps)[:, None]) for c in self.colourings]
         return [gather(concatenate([result.reshape((result.size,)) for result in results]), self.sources)]
 
-    def at(self, variant: Variant, point: Point) -> np.ndarray:
-        data = variant.run(self.whole, point)[0] if self.whole else self._in_groups(variant, point)
-        if self.doubtful and variant.programs(*((self.whole, ()) if self.whole else self.groups[0].program_key))[1]:
-            require_polynomial(variant, point, 1, np.arange(point[0].size), "Jacobian")
+    def at(self, recording: Recording, point: Point) -> np.ndarray:
+        data = recording.run(self.whole, point)[0] if self.whole else self._in_groups(recording, point)
+        if self.doubtful and recording.programs(*((self.whole, ()) if self.whole else self.groups[0].program_key))[1]:
+            require_polynomial(recording, point, 1, np.arange(point[0].size), "Jacobian")
         return data
 
-    def _in_groups(self, variant: Variant, point: Point) -> np.ndarray:
+    def _in_groups(self, recording: Recording, point: Point) -> np.ndarray:
         if not self.groups:
-            variant.check(point)
+            recording.check(point)
         data, start = np.empty(len(self.sources)), 0
         for groups, colouring in zip(self.groups, self.colourings):
-            for _, results in groups.run(variant, point, colouring.sweeps, colouring.entries):
+            for _, results in groups.run(recording, point, colouring.sweeps, colouring.entries):
                 first, last = self.sources.searchsorted([start, start + results.size])
                 data[self.by_source[first:last]] = results.ravel()[self.sources[first:last] - start]
                 start += results.size
         return data
 
 
-def _groups(variant: Variant, colouring: Colouring) -> Groups:
+def _groups(recording: Recording, colouring: Colouring) -> Groups:
     job, length, count = colouring.job, len(colouring.colours), colouring.sweeps
-    if count <= _FEW_COLOURS and not is_scalar_code(variant, job, length):
+    if count <= _FEW_COLOURS and not is_scalar_code(recording, job, length):
         return Groups(job, length, count)
-    return Groups.plan(variant, job, length, count)
+    return Groups.plan(recording, job, length, count)
 
 
-def _stencil(variant: Variant, hessian: bool) -> Program | None:
-    pattern = pattern_of(variant, hessian)
-    if pattern.nnz == 0 or variant.has_seeds or variant.routine.graph.length > LONG_TAPE:
+def _stencil(recording: Recording, hessian: bool) -> Program | None:
+    pattern = pattern_of(recording, hessian)
+    if pattern.nnz == 0 or recording.has_seeds or recording.routine.graph.length > LONG_TAPE:
         return None
     try:
-        return variant.program(stencil_job(pattern, hessian), ())
+        return recording.program(stencil_job(pattern, hessian), ())
     except NoStencil:
         return None
 
 
-def sparse_matrix(variant: Variant, point: Point, hessian: bool) -> Any:
-    matrix = copy(pattern_of(variant, hessian))  # SciPy's constructor would check the pattern again
-    stencil, has_nan = planned(variant, _stencil, hessian), True
+def sparse_matrix(recording: Recording, point: Point, hessian: bool) -> Any:
+    matrix = copy(pattern_of(recording, hessian))  # SciPy's constructor would check the pattern again
+    stencil, has_nan = planned(recording, _stencil, hessian), True
     if stencil is not None:
         (matrix.data,), has_nan = stencil.checked(point, 0)
     if has_nan:
-        matrix.data = planned(variant, Coloured, hessian).at(variant, point)
+        matrix.data = planned(recording, Coloured, hessian).at(recording, point)
     matrix.indices, matrix.indptr = matrix.indices.copy(), matrix.indptr.copy()
     return matrix

@@ -130,8 +130,8 @@ def _recurrence(sets: Sets, y: Value, args: Sequence[np.ndarray]) -> np.ndarray:
     order = np.s_[..., :: -1 if y.primitive.backwards else 1, :]
     terms = np.array(np.broadcast_to(args[1][order], y.shape))
     terms[..., 1:, :] = joint(sets, terms[..., 1:, :], args[0][order])
-    lanes = terms.mT.reshape(-1, y.shape[-2]).tolist()
-    return np.array([list(accumulate(lane, sets.union)) for lane in lanes], np.intc).reshape(terms.mT.shape).mT[order]
+    lines = terms.mT.reshape(-1, y.shape[-2]).tolist()
+    return np.array([list(accumulate(line, sets.union)) for line in lines], np.intc).reshape(terms.mT.shape).mT[order]
 
 
 _RULES: dict[str, Rule] = {

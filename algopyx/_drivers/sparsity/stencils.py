@@ -10,7 +10,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from algopyx._ops.arrays.indexing import scatter_add
-from algopyx._recordings.jobs import Job, Sweep
+from algopyx._recordings.jobs import Job, TapedFunction
 from algopyx._recordings.nan_origin import positions
 from algopyx._tape.graph import Kind
 from algopyx._tape.layout import dense
@@ -36,9 +36,9 @@ class _Term(NamedTuple):
 def stencil_job(pattern: Any, hessian: bool) -> Job:
     """Gives the data for this CSR pattern. Recording it may raise `NoStencil`."""
 
-    def record(sweep: Sweep) -> list[Value]:
-        terms = _terms(sweep.x, [sweep.gradient()] if hessian else sweep.ys, _MOST_TERMS_TO_AN_ENTRY * pattern.nnz)
-        n = sweep.x.size
+    def record(taped: TapedFunction) -> list[Value]:
+        terms = _terms(taped.x, [taped.gradient()] if hessian else taped.ys, _MOST_TERMS_TO_AN_ENTRY * pattern.nnz)
+        n = taped.x.size
         stored = np.repeat(np.arange(pattern.shape[0]) * n, np.diff(pattern.indptr)) + pattern.indices
         placed = []
         for slopes, rows, columns in _mirrored(terms) if hessian else terms:
@@ -47,7 +47,7 @@ def stencil_job(pattern: Any, hessian: bool) -> Job:
             if (stored.take(places, mode="clip") != keys).any():  # the pattern knows of zeros among these
                 raise NoStencil
             placed.append(scatter_add(slopes, places, pattern.nnz))
-        return [total(placed) or sweep.x.full((pattern.nnz,), 0.0)]
+        return [total(placed) or taped.x.full((pattern.nnz,), 0.0)]
 
     return Job("Hessian" if hessian else "Jacobian", record)
 

@@ -1,7 +1,7 @@
 """Linear filters: the first-order recurrence, and sliding sums of products."""
 
 from algopyx._kernels.kernel cimport export, i64
-from algopyx._kernels.arrays.leading_axes cimport Lanes, advance, lanes_of
+from algopyx._kernels.arrays.leading_axes cimport LeadingAxes, advance, leading_axes_of
 
 
 cdef extern from "arrays/correlation.h" nogil:
@@ -10,7 +10,7 @@ cdef extern from "arrays/correlation.h" nogil:
 cdef struct Spec:
     i64 n, width, backwards
     i64 a_row, a_column, b_row, b_column
-    i64 lanes
+    i64 leading
 
 
 cdef inline void run_numbers(Spec s, i64 y_row, double* y, const double* a, const double* b) noexcept nogil:
@@ -46,7 +46,7 @@ cdef inline void run_rows(Spec s, i64 y_row, double* y, const double* a, const d
 cdef int recurrence(const i64* spec, double** operands, double* scratch) except -1 nogil:
     """y[0] = b[0] and y[i] = a[i - 1] y[i - 1] + b[i] over n ≥ 2 rows, or the same with all three reversed."""
     cdef Spec s = (<const Spec*>spec)[0]
-    cdef Lanes lanes = lanes_of(&(<const Spec*>spec).lanes)
+    cdef LeadingAxes leading = leading_axes_of(&(<const Spec*>spec).leading)
     cdef i64 y_row = s.width, size = s.n * s.width
     cdef double* y = operands[0]
     cdef double* a = operands[1]
@@ -54,20 +54,20 @@ cdef int recurrence(const i64* spec, double** operands, double* scratch) except 
     if s.backwards:
         y, a, b = y + (s.n - 1) * y_row, a + (s.n - 2) * s.a_row, b + (s.n - 1) * s.b_row
         y_row, s.a_row, s.b_row = -y_row, -s.a_row, -s.b_row
-    while advance(&lanes):
+    while advance(&leading):
         if s.width == 1:
-            run_numbers(s, y_row, y + lanes.index * size, a + lanes.first, b + lanes.second)
+            run_numbers(s, y_row, y + leading.index * size, a + leading.first, b + leading.second)
         else:
-            run_rows(s, y_row, y + lanes.index * size, a + lanes.first, b + lanes.second)
+            run_rows(s, y_row, y + leading.index * size, a + leading.first, b + leading.second)
     return 0
 
 
 cdef int correlation(const i64* spec, double** operands, double* scratch) except -1 nogil:
-    """spec: results and taps in a lane, lanes."""
-    cdef Lanes lanes = lanes_of(spec + 2)
-    while advance(&lanes):
+    """spec: results and taps in a problem, the leading axes."""
+    cdef LeadingAxes leading = leading_axes_of(spec + 2)
+    while advance(&leading):
         ax_correlate(
-            spec[0], spec[1], operands[0] + lanes.index * spec[0], operands[1] + lanes.first, operands[2] + lanes.second
+            spec[0], spec[1], operands[0] + leading.index * spec[0], operands[1] + leading.first, operands[2] + leading.second
         )
     return 0
 

@@ -3,7 +3,7 @@
 from libc.string cimport memset
 
 from algopyx._kernels.kernel cimport export, i64
-from algopyx._kernels.arrays.leading_axes cimport Lanes, advance, lanes_of
+from algopyx._kernels.arrays.leading_axes cimport LeadingAxes, advance, leading_axes_of
 
 cdef enum:
     OUT_OF_BOUNDS = 1
@@ -11,7 +11,7 @@ cdef enum:
 cdef struct Spec:
     i64 length, count, width  # rows that can be named, indices, and elements of a row
     i64 row_step, column_step, index_step, accumulate
-    i64 lanes
+    i64 leading
 
 
 cdef inline i64 row_number(double index, double length) noexcept nogil:
@@ -50,16 +50,16 @@ cdef inline int move_rows(bint scatter, Spec s, i64 width, double* y, double* x,
 cdef inline int move_lanes(bint scatter, const Spec* spec, double** operands) noexcept nogil:
     """Narrow rows get loops of their own, which the compiler unrolls."""
     cdef Spec s = spec[0]
-    cdef Lanes lanes = lanes_of(&spec.lanes)
+    cdef LeadingAxes leading = leading_axes_of(&spec.leading)
     cdef i64 size = (s.length if scatter else s.count) * s.width
     cdef double* y
     cdef double* x
     cdef double* indices
     cdef int failure = 0
     if scatter and not s.accumulate:
-        memset(operands[0], 0, s.lanes * size * sizeof(double))
-    while not failure and advance(&lanes):
-        y, x, indices = operands[0] + lanes.index * size, operands[1] + lanes.first, operands[2] + lanes.second
+        memset(operands[0], 0, s.leading * size * sizeof(double))
+    while not failure and advance(&leading):
+        y, x, indices = operands[0] + leading.index * size, operands[1] + leading.first, operands[2] + leading.second
         if s.width == 1:
             failure = move_rows(scatter, s, 1, y, x, indices)
         elif s.width == 2:

@@ -5,7 +5,7 @@ from libc.stdint cimport INT64_MAX, uint64_t
 from libc.string cimport memcpy, memset
 
 from algopyx._kernels.kernel cimport export, i64
-from algopyx._kernels.arrays.leading_axes cimport Lanes, advance, lanes_of
+from algopyx._kernels.arrays.leading_axes cimport LeadingAxes, advance, leading_axes_of
 
 
 cdef extern from "arrays/extreme.h" nogil:
@@ -125,13 +125,13 @@ cdef inline i64 count_below(const double* table, i64 n, i64 step, double value, 
 
 
 cdef int searchsorted(const i64* spec, double** operands, double* scratch) except -1 nogil:
-    """Where each value belongs in a sorted table. spec: n, values, the step of each, right, lanes."""
+    """Where each value belongs in a sorted table. spec: n, values, the step of each, right, the leading axes."""
     cdef i64 count = spec[1], i
-    cdef Lanes lanes = lanes_of(spec + 5)
-    while advance(&lanes):
+    cdef LeadingAxes leading = leading_axes_of(spec + 5)
+    while advance(&leading):
         for i in range(count):
-            operands[0][lanes.index * count + i] = count_below(
-                operands[1] + lanes.first, spec[0], spec[2], operands[2][lanes.second + i * spec[3]], spec[4]
+            operands[0][leading.index * count + i] = count_below(
+                operands[1] + leading.first, spec[0], spec[2], operands[2][leading.second + i * spec[3]], spec[4]
             )
     return 0
 

@@ -14,12 +14,12 @@ from algopyx._tracing.dispatch import implements
 def apply_along_axis(func1d: Callable[..., Any], axis: int, arr: Any, *args: Any, **kwargs: Any) -> Any:
     arr = as_array(arr)
     axis = normalize_axis_index(axis, arr.ndim)
-    lanes = np.moveaxis(arr, axis, -1)
-    if 0 in lanes.shape[:-1]:
+    lines = np.moveaxis(arr, axis, -1)
+    if 0 in lines.shape[:-1]:
         raise ValueError("Cannot apply_along_axis when any iteration dimensions are 0")
-    parts = [as_array(func1d(lanes[index], *args, **kwargs)).copy() for index in np.ndindex(lanes.shape[:-1])]
+    parts = [as_array(func1d(lines[index], *args, **kwargs)).copy() for index in np.ndindex(lines.shape[:-1])]
     shape = parts[0].shape
-    result = as_array(parts).astype(parts[0].dtype).reshape(lanes.shape[:-1] + shape)
+    result = as_array(parts).astype(parts[0].dtype).reshape(lines.shape[:-1] + shape)
     return np.moveaxis(result, range(-len(shape), 0), range(axis, axis + len(shape)))
 
 

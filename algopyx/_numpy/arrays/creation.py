@@ -6,8 +6,8 @@ from typing import Any
 
 import numpy as np
 
-from algopyx._tracing.array import Traced
 from algopyx._tracing.convert import as_array, as_traced, as_value, concrete, dtype_of, wrap_array
+from algopyx._tracing.core import Traced
 from algopyx._tracing.dispatch import HANDLERS, implements
 from algopyx._tracing.movement import move
 from algopyx._tracing.ufunc_methods import reduce

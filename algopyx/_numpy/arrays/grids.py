@@ -8,8 +8,8 @@ from numpy.lib.array_utils import normalize_axis_index
 
 from algopyx._numpy.operands import joint_dtype
 from algopyx._tape.value import Value, where
-from algopyx._tracing.array import Traced
 from algopyx._tracing.convert import as_array, as_traced, as_value, wrap
+from algopyx._tracing.core import Traced
 from algopyx._tracing.dispatch import implements, intercepts
 
 

@@ -8,8 +8,8 @@ import numpy as np
 
 from algopyx._numpy.operands import arraylike, shadow_of
 from algopyx._tape import value as values
-from algopyx._tracing.array import Traced
 from algopyx._tracing.convert import as_array, as_value, concrete, dtype_of, traced_dtype, wrap
+from algopyx._tracing.core import Traced
 from algopyx._tracing.dispatch import deliver, implements
 from algopyx._tracing.movement import move
 

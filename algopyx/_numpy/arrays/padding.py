@@ -9,8 +9,8 @@ from algopyx._numpy.operands import arraylike, shadow_of
 from algopyx._ops.arrays.indexing import gather
 from algopyx._ops.elementwise.elementary import floor, rint
 from algopyx._tape.value import Value, concatenate
-from algopyx._tracing.array import Traced
 from algopyx._tracing.convert import FLOAT, as_array, as_value, cast, concrete, dtype_of, wrap
+from algopyx._tracing.core import Traced
 from algopyx._tracing.dispatch import implements
 
 _STATISTICS: dict[str, Any] = {"maximum": np.max, "minimum": np.min, "mean": np.mean, "median": np.median}
@@ -62,9 +62,9 @@ def _behind(rows: Value, width: int, mode: str, setting: Any, dtype: np.dtype) -
 def _by_function(array: Any, widths: np.ndarray, fill: Callable[..., Any], options: dict[str, Any]) -> Traced:
     padded: Any = pad(array, widths)
     for axis, pair in enumerate(widths.tolist()):
-        lanes = np.moveaxis(padded, axis, -1)
-        for index in np.ndindex(lanes.shape[:-1]):
-            fill(lanes[index], tuple(pair), axis, options)
+        lines = np.moveaxis(padded, axis, -1)
+        for index in np.ndindex(lines.shape[:-1]):
+            fill(lines[index], tuple(pair), axis, options)
     return padded
 
 

@@ -7,8 +7,8 @@ from typing import Any
 import numpy as np
 
 from algopyx._numpy.operands import shadow_of
-from algopyx._tracing.array import Traced
 from algopyx._tracing.convert import as_array, as_traced, as_value, dtype_of, is_traced
+from algopyx._tracing.core import Traced
 from algopyx._tracing.dispatch import HANDLERS, implements
 from algopyx._tracing.tracer import current
 

@@ -12,8 +12,8 @@ from algopyx._numpy.operands import along, at, available, shadow_of
 from algopyx._ops.arrays.indexing import gather
 from algopyx._tape.layout import Layout
 from algopyx._tape.value import concatenate, where
-from algopyx._tracing.array import Traced
 from algopyx._tracing.convert import as_array, as_value, concrete, dtype_of, wrap
+from algopyx._tracing.core import Traced
 from algopyx._tracing.dispatch import HANDLERS, implements
 from algopyx._tracing.movement import move
 

@@ -10,8 +10,8 @@ from algopyx._numpy.operands import along, arraylike, flat, joint_dtype
 from algopyx._ops.arrays.indexing import gather
 from algopyx._tape import value as values
 from algopyx._tape.value import Value, function
-from algopyx._tracing.array import Traced
 from algopyx._tracing.convert import as_array, as_traced, as_value, concrete, dtype_of, wrap, wrap_array
+from algopyx._tracing.core import Traced
 from algopyx._tracing.dispatch import HANDLERS, deliver, implements, implements_ufunc
 from algopyx._tracing.tracer import current
 from algopyx._tracing.ufuncs import result_order

@@ -7,17 +7,17 @@ import numpy as np
 
 from algopyx._numpy.math.reductions import replace_nan
 from algopyx._numpy.operands import along, arraylike, axes_of, reduced_shape, shadow_of
-from algopyx._ops.arrays import sorting as ordering
+from algopyx._ops.arrays import sorting
 from algopyx._ops.arrays.indexing import gather
 from algopyx._tape.value import Value
-from algopyx._tracing.array import Traced
 from algopyx._tracing.convert import INTEGER, as_traced, as_value, concrete, dtype_of, wrap
+from algopyx._tracing.core import Traced
 from algopyx._tracing.dispatch import HANDLERS, deliver, implements
 
 
 def in_order(value: Value) -> Value:
     """Sorted along the last axis."""
-    return gather(value, ordering.argsort(value))
+    return gather(value, sorting.argsort(value))
 
 
 @implements(np.sort)
@@ -31,7 +31,7 @@ def sort(a: Any, axis: Any = -1, kind: Any = None, order: Any = None, *, stable:
 def argsort(a: Any, axis: Any = -1, kind: Any = None, order: Any = None, *, stable: Any = None) -> Traced:
     np.argsort(np.empty(0), -1, kind, order, stable=stable)  # NumPy checks the arguments
     value, axis = along(a, axis)
-    return wrap(ordering.argsort(value.moveaxis(axis, -1)).moveaxis(-1, axis), INTEGER)
+    return wrap(sorting.argsort(value.moveaxis(axis, -1)).moveaxis(-1, axis), INTEGER)
 
 
 def _partitioned(
@@ -52,15 +52,15 @@ def lexsort(keys: Any, axis: int = -1) -> Traced:
     stacked = as_value(keys)
     (axis,) = axes_of(axis, stacked.ndim - 1)
     stacked = stacked.moveaxis(axis + 1, -1)
-    order = ordering.argsort(stacked[0])
+    order = sorting.argsort(stacked[0])
     for k in range(1, stacked.shape[0]):
-        order = gather(order, ordering.argsort(gather(stacked[k], order)))
+        order = gather(order, sorting.argsort(gather(stacked[k], order)))
     return wrap(order.moveaxis(-1, axis), INTEGER)
 
 
 def _position_of_extreme(sign: float, a: Any, axis: Any = None, out: Any = None, *, keepdims: bool = False) -> Traced:
     value, position = along(a, axis)
-    found = ordering.argmax((value * sign).moveaxis(position, -1))
+    found = sorting.argmax((value * sign).moveaxis(position, -1))
     shape = as_value(a).shape
     return deliver(wrap(found.reshape(reduced_shape(shape, axes_of(axis, len(shape)), keepdims)), INTEGER), out)
 
@@ -81,7 +81,7 @@ HANDLERS[np.nanargmin] = partial(_position_skipping_nan, -1.0)
 def searchsorted(a: Any, v: Any, side: Any = "left", sorter: Any = None) -> Traced:
     np.searchsorted(shadow_of(a), 0, side)  # NumPy checks the arguments
     table = as_value(a if sorter is None else np.take(as_traced(a), sorter))
-    return wrap(ordering.searchsorted(table, as_value(v), side == "right"), INTEGER)
+    return wrap(sorting.searchsorted(table, as_value(v), side == "right"), INTEGER)
 
 
 @implements(np.digitize)

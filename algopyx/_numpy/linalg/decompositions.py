@@ -11,13 +11,13 @@ from algopyx._errors import TraceError
 from algopyx._numpy.linalg.solve import checked, square_matrices
 from algopyx._ops.arrays.indexing import gather
 from algopyx._ops.arrays.sorting import argsort
-from algopyx._ops.linalg import det as determinant
+from algopyx._ops.linalg import det as det_op
 from algopyx._ops.linalg import eigh, lu, qr, svd
 from algopyx._ops.linalg.pinv import Truncation
 from algopyx._ops.linalg.triangles import identity_like, symmetric_from
 from algopyx._tape.value import Value, where
-from algopyx._tracing.array import Traced
 from algopyx._tracing.convert import INTEGER, as_value, concrete, wrap
+from algopyx._tracing.core import Traced
 from algopyx._tracing.dispatch import implements, refuse
 
 _QRResult: Any = type(np.linalg.qr([[1.0]]))
@@ -148,7 +148,7 @@ def _cond(x: Any, p: Any = None) -> Traced:
     if p is None or p in (2, -2):
         s = svd.singular_values(a)
         return checked(where(s[..., 0], s[..., -1] / s[..., 0] if p == -2 else s[..., 0] / s[..., -1], inf))
-    regular = determinant.log_determinant(square_matrices(a))[0]
+    regular = det_op.log_determinant(square_matrices(a))[0]
     inverse = lu.inverse(where(regular[..., None, None], a, identity_like(a)))
     norms = [as_value(np.linalg.norm(wrap(m), p, axis=(-2, -1))) for m in (a, inverse)]
     return checked(where(regular, norms[0] * norms[1], inf))

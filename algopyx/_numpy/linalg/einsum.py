@@ -9,8 +9,8 @@ from algopyx._numpy.linalg.products import sum_of_products
 from algopyx._numpy.operands import joint_dtype, shadow_of
 from algopyx._ops.arrays.contraction import contract
 from algopyx._tape.layout import Shape
-from algopyx._tracing.array import Traced
 from algopyx._tracing.convert import as_value, concrete, traced_dtype, wrap
+from algopyx._tracing.core import Traced
 from algopyx._tracing.dispatch import implements
 from algopyx._tracing.movement import move
 

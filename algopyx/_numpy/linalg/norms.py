@@ -9,8 +9,8 @@ from algopyx._ops.arrays.norm import length
 from algopyx._ops.arrays.sorting import amax, amin
 from algopyx._tape.layout import Shape
 from algopyx._tape.value import Value
-from algopyx._tracing.array import Traced
 from algopyx._tracing.convert import as_value, carries_derivative, concrete, wrap
+from algopyx._tracing.core import Traced
 from algopyx._tracing.dispatch import implements
 
 

@@ -9,8 +9,8 @@ from numpy.lib.array_utils import normalize_axis_index, normalize_axis_tuple
 from algopyx._numpy.operands import available, flat, joint_dtype
 from algopyx._ops.arrays.contraction import contract
 from algopyx._tape.value import Value, stack
-from algopyx._tracing.array import Traced
 from algopyx._tracing.convert import as_array, as_traced, as_value, traced_dtype, wrap, wrap_array
+from algopyx._tracing.core import Traced
 from algopyx._tracing.dispatch import HANDLERS, deliver, implements
 
 

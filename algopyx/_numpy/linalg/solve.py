@@ -10,11 +10,11 @@ import numpy as np
 from numpy.linalg import LinAlgError
 
 from algopyx._ops.linalg import cholesky, lu
-from algopyx._ops.linalg import det as determinant
+from algopyx._ops.linalg import det as det_op
 from algopyx._ops.linalg.triangles import identity_like
 from algopyx._tape.value import Value
-from algopyx._tracing.array import Traced
 from algopyx._tracing.convert import as_value, dtype_of, wrap
+from algopyx._tracing.core import Traced
 from algopyx._tracing.dispatch import implements
 from algopyx._tracing.tracer import current
 
@@ -53,12 +53,12 @@ def _inv(a: Any) -> Traced:
 
 @implements(np.linalg.det)
 def _det(a: Any) -> Traced:
-    return checked(determinant.determinant(square_matrices(a)))
+    return checked(det_op.determinant(square_matrices(a)))
 
 
 @implements(np.linalg.slogdet)
 def _slogdet(a: Any) -> Any:
-    sign, logarithm = determinant.log_determinant(square_matrices(a))
+    sign, logarithm = det_op.log_determinant(square_matrices(a))
     return _SlogdetResult(checked(sign), wrap(logarithm))
 
 

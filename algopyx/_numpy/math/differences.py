@@ -14,8 +14,8 @@ from algopyx._ops.arrays.sorting import argsort, searchsorted
 from algopyx._ops.elementwise.elementary import isnan, remainder
 from algopyx._ops.markers import stop_gradient
 from algopyx._tape.value import Value, concatenate, where
-from algopyx._tracing.array import Traced
 from algopyx._tracing.convert import as_array, as_value, wrap
+from algopyx._tracing.core import Traced
 from algopyx._tracing.dispatch import implements
 
 

@@ -13,8 +13,8 @@ from algopyx._ops.elementwise import elementary as ops
 from algopyx._ops.elementwise.arithmetic import maximum, minimum
 from algopyx._ops.elementwise.bessel import i0
 from algopyx._tape.value import Value, where
-from algopyx._tracing.array import Traced
 from algopyx._tracing.convert import as_value, wrap
+from algopyx._tracing.core import Traced
 from algopyx._tracing.dispatch import REDUCTIONS, UFUNCS, implements, implements_ufunc
 
 

@@ -12,8 +12,8 @@ import numpy as np
 from algopyx._errors import TraceError
 from algopyx._numpy.operands import arraylike, available, joint_dtype
 from algopyx._tape.value import stack
-from algopyx._tracing.array import Traced
 from algopyx._tracing.convert import INTEGER, as_array, as_traced, as_value, carries_derivative, concrete, wrap
+from algopyx._tracing.core import Traced
 from algopyx._tracing.dispatch import HANDLERS, implements, intercepts
 
 

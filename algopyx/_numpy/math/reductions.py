@@ -15,8 +15,8 @@ from algopyx._ops.arrays.sorting import amax, amin
 from algopyx._ops.markers import stop_gradient
 from algopyx._tape.layout import Shape
 from algopyx._tape.value import Value, concatenate, function, where
-from algopyx._tracing.array import Traced
 from algopyx._tracing.convert import BOOL, FLOAT, as_traced, as_value, dtype_of, wrap
+from algopyx._tracing.core import Traced
 from algopyx._tracing.dispatch import ACCUMULATIONS, HANDLERS, REDUCTIONS, deliver, implements
 from algopyx._tracing.ufunc_methods import accumulate, reduce
 from algopyx._tracing.ufuncs import rule_of

@@ -9,8 +9,8 @@ import numpy as np
 from algopyx._errors import TraceError
 from algopyx._numpy.operands import arraylike, available
 from algopyx._tape.value import where
-from algopyx._tracing.array import Traced
 from algopyx._tracing.convert import as_array, as_traced, as_value, concrete, dtype_of, wrap
+from algopyx._tracing.core import Traced
 from algopyx._tracing.dispatch import HANDLERS, deliver, implements
 
 _LARGEST = np.finfo(float).max

@@ -8,8 +8,8 @@ import numpy as np
 from algopyx._errors import TraceError
 from algopyx._numpy.operands import arraylike, available
 from algopyx._ops.arrays.indexing import scatter_add
-from algopyx._tracing.array import Traced
 from algopyx._tracing.convert import FLOAT, INTEGER, as_array, as_traced, as_value, concrete, wrap
+from algopyx._tracing.core import Traced
 from algopyx._tracing.dispatch import HANDLERS, implements
 
 

@@ -12,8 +12,8 @@ from algopyx._ops.markers import stop_gradient
 from algopyx._tape import value as values
 from algopyx._tape.layout import Shape
 from algopyx._tape.value import Value, function
-from algopyx._tracing.array import Traced
 from algopyx._tracing.convert import FLOAT, as_array, as_value, cast, concrete, traced_dtype, wrap
+from algopyx._tracing.core import Traced
 from algopyx._tracing.dispatch import HANDLERS, deliver, implements
 
 

@@ -13,8 +13,8 @@ from algopyx._ops.arrays.recurrence import cumsum
 from algopyx._ops.arrays.sorting import argsort
 from algopyx._ops.elementwise.elementary import ceil, floor, isnan, remainder, rint
 from algopyx._tape.value import Value, where
-from algopyx._tracing.array import Traced
 from algopyx._tracing.convert import as_value, dtype_of, wrap
+from algopyx._tracing.core import Traced
 from algopyx._tracing.dispatch import HANDLERS, deliver
 
 # Where quantile q lies among n sorted values, counted from zero.

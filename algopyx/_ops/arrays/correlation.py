@@ -4,7 +4,7 @@ from collections.abc import Sequence
 from dataclasses import dataclass
 
 from algopyx._kernels.arrays.filters import CORRELATION
-from algopyx._ops.arrays.leading_axes import lane_shape, lane_spec
+from algopyx._ops.arrays.leading_axes import leading_shape, leading_spec
 from algopyx._tape.layout import Layout, Shape
 from algopyx._tape.primitive import Call, Primitive
 from algopyx._tape.sweeps.taylor import Series, cauchy
@@ -22,10 +22,10 @@ class Correlation(Primitive):
     linear_in = (0, 1)
 
     def shape(self, signal: Shape, taps: Shape) -> Shape:
-        lanes = lane_shape(self.name, signal, 1, taps, 1)
+        leading = leading_shape(self.name, signal, 1, taps, 1)
         if not 0 < taps[-1] <= signal[-1]:
             raise ValueError(f"cannot slide {taps[-1]} taps along {signal[-1]} samples")
-        return (*lanes, signal[-1] - taps[-1] + 1)
+        return (*leading, signal[-1] - taps[-1] + 1)
 
     def simplify(self, signal: Value, taps: Value) -> Value | None:
         """A few taps are multiples of slices, which fuse."""
@@ -36,8 +36,8 @@ class Correlation(Primitive):
 
     def lower(self, args: Sequence[Layout], accumulate: bool) -> Call:
         signal, taps = args
-        m, count, lanes = taps.shape[-1], signal.shape[-1] - taps.shape[-1] + 1, lane_spec(signal, 1, taps, 1)
-        return Call(CORRELATION, [count, m, *lanes], cost=lanes[0] * count * (0.5 + 0.1 * m))
+        m, count, leading = taps.shape[-1], signal.shape[-1] - taps.shape[-1] + 1, leading_spec(signal, 1, taps, 1)
+        return Call(CORRELATION, [count, m, *leading], cost=leading[0] * count * (0.5 + 0.1 * m))
 
     def jvp(self, y: Value, args: Sequence[Value], tangents: Sequence[Derivative]) -> Derivative:
         (signal, taps), (d_signal, d_taps) = args, tangents
@@ -62,5 +62,5 @@ class Correlation(Primitive):
 
 def correlate(signal: Value, taps: Value, before: int, after: int) -> Value:
     """The correlation along the last axis, with this many zeros on either side of the signal."""
-    *lanes, n = signal.shape
-    return Correlation()(signal.padded((*lanes, before + n + after), (..., slice(before, before + n))), taps)
+    *leading, n = signal.shape
+    return Correlation()(signal.padded((*leading, before + n + after), (..., slice(before, before + n))), taps)

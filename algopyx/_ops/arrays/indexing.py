@@ -8,7 +8,7 @@ from typing import ClassVar
 import numpy as np
 
 from algopyx._kernels.arrays.indexing import GATHER, SCATTER_ADD
-from algopyx._ops.arrays.leading_axes import as_rows, lane_shape, lane_spec
+from algopyx._ops.arrays.leading_axes import as_rows, leading_shape, leading_spec
 from algopyx._tape.layout import Layout, Shape, dense_strides
 from algopyx._tape.primitive import Call, Primitive
 from algopyx._tape.sweeps.taylor import Series
@@ -38,8 +38,10 @@ class _Indexed(Primitive):
 
 def _spec(x: Layout, indices: Layout, length: int, accumulate: bool) -> tuple[list[int], int]:
     """The kernels' spec, and how many elements they move."""
-    count, width, lanes = indices.shape[-1], x.shape[-1], lane_spec(x, 2, indices, 1)
-    return [length, count, width, *x.strides[-2:], indices.strides[-1], accumulate, *lanes], lanes[0] * count * width
+    count, width, leading = indices.shape[-1], x.shape[-1], leading_spec(x, 2, indices, 1)
+    return [length, count, width, *x.strides[-2:], indices.strides[-1], accumulate, *leading], leading[
+        0
+    ] * count * width
 
 
 @dataclass(frozen=True)
@@ -49,7 +51,7 @@ class Gather(_Indexed):
     name = "gather"
 
     def shape(self, x: Shape, indices: Shape) -> Shape:
-        return (*lane_shape(self.name, x, 2, indices, 1), indices[-1], x[-1])
+        return (*leading_shape(self.name, x, 2, indices, 1), indices[-1], x[-1])
 
     def lower(self, args: Sequence[Layout], accumulate: bool) -> Call:
         spec, moved = _spec(args[0], args[1], args[0].shape[-2], accumulate)
@@ -69,10 +71,10 @@ class ScatterAdd(_Indexed):
     length: int
 
     def shape(self, x: Shape, indices: Shape) -> Shape:
-        lanes = lane_shape(self.name, x, 2, indices, 1)
+        leading = leading_shape(self.name, x, 2, indices, 1)
         if x[-2] != indices[-1] or not isinstance(self.length, int):
             raise ValueError(f"cannot add {x[-2]} rows at {indices[-1]} indices among {self.length} rows")
-        return (*lanes, self.length, x[-1])
+        return (*leading, self.length, x[-1])
 
     def lower(self, args: Sequence[Layout], accumulate: bool) -> Call:
         spec, moved = _spec(args[0], args[1], self.length, accumulate)
@@ -87,7 +89,11 @@ def gather(x: Value, indices: Operand, axis: int = -1) -> Value:
     """The entries of `x` along `axis` that the last axis of `indices` names. The axes before these two broadcast."""
     axis %= x.ndim
     indices = x.lift(indices)
-    shape = (*lane_shape("gather", x.shape[: axis + 1], 1, indices.shape, 1), indices.shape[-1], *x.shape[axis + 1 :])
+    shape = (
+        *leading_shape("gather", x.shape[: axis + 1], 1, indices.shape, 1),
+        indices.shape[-1],
+        *x.shape[axis + 1 :],
+    )
     rows = as_rows(x, axis)
     if prod(x.shape[:axis]) == 1:
         indices = indices.reshape((indices.size,))

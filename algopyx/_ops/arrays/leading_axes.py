@@ -1,4 +1,4 @@
-"""Operations along one axis. The axes before it number independent lanes, and those behind it make a row."""
+"""Operations along one axis. The axes before it number independent problems, and those behind it make a row."""
 
 from math import prod
 
@@ -8,15 +8,15 @@ from algopyx._tape.layout import Layout, Shape, broadcast_strides, merged
 from algopyx._tape.value import Value
 
 
-def lane_shape(name: str, first: Shape, first_rank: int, second: Shape, second_rank: int) -> Shape:
+def leading_shape(name: str, first: Shape, first_rank: int, second: Shape, second_rank: int) -> Shape:
     """The leading axes of two arguments, broadcast together."""
     if len(first) < first_rank or len(second) < second_rank:
         raise ValueError(f"{name} cannot take arrays of shapes {first} and {second}")
     return np.broadcast_shapes(first[:-first_rank], second[:-second_rank])
 
 
-def lane_spec(first: Layout, first_rank: int, second: Layout, second_rank: int) -> list[int]:
-    """What `_kernels/arrays/leading_axes.pxd` needs to walk those axes. It starts with the number of lanes."""
+def leading_spec(first: Layout, first_rank: int, second: Layout, second_rank: int) -> list[int]:
+    """What `_kernels/arrays/leading_axes.pxd` needs to walk those axes, after the number of problems."""
     shape = np.broadcast_shapes(first.shape[:-first_rank], second.shape[:-second_rank])
     lengths, strides = merged(
         shape,

@@ -9,7 +9,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from algopyx._kernels.arrays.filters import RECURRENCE
-from algopyx._ops.arrays.leading_axes import as_rows, lane_shape, lane_spec
+from algopyx._ops.arrays.leading_axes import as_rows, leading_shape, leading_spec
 from algopyx._tape.layout import Layout, Shape
 from algopyx._tape.primitive import Call, Primitive
 from algopyx._tape.sweeps.taylor import Series, cauchy
@@ -32,19 +32,19 @@ class Recurrence(Primitive):
     backwards: bool
 
     def shape(self, a: Shape, b: Shape) -> Shape:
-        lanes = lane_shape(self.name, a, 2, b, 2)
+        leading = leading_shape(self.name, a, 2, b, 2)
         if a[-2:] != (b[-2] - 1, b[-1]):
             raise ValueError(f"a recurrence over terms of shape {b} cannot take factors of shape {a}")
-        return (*lanes, *b[-2:])
+        return (*leading, *b[-2:])
 
     def simplify(self, a: Value, b: Value) -> Value | None:
         return b.broadcast_to(self.shape(a.shape, b.shape)) if b.shape[-2] == 1 else None
 
     def lower(self, args: Sequence[Layout], accumulate: bool) -> Call:
         a, b = args
-        (n, width), lanes = b.shape[-2:], lane_spec(a, 2, b, 2)
-        spec = [n, width, bool(self.backwards), *a.strides[-2:], *b.strides[-2:], *lanes]
-        return Call(RECURRENCE, spec, cost=lanes[0] * n * (2 + 0.5 * width))
+        (n, width), leading = b.shape[-2:], leading_spec(a, 2, b, 2)
+        spec = [n, width, bool(self.backwards), *a.strides[-2:], *b.strides[-2:], *leading]
+        return Call(RECURRENCE, spec, cost=leading[0] * n * (2 + 0.5 * width))
 
     def _sources(self, y: Value) -> Value:
         """The rows that the factors multiply."""

@@ -5,7 +5,7 @@ from dataclasses import dataclass
 from math import log2, prod
 
 from algopyx._kernels.arrays.sorting import ARGMAX, ARGSORT, EXTREME, SEARCHSORTED
-from algopyx._ops.arrays.leading_axes import lane_shape, lane_spec
+from algopyx._ops.arrays.leading_axes import leading_shape, leading_spec
 from algopyx._ops.elementwise.arithmetic import piecewise_linear
 from algopyx._tape.graph import Kind
 from algopyx._tape.layout import Layout, Shape
@@ -81,8 +81,8 @@ class Argsort(Primitive):
         return x
 
     def lower(self, args: Sequence[Layout], accumulate: bool) -> Call:
-        *lanes, n = args[0].shape
-        return Call(ARGSORT, [prod(lanes), n], scratch=6 * n + 1, cost=25 * prod(lanes) * n)
+        *leading, n = args[0].shape
+        return Call(ARGSORT, [prod(leading), n], scratch=6 * n + 1, cost=25 * prod(leading) * n)
 
 
 @dataclass(frozen=True)
@@ -96,13 +96,13 @@ class Searchsorted(Primitive):
     right: bool
 
     def shape(self, table: Shape, values: Shape) -> Shape:
-        return (*lane_shape(self.name, table, 1, values, 1), values[-1])
+        return (*leading_shape(self.name, table, 1, values, 1), values[-1])
 
     def lower(self, args: Sequence[Layout], accumulate: bool) -> Call:
         table, values = args
-        n, count, lanes = table.shape[-1], values.shape[-1], lane_spec(table, 1, values, 1)
-        spec = [n, count, table.strides[-1], values.strides[-1], bool(self.right), *lanes]
-        return Call(SEARCHSORTED, spec, cost=4 * lanes[0] * count * log2(n + 2))
+        n, count, leading = table.shape[-1], values.shape[-1], leading_spec(table, 1, values, 1)
+        spec = [n, count, table.strides[-1], values.strides[-1], bool(self.right), *leading]
+        return Call(SEARCHSORTED, spec, cost=4 * leading[0] * count * log2(n + 2))
 
 
 argmax = Argmax()

@@ -13,7 +13,7 @@ from typing import NamedTuple
 
 from algopyx._ops.elementwise.arithmetic import difference
 from algopyx._ops.linalg import eigenvalue_gaps as gaps
-from algopyx._ops.linalg import eigenvalue_series as rellich
+from algopyx._ops.linalg import eigenvalue_series
 from algopyx._ops.linalg.eigh_kernels import Eigenpairs
 from algopyx._ops.linalg.factors import Alias, as_column, as_row, column_products, overridden, scale_columns
 from algopyx._ops.linalg.triangles import identity_like, symmetric_from
@@ -134,8 +134,8 @@ class Eigenvalues(OfEigenvalues):
         simple = column_products(system.vectors, or_zeros(defect, a.value))
         if not y.value.graph.careful:
             return simple * gaps.spoiler(system.repeated)
-        branches = rellich.eigenvalue_coefficient(system.values, system.vectors, _coefficients(a, 1, d))
-        return where(system.repeated, branches, simple)
+        cache = eigenvalue_series.eigenvalue_coefficient(system.values, system.vectors, _coefficients(a, 1, d))
+        return where(system.repeated, cache, simple)
 
 
 @dataclass(frozen=True)
@@ -255,11 +255,13 @@ class ProbedSpectral(OfEigenvalues):
             return g_d and system.spectral(g_d)
         w, q, curve = system.values, system.vectors, _coefficients(args[3], 1, d)
         if d > 1:
-            return rellich.spectral_coefficient(w, q, curve, _coefficients(g, 0, d))
+            return eigenvalue_series.spectral_coefficient(w, q, curve, _coefficients(g, 0, d))
         slopes = gaps.divided_differences(w, g.value, [arg.value for arg in args[5:]], self.mirrored)
         inner = where(_same_cluster(system) * slopes.equal(slopes), 0.0, slopes * (q.mT @ (curve[0] @ q)))
         if g_1 := g[1]:
-            rotation = where(as_row(system.repeated), rellich.levels(w, q, curve)[1].rotation, identity_like(q))
+            rotation = where(
+                as_row(system.repeated), eigenvalue_series.levels(w, q, curve)[1].rotation, identity_like(q)
+            )
             inner = inner + scale_columns(rotation, g_1) @ rotation.mT
         return q @ inner @ q.mT
 

@@ -1,4 +1,4 @@
-"""What operations on stacks of matrices share: their shapes, their failures, and the spec of `_kernels/linalg/stacks.pxd`."""
+"""What operations on stacks of matrices share: their shapes, their failures, and their kernels' spec."""
 
 from collections.abc import Sequence
 from math import prod

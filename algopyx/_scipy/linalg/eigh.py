@@ -9,7 +9,7 @@ from algopyx._errors import TraceError
 from algopyx._numpy.linalg.decompositions import least_squares, matrices, numpy_qr, numpy_svd, truncation
 from algopyx._numpy.linalg.solve import checked, square_matrices
 from algopyx._ops.linalg import eigh as eigh_op
-from algopyx._ops.linalg import sqrtm as matrix_roots
+from algopyx._ops.linalg import sqrtm as sqrtm_op
 from algopyx._ops.linalg.cholesky import cholesky
 from algopyx._ops.linalg.triangles import symmetric_from
 from algopyx._ops.linalg.triangular import solve_triangular
@@ -196,10 +196,10 @@ def _with_error(result: Any, disp: bool, name: str) -> Any:
 @intercepts("scipy.linalg", "sqrtm")
 def sqrtm(A: Any, disp: bool = True, blocksize: int = 64) -> Any:
     """The principal square root of a matrix with no negative eigenvalue."""
-    return _with_error(matrix_roots.sqrtm(_square(A)), disp, "sqrtm")
+    return _with_error(sqrtm_op.sqrtm(_square(A)), disp, "sqrtm")
 
 
 @intercepts("scipy.linalg", "logm")
 def logm(A: Any, disp: bool = True) -> Any:
     """The principal logarithm of a regular matrix with no negative eigenvalue."""
-    return _with_error(matrix_roots.logm(_square(A)), disp, "logm")
+    return _with_error(sqrtm_op.logm(_square(A)), disp, "logm")

@@ -8,13 +8,13 @@ import numpy as np
 from algopyx._numpy.linalg.solve import checked, square_matrices
 from algopyx._ops.arrays.indexing import gather, scatter_add
 from algopyx._ops.linalg import cholesky as cholesky_op
-from algopyx._ops.linalg import det as determinant
+from algopyx._ops.linalg import det as det_op
 from algopyx._ops.linalg import lu as lu_op
 from algopyx._ops.linalg import triangular
 from algopyx._ops.linalg.triangles import by_diagonal, identity_like, symmetric_from, tril, triu
 from algopyx._tape.value import Value, where
-from algopyx._tracing.array import Traced
 from algopyx._tracing.convert import INTEGER, as_value, wrap
+from algopyx._tracing.core import Traced
 from algopyx._tracing.dispatch import intercepts
 from algopyx._tracing.tracer import current
 
@@ -186,4 +186,4 @@ def inv(
 @intercepts("scipy.linalg", "det")
 def det(a: Any, overwrite_a: bool = False, check_finite: bool = True) -> Any:
     """The determinant, which has derivatives at singular matrices too."""
-    return checked(determinant.determinant(_square(a)))
+    return checked(det_op.determinant(_square(a)))

@@ -5,7 +5,7 @@ from typing import Any
 import numpy as np
 
 from algopyx._numpy.linalg.solve import checked, square_matrices
-from algopyx._ops.linalg import expm as exponential
+from algopyx._ops.linalg import expm as expm_op
 from algopyx._ops.linalg import lu, sylvester
 from algopyx._ops.linalg.triangles import identity_like
 from algopyx._scipy.linalg.solve import at_least_matrix
@@ -20,7 +20,7 @@ from algopyx._tracing.tracer import current
 def expm(A: Any) -> Any:
     """The matrix exponential. One recording serves every norm."""
     a = as_value(A)
-    return checked(exponential.expm(square_matrices(at_least_matrix(a) if a.size == 1 else a)))
+    return checked(expm_op.expm(square_matrices(at_least_matrix(a) if a.size == 1 else a)))
 
 
 @intercepts("scipy.linalg", "solve_sylvester")

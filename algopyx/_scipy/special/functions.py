@@ -17,8 +17,8 @@ from algopyx._ops.elementwise import special as ops
 from algopyx._ops.nesting import Variable
 from algopyx._tape.elementwise import Elementwise
 from algopyx._tape.value import Value, or_zeros, where
-from algopyx._tracing.array import Traced
 from algopyx._tracing.convert import as_traced, as_value, carries_derivative, concrete, wrap
+from algopyx._tracing.core import Traced
 from algopyx._tracing.dispatch import UFUNCS, deliver, implements_ufunc, intercepts
 from algopyx._tracing.tracer import current
 

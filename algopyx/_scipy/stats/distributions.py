@@ -10,8 +10,8 @@ from typing import Any
 import numpy as np
 
 from algopyx._scipy.stats.formulas import formula
-from algopyx._tracing.array import Traced
 from algopyx._tracing.convert import as_traced, is_traced
+from algopyx._tracing.core import Traced
 from algopyx._tracing.dispatch import intercepts
 
 # What each method gives below and above the support.

@@ -7,8 +7,8 @@ import numpy as np
 
 from algopyx._errors import TraceError
 from algopyx._ops.linalg.triangular import solve_triangular
-from algopyx._tracing.array import Traced
 from algopyx._tracing.convert import as_array, as_value, wrap
+from algopyx._tracing.core import Traced
 from algopyx._tracing.dispatch import intercepts
 
 
