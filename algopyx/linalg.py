@@ -6,9 +6,19 @@ from typing import Any as _Any
 
 import scipy.linalg as _scipy
 
-from algopyx._scipy.linalg import eigh as _decompositions
-from algopyx._scipy.linalg import solve as _systems
-from algopyx._scipy.linalg import special_matrices as _matrices
+from algopyx._scipy.linalg import cholesky as _cholesky
+from algopyx._scipy.linalg import det as _det
+from algopyx._scipy.linalg import eigh as _eigh
+from algopyx._scipy.linalg import expm as _expm
+from algopyx._scipy.linalg import lu as _lu
+from algopyx._scipy.linalg import norm as _norm
+from algopyx._scipy.linalg import pinv as _pinv
+from algopyx._scipy.linalg import qr as _qr
+from algopyx._scipy.linalg import solve as _solve
+from algopyx._scipy.linalg import special_matrices as _special_matrices
+from algopyx._scipy.linalg import sqrtm as _sqrtm
+from algopyx._scipy.linalg import svd as _svd
+from algopyx._scipy.linalg import sylvester as _sylvester
 from algopyx._tracing.convert import is_traced as _is_traced
 from algopyx._tracing.core import perform as _perform
 from algopyx._utpm import eager as _eager
@@ -31,32 +41,34 @@ def _public(traced: _Callable[..., _Any]) -> _Callable[..., _Any]:
     return function
 
 
-block_diag = _public(_matrices.block_diag)
-cho_factor = _public(_systems.cho_factor)
-cho_solve = _public(_systems.cho_solve)
-cholesky = _public(_systems.cholesky)
-det = _public(_systems.det)
-eigh = _public(_decompositions.eigh)
-eigvalsh = _public(_decompositions.eigvalsh)
-expm = _public(_matrices.expm)
-inv = _public(_systems.inv)
-logm = _public(_decompositions.logm)
-lstsq = _public(_decompositions.lstsq)
-lu = _public(_systems.lu)
-lu_factor = _public(_systems.lu_factor)
-lu_solve = _public(_systems.lu_solve)
-norm = _public(_matrices.norm)
-pinv = _public(_decompositions.pinv)
-qr = _public(_decompositions.qr)
-solve = _public(_systems.solve)
-solve_continuous_lyapunov = _public(_matrices.solve_continuous_lyapunov)
-solve_discrete_lyapunov = _public(_matrices.solve_discrete_lyapunov)
-solve_sylvester = _public(_matrices.solve_sylvester)
-solve_triangular = _public(_systems.solve_triangular)
-sqrtm = _public(_decompositions.sqrtm)
-svd = _public(_decompositions.svd)
-svdvals = _public(_decompositions.svdvals)
-toeplitz = _public(_matrices.toeplitz)
+lift_eigh.__module__ = lift_qr.__module__ = __name__
+
+block_diag = _public(_special_matrices.block_diag)
+cho_factor = _public(_cholesky.cho_factor)
+cho_solve = _public(_cholesky.cho_solve)
+cholesky = _public(_cholesky.cholesky)
+det = _public(_det.det)
+eigh = _public(_eigh.eigh)
+eigvalsh = _public(_eigh.eigvalsh)
+expm = _public(_expm.expm)
+inv = _public(_solve.inv)
+logm = _public(_sqrtm.logm)
+lstsq = _public(_pinv.lstsq)
+lu = _public(_lu.lu)
+lu_factor = _public(_lu.lu_factor)
+lu_solve = _public(_lu.lu_solve)
+norm = _public(_norm.norm)
+pinv = _public(_pinv.pinv)
+qr = _public(_qr.qr)
+solve = _public(_solve.solve)
+solve_continuous_lyapunov = _public(_sylvester.solve_continuous_lyapunov)
+solve_discrete_lyapunov = _public(_sylvester.solve_discrete_lyapunov)
+solve_sylvester = _public(_sylvester.solve_sylvester)
+solve_triangular = _public(_solve.solve_triangular)
+sqrtm = _public(_sqrtm.sqrtm)
+svd = _public(_svd.svd)
+svdvals = _public(_svd.svdvals)
+toeplitz = _public(_special_matrices.toeplitz)
 
 __all__ = [
     "block_diag",

@@ -7,7 +7,7 @@ import struct
 from pathlib import Path
 
 import algopyx as ax
-from algopyx._tape.graph import ELEMENTWISE
+from algopyx._tape.nodes import ELEMENTWISE
 from algopyx._tape.value import PRIMITIVES
 
 SAMPLES = Path(__file__).parent / "samples"

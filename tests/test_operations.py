@@ -12,7 +12,7 @@ from saved import savable_opcodes
 import algopyx as ax
 from algopyx._kernels.elementwise.functions import CODES
 from algopyx._recordings.jobs import Job
-from algopyx._tape.graph import ELEMENTWISE
+from algopyx._tape.nodes import ELEMENTWISE
 from algopyx._tape.routine import Routine
 
 FAMILIES = sorted(path.stem for path in (Path(__file__).parent / "cases").glob("*.py"))

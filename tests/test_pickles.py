@@ -3,6 +3,7 @@
 import pickle
 import subprocess
 import sys
+from io import BytesIO
 from operator import attrgetter
 from pathlib import Path
 
@@ -68,3 +69,16 @@ def test_a_released_pickle_may_be_the_first_to_import_the_package():
     data = (SAMPLES / "0.1.0" / "pickles" / "grad.pickle").read_bytes()
     done = subprocess.run([sys.executable, "-c", folders + script], input=data, capture_output=True, check=True)
     assert float(done.stdout) == 32.0
+
+
+@pytest.mark.parametrize("path", FILES, ids=name_of)
+def test_a_new_pickle_names_only_what_stays(path):
+    modules = set()
+
+    class Watching(pickle.Unpickler):
+        def find_class(self, module, name):
+            modules.add(module)
+            return super().find_class(module, name)
+
+    CHECKS[path.stem](Watching(BytesIO(pickle.dumps(pickle.loads(path.read_bytes())))).load())
+    assert {name for name in modules if "algopyx" in name} <= {"algopyx", "algopyx.linalg", "algopyx._pickles"}

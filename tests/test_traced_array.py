@@ -10,8 +10,8 @@ import pytest
 from replay import M, X, assert_replays, cases, count_traces
 
 import algopyx as ax
+from algopyx._patches.tracer import PatchingTracer
 from algopyx._tracing.convert import as_value
-from algopyx._tracing.tracer import Tracer
 from algopyx._tracing.ufuncs import rule_of
 
 ROWS, MASK = np.array([2, 0, 2]), np.array([True, False, True, True])
@@ -504,7 +504,7 @@ def by_prefix(x, n):
 @pytest.mark.parametrize(**cases(by_entry, by_row, by_prefix))
 def test_filling_an_array_grows_the_tape_linearly(f):
     def links(n):
-        with Tracer() as tracer:
+        with PatchingTracer() as tracer:
             as_value(f(tracer.argument(X, as_scalar=False)[0], n))
         return sum(len(tracer.graph.args(node)) for node in range(tracer.graph.length))
 

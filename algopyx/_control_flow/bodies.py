@@ -8,8 +8,8 @@ from algopyx._errors import TraceError
 from algopyx._interpreter.program import Program
 from algopyx._ops.nesting import Variable
 from algopyx._planner.compiler import compile_program
-from algopyx._tape.graph import Kind
 from algopyx._tape.layout import Shape, repeats
+from algopyx._tape.nodes import Kind
 from algopyx._tape.routine import Routine
 from algopyx._tape.value import Value
 

@@ -8,7 +8,7 @@ from typing import Protocol
 import numpy as np
 
 from algopyx._control_flow.bodies import inline
-from algopyx._control_flow.kernels.root import CALLBACK
+from algopyx._control_flow.kernels.callback import CALLBACK
 from algopyx._control_flow.scan import one_by_one
 from algopyx._tape.layout import Layout, Shape
 from algopyx._tape.primitive import Call, Primitive

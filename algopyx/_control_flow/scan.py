@@ -9,9 +9,9 @@ from typing import NamedTuple, TypeVar
 from weakref import WeakKeyDictionary
 
 from algopyx._control_flow.bodies import body_spec, check_body, cut_out, inline, local, padded, program_of
-from algopyx._control_flow.kernels.root import SCAN
-from algopyx._tape.graph import MOST_ELEMENTS, Kind
+from algopyx._control_flow.kernels.scan import SCAN
 from algopyx._tape.layout import Layout, Shape, dense
+from algopyx._tape.nodes import MOST_ELEMENTS, Kind
 from algopyx._tape.primitive import Call, Primitive
 from algopyx._tape.routine import Routine
 from algopyx._tape.sweeps.batch import batched as for_each

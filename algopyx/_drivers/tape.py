@@ -52,13 +52,9 @@ def load(path: Location) -> "Tape":
     return Tape._of(saving.read(path))
 
 
-load.__module__ = "algopyx"  # pickles name it
-
-
 class Tape(FastDrivers):
     """A recorded function: `tape(x, *args)` is `f(x, *args)`. Any number of threads may use one tape at once."""
 
-    __module__ = "algopyx"
     _cache: RecordingCache
 
     def __init__(self) -> None:

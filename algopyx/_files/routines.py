@@ -7,12 +7,13 @@ from typing import Any
 import numpy as np
 
 from algopyx._files.fields import from_json, to_json
-from algopyx._files.nodes import RECORD, graph_from, records_of
+from algopyx._files.node_tables import RECORD, graph_from, records_of
 from algopyx._files.validation import check_shape, offsets_allowed
 from algopyx._kernels.elementwise.functions import CODES
 from algopyx._tape.constants import Frozen
-from algopyx._tape.graph import ELEMENTWISE, Graph, Kind
+from algopyx._tape.graph import Graph
 from algopyx._tape.layout import Shape
+from algopyx._tape.nodes import ELEMENTWISE, Kind
 from algopyx._tape.routine import Routine
 from algopyx._tape.sites import site_at, site_number
 from algopyx._tape.value import PRIMITIVES

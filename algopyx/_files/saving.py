@@ -152,10 +152,10 @@ def _named_tuple(name: str, fields: tuple[str, ...]) -> Any:
     """A new class, since importing the original would run code. Its instances pickle although it has no home."""
 
     def reduced(items: tuple[Any, ...]) -> tuple[Any, ...]:
-        return _named_instance, (name, fields, tuple(items))
+        return named_instance, (name, fields, tuple(items))
 
     return type(name, (namedtuple(name, fields, rename=True),), {"__slots__": (), "__reduce__": reduced})
 
 
-def _named_instance(name: str, fields: tuple[str, ...], items: tuple[Any, ...]) -> Any:
+def named_instance(name: str, fields: tuple[str, ...], items: tuple[Any, ...]) -> Any:
     return _named_tuple(name, fields)._make(items)

@@ -4,8 +4,9 @@ from math import prod
 from typing import Any
 
 from algopyx._kernels.elementwise.functions import NAMES, arity
-from algopyx._tape.graph import MOST_ELEMENTS, Graph, Kind
+from algopyx._tape.graph import Graph
 from algopyx._tape.layout import Shape, reach
+from algopyx._tape.nodes import MOST_ELEMENTS, Kind
 
 _MOST_AXES = 64  # as in NumPy
 _ANY_BITS = (-(1 << 63), (1 << 63) - 1)

@@ -6,7 +6,7 @@ from libc.stdint cimport intptr_t
 from algopyx._kernels.kernel cimport i64
 from algopyx._kernels.elementwise.loops cimport any_nan
 from algopyx._kernels.threads.pool cimport parallel_for, thread_count
-from algopyx._interpreter.program cimport Instruction, Program
+from algopyx._interpreter.program cimport Program, aligned_start
 
 import numpy as np
 
@@ -49,7 +49,7 @@ cdef class ManyPoints:
         cdef int workers = min(tasks, thread_count())
         while len(self.workspaces) < workers:
             self.workspaces.append(np.empty(program.workspace_size + 8 + len(self.rows)))
-            program.set_up(aligned(self.workspaces[len(self.workspaces) - 1]))
+            program.set_up(aligned_start(self.workspaces[len(self.workspaces) - 1]))
         with nogil:
             parallel_for(tasks, workers, run_task, <void*>self)
         if self.error is not None:
@@ -71,21 +71,14 @@ cdef class ManyPoints:
 
     cdef int run_point(self, i64 point, double* workspace) except -1 nogil:
         """Unlike `Program.execute`, it makes no exception of a failure, which would need the GIL."""
-        cdef const Instruction* instructions = <const Instruction*>self.program.instructions.data
-        cdef const i64* specs = <const i64*>self.program.specs.data
         cdef const i64* rows = <const i64*>self.rows.data
-        cdef double** operands = <double**>(workspace + self.program.pointer_start)
         cdef double** arrays = <double**>(workspace + self.program.workspace_size)
-        cdef double* scratch = workspace + self.program.scratch_start
-        cdef i64 k, count = self.program.input_count + self.program.output_count
+        cdef i64 k, first = 0, count = self.program.input_count + self.program.output_count
         for k in range(count):
             arrays[k] = <double*><intptr_t>rows[2 * k] + point * rows[2 * k + 1]
         self.program.bind(workspace, arrays)
-        for k in range(self.program.instruction_count):
-            if self.stopped:
-                return False
-            if instructions[k].kernel(specs + instructions[k].spec, operands + instructions[k].first, scratch):
-                return False
+        if self.stopped or self.program.run_quietly(workspace, &first, self.program.instruction_count, &self.stopped):
+            return False
         for k in range(self.program.input_count + self.searched, count):
             if any_nan(arrays[k], rows[2 * k + 1]):
                 return False
@@ -96,15 +89,12 @@ cdef tuple row_of(cnp.ndarray array, bint stacked):
     return <intptr_t>array.data, cnp.PyArray_SIZE(array) // max(len(array), 1) if stacked else 0
 
 
-cdef inline double* aligned(cnp.ndarray block) noexcept:
-    return <double*>((<intptr_t>block.data + 63) & ~63)
-
-
 cdef void run_task(void* data, i64 index, int worker) noexcept with gil:
     """Starts with the GIL, since a thread of the pool needs a Python thread state to carry a kernel's exception."""
     cdef ManyPoints runner = <ManyPoints>data
     cdef i64 start = index * runner.task_length
     try:
-        runner.run_points(start, min(start + runner.task_length, runner.count), aligned(runner.workspaces[worker]))
+        workspace = aligned_start(runner.workspaces[worker])
+        runner.run_points(start, min(start + runner.task_length, runner.count), workspace)
     except BaseException as error:
         runner.error, runner.stopped = runner.error or error, True

@@ -1,4 +1,6 @@
 cimport cython
+cimport numpy as cnp
+from libc.stdint cimport intptr_t
 
 from algopyx._kernels.kernel cimport KernelFunction, i64
 
@@ -49,6 +51,7 @@ cdef class Program:
     cdef void set_up(self, double* workspace) noexcept nogil
     cdef int execute(self, double* workspace, double** arrays) except -1 nogil
 
+    cdef int run_quietly(self, double* workspace, i64* position, i64 stop, const bint* halted) except -1 nogil
     cdef int run_range(self, double* workspace, i64 start, i64 stop) except -1 nogil
     cdef void bind(self, double* workspace, double** arrays) noexcept nogil
     cdef int execute_cached(self, double* workspace, double** arrays) except -1 nogil
@@ -57,3 +60,12 @@ cdef class Program:
     cdef int run(self, double** arrays, i64 searched) except -1
     cdef object new_output(self, i64 index)
     cdef bint fits(self, i64 index, object array) noexcept
+
+
+cdef inline i64 padded(i64 size) noexcept nogil:
+    """So many doubles, rounded up to whole cache lines."""
+    return (size + 7) & ~7
+
+
+cdef inline double* aligned_start(object block) noexcept:
+    return <double*>((<intptr_t>cnp.PyArray_DATA(<cnp.ndarray>block) + 63) & ~63)

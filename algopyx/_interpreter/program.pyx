@@ -38,10 +38,6 @@ cdef class Words:
         return self.data + self.size - size
 
 
-cdef inline double* aligned_start(object block) noexcept:
-    return <double*>((<intptr_t>cnp.PyArray_DATA(<cnp.ndarray>block) + 63) & ~63)
-
-
 @cython.final
 cdef class Program:
     """Immutable once the planner has filled it in. Each call in progress has a workspace to itself.
@@ -92,18 +88,26 @@ cdef class Program:
         for k in range(self.bindings.size // <i64>sizeof(Binding)):
             pointers[bindings[k].operand] = arrays[bindings[k].base] + bindings[k].offset
 
-    cdef int run_range(self, double* workspace, i64 start, i64 stop) except -1 nogil:
+    cdef int run_quietly(self, double* workspace, i64* position, i64 stop, const bint* halted) except -1 nogil:
+        """Runs from `position` on. A failure makes no exception: its code is returned, and `position` is its place."""
         cdef const Instruction* instructions = <const Instruction*>self.instructions.data
         cdef const i64* specs = <const i64*>self.specs.data
         cdef double** pointers = <double**>(workspace + self.pointer_start)
         cdef double* scratch = workspace + self.scratch_start
         cdef i64 k
         cdef int code
-        for k in range(start, stop):
+        for k in range(position[0], stop):
             code = instructions[k].kernel(specs + instructions[k].spec, pointers + instructions[k].first, scratch)
-            if code:
-                with gil:
-                    return self.fail(k, code)
+            if code or (halted != NULL and halted[0]):
+                position[0] = k
+                return code or 1
+        return 0
+
+    cdef int run_range(self, double* workspace, i64 start, i64 stop) except -1 nogil:
+        cdef int code = self.run_quietly(workspace, &start, stop, NULL)
+        if code:
+            with gil:
+                return self.fail(start, code)
         return 0
 
     cdef int execute(self, double* workspace, double** arrays) except -1 nogil:

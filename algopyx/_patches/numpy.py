@@ -1,4 +1,4 @@
-"""What is patched during a trace, and what runs in its place. `patches` is the mechanism."""
+"""What runs in place of NumPy's functions, and of `float`, during a trace. `hooks` is the mechanism."""
 
 import sys
 from collections.abc import Callable

@@ -35,6 +35,7 @@ class Retyping:
         self.storage = Storage(tracer, base, np.empty(owner.size, np.int8), FLOAT)
         owner.ravel("K")[...] = MARK
         tracer.retypings.append(self)
+        tracer.marks_arrays = True
 
     def include(self, array: np.ndarray) -> None:
         size, key = array.itemsize, id(array)
@@ -102,9 +103,8 @@ def retype(array: np.ndarray) -> None:
         retyping.include(member)
 
 
-def settle(tracer: Any, completed: bool) -> None:
+def settle(retypings: list[Retyping], completed: bool) -> None:
     """Ends a trace's retypings. An array that is older than the trace is plain again; a new one has escaped."""
-    retypings, tracer.retypings = tracer.retypings, []
     try:
         untouched = [retyping.settle(completed) for retyping in retypings]
     finally:

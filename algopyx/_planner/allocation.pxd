@@ -1,6 +1,7 @@
 from algopyx._kernels.kernel cimport i64
 from algopyx._interpreter.program cimport Operand, Words
-from algopyx._tape.graph cimport Graph, Ints
+from algopyx._tape.graph cimport Graph
+from algopyx._tape.nodes cimport Ints
 
 
 cdef enum:

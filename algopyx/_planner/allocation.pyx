@@ -2,7 +2,7 @@
 
 from algopyx._planner.schedule cimport Schedule
 from algopyx._interpreter.program cimport ABSOLUTE, WORKSPACE
-from algopyx._tape.graph cimport VIEW, args_of, filled
+from algopyx._tape.nodes cimport VIEW, args_of, filled
 
 from math import prod
 

@@ -8,8 +8,9 @@ from collections import Counter
 from math import prod
 
 from algopyx._planner.passes import with_short_last_axis
-from algopyx._tape.graph import Graph, Kind
+from algopyx._tape.graph import Graph
 from algopyx._tape.layout import Layout, Shape, dense_strides, repeats
+from algopyx._tape.nodes import Kind
 from algopyx._tape.value import Value, function, total
 
 _SHORT = 16

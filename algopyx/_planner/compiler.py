@@ -63,10 +63,14 @@ def _emit(graph: Graph, inputs: list[int], roots: list[int], count: int, late_in
     outputs = normal.outputs(roots[:count])
     effects = normal.effects(roots[count:])
     inputs = [normal.copy_of(node) for node in inputs]
-    schedule = Schedule(normal.graph, [node for parts in outputs for node, _ in parts] + effects, normal.late, fuse)
+    schedule = Schedule(normal.graph, _roots(outputs, effects), normal.late, fuse)
     if fuse and (again := Recomputer(schedule)).graph is not None:
         inputs, effects = ([again.copy_of(node) for node in nodes] for nodes in (inputs, effects))
         outputs = [[(again.copy_of(node), offset) for node, offset in parts] for parts in outputs]
-        schedule = Schedule(again.graph, [node for parts in outputs for node, _ in parts] + effects, again.late, fuse)
+        schedule = Schedule(again.graph, _roots(outputs, effects), again.late, fuse)
     shapes = [graph.shape(node) for node in roots[:count]]
     return Emitter(schedule, inputs, outputs, shapes, len(inputs) - late_inputs)
+
+
+def _roots(outputs: list[list[tuple[int, int]]], effects: list[int]) -> list[int]:
+    return [node for parts in outputs for node, _ in parts] + effects

@@ -9,8 +9,11 @@ from algopyx._kernels.kernel cimport Kernel, i64
 from algopyx._planner.allocation cimport ARENA, Allocator
 from algopyx._planner.passes cimport parts_tile
 from algopyx._planner.schedule cimport Schedule
-from algopyx._interpreter.program cimport ABSOLUTE, WORKSPACE, ArrayInfo, Binding, Instruction, Operand, Program, Words
-from algopyx._tape.graph cimport ARRAY, KERNEL, NONE, PLACE, SCALAR, VIEW, Graph, Node, args_of, scalar_of
+from algopyx._interpreter.program cimport (
+    ABSOLUTE, WORKSPACE, ArrayInfo, Binding, Instruction, Operand, Program, Words, padded,
+)
+from algopyx._tape.graph cimport Graph
+from algopyx._tape.nodes cimport ARRAY, KERNEL, NONE, PLACE, SCALAR, VIEW, Node, args_of, scalar_of
 
 from math import prod
 
@@ -351,7 +354,3 @@ cdef class Emitter:
             self.allocator.was_read(array)
         self.code.size, self.buffers, self.loaded = 0, {}, []
         return 0
-
-
-cdef inline i64 padded(i64 size) noexcept:
-    return (size + 7) & ~7

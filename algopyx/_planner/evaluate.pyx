@@ -4,9 +4,8 @@ from libc.string cimport memset
 
 from algopyx._kernels.elementwise.functions cimport function_value
 from algopyx._interpreter.program cimport Words
-from algopyx._tape.graph cimport (
-    ARRAY, FRESH, FUNCTION, INPUT, KERNEL, PLACE, SCALAR, TOTAL, VIEW, Graph, args_of, scalar_of,
-)
+from algopyx._tape.graph cimport Graph
+from algopyx._tape.nodes cimport ARRAY, FRESH, FUNCTION, INPUT, KERNEL, PLACE, SCALAR, TOTAL, VIEW, args_of, scalar_of
 
 import numpy as np
 

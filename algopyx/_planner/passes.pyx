@@ -4,8 +4,9 @@ from algopyx._kernels.elementwise.functions cimport (
     ADD, COPY, MINUS_PRODUCT, MULTIPLY, PRODUCT_DIFFERENCE, PRODUCT_MINUS, PRODUCT_PLUS, PRODUCT_SUM, SUBTRACT,
     function_table,
 )
-from algopyx._tape.graph cimport (
-    ARRAY, FRESH, FUNCTION, INPUT, KERNEL, NONE, PLACE, SCALAR, TOTAL, VIEW, Graph, Ints, Node, args_of, filled,
+from algopyx._tape.graph cimport Graph
+from algopyx._tape.nodes cimport (
+    ARRAY, FRESH, FUNCTION, INPUT, KERNEL, NONE, PLACE, SCALAR, TOTAL, VIEW, Ints, Node, args_of, filled,
 )
 
 from math import prod

@@ -3,7 +3,8 @@
 from algopyx._kernels.elementwise.functions cimport function_table
 from algopyx._planner.passes cimport sharing_tables
 from algopyx._planner.schedule cimport Schedule
-from algopyx._tape.graph cimport FUNCTION, NONE, PLACE, VIEW, Graph, Ints, Node, args_of, filled
+from algopyx._tape.graph cimport Graph
+from algopyx._tape.nodes cimport FUNCTION, NONE, PLACE, VIEW, Ints, Node, args_of, filled
 
 from math import prod
 

@@ -5,7 +5,7 @@ value from a register or a tile; any other reader comes in a later round. So wha
 can be one loop, and loops never depend on each other in a circle.
 """
 
-from algopyx._tape.graph cimport FUNCTION, KERNEL, NONE, PLACE, TOTAL, VIEW, args_of, filled
+from algopyx._tape.nodes cimport FUNCTION, KERNEL, NONE, PLACE, TOTAL, VIEW, args_of, filled
 
 from algopyx._tape.layout import dense_strides
 

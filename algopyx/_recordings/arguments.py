@@ -2,9 +2,11 @@
 
 from __future__ import annotations
 
+import copyreg
 import hashlib
 import pickle
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
+from io import BytesIO
 from types import BuiltinFunctionType, FunctionType, MethodType, ModuleType
 from typing import Any
 
@@ -17,6 +19,8 @@ from algopyx._tape.layout import Shape
 Signature = tuple[Shape | str, ...]
 
 _BY_IDENTITY = (FunctionType, BuiltinFunctionType, ModuleType, type)
+# Saved tapes hold fingerprints, so a class whose pickles have changed says here how they used to be made.
+FINGERPRINT_REDUCERS: dict[type, Callable[[Any], tuple[type, tuple[object, ...]]]] = {}
 
 
 def is_parameter(leaf: object) -> bool:
@@ -89,12 +93,19 @@ def fingerprint(leaf: Any, depth: int = 4) -> str:
         return f"{fingerprint(leaf.__func__)} of {fingerprint(leaf.__self__, depth)}"
     if not isinstance(leaf, _BY_IDENTITY):
         try:
-            return f"{type(leaf).__name__} {_digest(pickle.dumps(leaf))}"
+            return _by_pickle(leaf)
         except Exception:  # what cannot be pickled may raise anything
             parts = items_of(leaf) or list(getattr(leaf, "__dict__", {}).values())
             inside = "".join(fingerprint(part, depth - 1) for part in parts) if depth else ""
             return f"{type(leaf).__name__} at {id(leaf):#x} {_digest(inside.encode())}"
     return f"{getattr(leaf, '__name__', '')} at {id(leaf):#x}"
+
+
+def _by_pickle(leaf: object) -> str:
+    pickler, reducer = pickle.Pickler(file := BytesIO()), FINGERPRINT_REDUCERS.get(type(leaf))
+    pickler.dispatch_table = copyreg.dispatch_table | FINGERPRINT_REDUCERS
+    pickler.dump(leaf)
+    return f"{(reducer(leaf)[0] if reducer else type(leaf)).__name__} {_digest(file.getvalue())}"
 
 
 def _digest(data: bytes) -> str:

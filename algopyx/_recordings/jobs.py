@@ -109,7 +109,7 @@ def polynomial_job(reverse: bool, shared_base: bool) -> Job:
             y_bars = [variables(polynomial) for polynomial in others[: len(taped.ys)]]
             seeds |= {y_bar[0]: y_bar[1:] for y_bar in y_bars}
             results = [taped.pulled([y_bar[0] for y_bar in y_bars])]
-        rows = pushforward(results, dict(seeds.items()), order)
+        rows = pushforward(results, seeds, order)
         coefficients = [or_zeros(c, y) for y, row in zip(results, rows) for c in (y, *row)]
         many = batched(coefficients + taped.effects, stacks, directions)
         if not shared_base:

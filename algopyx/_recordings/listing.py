@@ -4,8 +4,8 @@ import os
 from dataclasses import fields
 
 from algopyx._tape.elementwise import Elementwise
-from algopyx._tape.graph import Kind
 from algopyx._tape.layout import repeats
+from algopyx._tape.nodes import Kind
 from algopyx._tape.routine import Routine
 from algopyx._tape.sites import site_at
 from algopyx._tape.value import Value

@@ -9,8 +9,8 @@ from algopyx._errors import DerivativeError
 from algopyx._ops.nesting import Defined
 from algopyx._planner.evaluate import Evaluator
 from algopyx._tape.elementwise import Elementwise
-from algopyx._tape.graph import Kind
 from algopyx._tape.layout import Layout, Shape
+from algopyx._tape.nodes import Kind
 from algopyx._tape.sites import located
 from algopyx._tape.value import Value
 

@@ -12,6 +12,7 @@ from numpy.linalg import LinAlgError
 from algopyx._errors import DerivativeError, TraceError
 from algopyx._interpreter.program import Program
 from algopyx._ops.guard import Guard
+from algopyx._patches.tracer import PatchingTracer
 from algopyx._planner.compiler import compile_program
 from algopyx._recordings.arguments import Arguments, Signature
 from algopyx._recordings.jobs import EFFECTS, GUARDS, VALUE, Job, TapedFunction
@@ -23,7 +24,6 @@ from algopyx._tape.routine import Routine
 from algopyx._tape.sweeps.support import masked
 from algopyx._tape.value import Value
 from algopyx._tracing.convert import as_value, wrap
-from algopyx._tracing.tracer import Tracer
 
 _MOST_PROGRAMS = 32
 
@@ -54,7 +54,7 @@ class Recording:
         cls, function: Callable[..., Any], structure: Structure, x: np.ndarray, arguments: Arguments, patch: bool
     ) -> Recording:
         signature, outputs = arguments.signature(), list[Value]()
-        with Tracer(patch=patch) as tracer:
+        with PatchingTracer(patch=patch) as tracer:
             traced, flat = tracer.argument(x, as_scalar=x.ndim == 0)
             if structure.shape is None:
                 traced = structure.build(wrap(leaf) for leaf in structure.split(flat))

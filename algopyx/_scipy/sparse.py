@@ -7,7 +7,7 @@ from algopyx._errors import TraceError
 from algopyx._ops.arrays.indexing import gather, scatter_add
 from algopyx._tape.value import Value
 from algopyx._tracing.convert import SPARSE_WAY_OUT, as_value, wrap
-from algopyx._tracing.dispatch import deliver
+from algopyx._tracing.dispatch import FOREIGN_OPERANDS, deliver
 
 
 def is_sparse(operand: Any) -> bool:
@@ -36,3 +36,6 @@ def _product(entries: Any, dense: Value, axis: int) -> Value:
         raise ValueError(f"dimension mismatch: {columns} columns meet an axis of length {dense.shape[axis]}")
     weights = as_value(entries.data).reshape((entries.nnz,) + (1,) * (dense.ndim - axis - 1))
     return scatter_add(weights * gather(dense, entries.col, axis), entries.row, rows, axis)
+
+
+FOREIGN_OPERANDS[is_sparse] = operate

@@ -6,7 +6,7 @@ from collections.abc import Callable, Sequence
 from dataclasses import dataclass, field
 
 from algopyx._kernels.elementwise.functions import CODES, arity
-from algopyx._tape.graph import ELEMENTWISE
+from algopyx._tape.nodes import ELEMENTWISE
 from algopyx._tape.primitive import Primitive, aligned
 from algopyx._tape.sweeps.taylor import Series
 from algopyx._tape.value import Derivative, Operand, Value, function, total

@@ -11,12 +11,11 @@ from typing import Any
 
 import numpy as np
 
-from algopyx._scipy import sparse
 from algopyx._tape.layout import Shape
 from algopyx._tracing import indexing, to_plain, ufuncs
 from algopyx._tracing.convert import as_array, as_value, cast, traced_dtype, wrap, wrap_array
 from algopyx._tracing.core import CLASSES, Scalar, Traced, is_library, perform
-from algopyx._tracing.dispatch import call_function, name_of
+from algopyx._tracing.dispatch import FOREIGN_OPERANDS, call_function, name_of
 from algopyx._tracing.flat import Flat
 from algopyx._tracing.movement import move
 from algopyx._tracing.storage import Storage
@@ -93,8 +92,9 @@ class CommonMethods(Traced, metaclass=_StandIn):
         for operand in operands:
             if type(operand) in COMMON_OPERANDS:
                 continue
-            if sparse.is_sparse(operand):
-                return perform(name, sparse.operate, name, *operands, **options)
+            for is_foreign, operate in FOREIGN_OPERANDS.items():
+                if is_foreign(operand):
+                    return perform(name, operate, name, *operands, **options)
             if not _is_operand(operand) or (name == "multiply" and _is_repetition(operand, self)):
                 return NotImplemented
             return self._apply_ufunc(getattr(np, name), "__call__", *operands, **options)

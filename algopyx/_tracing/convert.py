@@ -81,7 +81,7 @@ def as_value(operand: Any) -> Value:
     array = plain_array(operand)
     if array.dtype.kind == "O":
         return _joined(graph, [_checked_item(item) for item in array.flat]).reshape(array.shape)
-    if tracer.retypings:
+    if tracer.marks_arrays:
         check_unmarked(array)
     return Value(graph, graph.constant(array))
 

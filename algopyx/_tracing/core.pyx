@@ -8,7 +8,8 @@ cimport numpy as cnp
 
 from algopyx._kernels.elementwise.functions cimport ADD, DIVIDE, EQUAL, MULTIPLY, NEGATIVE, NOT_EQUAL, SUBTRACT
 from algopyx._kernels.kernel cimport i64
-from algopyx._tape.graph cimport ARRAY, NONE, PLACE, SCALAR, VIEW, Graph, args_of
+from algopyx._tape.graph cimport Graph
+from algopyx._tape.nodes cimport ARRAY, NONE, PLACE, SCALAR, VIEW, args_of
 
 import numpy as np
 

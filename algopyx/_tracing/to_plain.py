@@ -1,22 +1,15 @@
 """Where a traced value would become a plain one. That is guarded if no derivative is lost, and otherwise refused."""
 
 import dis
-import re
-from traceback import walk_tb
 from types import FrameType
 from typing import Any
 
 import numpy as np
 
 from algopyx._errors import TraceError
-from algopyx._tape.sites import located, site_number
 from algopyx._tracing.convert import SPARSE_WAY_OUT, as_value, carries_derivative, concrete, objects, unsupported_dtype
-from algopyx._tracing.core import Scalar, current, is_library
+from algopyx._tracing.core import Scalar, current
 
-_NAMES_TRACED = re.compile(
-    r"Traced[AS(]|RetypedArray|dtype object|type 'object'|dtype\('O'\)|object (arrays|dtype)|REFS_OK"
-    r"|No matching signature|not supported for the input types"
-)
 _REMAINDER = compile("a % b", "", "eval").co_code
 _REMAINDER = _REMAINDER[_REMAINDER[::2].index(dis.opmap["BINARY_OP"]) * 2 :][:2]
 
@@ -138,25 +131,6 @@ def as_ndarray(array: Any, dtype: Any, caller: FrameType | None) -> np.ndarray:
         "for np.asarray(x, dtype=float), and np.zeros(n, like=x) for an array that is to hold traced numbers; "
         "compiled code cannot be traced"
     )
-
-
-def explain(error: BaseException) -> None:
-    """Raises TraceError in place of the error with which other code turned a traced value away."""
-    if isinstance(error, ValueError) and isinstance(error.__cause__, TraceError):
-        raise error.__cause__ from None  # NumPy hides it behind "setting an array element with a sequence"
-    if not isinstance(error, (TypeError, ValueError, AttributeError, NotImplementedError)):
-        return
-    if isinstance(error, TraceError) or not _NAMES_TRACED.search(str(error)):
-        return
-    frames = [(frame.f_code.co_filename, line) for frame, line in walk_tb(error.__traceback__) if not is_library(frame)]
-    sources = [(file, line) for file, line in frames if file.endswith(".py")] or frames
-    raise TraceError(
-        located(
-            f"this code does not take traced values ({error}). Compiled code cannot be traced, nor a test such as "
-            "type(x) is np.ndarray; write the step with NumPy's functions, and the test with isinstance",
-            site_number("a call", *sources[-1]) if sources else 0,
-        )
-    ) from error
 
 
 def _shown(operand: Any) -> Any:

@@ -2,23 +2,23 @@
 
 from __future__ import annotations
 
-import os
 from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
 from math import isfinite
 from types import TracebackType
+from typing import Self
 
 import numpy as np
 
 from algopyx._errors import TraceError
 from algopyx._ops.guard import Guard, guard
-from algopyx._patches import hooks, plain_arrays
 from algopyx._planner.evaluate import Evaluator
-from algopyx._tape.graph import Kind
+from algopyx._tape.nodes import Kind
 from algopyx._tape.value import Value
-from algopyx._tracing import core, to_plain
+from algopyx._tracing import core
 from algopyx._tracing.convert import wrap, wrap_array
 from algopyx._tracing.core import Traced
+from algopyx._tracing.foreign_errors import explain
 
 _GUARD = Guard()
 
@@ -26,35 +26,33 @@ _GUARD = Guard()
 class Tracer(core.TracerBase):
     """While it is entered, traced values record their operations in `graph`. Convert results before leaving it."""
 
-    def __init__(self, patch: bool = True) -> None:
-        self.patch = patch and os.environ.get("ALGOPYX_PATCH") != "0"
-        self.retypings: list[plain_arrays.Retyping] = []
+    def __init__(self) -> None:
+        self.marks_arrays = False  # whether the memory of some plain array holds `convert.MARK`
         self._finite_sum: Value | None = None
         self.evaluator = Evaluator(self.graph)
         self.argument_nodes: list[int] = []
         self.parameter_nodes: list[int] = []  # the arguments that nothing is differentiated with respect to
         self._outer: Tracer | None = None
 
-    def __enter__(self) -> Tracer:
+    def __enter__(self) -> Self:
         self._outer = core.active()
-        if self.patch:
-            hooks.install()
         core.activate(self)
         return self
 
     def __exit__(self, kind: object, error: BaseException | None, traceback: TracebackType | None) -> None:
         try:
-            plain_arrays.settle(self, completed=error is None)
+            self._finish(completed=error is None)
         finally:
             core.activate(self._outer)
-            if self.patch:
-                hooks.remove()
         if error is not None:
-            to_plain.explain(error)
+            explain(error)
         is_hidden = error is None or (isinstance(error, Exception) and not isinstance(error, TraceError))
         if self.refusal is not None and is_hidden:
             self.refusal.add_note("The function caught this error, so it did not run as it does on plain arrays.")
             raise self.refusal
+
+    def _finish(self, completed: bool) -> None:
+        """The last moment at which traced values can be used."""
 
     def argument(self, array: np.ndarray, as_scalar: bool) -> tuple[Traced, Value]:
         """A new input of the graph, which holds `array` at the traced point."""

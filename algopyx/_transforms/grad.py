@@ -36,7 +36,7 @@ class DerivativeFunction:
         return f"<{self.__name__}>"
 
     def __reduce__(self) -> tuple[Any, ...]:
-        return type(self), (self._function, self._driver, self._patch)
+        return partial(FUNCTIONS[self._driver], patch=self._patch), (self._function,)
 
     def __call__(self, x: Any, *args: Any, **options: Any) -> Any:
         if active() is None:
@@ -99,3 +99,6 @@ def hessian(f: Function, *, patch: bool = True) -> Function:
 def hvp(f: Function, *, patch: bool = True) -> Function:
     """The function `(x, v, *args)` that gives the Hessian of `f` times `v`."""
     return ProductFunction(f, "hvp", patch)
+
+
+FUNCTIONS = {"gradient": grad, "jacobian": jacobian, "hessian": hessian, "hvp": hvp}

@@ -10,16 +10,16 @@ import numpy as np
 from algopyx._control_flow.bodies import cut_out, inline
 from algopyx._drivers.nested import Inner, flat_value, traced_tree
 from algopyx._ops.guard import Guard
+from algopyx._patches.tracer import PatchingTracer
 from algopyx._recordings.jobs import Job, TapedFunction
 from algopyx._recordings.recording import Recording
 from algopyx._recordings.structure import Structure, real_array
-from algopyx._tape.graph import Kind
+from algopyx._tape.nodes import Kind
 from algopyx._tape.routine import Routine
 from algopyx._tape.sweeps.taylor import Expansion, check_order
 from algopyx._tape.value import Derivative, Value, or_zeros, stack
 from algopyx._tracing.convert import as_value, wrap
 from algopyx._tracing.core import active
-from algopyx._tracing.tracer import Tracer
 from algopyx._utpm import eager
 
 _MOST_RECORDINGS = 32
@@ -45,7 +45,7 @@ def ode_taylor(f: Callable[..., Any], x0: Any, order: int, *args: Any) -> Any:
         return traced_tree(structure, inner.run(job)[0])
     # f is traced at every call, since what it reads may have changed. Only the compiling is saved.
     x = structure.flat(x0, "x0")
-    with Tracer() as tracer:
+    with PatchingTracer() as tracer:
         flat = tracer.argument(x, as_scalar=True)[1]
         y = slope(traced_tree(structure, flat), *args)
     recording, constants = _variant_of(flat, y)

@@ -1,4 +1,4 @@
-"""Derivatives that the user decides: `primitive` and `stop_gradient`."""
+"""`primitive`: an operation whose value and derivative the user gives."""
 
 from __future__ import annotations
 
@@ -13,8 +13,8 @@ from algopyx._control_flow.callback import Callback
 from algopyx._control_flow.linearity import check_linear
 from algopyx._drivers.nested import flat_value, holds_traced, traced_tree
 from algopyx._errors import TraceError
-from algopyx._ops import markers
 from algopyx._ops.guard import Guard
+from algopyx._patches.tracer import PatchingTracer
 from algopyx._recordings.arguments import fingerprint, is_parameter, leaves_of
 from algopyx._recordings.structure import Structure, real_array
 from algopyx._tape.layout import Shape
@@ -29,17 +29,6 @@ from algopyx._utpm import eager
 Function = Callable[..., Any]
 
 _CLOSURE = "the functions of a primitive cannot read traced values from a closure; pass these as arguments"
-
-
-def stop_gradient(x: Any) -> Any:
-    """The value of x, or of a tuple or dict, through which no derivative passes. Plain values are unchanged."""
-    if eager.holds_polynomial(x):
-        return eager.apply(stop_gradient, (x,), {})
-    return eager.mapped(_stopped, x) if holds_traced(x) else x
-
-
-def _stopped(leaf: Any) -> Any:
-    return wrap(markers.stop_gradient(as_value(leaf)), dtype_of(leaf)) if isinstance(leaf, core.Traced) else leaf
 
 
 def primitive(value: Function, jvp: Function) -> Function:
@@ -123,7 +112,7 @@ def _with_leaves(change: Function, tree: Any) -> Any:
     return getattr(tree, "_make", tuple)(_with_leaves(change, item) for item in tree)
 
 
-class _RuleTracer(Tracer):
+class _RuleTracer(PatchingTracer):
     tangents: Sequence[Value] = ()
 
     def holding_tangents(self, operands: Sequence[Value]) -> tuple[int, ...]:

@@ -1,29 +1,19 @@
-"""`scan` and `root`: functions whose argument is traced once, as the body of one operation."""
+"""`scan`: a loop whose step is traced once."""
 
-from collections.abc import Callable, Iterator, Sequence
-from contextlib import contextmanager
+from collections.abc import Sequence
 from operator import index
 from typing import Any
 
 import numpy as np
 
-from algopyx._control_flow.bodies import local
-from algopyx._control_flow.root import root_of
 from algopyx._control_flow.scan import Loop
-from algopyx._drivers.nested import flat_value, own_copy, traced_tree, values_of
-from algopyx._errors import TraceError
-from algopyx._ops.guard import Guard
-from algopyx._recordings.recording import Recording, as_result
+from algopyx._drivers.nested import values_of
+from algopyx._recordings.recording import as_result
 from algopyx._recordings.structure import Structure
-from algopyx._tape.routine import Routine
-from algopyx._tape.sites import located
 from algopyx._tape.value import Value
-from algopyx._tracing.convert import as_value, dtype_of, wrap
+from algopyx._tracing.convert import dtype_of, wrap
 from algopyx._tracing.core import active, perform
-from algopyx._tracing.tracer import Tracer, current
-from algopyx._utpm import eager
-
-Function = Callable[..., Any]
+from algopyx._transforms.bodies import Function, check_callable, outside_trace, traced_body
 
 
 def scan(step: Function, state: Any, xs: Any = None, length: int | None = None) -> tuple[Any, Any]:
@@ -33,13 +23,13 @@ def scan(step: Function, state: Any, xs: Any = None, length: int | None = None) 
     of arrays. `step` is traced once, so it must not branch on the state or on x, and must have no side effects.
     """
     if active() is None:
-        return _outside_trace(scan, step, state, xs, length)
-    _check_callable("scan", step)
+        return outside_trace(scan, step, state, xs, length)
+    check_callable("scan", step)
     initial, stacks = _Tree(state), _Tree(xs)
     loop = Loop(_length(stacks.values, length))
     states, rows = list(map(loop.carry, initial.values)), list(map(loop.row, stacks.values))
     while True:
-        with _body("scan", states + rows) as effects:
+        with traced_body("scan", states + rows) as effects:
             returned = step(initial.traced(states), stacks.traced(rows))
             if not isinstance(returned, tuple) or len(returned) != 2:
                 raise TypeError("the step of scan must return a pair (state, y), where y may be None")
@@ -50,42 +40,6 @@ def scan(step: Function, state: Any, xs: Any = None, length: int | None = None) 
     if closed.operation and effects:
         closed.operation.keep()
     return initial.traced(closed.finals), ys.traced(closed.stacks)
-
-
-def root(residual: Function, z0: Any, *args: Any) -> Any:
-    """The z, shaped like `z0`, at which `residual(z, *args)` is zero: by Newton's method from `z0`, at each replay.
-
-    Its derivatives, with respect to `args` and whatever else the residual reads, are implicit ones.
-    """
-    if active() is None:
-        return _outside_trace(root, residual, z0, *args)
-    _check_callable("root", residual)
-    structure = Structure.of(z0, [], as_value)
-    start = _vector(flat_value(structure, z0, "z0"))
-    z = local(start)
-    with _body("root", [z]) as effects:
-        returned = residual(traced_tree(structure, z.reshape(structure.flat_shape)), *eager.mapped(own_copy, args))
-        equations = _vector(flat_value(Structure.of(returned, [], as_result), returned, "the residual"))
-    if equations.size != z.size:
-        raise ValueError(f"root needs as many equations as unknowns, and has {equations.size} for {z.size}")
-    solution = perform("root", _solved, equations, z, start, effects) if z.size else start
-    return traced_tree(structure, solution.reshape(structure.flat_shape))
-
-
-def _solved(equations: Value, z: Value, start: Value, effects: list[Value]) -> Value:
-    """Fails now, as a plain call would; unless derivatives in the residual may need the care that a replay takes."""
-    y = root_of(equations, z, start, effects)
-    has_derivatives = any(arg.primitive and arg.primitive.starts_sweep for arg in y.args)
-    return (y.keep() if has_derivatives else current().check(y))[:-1]
-
-
-def _vector(value: Value) -> Value:
-    return value.reshape((value.size,))
-
-
-def _check_callable(name: str, function: object) -> None:
-    if not callable(function):
-        raise TypeError(f"{name} needs a function, not {type(function).__name__}")
 
 
 def _length(stacks: Sequence[Value], length: int | None) -> int:
@@ -145,34 +99,3 @@ class _Tree:
             for own, leaf in zip(before, self._leaves(tree))
         ]
         return self.dtypes != before
-
-
-@contextmanager
-def _body(name: str, variables: Sequence[Value]) -> Iterator[list[Value]]:
-    """Gives a list that will hold the effects that depend on the variables. A guard cannot be among them."""
-    tracer = current()
-    with tracer.apart(variables) as effects:
-        yield effects
-    for effect in effects:
-        if isinstance(effect.primitive, Guard):
-            message = (
-                f"the function that is given to {name} is traced once for all its calls, so it cannot branch on its "
-                "traced arguments, or use them as a mask, a size or a Python integer; select with np.where"
-            )
-            tracer.refusal = TraceError(located(message, effect.graph.site_of(effect.node)))
-            raise tracer.refusal
-
-
-def _outside_trace(function: Function, *args: Any) -> Any:
-    """Traces the call, and replays it once."""
-    if eager.holds_polynomial(args):
-        return eager.apply(function, args, {})
-    leaves: list[Any] = []
-    with Tracer() as tracer:
-        unused = tracer.argument(np.zeros(()), as_scalar=True)[1]
-        traced = function(*args)
-        eager.mapped(leaves.append, traced)
-        outputs = [as_value(leaf) for leaf in leaves if leaf is not None]
-        routine = Routine.extract([unused], outputs, tracer.effects())
-    arrays = iter(Recording(routine, Structure(), []).values([np.zeros(())]))
-    return eager.mapped(lambda leaf: leaf if leaf is None else next(arrays).astype(leaf.dtype, copy=False)[()], traced)

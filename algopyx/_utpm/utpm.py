@@ -53,7 +53,6 @@ class UTPM(Polynomial, NDArrayOperatorsMixin):
     only where the directions disagree on one is it a UTPM too.
     """
 
-    __module__ = "algopyx"
     __array_priority__ = 1000.0
     __pandas_priority__ = 5000
 

@@ -8,6 +8,4 @@ class Failure(IntEnum):
     NO_PROGRESS = 3
     TOO_MANY_STEPS = 4
 
-SCAN: Kernel
 ROOT: Kernel
-CALLBACK: Kernel

@@ -1,89 +1,16 @@
-"""Kernels that run something else: a program at every step of a loop or of Newton's method, or a Python function."""
+"""Newton's method, damped, on a residual and a direction that are programs."""
 
 from cpython.exc cimport PyErr_Clear, PyErr_ExceptionMatches
 from libc.float cimport DBL_EPSILON
 from libc.math cimport INFINITY, fabs, isfinite, sqrt
-from libc.stdint cimport intptr_t
 from libc.string cimport memcpy
 
-cimport numpy as cnp
-
+from algopyx._control_flow.kernels.body cimport Body, run, set_up
+from algopyx._interpreter.program cimport padded
 from algopyx._kernels.kernel cimport export, i64
-from algopyx._kernels.elementwise.loops cimport check_signals
-from algopyx._interpreter.program cimport Program
 
 from numpy.linalg import LinAlgError
 
-cnp.import_array()
-
-
-cdef struct Body:
-    i64 program
-    i64 workspace  # where it starts in the scratch
-    i64 interval   # runs between two looks at Ctrl-C
-
-
-cdef inline i64 padded(i64 size) noexcept nogil:
-    return (size + 7) & ~7
-
-
-cdef inline void set_up(const Body* body, double* scratch) noexcept nogil:
-    (<Program><void*><intptr_t>body.program).set_up(scratch + body.workspace)
-
-
-cdef int run(const Body* body, double* scratch, double** arrays, i64* runs) except -1 nogil:
-    runs[0] += 1
-    if runs[0] >= body.interval:
-        runs[0] = 0
-        check_signals()
-    return (<Program><void*><intptr_t>body.program).execute(scratch + body.workspace, arrays)
-
-
-# Scan
-
-cdef struct Scan:  # followed by the sizes of the states, of a row of each stack, and of a row of each result
-    Body body
-    i64 length, reverse, states, stacks, captured, results
-
-
-cdef int scan(const i64* spec, double** operands, double* scratch) except -1 nogil:
-    """The result is the last states, then the stacked results. Scratch starts with two buffers for each state."""
-    cdef const Scan* s = <const Scan*>spec
-    cdef const i64* sizes = <const i64*>(s + 1)
-    cdef i64 inputs = s.states + s.stacks + s.captured, rows = s.states + s.stacks, k, runs = 0
-    cdef i64 first = s.length - 1 if s.reverse else 0, sign = -1 if s.reverse else 1
-    cdef double** arrays = <double**>(scratch + s.body.workspace) - (inputs + s.states + s.results)
-    cdef double** outputs = arrays + inputs
-    cdef double* free = scratch
-    cdef double* result = operands[0]
-    memcpy(arrays, operands + 1, inputs * sizeof(double*))
-    for k in range(s.states):
-        arrays[k], outputs[k] = free, free + padded(sizes[k])
-        memcpy(free, operands[1 + k], sizes[k] * sizeof(double))
-        free += 2 * padded(sizes[k])
-        result += sizes[k]
-    for k in range(s.states, rows):
-        arrays[k] += first * sizes[k]
-    for k in range(s.results):
-        outputs[s.states + k] = result + first * sizes[rows + k]
-        result += s.length * sizes[rows + k]
-    set_up(&s.body, scratch)
-    for _ in range(s.length):
-        run(&s.body, scratch, arrays, &runs)
-        for k in range(s.states):
-            arrays[k], outputs[k] = outputs[k], arrays[k]
-        for k in range(s.states, rows):
-            arrays[k] += sign * sizes[k]
-        for k in range(s.results):
-            outputs[s.states + k] += sign * sizes[rows + k]
-    result = operands[0]
-    for k in range(s.states):
-        memcpy(result, arrays[k], sizes[k] * sizeof(double))
-        result += sizes[k]
-    return 0
-
-
-# Newton's method
 
 cpdef enum Failure:
     NOT_FINITE = 1
@@ -248,29 +175,4 @@ cdef int root(const i64* spec, double** operands, double* scratch) except -1 nog
     return iterate(&w, operands[0] + s.n) if norm(w.r, s.n) < INFINITY else NOT_FINITE
 
 
-# Python functions
-
-cdef int call_python(object function, const i64* sizes, i64 count, double** operands) except -1:
-    cdef list arrays = []
-    cdef cnp.ndarray array
-    cdef cnp.npy_intp size
-    cdef i64 k
-    for k in range(1, count + 1):
-        size = sizes[k]
-        array = cnp.PyArray_SimpleNew(1, &size, cnp.NPY_DOUBLE)
-        memcpy(cnp.PyArray_DATA(array), operands[k], size * sizeof(double))
-        arrays.append(array)
-    array = cnp.PyArray_FROMANY(function(*arrays), cnp.NPY_DOUBLE, 0, 0, cnp.NPY_ARRAY_CARRAY_RO)
-    if cnp.PyArray_SIZE(array) != sizes[0]:
-        raise ValueError(f"a callback returned {cnp.PyArray_SIZE(array)} numbers instead of {sizes[0]}")
-    memcpy(operands[0], cnp.PyArray_DATA(array), sizes[0] * sizeof(double))
-    return 0
-
-
-cdef int callback(const i64* spec, double** operands, double* scratch) except -1 nogil:
-    """`spec` is the function's address, the number of arguments and the operands' sizes. It gets flat copies."""
-    with gil:
-        return call_python(<object><void*><intptr_t>spec[0], spec + 2, spec[1], operands)
-
-
-SCAN, ROOT, CALLBACK = export(scan), export(root), export(callback)
+ROOT = export(root)

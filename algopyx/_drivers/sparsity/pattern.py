@@ -10,7 +10,8 @@ from algopyx._drivers.sparsity import rules
 from algopyx._drivers.sparsity.sets import CONSTANT, ZERO, Sets
 from algopyx._recordings.nan_origin import positions
 from algopyx._tape.elementwise import Elementwise
-from algopyx._tape.graph import Graph, Kind
+from algopyx._tape.graph import Graph
+from algopyx._tape.nodes import Kind
 from algopyx._tape.value import Value
 
 _BYTES_TO_PLAN_AN_ENTRY = 64

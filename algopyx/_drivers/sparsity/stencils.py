@@ -12,8 +12,8 @@ import numpy as np
 from algopyx._ops.arrays.indexing import scatter_add
 from algopyx._recordings.jobs import Job, TapedFunction
 from algopyx._recordings.nan_origin import positions
-from algopyx._tape.graph import Kind
 from algopyx._tape.layout import dense
+from algopyx._tape.nodes import Kind
 from algopyx._tape.sweeps.taylor import tangents
 from algopyx._tape.value import Value, total, where
 

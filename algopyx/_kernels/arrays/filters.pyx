@@ -67,7 +67,8 @@ cdef int correlation(const i64* spec, double** operands, double* scratch) except
     cdef LeadingAxes leading = leading_axes_of(spec + 2)
     while advance(&leading):
         ax_correlate(
-            spec[0], spec[1], operands[0] + leading.index * spec[0], operands[1] + leading.first, operands[2] + leading.second
+            spec[0], spec[1], operands[0] + leading.index * spec[0],
+            operands[1] + leading.first, operands[2] + leading.second,
         )
     return 0
 

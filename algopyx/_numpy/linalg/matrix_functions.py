@@ -9,7 +9,7 @@ from algopyx._numpy.linalg import products  # noqa: F401  (its handlers are exte
 from algopyx._ops.linalg.eigh import Eigensystem, Eigenvectors, Spectral
 from algopyx._ops.linalg.factors import as_row
 from algopyx._ops.linalg.matmul import MatMul
-from algopyx._tape.graph import Kind
+from algopyx._tape.nodes import Kind
 from algopyx._tape.value import Value
 from algopyx._tracing.convert import as_value, wrap
 from algopyx._tracing.dispatch import HANDLERS, implements

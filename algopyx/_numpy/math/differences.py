@@ -1,25 +1,20 @@
-"""Functions of sampled data: differences, integrals, interpolation and convolution."""
+"""Differences and integrals of sampled data."""
 
 from typing import Any
 
 import numpy as np
 from numpy.lib.array_utils import normalize_axis_index
 
-from algopyx._numpy.linalg.products import sum_of_products
-from algopyx._numpy.operands import along, arraylike, at, axes_of, flat, joint_dtype
-from algopyx._ops.arrays import correlation
-from algopyx._ops.arrays.indexing import gather
+from algopyx._numpy.operands import along, arraylike, at, axes_of, joint_dtype
 from algopyx._ops.arrays.recurrence import cumsum
-from algopyx._ops.arrays.sorting import argsort, searchsorted
-from algopyx._ops.elementwise.elementary import isnan, remainder
-from algopyx._ops.markers import stop_gradient
+from algopyx._ops.elementwise.elementary import remainder
 from algopyx._tape.value import Value, concatenate, where
 from algopyx._tracing.convert import as_array, as_value, wrap
 from algopyx._tracing.core import Traced
 from algopyx._tracing.dispatch import implements
 
 
-def _steps(value: Value) -> Value:
+def steps_of(value: Value) -> Value:
     return value[..., 1:] - value[..., :-1]
 
 
@@ -54,9 +49,9 @@ def _slopes(f: Value, widths: Value, edge_order: int) -> Value:
     """The slope, at each sample of the last axis, of the parabola through it and its neighbours."""
     if f.shape[-1] <= edge_order:
         raise ValueError("Shape of array too small to calculate a numerical gradient: edge_order + 1 are required.")
-    secants = _steps(f) / widths
+    secants = steps_of(f) / widths
     before, after = (widths[:-1], widths[1:]) if widths.ndim else (widths, widths)
-    curvature = _steps(secants) / (before + after)
+    curvature = steps_of(secants) / (before + after)
     inner = secants[..., :-1] + curvature * before if widths.ndim else (f[..., 2:] - f[..., :-2]) / (2.0 * widths)
     first, last = secants[..., :1], secants[..., -1:]
     if edge_order == 2:
@@ -78,7 +73,7 @@ def gradient(f: Any, *varargs: Any, axis: Any = None, edge_order: int = 1) -> An
     for k, spacing in zip(axes, spacings):
         if spacing.shape not in ((), (value.shape[k],)):
             raise ValueError("distances must be scalars, or match the length of the corresponding dimension")
-        slopes = _slopes(value.moveaxis(k, -1), _steps(spacing) if spacing.ndim else spacing, edge_order)
+        slopes = _slopes(value.moveaxis(k, -1), steps_of(spacing) if spacing.ndim else spacing, edge_order)
         results.append(wrap(slopes.moveaxis(-1, k)))
     return results[0] if len(results) == 1 else tuple(results)
 
@@ -100,81 +95,9 @@ def trapezoid(y: Any, x: Any = None, dx: Any = 1.0, axis: int = -1) -> Traced:
 def unwrap(p: Any, discont: Any = None, axis: int = -1, *, period: Any = 2 * np.pi) -> Traced:
     (value, axis), turn = along(p, axis), as_value(period)
     phases, half = value.moveaxis(axis, -1), turn * 0.5
-    steps = _steps(phases)
+    steps = steps_of(phases)
     shortest = remainder(steps + half, turn) - half
     shortest = where(shortest.equal(-half) * (steps > 0.0), half, shortest)
     jumps = where(abs(steps) < (half if discont is None else as_value(discont)), 0.0, shortest - steps)
     unwrapped = phases + cumsum(jumps, -1).padded(phases.shape, np.s_[..., 1:])
     return wrap(unwrapped.moveaxis(-1, axis), joint_dtype(p, period))
-
-
-def _on_segments(x: Value, knots: Value, heights: Value) -> Value:
-    """The broken line through the knots, at a vector of points. The last knot starts a segment like the one before."""
-    if knots.size == 1:
-        return heights.broadcast_to(x.shape)
-    widths = _steps(knots)
-    slopes = _steps(heights) / where(widths, widths, 1.0)
-    slopes = concatenate([slopes, slopes[-1:]])
-    segment = searchsorted(knots[1:], x, right=True)
-    offset, start = x - gather(knots, segment), gather(heights, segment)
-    line = gather(slopes, segment) * offset + start
-    if heights.known is not None and np.isfinite(heights.known).all():
-        return line
-    # Between its knots, a segment with an infinite end has that value. A point that is NaN stays so.
-    ends = stop_gradient(heights + concatenate([heights[1:], heights[-1:]]))
-    ends = gather(where(abs(ends).equal(np.inf), ends, np.nan), segment)
-    return where(isnan(line), where(offset, ends + 0.0 * offset, start), line)
-
-
-@implements(np.interp)
-def interp(x: Any, xp: Any, fp: Any, left: Any = None, right: Any = None, period: Any = None) -> Traced:
-    given, knots, heights = as_value(x), as_value(xp), as_value(fp)
-    if knots.ndim != 1 or knots.shape != heights.shape or not knots.size:
-        raise ValueError(
-            f"xp and fp must be vectors of the same length, not of shapes {knots.shape} and {heights.shape}"
-        )
-    points = flat(given)
-    if period is not None:
-        if period == 0:
-            raise ValueError("period must be a non-zero value")
-        turn = abs(as_value(period))
-        order = gather(argsort(remainder(knots, turn)), np.arange(-1, knots.size + 1) % knots.size)
-        knots = gather(remainder(knots, turn), order) + turn * np.pad(np.zeros(knots.size), 1, constant_values=(-1, 1))
-        return wrap(_on_segments(remainder(points, turn), knots, gather(heights, order)).reshape(given.shape))
-    line = _on_segments(points, knots, heights)
-    line = where(points < knots[0], heights[0] if left is None else as_value(left), line)
-    return wrap(where(points > knots[-1], heights[-1] if right is None else as_value(right), line).reshape(given.shape))
-
-
-def _sliding_products(signal: Value, taps: Value, mode: Any) -> Value:
-    """y[i] = Σ_k signal[i + k] taps[k], over a signal that is not the shorter, padded as the mode says."""
-    m = taps.size
-    zeros = np.correlate(np.zeros(2), np.zeros(2), mode).size - 1  # NumPy reads the mode: 0, 1 or 2 times m - 1
-    before = (zeros * (m - 1) + 1) // 2
-    return correlation.correlate(signal, taps, before, zeros * (m - 1) - before)
-
-
-def _vector(operand: Any) -> Value:
-    value = as_value(operand)
-    if value.ndim > 1 or not value.size:
-        raise ValueError(f"expected a vector that is not empty, got shape {value.shape}")
-    return flat(value)
-
-
-def _in_joint_dtype(value: Value, a: Any, v: Any) -> Traced:
-    dtype = joint_dtype(a, v)
-    return wrap(sum_of_products(value, dtype), dtype)
-
-
-@implements(np.convolve)
-def convolve(a: Any, v: Any, mode: Any = "full") -> Traced:
-    longer, shorter = sorted([_vector(a), _vector(v)], key=lambda vector: -vector.size)
-    return _in_joint_dtype(_sliding_products(longer, shorter[::-1], mode), a, v)
-
-
-@implements(np.correlate)
-def correlate(a: Any, v: Any, mode: Any = "valid") -> Traced:
-    first, second = _vector(a), _vector(v)
-    if first.size < second.size:
-        return _in_joint_dtype(_sliding_products(second, first, mode)[::-1], a, v)
-    return _in_joint_dtype(_sliding_products(first, second, mode), a, v)

@@ -7,8 +7,8 @@ from math import log2, prod
 from algopyx._kernels.arrays.sorting import ARGMAX, ARGSORT, EXTREME, SEARCHSORTED
 from algopyx._ops.arrays.leading_axes import leading_shape, leading_spec
 from algopyx._ops.elementwise.arithmetic import piecewise_linear
-from algopyx._tape.graph import Kind
 from algopyx._tape.layout import Layout, Shape
+from algopyx._tape.nodes import Kind
 from algopyx._tape.primitive import Call, Primitive
 from algopyx._tape.sweeps.taylor import Series
 from algopyx._tape.value import Derivative, Operand, Value, graph_of, node_of, where

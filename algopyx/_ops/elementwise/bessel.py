@@ -7,7 +7,7 @@ from algopyx._ops.elementwise.arithmetic import add
 from algopyx._ops.elementwise.elementary import sign
 from algopyx._ops.elementwise.special import Missing
 from algopyx._tape.elementwise import Elementwise, define
-from algopyx._tape.graph import Kind
+from algopyx._tape.nodes import Kind
 from algopyx._tape.value import Value
 
 

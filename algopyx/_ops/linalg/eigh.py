@@ -17,8 +17,8 @@ from algopyx._ops.linalg import eigenvalue_series
 from algopyx._ops.linalg.eigh_kernels import Eigenpairs
 from algopyx._ops.linalg.factors import Alias, as_column, as_row, column_products, overridden, scale_columns
 from algopyx._ops.linalg.triangles import identity_like, symmetric_from
-from algopyx._tape.graph import Kind
 from algopyx._tape.layout import Shape
+from algopyx._tape.nodes import Kind
 from algopyx._tape.sweeps.taylor import Series, cauchy, tangents
 from algopyx._tape.value import Derivative, Value, or_zeros, total, where
 

@@ -7,8 +7,8 @@ import numpy as np
 from numpy.linalg import LinAlgError
 
 from algopyx._kernels.kernel import Kernel
-from algopyx._tape.graph import Kind
 from algopyx._tape.layout import Layout, Shape, broadcast_strides, dense, merged, repeats
+from algopyx._tape.nodes import Kind
 from algopyx._tape.primitive import Call
 from algopyx._tape.value import Value
 

@@ -2,8 +2,8 @@
 
 import numpy as np
 
-from algopyx._tape.graph import Kind
 from algopyx._tape.layout import Layout, dense_strides
+from algopyx._tape.nodes import Kind
 from algopyx._tape.value import Value, where
 
 # A part is "lower", "upper", or "" for the whole matrix. A primitive whose results are triangular, with all their

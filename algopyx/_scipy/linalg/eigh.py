@@ -1,19 +1,13 @@
-"""SciPy's orthogonal decompositions and matrix roots. The `overwrite_*` and `check_finite` flags change nothing."""
+"""Symmetric eigenvalue problems, standard and generalized."""
 
-from sys import float_info
 from typing import Any
 
-import numpy as np
-
 from algopyx._errors import TraceError
-from algopyx._numpy.linalg.decompositions import least_squares, matrices, numpy_qr, numpy_svd, truncation
 from algopyx._numpy.linalg.solve import checked, square_matrices
 from algopyx._ops.linalg import eigh as eigh_op
-from algopyx._ops.linalg import sqrtm as sqrtm_op
 from algopyx._ops.linalg.cholesky import cholesky
 from algopyx._ops.linalg.triangles import symmetric_from
 from algopyx._ops.linalg.triangular import solve_triangular
-from algopyx._scipy.linalg.solve import at_least_matrix
 from algopyx._tape.value import Value
 from algopyx._tracing.convert import INTEGER, as_value, concrete, wrap
 from algopyx._tracing.dispatch import intercepts
@@ -109,97 +103,3 @@ def eigvalsh(
     """The eigenvalues that `eigh` finds."""
     subset = {"subset_by_index": subset_by_index, "subset_by_value": subset_by_value}
     return eigh(a, b, lower=lower, eigvals_only=True, type=type, driver=driver, **subset)
-
-
-@intercepts("scipy.linalg", "qr")
-def qr(
-    a: Any,
-    overwrite_a: bool = False,
-    lwork: int | None = None,
-    mode: str = "full",
-    pivoting: bool = False,
-    check_finite: bool = True,
-) -> Any:
-    """`(q, r)`, or `(r,)` in mode "r". Only mode "economic" leaves out the rows of zeros."""
-    if pivoting or mode == "raw":
-        raise TraceError("qr cannot be traced with pivoting or in mode 'raw'; order the columns first, or use lstsq")
-    if mode not in ("full", "qr", "r", "economic"):
-        raise ValueError("Mode argument should be one of ['full', 'r', 'economic', 'raw']")
-    q, r = numpy_qr(matrices(a, ValueError), "reduced" if mode == "economic" else "complete")
-    return (r,) if mode == "r" else (q, r)
-
-
-@intercepts("scipy.linalg", "svd")
-def svd(
-    a: Any,
-    full_matrices: bool = True,
-    compute_uv: bool = True,
-    overwrite_a: bool = False,
-    check_finite: bool = True,
-    lapack_driver: str = "gesdd",
-) -> Any:
-    """`(u, s, vh)`, or `s` alone."""
-    if lapack_driver not in ("gesdd", "gesvd"):
-        raise ValueError(f'lapack_driver must be "gesdd" or "gesvd", not "{lapack_driver}"')
-    if compute_uv and lapack_driver == "gesvd":
-        raise TraceError("the signs of the singular vectors of 'gesvd' cannot be traced; leave the driver out")
-    result = numpy_svd(matrices(a, ValueError), full_matrices, compute_uv)
-    return tuple(result) if compute_uv else result
-
-
-@intercepts("scipy.linalg", "svdvals")
-def svdvals(a: Any, overwrite_a: bool = False, check_finite: bool = True) -> Any:
-    """The singular values, in descending order."""
-    return svd(a, compute_uv=False)
-
-
-@intercepts("scipy.linalg", "pinv")
-def pinv(a: Any, *, atol: Any = None, rtol: Any = None, return_rank: bool = False, check_finite: bool = True) -> Any:
-    """The pseudo-inverse, differentiated at constant rank."""
-    if any(tolerance is not None and tolerance < 0 for tolerance in (atol, rtol)):
-        raise ValueError("atol and rtol values must be positive.")
-    problem = truncation(matrices(a, ValueError), rtol, 0.0 if atol is None else atol)
-    inverse = checked(problem.inverse())
-    return (inverse, wrap(problem.rank, INTEGER)) if return_rank else inverse
-
-
-@intercepts("scipy.linalg", "lstsq")
-def lstsq(
-    a: Any,
-    b: Any,
-    cond: Any = None,
-    overwrite_a: bool = False,
-    overwrite_b: bool = False,
-    check_finite: bool = True,
-    lapack_driver: str | None = None,
-) -> Any:
-    """`(x, residues, rank, s)` for the shortest `x` that minimises `norm(a @ x - b)`."""
-    if lapack_driver not in (None, "gelsd", "gelsy", "gelss"):
-        raise ValueError(f'LAPACK driver "{lapack_driver}" is not found')
-    x, squares, rank, s = least_squares(as_value(a), as_value(b), float_info.epsilon if cond is None else cond)
-    if lapack_driver == "gelsy":
-        return x, np.empty(0), int(rank), None
-    return x, squares[0] if x.ndim == 1 and squares.size else squares, int(rank), s
-
-
-def _square(operand: Any) -> Value:
-    a = as_value(operand)
-    return square_matrices(at_least_matrix(a) if a.size == 1 else a, ValueError)
-
-
-def _with_error(result: Any, disp: bool, name: str) -> Any:
-    if not disp:
-        raise TraceError(f"{name} cannot trace its error estimate; leave out disp, which SciPy has deprecated")
-    return checked(result)
-
-
-@intercepts("scipy.linalg", "sqrtm")
-def sqrtm(A: Any, disp: bool = True, blocksize: int = 64) -> Any:
-    """The principal square root of a matrix with no negative eigenvalue."""
-    return _with_error(sqrtm_op.sqrtm(_square(A)), disp, "sqrtm")
-
-
-@intercepts("scipy.linalg", "logm")
-def logm(A: Any, disp: bool = True) -> Any:
-    """The principal logarithm of a regular matrix with no negative eigenvalue."""
-    return _with_error(sqrtm_op.logm(_square(A)), disp, "logm")

@@ -1,56 +1,14 @@
-"""SciPy's matrix exponential, matrix equations and special matrices."""
+"""Special matrices: block diagonal, Toeplitz, Hankel and circulant ones, and the Khatri-Rao product."""
 
 from typing import Any
 
 import numpy as np
 
-from algopyx._numpy.linalg.solve import checked, square_matrices
-from algopyx._ops.linalg import expm as expm_op
-from algopyx._ops.linalg import lu, sylvester
-from algopyx._ops.linalg.triangles import identity_like
-from algopyx._scipy.linalg.solve import at_least_matrix
+from algopyx._scipy.linalg.operands import at_least_matrix
 from algopyx._tape.layout import Layout, dense_strides
 from algopyx._tape.value import Value, concatenate, total
-from algopyx._tracing.convert import as_traced, as_value, dtype_of, wrap
+from algopyx._tracing.convert import as_value, dtype_of, wrap
 from algopyx._tracing.dispatch import intercepts
-from algopyx._tracing.tracer import current
-
-
-@intercepts("scipy.linalg", "expm")
-def expm(A: Any) -> Any:
-    """The matrix exponential. One recording serves every norm."""
-    a = as_value(A)
-    return checked(expm_op.expm(square_matrices(at_least_matrix(a) if a.size == 1 else a)))
-
-
-@intercepts("scipy.linalg", "solve_sylvester")
-def solve_sylvester(a: Any, b: Any, q: Any) -> Any:
-    """Solves `a @ x + x @ b = q`."""
-    return checked(sylvester.solve_sylvester(as_value(a), as_value(b), as_value(q)))
-
-
-@intercepts("scipy.linalg", "solve_continuous_lyapunov", "solve_lyapunov")
-def solve_continuous_lyapunov(a: Any, q: Any) -> Any:
-    """Solves `a @ x + x @ a.T = q`."""
-    return checked(sylvester.solve_lyapunov(at_least_matrix(a), at_least_matrix(q)))
-
-
-@intercepts("scipy.linalg", "solve_discrete_lyapunov")
-def solve_discrete_lyapunov(a: Any, q: Any, method: str | None = None) -> Any:
-    """Solves `a @ x @ a.T - x + q = 0`, as one linear system ("direct") or as a continuous equation ("bilinear")."""
-    a, q = square_matrices(at_least_matrix(a), ValueError), at_least_matrix(q)
-    n = a.shape[-1]
-    if q.shape[-2:] != (n, n):
-        raise ValueError(f"matrices of shapes {a.shape} and {q.shape} do not fit one equation")
-    match (method or ("direct" if n < 10 else "bilinear")).lower():
-        case "direct":
-            kronecker = (a[..., :, None, :, None] * a[..., None, :, None, :]).reshape((*a.shape[:-2], n * n, n * n))
-            x = lu.solve(identity_like(kronecker) - kronecker, q.reshape((*q.shape[:-2], n * n, 1)))
-            return checked(x.reshape((*x.shape[:-2], n, n)))
-        case "bilinear":
-            m = current().check(lu.inverse(a + identity_like(a)))
-            return checked(sylvester.solve_lyapunov(m @ (a - identity_like(a)), -2.0 * m @ q @ m.mT))
-    raise ValueError(f"Unknown solver {method}")
 
 
 @intercepts("scipy.linalg", "block_diag")
@@ -115,9 +73,3 @@ def khatri_rao(a: Any, b: Any) -> Any:
     product = left[..., :, None, :] * right[..., None, :, :]
     *stack, m, n, columns = product.shape
     return wrap(product.reshape((*stack, m * n, columns)), np.result_type(dtype_of(a), dtype_of(b)))
-
-
-@intercepts("scipy.linalg", "norm")
-def norm(a: Any, ord: Any = None, axis: Any = None, keepdims: bool = False, check_finite: bool = True) -> Any:
-    """A vector or matrix norm, as `numpy.linalg.norm`."""
-    return np.linalg.norm(as_traced(a), ord, axis, keepdims)

@@ -4,8 +4,8 @@ from collections.abc import Sequence
 from math import prod
 from typing import Any
 
-from algopyx._tape.graph import Kind
 from algopyx._tape.layout import Layout
+from algopyx._tape.nodes import Kind
 from algopyx._tape.sweeps.forward import propagate
 from algopyx._tape.value import Derivative, Value, total
 

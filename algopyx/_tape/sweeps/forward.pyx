@@ -1,6 +1,7 @@
 """The forward sweep: carries a few companions along with each node, such as its Taylor coefficients."""
 
-from algopyx._tape.graph cimport FRESH, FUNCTION, KERNEL, NONE, Graph, Ints, args_of, filled
+from algopyx._tape.graph cimport Graph
+from algopyx._tape.nodes cimport FRESH, FUNCTION, KERNEL, NONE, Ints, args_of, filled
 from algopyx._tape.sweeps.template cimport Template, signature, stand_ins
 
 from algopyx._tape.value import Value

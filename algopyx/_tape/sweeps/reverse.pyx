@@ -1,9 +1,8 @@
 """The reverse sweep: records the adjoints of a tape as more tape."""
 
 from algopyx._kernels.elementwise.functions cimport ADD
-from algopyx._tape.graph cimport (
-    FRESH, FUNCTION, KERNEL, NONE, PLACE, TOTAL, VIEW, Graph, Ints, Node, args_of, filled,
-)
+from algopyx._tape.graph cimport Graph
+from algopyx._tape.nodes cimport FRESH, FUNCTION, KERNEL, NONE, PLACE, TOTAL, VIEW, Ints, Node, args_of, filled
 from algopyx._tape.sweeps.template cimport Template, signature, stand_ins
 
 from algopyx._tape.value import Value

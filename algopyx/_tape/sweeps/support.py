@@ -12,7 +12,7 @@ from functools import reduce
 from typing import Any
 
 from algopyx._tape.elementwise import Elementwise
-from algopyx._tape.graph import Kind
+from algopyx._tape.nodes import Kind
 from algopyx._tape.sweeps.forward import propagate
 from algopyx._tape.value import Derivative, Value, function, where
 

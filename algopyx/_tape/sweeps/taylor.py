@@ -6,10 +6,10 @@ coefficient d - 1 of the rule's own result, over d; and that needs only coeffici
 
 from __future__ import annotations
 
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from typing import Any
 
-from algopyx._tape.graph import Kind
+from algopyx._tape.nodes import Kind
 from algopyx._tape.sweeps.forward import propagate
 from algopyx._tape.value import Derivative, Value, or_zeros, total
 
@@ -18,12 +18,12 @@ _MOST_TERMS = 10**8
 
 
 def pushforward(
-    outputs: Sequence[Value], seeds: dict[Value, Sequence[Derivative]], order: int
+    outputs: Sequence[Value], seeds: Mapping[Value, Sequence[Derivative]], order: int
 ) -> list[list[Derivative]]:
     """Coefficients 1..order of each output, given those of the variables (inputs, or made by `fresh`)."""
     if order > 1 and outputs:
         check_order(order, outputs[0].graph.dependents([x.node for x in seeds]).count(1))
-    return propagate(outputs, seeds, order, _TaylorRule(order))
+    return propagate(outputs, dict(seeds), order, _TaylorRule(order))
 
 
 def check_order(order: int, operations: int) -> None:

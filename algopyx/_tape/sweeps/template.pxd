@@ -1,4 +1,5 @@
-from algopyx._tape.graph cimport Graph, Ints
+from algopyx._tape.graph cimport Graph
+from algopyx._tape.nodes cimport Ints
 
 
 cdef class Template:

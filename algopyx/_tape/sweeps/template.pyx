@@ -3,7 +3,7 @@
 That is what keeps the derivative of a loop of a million operations quick to record.
 """
 
-from algopyx._tape.graph cimport FUNCTION, NONE, args_of, filled
+from algopyx._tape.nodes cimport FUNCTION, NONE, args_of, filled
 
 from algopyx._tape.value import Value
 

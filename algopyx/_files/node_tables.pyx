@@ -3,7 +3,8 @@
 cimport numpy as cnp
 
 from algopyx._kernels.kernel cimport i64
-from algopyx._tape.graph cimport ARRAY, KERNEL, NONE, PLACE, VIEW, Graph, Ints, Node, args_of, filled
+from algopyx._tape.graph cimport Graph
+from algopyx._tape.nodes cimport ARRAY, KERNEL, NONE, PLACE, VIEW, Ints, Node, args_of, filled
 
 import numpy as np
 

@@ -1,0 +1,68 @@
+"""The LU factorization, and solving with it."""
+
+from typing import Any
+
+import numpy as np
+
+from algopyx._ops.arrays.indexing import gather, scatter_add
+from algopyx._ops.linalg import lu as lu_op
+from algopyx._ops.linalg import triangular
+from algopyx._ops.linalg.triangles import identity_like, tril, triu
+from algopyx._scipy.linalg.operands import is_transposed, solved, square
+from algopyx._tape.value import Value
+from algopyx._tracing.convert import INTEGER, as_value, wrap
+from algopyx._tracing.dispatch import intercepts
+from algopyx._tracing.tracer import current
+
+
+def _factored(operand: Any) -> tuple[Value, Value]:
+    a = as_value(operand)
+    if a.ndim < 2:
+        raise ValueError("The input array must be at least two-dimensional.")
+    factors, pivots = lu_op.lu_factor(a)
+    return factors, current().check(pivots)
+
+
+@intercepts("scipy.linalg", "lu_factor")
+def lu_factor(a: Any, overwrite_a: bool = False, check_finite: bool = True) -> tuple[Any, Any]:
+    """`(lu, piv)` for `lu_solve`: both factors in one matrix, and the row that each row was swapped with."""
+    factors, pivots = _factored(a)
+    return wrap(factors), wrap(pivots, INTEGER)
+
+
+@intercepts("scipy.linalg", "lu_solve")
+def lu_solve(
+    lu_and_piv: tuple[Any, Any], b: Any, trans: int = 0, overwrite_b: bool = False, check_finite: bool = True
+) -> Any:
+    """Solves `a @ x = b`, or `a.T @ x = b`, given `lu_factor(a)`."""
+    factors, pivots, transpose = square(lu_and_piv[0]), as_value(lu_and_piv[1]), is_transposed(trans)
+    n = factors.shape[-1]
+    if pivots.shape[-1:] != (n,):
+        raise ValueError(f"pivots of shape {pivots.shape} do not belong to factors of shape {factors.shape}")
+    order = lu_op.row_order(pivots, n)
+
+    def solver(b: Value) -> Value:
+        if b.shape[-2] != n:
+            raise ValueError(f"Shapes of lu {factors.shape} and b {b.shape} are incompatible")
+        x = b if transpose else gather(b, order, axis=-2)
+        for lower in (not transpose, transpose):
+            x = triangular.solve_triangular(factors, x, lower, unit=lower, transpose=transpose)
+        return scatter_add(x, order, n, axis=-2) if transpose else x
+
+    return solved(solver, b)
+
+
+@intercepts("scipy.linalg", "lu")
+def lu(
+    a: Any, permute_l: bool = False, overwrite_a: bool = False, check_finite: bool = True, p_indices: bool = False
+) -> tuple[Any, ...]:
+    """`(p, l, u)` with `a = p @ l @ u`; `(p @ l, u)` if `permute_l`; with `p` as row numbers if `p_indices`."""
+    factors, pivots = _factored(a)
+    rows, k = factors.shape[-2], pivots.shape[-1]
+    lower, upper = tril(factors[..., :k], -1) + identity_like(factors[..., :k]), triu(factors[..., :k, :])
+    numbers = pivots.lift(np.arange(rows if k or permute_l else 0))
+    positions = scatter_add(numbers, lu_op.row_order(pivots, numbers.size), numbers.size)
+    if permute_l:
+        return wrap(gather(lower, positions, axis=-2)), wrap(upper)
+    p = wrap(positions, INTEGER) if p_indices else wrap(positions[..., None].equal(numbers))
+    return p, wrap(lower), wrap(upper)

@@ -1,0 +1,31 @@
+"""The singular value decomposition."""
+
+from typing import Any
+
+from algopyx._errors import TraceError
+from algopyx._numpy.linalg.decompositions import matrices, numpy_svd
+from algopyx._tracing.dispatch import intercepts
+
+
+@intercepts("scipy.linalg", "svd")
+def svd(
+    a: Any,
+    full_matrices: bool = True,
+    compute_uv: bool = True,
+    overwrite_a: bool = False,
+    check_finite: bool = True,
+    lapack_driver: str = "gesdd",
+) -> Any:
+    """`(u, s, vh)`, or `s` alone."""
+    if lapack_driver not in ("gesdd", "gesvd"):
+        raise ValueError(f'lapack_driver must be "gesdd" or "gesvd", not "{lapack_driver}"')
+    if compute_uv and lapack_driver == "gesvd":
+        raise TraceError("the signs of the singular vectors of 'gesvd' cannot be traced; leave the driver out")
+    result = numpy_svd(matrices(a, ValueError), full_matrices, compute_uv)
+    return tuple(result) if compute_uv else result
+
+
+@intercepts("scipy.linalg", "svdvals")
+def svdvals(a: Any, overwrite_a: bool = False, check_finite: bool = True) -> Any:
+    """The singular values, in descending order."""
+    return svd(a, compute_uv=False)

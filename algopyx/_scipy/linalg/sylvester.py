@@ -1,0 +1,41 @@
+"""The matrix equations of Sylvester and Lyapunov."""
+
+from typing import Any
+
+from algopyx._numpy.linalg.solve import checked, square_matrices
+from algopyx._ops.linalg import lu, sylvester
+from algopyx._ops.linalg.triangles import identity_like
+from algopyx._scipy.linalg.operands import at_least_matrix
+from algopyx._tracing.convert import as_value
+from algopyx._tracing.dispatch import intercepts
+from algopyx._tracing.tracer import current
+
+
+@intercepts("scipy.linalg", "solve_sylvester")
+def solve_sylvester(a: Any, b: Any, q: Any) -> Any:
+    """Solves `a @ x + x @ b = q`."""
+    return checked(sylvester.solve_sylvester(as_value(a), as_value(b), as_value(q)))
+
+
+@intercepts("scipy.linalg", "solve_continuous_lyapunov", "solve_lyapunov")
+def solve_continuous_lyapunov(a: Any, q: Any) -> Any:
+    """Solves `a @ x + x @ a.T = q`."""
+    return checked(sylvester.solve_lyapunov(at_least_matrix(a), at_least_matrix(q)))
+
+
+@intercepts("scipy.linalg", "solve_discrete_lyapunov")
+def solve_discrete_lyapunov(a: Any, q: Any, method: str | None = None) -> Any:
+    """Solves `a @ x @ a.T - x + q = 0`, as one linear system ("direct") or as a continuous equation ("bilinear")."""
+    a, q = square_matrices(at_least_matrix(a), ValueError), at_least_matrix(q)
+    n = a.shape[-1]
+    if q.shape[-2:] != (n, n):
+        raise ValueError(f"matrices of shapes {a.shape} and {q.shape} do not fit one equation")
+    match (method or ("direct" if n < 10 else "bilinear")).lower():
+        case "direct":
+            kronecker = (a[..., :, None, :, None] * a[..., None, :, None, :]).reshape((*a.shape[:-2], n * n, n * n))
+            x = lu.solve(identity_like(kronecker) - kronecker, q.reshape((*q.shape[:-2], n * n, 1)))
+            return checked(x.reshape((*x.shape[:-2], n, n)))
+        case "bilinear":
+            m = current().check(lu.inverse(a + identity_like(a)))
+            return checked(sylvester.solve_lyapunov(m @ (a - identity_like(a)), -2.0 * m @ q @ m.mT))
+    raise ValueError(f"Unknown solver {method}")

@@ -1,0 +1,218 @@
+"""The storage of a tape: single-assignment nodes in flat arrays, each after its arguments.
+
+Nodes are never changed, and equal nodes are one node.
+"""
+
+from cpython.mem cimport PyMem_Free, PyMem_Malloc, PyMem_Realloc
+from libc.string cimport memcmp, memcpy, memset
+
+from math import prod
+
+import numpy as np
+
+from algopyx._tape.constants import strided
+from algopyx._tape.layout import Layout
+
+
+cdef enum:
+    MOST_NODES = 1 << 29
+
+MOST_ELEMENTS = 1 << 48
+ELEMENTWISE = {}  # the primitive of each function code, filled as the operations are defined
+
+
+cdef class Ints:
+    """A C array of ints that frees itself."""
+
+    def __dealloc__(self):
+        PyMem_Free(self.at)
+
+
+cdef Ints filled(Py_ssize_t length, int value):
+    cdef Ints ints = Ints.__new__(Ints)
+    cdef Py_ssize_t i
+    ints.at = <int*>PyMem_Malloc((length + 1) * sizeof(int))
+    if ints.at == NULL:
+        raise MemoryError
+    for i in range(length):
+        ints.at[i] = value
+    return ints
+
+
+cdef void* resized(void* block, size_t size) except NULL:
+    block = PyMem_Realloc(block, size)
+    if block == NULL:
+        raise MemoryError("no memory for a longer tape; a long loop can be recorded once with algopyx.scan")
+    return block
+
+
+cdef inline uint64_t node_hash(int kind, int code, int shape, i64 offset, const int* args, int count) noexcept:
+    cdef uint64_t state = mixed(mixed(kind + 16 * <uint64_t>code + (<uint64_t>shape << 36), 1), offset)
+    cdef int k
+    for k in range(count):
+        state = mixed(state, args[k])
+    return mixed(state, 0)
+
+
+cdef tuple checked_shape(tuple shape):
+    if shape and min(shape) < 0:
+        raise ValueError("negative dimensions are not allowed")
+    if shape and prod(shape) > MOST_ELEMENTS:
+        raise MemoryError(f"an array of shape {shape} is too large")
+    return shape
+
+
+cdef class Nodes:
+    """Methods take and return node numbers, which they trust."""
+
+    def __cinit__(self):
+        self.tuples, self.tuple_numbers = [()], {(): 0}
+        self.arrays, self.array_nodes = [], {}
+        self.primitives, self.primitive_numbers = [], {}
+        self.table_mask = 15
+        self.grow_table()
+
+    def __dealloc__(self):
+        PyMem_Free(self.nodes)
+        PyMem_Free(self.links)
+        PyMem_Free(self.table)
+
+    cdef int append(self, int kind, int code, int shape, i64 offset, const int* args, int count) except -1:
+        """Adds a node as it is. `args` must not point into `links`, which may move."""
+        if self.length >= MOST_NODES or self.link_count + <i64>count >= 2 * MOST_NODES - 64:
+            raise MemoryError("the tape is too long; a long loop can be recorded once with algopyx.scan")
+        if self.length == self.node_capacity:
+            self.nodes = <Node*>resized(self.nodes, (2 * <size_t>self.length + 32) * sizeof(Node))
+            self.node_capacity = 2 * self.length + 32
+        if self.link_count + count >= self.link_capacity:
+            self.links = <int*>resized(self.links, (2 * <size_t>(self.link_count + count) + 64) * sizeof(int))
+            self.link_capacity = 2 * (self.link_count + count) + 64
+        if count:
+            memcpy(self.links + self.link_count, args, count * sizeof(int))
+        self.nodes[self.length] = Node(kind, code, shape, count, self.link_count, self.site, offset)
+        self.link_count += count
+        self.length += 1
+        return self.length - 1
+
+    cdef int intern(self, int kind, int code, int shape, i64 offset, const int* args, int count) except -1:
+        """Finds the equal node, or adds one."""
+        cdef const Node* other
+        if 2 * self.length >= self.table_mask:
+            self.grow_table()
+        cdef int slot = node_hash(kind, code, shape, offset, args, count) & self.table_mask
+        while self.table[slot] != NONE:
+            other = &self.nodes[self.table[slot]]
+            if (
+                other.kind == kind and other.code == code and other.shape == shape and other.offset == offset
+                and other.count == count
+                and (count == 0 or memcmp(self.links + other.first, args, count * sizeof(int)) == 0)
+            ):
+                return self.table[slot]
+            slot = (slot + 1) & self.table_mask
+        self.table[slot] = self.append(kind, code, shape, offset, args, count)
+        return self.table[slot]
+
+    cdef int grow_table(self) except -1:
+        cdef int mask = 2 * self.table_mask + 1, i, slot
+        cdef const Node* node
+        while 2 * self.length >= mask:
+            mask = 2 * mask + 1
+        self.table = <int*>resized(self.table, (<size_t>mask + 1) * sizeof(int))
+        self.table_mask = mask
+        memset(self.table, 0xFF, (<size_t>mask + 1) * sizeof(int))
+        for i in range(self.length):
+            node = &self.nodes[i]
+            if node.kind in (INPUT, ARRAY, FRESH):
+                continue
+            slot = node_hash(node.kind, node.code, node.shape, node.offset, self.links + node.first, node.count) & mask
+            while self.table[slot] != NONE:
+                slot = (slot + 1) & mask
+            self.table[slot] = i
+        return 0
+
+    cdef int number_of(self, tuple numbers) except -1:
+        number = self.tuple_numbers.get(numbers)
+        if number is None:
+            numbers = tuple([int(n) for n in numbers])
+            number = self.tuple_numbers[numbers] = len(self.tuples)
+            self.tuples.append(numbers)
+        return number
+
+    # Leaves
+
+    cpdef int input(self, tuple shape) except -1:
+        return self.append(INPUT, 0, self.number_of(checked_shape(shape)), 0, NULL, 0)
+
+    cpdef int fresh(self, int node) except -1:
+        return self.append(FRESH, 0, self.nodes[node].shape, 0, &node, 1)
+
+    cpdef int scalar(self, double value) except -1:
+        cdef i64 bits
+        memcpy(&bits, &value, sizeof(bits))
+        return self.intern(SCALAR, 0, 0, bits, NULL, 0)
+
+    # Reading
+
+    def kind(self, int node):
+        return self.nodes[node].kind
+
+    def kernels(self):
+        return [node for node in range(self.length) if self.nodes[node].kind == KERNEL]
+
+    def site_of(self, int node):
+        return self.nodes[node].site
+
+    cpdef tuple shape(self, int node):
+        return self.tuples[self.nodes[node].shape]
+
+    cpdef list args(self, int node):
+        return [args_of(self, node)[k] for k in range(self.nodes[node].count)]
+
+    cpdef object primitive(self, int node):
+        """The primitive of a FUNCTION or a KERNEL; None for any other node."""
+        if self.nodes[node].kind == FUNCTION:
+            return ELEMENTWISE[self.nodes[node].code]
+        return self.primitives[self.nodes[node].code] if self.nodes[node].kind == KERNEL else None
+
+    cpdef object layout(self, int node):
+        """Where a VIEW reads its argument, or where a PLACE puts it."""
+        cdef int part = node if self.nodes[node].kind == VIEW else args_of(self, node)[0]
+        return Layout(self.shape(part), self.tuples[self.nodes[node].code], self.nodes[node].offset)
+
+    def known(self, int node):
+        """The read-only array of a constant, or of a view of one; otherwise None."""
+        if self.nodes[node].kind == SCALAR:
+            return np.array(scalar_of(&self.nodes[node]))
+        if self.nodes[node].kind == VIEW:
+            whole = self.known(args_of(self, node)[0])
+            return None if whole is None else strided(whole, self.layout(node))
+        return self.arrays[self.nodes[node].code] if self.nodes[node].kind == ARRAY else None
+
+    cpdef bytearray needed(self, object roots, object stops=()):
+        """A flag for each node: whether a root is computed from it, looking no further than `stops`."""
+        cdef bytearray flags = bytearray(self.length)
+        cdef char* flag = flags
+        cdef int node, k
+        for node in stops:
+            flag[node] = 2
+        for node in roots:
+            if node != NONE:
+                flag[node] |= 1
+        for node in range(self.length - 1, -1, -1):
+            if flag[node] == 1:
+                for k in range(self.nodes[node].count):
+                    flag[args_of(self, node)[k]] |= 1
+            flag[node] &= 1
+        return flags
+
+    def dependents(self, sources):
+        """A flag for each node: whether it is one of the sources, or computed from one."""
+        cdef bytearray flags = bytearray(self.length)
+        cdef char* flag = flags
+        cdef int node, k, low = self.length
+        for node in sources:
+            flag[node], low = True, min(low, node)
+        for node in range(low, self.length):
+            for k in range(self.nodes[node].count):
+                flag[node] |= flag[args_of(self, node)[k]]
+        return flags
