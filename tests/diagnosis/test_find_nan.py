@@ -1,6 +1,6 @@
 import numpy as np
 import pytest
-from test_matrices import rosenbrock
+from problems import rosenbrock
 
 import algopyx as ax
 

@@ -1,19 +1,10 @@
-from itertools import pairwise
-
 import numpy as np
 import pytest
 from numpy.testing import assert_allclose, assert_array_equal
+from problems import rosenbrock, rosenbrock_by_entries
 from scipy.optimize import rosen_der, rosen_hess
 
 import algopyx as ax
-
-
-def rosenbrock(x):
-    return np.sum(100.0 * (x[1:] - x[:-1] ** 2) ** 2 + (1.0 - x[:-1]) ** 2)
-
-
-def rosenbrock_by_entries(x):
-    return sum(100.0 * (b - a**2) ** 2 + (1.0 - a) ** 2 for a, b in pairwise(x))
 
 
 @pytest.mark.parametrize(("rows", "columns"), [(1, 1), (3, 5), (5, 3), (1, 9), (9, 1), (701, 503), (307, 1103)])

@@ -3,9 +3,9 @@ import pytest
 import scipy.sparse
 from checker import assert_close, leaves
 from numpy.testing import assert_allclose, assert_array_equal
+from problems import rosenbrock, rosenbrock_by_entries
+from rows import ROWS
 from scipy.optimize import rosen_hess, rosen_hess_prod
-from test_matrices import rosenbrock, rosenbrock_by_entries
-from test_operations import ROWS
 
 import algopyx as ax
 from algopyx._drivers.sparsity.matrix import Coloured

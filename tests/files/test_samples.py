@@ -2,22 +2,12 @@
 
 import numpy as np
 import pytest
-from checker import leaves
 from numpy.testing import assert_allclose
-from saved import SAMPLES, opcodes_in, savable_opcodes
+from saved import SAMPLES, opcodes_in, results_of, savable_opcodes
 
 import algopyx as ax
 
 FILES = sorted(SAMPLES.glob("*/*.tape"))
-
-
-def results_of(tape, x):
-    values = leaves(tape(x))
-    try:
-        slopes = leaves(tape.jvp(x, np.cos(np.arange(x.size)).reshape(x.shape)))
-    except ax.DerivativeError:
-        slopes = values
-    return {"x": x} | {f"{k}": np.stack(pair) for k, pair in enumerate(zip(values, slopes))}
 
 
 @pytest.mark.parametrize("path", FILES, ids=lambda path: f"{path.parent.name}/{path.stem}")
@@ -31,4 +21,4 @@ def test_sample(path):
 
 def test_every_opcode_has_a_sample():
     missing = savable_opcodes().difference(*(opcodes_in(path.read_bytes()) for path in FILES))
-    assert not missing, "run tests/write_samples.py"
+    assert not missing, "run tests/support/write_samples.py"

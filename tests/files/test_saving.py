@@ -13,8 +13,8 @@ import numpy as np
 import pytest
 from checker import leaves
 from numpy.testing import assert_array_equal
+from rows import ROWS
 from saved import bytes_of, loaded, opened, sealed
-from test_operations import ROWS
 
 import algopyx as ax
 from algopyx._files.fields import from_json

@@ -8,13 +8,13 @@ import pytest
 import algopyx as ax
 from algopyx._threads import _default_count
 
-TESTS = Path(__file__).parent
+HERE = Path(__file__).parent
 
 
 @pytest.mark.skipif(not shutil.which("cc"), reason="needs a C compiler")
 def test_the_pool_runs_every_task_once_under_contention_nesting_and_forks(tmp_path):
-    headers, program = TESTS.parent / "algopyx" / "_kernels", tmp_path / "pool_stress"
-    subprocess.run(["cc", "-O1", "-pthread", f"-I{headers}", TESTS / "pool_stress.c", "-o", program], check=True)
+    headers, program = HERE.parents[1] / "algopyx" / "_kernels", tmp_path / "pool_stress"
+    subprocess.run(["cc", "-O1", "-pthread", f"-I{headers}", HERE / "pool_stress.c", "-o", program], check=True)
     subprocess.run([program], check=True, timeout=120)
 
 

@@ -14,7 +14,7 @@ from algopyx._tracing.dispatch import HANDLERS, REFUSALS
 from algopyx._tracing.ufuncs import rule_of
 
 NEWEST_REVIEWED = "2.5.0.dev0"  # every NumPy before this one
-MANUAL = (Path(__file__).parent.parent / "docs" / "numpy.md").read_text("utf-8")
+MANUAL = (Path(__file__).parents[2] / "docs" / "numpy.md").read_text("utf-8")
 MODULES = ["", "linalg.", "fft.", "emath.", "lib.stride_tricks.", "polynomial.polynomial."]
 
 

@@ -1,24 +1,16 @@
 """Every row of every family, through the one checker."""
 
-import importlib
 from dataclasses import replace
-from pathlib import Path
 
 import numpy as np
 import pytest
 from checker import Case, check
+from rows import ROWS, derivatives_of
 from saved import savable_opcodes
 
 import algopyx as ax
 from algopyx._kernels.elementwise.functions import CODES
-from algopyx._recordings.jobs import Job
 from algopyx._tape.nodes import ELEMENTWISE
-from algopyx._tape.routine import Routine
-
-FAMILIES = sorted(path.stem for path in (Path(__file__).parent / "cases").glob("*.py"))
-ROWS = {
-    f"{family}: {case.name}": case for family in FAMILIES for case in importlib.import_module(f"cases.{family}").CASES
-}
 
 
 @pytest.mark.parametrize("name", ROWS)
@@ -38,16 +30,6 @@ def test_the_checker_finds_a_wrong_rule(monkeypatch, planted):
     monkeypatch.setitem(ELEMENTWISE, CODES["sqrt"], replace(ELEMENTWISE[CODES["sqrt"]], **planted))
     with pytest.raises(AssertionError):
         check(Case("sqrt", np.sqrt, [0.5, 2.0]))
-
-
-def second_order(taped):
-    pulled = taped.pulled([taped.one().broadcast_to(y.shape) for y in taped.ys])
-    return [pulled, *taped.pushed([pulled, *taped.ys], taped.x)]
-
-
-def derivatives_of(case, careful):
-    recording = ax.trace(case.f, case.x)._cache.recordings[0]
-    return Routine.extract(*recording.record(Job("", second_order), (), careful))
 
 
 def test_no_opcode_lacks_a_row():

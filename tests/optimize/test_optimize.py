@@ -1,19 +1,15 @@
-import json
-from pathlib import Path
-
 import numpy as np
 import pytest
 import scipy.optimize
 import scipy.sparse
 from numpy.testing import assert_allclose, assert_array_equal
+from problems import NIST, rosenbrock
 from scipy.optimize import Bounds, LinearConstraint, NonlinearConstraint, rosen_der, rosen_hess
-from test_matrices import rosenbrock
 
 import algopyx as ax
 
 pytestmark = pytest.mark.filterwarnings("error:Method", "error::scipy.optimize.OptimizeWarning")
 
-NIST = json.loads((Path(__file__).parent / "data" / "nist.json").read_text())["problems"]
 START = np.array([-1.2, 1.0, 0.7])
 TARGET = {"w": np.array([[1.0, -2.0], [3.0, 0.5]]), "b": 4.0}
 ORIGIN = {"w": np.zeros((2, 2)), "b": 0.0}

@@ -6,7 +6,7 @@ from collections import defaultdict
 from graphlib import TopologicalSorter
 from pathlib import Path
 
-ROOT = Path(__file__).parents[1]
+ROOT = Path(__file__).parents[2]
 MOST_MODULES = 21
 SUFFIXES = {".py", ".pyi", ".pyx", ".pxd"}
 IMPORT = re.compile(r"^ *(?:from (algopyx[\w.]*) c?import (\([^)]*\)|.*)|c?import (algopyx[\w.]*))", re.MULTILINE)

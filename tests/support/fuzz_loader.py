@@ -1,4 +1,4 @@
-"""Fuzzes the loader, and replays whatever loads: python tests/fuzz_loader.py -max_total_time=600
+"""Fuzzes the loader, and replays whatever loads: python tests/support/fuzz_loader.py -max_total_time=600
 
 It needs atheris, and takes libFuzzer's options. Most inputs are sealed with a valid checksum, so that they reach the
 validation. A build with sanitizers also shows where a kernel goes astray on arguments that its shape rule let in.

@@ -6,11 +6,14 @@ import json
 import struct
 from pathlib import Path
 
+import numpy as np
+from checker import leaves
+
 import algopyx as ax
 from algopyx._tape.nodes import ELEMENTWISE
 from algopyx._tape.value import PRIMITIVES
 
-SAMPLES = Path(__file__).parent / "samples"
+SAMPLES = Path(__file__).parents[1] / "samples"
 
 
 def bytes_of(tape):
@@ -38,6 +41,15 @@ def sealed(header, body, version=1):
 def opcodes_in(data):
     routines = opened(data)[0]["routines"]
     return {(op["kind"], op["name"]) for routine in routines for op in routine["operations"] if op["name"]}
+
+
+def results_of(tape, x):
+    values = leaves(tape(x))
+    try:
+        slopes = leaves(tape.jvp(x, np.cos(np.arange(x.size)).reshape(x.shape)))
+    except ax.DerivativeError:
+        slopes = values
+    return {"x": x} | {f"{k}": np.stack(pair) for k, pair in enumerate(zip(values, slopes))}
 
 
 def savable_primitives():

@@ -1,4 +1,4 @@
-"""Writes this version's saved samples, which every later version must open: python tests/write_samples.py
+"""Writes this version's saved samples, which every later version must open: python tests/support/write_samples.py
 
 They are the checker's rows, and tapes of their derivatives, as few as cover every opcode. The folders of other
 versions stay as they are.
@@ -10,9 +10,8 @@ from collections import namedtuple
 from functools import partial
 
 import numpy as np
-from saved import SAMPLES, bytes_of, opcodes_in, opened, savable_opcodes, sealed
-from test_operations import ROWS, derivatives_of
-from test_samples import results_of
+from rows import ROWS, derivatives_of
+from saved import SAMPLES, bytes_of, opcodes_in, opened, results_of, savable_opcodes, sealed
 
 import algopyx as ax
 from algopyx._kernels.elementwise.functions import arity
@@ -82,7 +81,7 @@ def main():
             break
     np.savez_compressed(folder / "expected.npz", **expected)
     if missing:
-        raise SystemExit(f"no row of tests/cases uses {sorted(missing)}")
+        raise SystemExit(f"no row of tests/support/cases uses {sorted(missing)}")
 
 
 if __name__ == "__main__":
