@@ -1,7 +1,6 @@
 """`check_derivatives`: a tape against finite differences of its function, reported in words."""
 
 from collections.abc import Callable, Iterator
-from typing import Any
 
 import numpy as np
 
@@ -10,7 +9,8 @@ from algopyx._drivers.tape import Tape, trace
 from algopyx._errors import DerivativeError, TraceError
 from algopyx._optimize.functions import joined
 from algopyx._planner.compiler import REPLAY_ERRORS
-from algopyx._recordings.structure import Structure
+from algopyx._recordings.structure import AnyTree, Structure, Tree
+from algopyx._tracing.dispatch import Function
 
 Curve = Callable[[float], np.ndarray]
 
@@ -36,7 +36,7 @@ class _Fault(Exception):
     """Ends the check, since what follows would fail for the same cause."""
 
 
-def check_derivatives(f: Callable[..., Any], x: Any, *args: Any) -> Report:
+def check_derivatives(f: Function, x: Tree, *args: object) -> Report:
     """Compares the value and the first and second derivatives of `f`, a function or a `Tape`, with finite differences.
 
     Returns the findings as text, which is true if all is well.
@@ -59,14 +59,14 @@ def check_derivatives(f: Callable[..., Any], x: Any, *args: Any) -> Report:
 
 
 class _Check:
-    def __init__(self, tape: Tape, x: Any, args: tuple[Any, ...]) -> None:
+    def __init__(self, tape: Tape, x: Tree, args: tuple[object, ...]) -> None:
         self.tape, self.args, self.structure = tape, args, tape._cache.structure
         self.function = tape._cache.function or tape
         self.x = self.structure.flat(x, "x")
         self.y = joined(tape(x, *args))
         self.random = np.random.default_rng(0)
 
-    def tree(self, flat: np.ndarray) -> Any:
+    def tree(self, flat: np.ndarray) -> AnyTree:
         return self.structure.unflat(flat.reshape(self.x.shape).copy())
 
     def findings(self) -> Iterator[str]:
@@ -90,7 +90,7 @@ class _Check:
         for k in range(3):
             yield f"in random direction {k}", sizes * self.random.uniform(-1.0, 1.0, len(sizes))
 
-    def along(self, function: Callable[..., Any], v: np.ndarray, *seeds: Any) -> Curve:
+    def along(self, function: Function, v: np.ndarray, *seeds: Tree) -> Curve:
         """The function on the line through x, and NaN outside its domain."""
         here = joined(function(self.tree(self.x), *seeds, *self.args)).astype(float)
 

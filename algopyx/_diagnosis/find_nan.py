@@ -1,8 +1,6 @@
 """`find_nan`."""
 
-from collections.abc import Callable
 from contextlib import suppress
-from typing import Any
 
 import numpy as np
 from numpy.linalg import LinAlgError
@@ -12,12 +10,14 @@ from algopyx._errors import DerivativeError
 from algopyx._recordings.jobs import VALUE, VJP, Job
 from algopyx._recordings.nan_origin import evaluator_at, explain_nan, explain_nan_in_value
 from algopyx._recordings.recording import Point, Recording
+from algopyx._recordings.structure import Tree
 from algopyx._tape.value import Value, concatenate
 from algopyx._tracing.convert import wrap
+from algopyx._tracing.dispatch import Function
 from algopyx._tracing.tracer import current
 
 
-def find_nan(f: Callable[..., Any], x: Any, *args: Any) -> str | None:
+def find_nan(f: Function, x: Tree, *args: object) -> str | None:
     """Names the first operation, and its source line, that made a NaN in `f(x, *args)` or else in its derivative.
 
     `f` is a function or a `Tape`. A NaN that does not reach the result does not count. None if there is no NaN.
@@ -60,10 +60,10 @@ def _in_value_or_derivative(recording: Recording, point: Point) -> str | None:
     return found and f"The value holds no NaN, but the derivative does. {explain_nan(*found)}"
 
 
-def _up_to_failure(function: Callable[..., Any]) -> Callable[..., Any]:
+def _up_to_failure(function: Function) -> Function:
     """The function that returns the operands of the factorization at which this one fails."""
 
-    def operands(*args: Any) -> Any:
+    def operands(*args: object) -> Tree:
         with suppress(LinAlgError):
             return function(*args)
         tracer = current()

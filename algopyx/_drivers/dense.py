@@ -2,7 +2,6 @@
 
 from collections.abc import Sequence
 from math import prod
-from typing import Any
 
 import numpy as np
 
@@ -13,23 +12,23 @@ from algopyx._drivers.smoothness import may_depend_on_direction, require_polynom
 from algopyx._recordings.cache import RecordingCache
 from algopyx._recordings.jobs import GRADIENT, Job, TapedFunction
 from algopyx._recordings.recording import Point, Recording
-from algopyx._recordings.structure import Structure
+from algopyx._recordings.structure import AnyTree, Structure, Tree
 from algopyx._tape.value import Value
 
 REVERSE_COST = 1.5  # of a reverse sweep, in forward ones
 _TILE = 96
 
 
-def nested(array: np.ndarray, structures: Sequence[Structure], axis: int = 0) -> Any:
+def as_blocks(array: np.ndarray, structures: Sequence[Structure], axis: int = 0) -> AnyTree:
     """A tree of trees of blocks. From `axis` on, the array has the flat shape of each structure in turn."""
     if all(structure.shape is not None for structure in structures):
         return np.asarray(array, order="C") if array.ndim else array[()]
     first, *rest = structures
     if first.shape is not None:
-        return nested(array, rest, axis + len(first.shape))
+        return as_blocks(array, rest, axis + len(first.shape))
     blocks = np.split(array, np.cumsum([prod(shape) for shape in first.shapes]), axis)
     return first.build(
-        nested(block.reshape(array.shape[:axis] + shape + array.shape[axis + 1 :]), rest, axis + len(shape))
+        as_blocks(block.reshape(array.shape[:axis] + shape + array.shape[axis + 1 :]), rest, axis + len(shape))
         for block, shape in zip(blocks, first.shapes)
     )
 
@@ -55,7 +54,7 @@ class DenseMatrix:
         self.count = (self.rows if self.job is JACOBIAN_ROW else self.columns) if self.rows * self.columns else 0
         self.groups = Groups.plan(recording, self.job, self.count, self.count)
         self.whole = Job(self.job.name, self._record) if self.groups.width == self.count else None
-        self.doubtful = self.job is JACOBIAN_COLUMN and may_depend_on_direction(recording.routine.graph)
+        self.checks_smoothness = self.job is JACOBIAN_COLUMN and may_depend_on_direction(recording.routine.graph)
 
     def _record(self, taped: TapedFunction) -> list[Value]:
         results = record_all(taped, self.job, np.eye(self.count))
@@ -68,7 +67,10 @@ class DenseMatrix:
             recording.check(point)
             return np.empty(self.shape)
         matrix = recording.run(self.whole, point)[0] if self.whole else self._in_groups(recording, point)
-        if self.doubtful and recording.programs(*((self.whole, ()) if self.whole else self.groups.program_key))[1]:
+        if (
+            self.checks_smoothness
+            and recording.programs(*((self.whole, ()) if self.whole else self.groups.program_key))[1]
+        ):
             require_polynomial(recording, point, 1, np.arange(self.columns), self.job.name)
         return matrix
 
@@ -96,20 +98,20 @@ def _symmetrize(matrix: np.ndarray) -> None:
         corner[...] = 0.5 * corner + 0.5 * corner.T
 
 
-def dense_matrix(cache: RecordingCache, x: Any, args: tuple[Any, ...], hessian: bool) -> Any:
+def dense_matrix(cache: RecordingCache, x: Tree, args: tuple[object, ...], hessian: bool) -> AnyTree:
     fast_call = cache.recordings[0].memo.get((dense_matrix, hessian))
     if fast_call is not None and (matrix := fast_call.call(x, None, args)) is not None:
         return matrix
     arguments = cache.arguments(args)
 
-    def action(recording: Recording, point: Point) -> Any:
+    def action(recording: Recording, point: Point) -> AnyTree:
         plan = planned(recording, DenseMatrix, cache.structure, hessian)
         matrix = plan.at(recording, point)
         if plan.whole and all(structure.shape is not None for structure in plan.structures):
             fast, careful = recording.programs(plan.whole, ())
             recording.memo[dense_matrix, hessian] = fast_call_for(
-                fast, None if plan.doubtful else careful, 0, arguments
+                fast, None if plan.checks_smoothness else careful, 0, arguments
             )
-        return nested(matrix, plan.structures)
+        return as_blocks(matrix, plan.structures)
 
     return cache.replay(cache.structure.flat(x, "x"), arguments, action)

@@ -1,9 +1,9 @@
 """Sweeps in many directions at one point, in groups that fit the cache."""
 
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Callable, Hashable, Iterator, Sequence
 from functools import cache
 from math import prod
-from typing import Any, NamedTuple, TypeVar
+from typing import NamedTuple, TypeVar
 
 import numpy as np
 
@@ -21,7 +21,7 @@ LONG_TAPE = 400  # operations
 _SCALARS_TO_AN_INSTRUCTION = 10
 
 
-def planned(recording: Recording, plan: Callable[..., T], *args: Any) -> T:
+def planned(recording: Recording, plan: Callable[..., T], *args: Hashable) -> T:
     """`plan(recording, *args)`, worked out once for the recording."""
     key = (plan, *args)
     if key not in recording.memo:

@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable, Iterator
+from collections.abc import Iterator
 from contextlib import suppress
 from dataclasses import dataclass
 from math import prod
@@ -19,22 +19,23 @@ from algopyx._recordings.arguments import items_of
 from algopyx._recordings.cache import RecordingCache
 from algopyx._recordings.jobs import GRADIENT, HVP, JVP, VALUE, VJP, Job, TapedFunction, for_many, taylor_job
 from algopyx._recordings.recording import Point, Recording, as_result
-from algopyx._recordings.structure import Structure
+from algopyx._recordings.structure import AnyTree, Structure, Tree
 from algopyx._tape.routine import Routine
 from algopyx._tape.value import Value, concatenate
 from algopyx._tracing.convert import as_array, as_value, carries_derivative, concrete, dtype_of, is_traced, wrap
 from algopyx._tracing.core import Traced, perform
+from algopyx._tracing.dispatch import Function
 from algopyx._tracing.tracer import current
 from algopyx._utpm.eager import mapped
 
 
-def holds_traced(tree: Any) -> bool:
+def holds_traced(tree: object) -> bool:
     if type(tree) is dict:
         tree = tuple(tree.values())
     return any(map(holds_traced, tree)) if isinstance(tree, tuple) else is_traced(tree)
 
 
-def values_of(structure: Structure, tree: Any, name: str) -> list[Value]:
+def values_of(structure: Structure, tree: object, name: str) -> list[Value]:
     """The leaves, on the current tape, of a tree that must have this structure."""
     values = [as_value(leaf) for leaf in structure.leaves(tree, name)]
     for value, shape in zip(values, structure.shapes):
@@ -43,7 +44,7 @@ def values_of(structure: Structure, tree: Any, name: str) -> list[Value]:
     return values
 
 
-def flat_value(structure: Structure, tree: Any, name: str) -> Value:
+def flat_value(structure: Structure, tree: object, name: str) -> Value:
     """The tree as one value of shape `structure.flat_shape`."""
     values = values_of(structure, tree, name)
     if structure.shape is not None:
@@ -51,7 +52,7 @@ def flat_value(structure: Structure, tree: Any, name: str) -> Value:
     return concatenate([as_value(np.empty(0)), *(value.reshape((value.size,)) for value in values)])
 
 
-def traced_tree(structure: Structure, flat: Value) -> Any:
+def traced_tree(structure: Structure, flat: Value) -> AnyTree:
     return structure.build(map(wrap, structure.split(flat)))
 
 
@@ -65,7 +66,7 @@ class Inner:
     ys: list[Value]
 
     @classmethod
-    def of_function(cls, function: Callable[..., Any], x: Any, args: tuple[Any, ...]) -> Inner:
+    def of_function(cls, function: Function, x: Tree, args: tuple[object, ...]) -> Inner:
         """The function runs on a new name for x, so that no other level's derivative is confused with this one's."""
         structure, ys = Structure.of(x, [], as_value), list[Value]()
         variable = Variable()(flat_value(structure, x, "x").fresh())
@@ -74,7 +75,7 @@ class Inner:
         return cls(structure, variable, Structure.of(returned, ys, as_result), ys)
 
     @classmethod
-    def of_tape(cls, cache: RecordingCache, x: Any, args: tuple[Any, ...]) -> Inner:
+    def of_tape(cls, cache: RecordingCache, x: Tree, args: tuple[object, ...]) -> Inner:
         """Copies the recording that holds at the traced point, with its guards."""
 
         def checked(recording: Recording, point: Point) -> Recording:
@@ -90,7 +91,7 @@ class Inner:
         ys = recording.routine(variable, *[as_value(leaves[k]) for k in arguments.parameters])
         return cls(cache.structure, variable, recording.result, ys)
 
-    def drive(self, job: Job, given: Any = None) -> Any:
+    def drive(self, job: Job, given: Tree | None = None) -> AnyTree:
         """Any of the jobs of `FastDrivers`, with its direction or weights."""
         if job is VALUE:
             return self.result.build(map(wrap, self.ys))
@@ -102,13 +103,13 @@ class Inner:
         derivative = traced_tree(self.structure, outputs[-1])
         return (self.result.build(map(wrap, outputs[:1])), derivative) if job.values else derivative
 
-    def gradient(self) -> Any:
+    def gradient(self) -> AnyTree:
         return self.drive(GRADIENT)
 
-    def hvp(self, v: Any) -> Any:
+    def hvp(self, v: Tree) -> AnyTree:
         return self.drive(HVP, v)
 
-    def jacobian(self, sparse: bool = False) -> Any:
+    def jacobian(self, sparse: bool = False) -> AnyTree:
         _refuse_sparse(sparse)
         shape, rows = self.x.shape, sum(y.size for y in self.ys)
         if not rows * self.x.size:
@@ -122,13 +123,13 @@ class Inner:
             blocks = [matrix[end - y.size : end].reshape(y.shape + shape) for end, y in zip(ends, self.ys)]
         return self.result.build(traced_tree(self.structure, block) for block in blocks)
 
-    def hessian(self, sparse: bool = False) -> Any:
+    def hessian(self, sparse: bool = False) -> AnyTree:
         _refuse_sparse(sparse)
         (rows,) = self.run(for_many(HVP), self._identity(self.structure)) if self.x.size else self._empty_matrix()
         blocks = [leaf.moveaxis(0, -1).reshape(leaf.shape[1:] + self.x.shape) for leaf in self.structure.split(rows)]
         return self.structure.build(traced_tree(self.structure, block) for block in blocks)
 
-    def taylor(self, v: Any, order: int) -> Any:
+    def taylor(self, v: Tree, order: int) -> AnyTree:
         return self.result.build(map(wrap, self.run(taylor_job(order), flat_value(self.structure, v, "v"))))
 
     def _identity(self, structure: Structure) -> Value:
@@ -182,7 +183,7 @@ class Inner:
             tracer.evaluator.bind(output.node, array)
 
 
-def _check_parameters(routine: Routine, parameters: list[Any]) -> None:
+def _check_parameters(routine: Routine, parameters: list[object]) -> None:
     """A parameter that the function handed to compiled code is guarded, and no derivative can pass through it."""
     graph = routine.graph
     stopped = [node for node in graph.kernels() if graph.primitive(node) == stop_gradient]
@@ -196,21 +197,21 @@ def _refuse_sparse(sparse: bool) -> None:
         raise TraceError("a sparse matrix cannot hold traced values; inside a trace, leave out sparse=True")
 
 
-def own_copy(leaf: Any) -> Any:
+def own_copy(leaf: object) -> object:
     """An array of floats that the function may write to, as it may in a trace of its own."""
     if isinstance(leaf, Traced):
         return leaf.copy() if isinstance(leaf, np.ndarray) else leaf
     return as_array(leaf) if type(leaf) is np.ndarray and leaf.dtype.kind == "f" else leaf
 
 
-def _plain(leaf: Any) -> Any:
+def _plain(leaf: object) -> object:
     """The leaf at the traced point. Floats will be parameters; anything else is fixed by a guard."""
     if not is_traced(leaf):
         return leaf
     return current().peek(as_value(leaf))[()] if dtype_of(leaf).kind == "f" else concrete(leaf)
 
 
-def _leaves_like(plain: Any, given: Any) -> Iterator[Any]:
+def _leaves_like(plain: object, given: Any) -> Iterator[object]:
     """What stands in `given` where `leaves_of` finds the leaves of `plain`."""
     yield given
     if items := items_of(plain):

@@ -6,7 +6,7 @@ from copy import copy
 from functools import partial
 from io import BytesIO
 from operator import index
-from typing import Any, TypeVar
+from typing import TypeVar
 
 import numpy as np
 
@@ -14,6 +14,7 @@ from algopyx._drivers.dense import dense_matrix
 from algopyx._drivers.fast_call import FastDrivers, fast_call_for
 from algopyx._drivers.higher_order import tensors
 from algopyx._drivers.map.executors import map_points
+from algopyx._drivers.map.points import Points
 from algopyx._drivers.nested import Inner, holds_traced
 from algopyx._drivers.sparsity.matrix import sparse_matrix
 from algopyx._files import saving
@@ -23,14 +24,15 @@ from algopyx._recordings.cache import RecordingCache
 from algopyx._recordings.jobs import HVP, JVP, VALUE, VALUE_AND_GRADIENT, VJP, Job, taylor_job
 from algopyx._recordings.listing import listing, operations
 from algopyx._recordings.recording import Point, Recording
-from algopyx._recordings.structure import Structure, real_array
+from algopyx._recordings.structure import AnyTree, Structure, Tree, real_array
+from algopyx._tracing.dispatch import Function
 from algopyx._utpm.eager import holds_polynomial
 from algopyx._utpm.polynomial import coefficients, sweep_directions
 
 T = TypeVar("T")
 
 
-def trace(f: Callable[..., Any], x: Any, *args: Any, patch: bool = True) -> "Tape":
+def trace(f: Function, x: Tree, *args: object, patch: bool = True) -> "Tape":
     """Records `f(x, *args)`.
 
     Derivatives are with respect to `x`: an array, a number, or a tuple or dict of them. Floats and float arrays
@@ -73,7 +75,7 @@ class Tape(FastDrivers):
     def __str__(self) -> str:
         return f"{self!r}\n{listing(self._cache.recordings[0].routine)}"
 
-    def jacobian(self, x: Any, *args: Any, sparse: bool = False) -> Any:
+    def jacobian(self, x: Tree, *args: object, sparse: bool = False) -> AnyTree:
         """The Jacobian, of shape `y.shape + x.shape`; if `sparse`, a `csr_array` of `y.size` by `x.size`."""
         if holds_traced((x, args)):
             return Inner.of_tape(self._cache, x, args).jacobian(sparse)
@@ -81,7 +83,7 @@ class Tape(FastDrivers):
             return self._replay(x, args, partial(sparse_matrix, hessian=False))
         return dense_matrix(self._cache, x, args, hessian=False)
 
-    def hessian(self, x: Any, *args: Any, sparse: bool = False) -> Any:
+    def hessian(self, x: Tree, *args: object, sparse: bool = False) -> AnyTree:
         """The Hessian of a scalar function, of shape `x.shape + x.shape`; if `sparse`, a `csr_array`."""
         if holds_traced((x, args)):
             return Inner.of_tape(self._cache, x, args).hessian(sparse)
@@ -89,7 +91,7 @@ class Tape(FastDrivers):
             return self._replay(x, args, partial(sparse_matrix, hessian=True))
         return dense_matrix(self._cache, x, args, hessian=True)
 
-    def taylor(self, x: Any, v: Any, order: int, *args: Any) -> Any:
+    def taylor(self, x: Tree, v: Tree, order: int, *args: object) -> AnyTree:
         """Coefficients 0 to `order` of `f(x + t v)`, stacked on axis 0: the derivatives over their factorials."""
         if index(order) < 0:
             raise ValueError(f"the order must not be negative, and is {order}")
@@ -100,29 +102,29 @@ class Tape(FastDrivers):
             x, args, lambda recording, point: recording.result.build(recording.run(job, point, direction))
         )
 
-    def derivative_tensor(self, x: Any, order: int, *args: Any) -> Any:
+    def derivative_tensor(self, x: Tree, order: int, *args: object) -> AnyTree:
         """All partial derivatives of one order, in the shape `y.shape + x.shape * order`."""
         action = partial(tensors.derivative_tensor, self._cache.structure, tensors.checked_order(order))
         return self._replay(x, args, action)
 
-    def partial(self, x: Any, multi_index: Any, *args: Any) -> Any:
+    def partial(self, x: Tree, multi_index: Tree, *args: object) -> AnyTree:
         """One mixed partial derivative: `(2, 0, 1)` differentiates twice by `x[0]` and once by `x[2]`."""
         counts = tensors.checked_multi_index(self._cache.structure, multi_index)
         return self._replay(x, args, partial(tensors.mixed_partial, counts))
 
-    def forward(self, X: Any, *args: Any) -> Any:
+    def forward(self, X: Tree, *args: object) -> AnyTree:
         """The push-forward of the `UTPM` X."""
-        return self._sweep(X, None, args)
+        return self._on_polynomials(X, None, args)
 
-    def reverse(self, X: Any, Ybar: Any, *args: Any) -> Any:
+    def reverse(self, X: Tree, Ybar: Tree, *args: object) -> AnyTree:
         """The lifted pullback of the `UTPM` Ybar, shaped like the function's result, at the `UTPM` X."""
         if Ybar is None:
             raise TypeError("Ybar must be a UTPM for each array; make one with algopyx.UTPM(data)")
-        return self._sweep(X, Ybar, args)
+        return self._on_polynomials(X, Ybar, args)
 
     def map(
-        self, method: str, points: Any, *args: Any, progress: bool = False, executor: Executor | None = None
-    ) -> Any:
+        self, method: str, points: Points, *args: object, progress: bool = False, executor: Executor | None = None
+    ) -> AnyTree:
         """The driver of this name ("value" for the tape itself) at each of the points, stacked on a first axis.
 
         `args` are those that the driver takes after x, and are the same for all points. The work is shared among
@@ -131,10 +133,10 @@ class Tape(FastDrivers):
         return map_points(self, method, points, args, progress, executor)
 
     def save(self, path: Location) -> None:
-        """Writes the tape to a path, atomically, or to a binary file: every recorded branch, but not the function."""
+        """Writes the tape to a path, atomically, or to a binary file: every recorded path, but not the function."""
         write(path, saving.to_bytes(self._cache))
 
-    def __reduce__(self) -> tuple[Any, ...]:
+    def __reduce__(self) -> tuple[object, ...]:
         return load, (BytesIO(saving.to_bytes(self._cache)),)
 
     def __copy__(self, memo: object = None) -> "Tape":
@@ -143,11 +145,11 @@ class Tape(FastDrivers):
 
     __deepcopy__ = __copy__
 
-    def _replay(self, x: Any, args: tuple[Any, ...], action: Callable[[Recording, Point], T]) -> T:
+    def _replay(self, x: Tree, args: tuple[object, ...], action: Callable[[Recording, Point], T]) -> T:
         cache = self._cache
         return cache.replay(cache.structure.flat(x, "x"), cache.arguments(args), action)
 
-    def _drive(self, job: Job, x: Any, seed: Any, args: tuple[Any, ...]) -> Any:
+    def _drive(self, job: Job, x: Tree, seed: Tree | None, args: tuple[object, ...]) -> AnyTree:
         """The general route of the drivers that `FastDrivers` defines. It leaves a fast call for the next call."""
         if job is VALUE and holds_polynomial(x):
             return self.forward(x, *args)
@@ -155,7 +157,7 @@ class Tape(FastDrivers):
             return Inner.of_tape(self._cache, x, args).drive(job, seed)
         structure, arguments = self._cache.structure, self._cache.arguments(args)
 
-        def action(recording: Recording, point: Point) -> Any:
+        def action(recording: Recording, point: Point) -> AnyTree:
             seeds = [structure.flat(seed, "v")] if job in (HVP, JVP) else []
             seeds += recording.result.arrays(seed, "w") if job is VJP else []
             outputs = recording.run(job, point, *seeds)
@@ -169,7 +171,7 @@ class Tape(FastDrivers):
 
         return self._cache.replay(structure.flat(x, "x"), arguments, action)
 
-    def _sweep(self, X: Any, Ybar: Any, args: tuple[Any, ...]) -> Any:
+    def _on_polynomials(self, X: Tree, Ybar: Tree | None, args: tuple[object, ...]) -> AnyTree:
         structure, arguments = self._cache.structure, self._cache.arguments(args)
         polynomial, leading, data = coefficients(structure, X, "X")
         x = structure.flat(data, "X.data", leading)

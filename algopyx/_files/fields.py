@@ -17,18 +17,18 @@ Key = Any  # of a dict: None, a boolean, a number, a text or a tuple of them
 
 
 @cache
-def annotations(record: Any) -> dict[str, Any]:
+def annotations(record: type) -> dict[str, Any]:
     """The fields that a dataclass or a named tuple is made from."""
     hints = get_type_hints(record)
     names = [field.name for field in fields(record) if field.init] if is_dataclass(record) else list(hints)
     return {name: hints[name] for name in names}
 
 
-def _is_record(kind: Any) -> bool:
+def _is_record(kind: object) -> bool:
     return isinstance(kind, type) and (is_dataclass(kind) or hasattr(kind, "_field_defaults"))
 
 
-def to_json(value: Any, number_of: Callable[[Routine], int]) -> Any:
+def to_json(value: object, number_of: Callable[[Routine], int]) -> Any:
     if isinstance(value, Routine):
         return {"routine": number_of(value)}
     kind: Any = type(value)

@@ -30,11 +30,11 @@ _SIGNS_OF_DAMAGE = (ValueError, TypeError, LookupError, ArithmeticError, Recursi
 
 
 @dataclass(frozen=True)
-class Tree:
+class SavedStructure:
     """A `Structure` as data. A named tuple has a `name`, and its fields for `keys`."""
 
     shape: Shape | None = None
-    children: tuple[Tree, ...] = ()
+    children: tuple[SavedStructure, ...] = ()
     keys: tuple[Key, ...] | None = None
     name: str = ""
 
@@ -42,13 +42,13 @@ class Tree:
 @dataclass(frozen=True)
 class SavedRecording:
     routine: int
-    result: Tree
+    result: SavedStructure
     signatures: tuple[Signature, ...]
 
 
 @dataclass(frozen=True)
 class Header:
-    x: Tree
+    x: SavedStructure
     variants: tuple[SavedRecording, ...]  # the format's word for recordings
     routines: tuple[SavedRoutine, ...]
     sites: tuple[SavedSite, ...]
@@ -57,24 +57,24 @@ class Header:
 def to_bytes(cache: RecordingCache) -> bytes:
     writer = Writer()
     recordings = tuple(
-        SavedRecording(writer.number_of(recording.routine), _tree(recording.result), _signatures(recording))
+        SavedRecording(writer.number_of(recording.routine), _saved_structure(recording.result), _signatures(recording))
         for recording in cache.recordings
     )
-    header = Header(_tree(cache.structure), recordings, tuple(writer.routines), writer.sites())
+    header = Header(_saved_structure(cache.structure), recordings, tuple(writer.routines), writer.sites())
     return sealed(json.dumps(to_json(header, writer.number_of), separators=(",", ":")).encode(), writer.body)
 
 
-def _tree(structure: Structure, depth: int = 0) -> Tree:
+def _saved_structure(structure: Structure, depth: int = 0) -> SavedStructure:
     if depth > DEEPEST_RECORD // 3:
         raise ValueError(f"this tape cannot be saved: its tuples and dicts are nested over {depth - 1} deep")
-    children = tuple(_tree(child, depth + 1) for child in structure.children)
+    children = tuple(_saved_structure(child, depth + 1) for child in structure.children)
     if structure.named_tuple:
-        return Tree(None, children, structure.named_tuple._fields, structure.named_tuple.__name__)
+        return SavedStructure(None, children, structure.named_tuple._fields, structure.named_tuple.__name__)
     _check_key(structure.keys)
-    return Tree(structure.shape, children, structure.keys)
+    return SavedStructure(structure.shape, children, structure.keys)
 
 
-def _check_key(key: Any) -> None:
+def _check_key(key: object) -> None:
     if type(key) is tuple:
         for part in key:
             _check_key(part)
@@ -132,18 +132,18 @@ def _cache_of(header: Header, body: memoryview) -> RecordingCache:
     return RecordingCache(None, x, recordings)
 
 
-def _structure(tree: Tree, named: set[type]) -> Structure:
-    if tree.shape is not None:
-        check_shape(tree.shape)
-        return Structure(tree.shape)
-    children = tuple(_structure(child, named) for child in tree.children)
-    if tree.keys is not None and not len(tree.keys) == len(set(tree.keys)) == len(children):
+def _structure(saved: SavedStructure, named: set[type]) -> Structure:
+    if saved.shape is not None:
+        check_shape(saved.shape)
+        return Structure(saved.shape)
+    children = tuple(_structure(child, named) for child in saved.children)
+    if saved.keys is not None and not len(saved.keys) == len(set(saved.keys)) == len(children):
         raise ValueError("a dict or a named tuple does not have one key for each item")
-    if not tree.name or tree.keys is None:
-        return Structure(None, children, tree.keys)
+    if not saved.name or saved.keys is None:
+        return Structure(None, children, saved.keys)
     if len(named) >= _MOST_NAMED_TUPLES or len(children) > _MOST_NAMED_FIELDS:
         raise ValueError("it has too many named tuples, or too many fields in one")
-    named.add(kind := _named_tuple(tree.name, tree.keys))
+    named.add(kind := _named_tuple(saved.name, saved.keys))
     return Structure(None, children, named_tuple=kind)
 
 
@@ -151,11 +151,11 @@ def _structure(tree: Tree, named: set[type]) -> Structure:
 def _named_tuple(name: str, fields: tuple[str, ...]) -> Any:
     """A new class, since importing the original would run code. Its instances pickle although it has no home."""
 
-    def reduced(items: tuple[Any, ...]) -> tuple[Any, ...]:
+    def reduced(items: tuple[object, ...]) -> tuple[object, ...]:
         return named_instance, (name, fields, tuple(items))
 
     return type(name, (namedtuple(name, fields, rename=True),), {"__slots__": (), "__reduce__": reduced})
 
 
-def named_instance(name: str, fields: tuple[str, ...], items: tuple[Any, ...]) -> Any:
+def named_instance(name: str, fields: tuple[str, ...], items: tuple[object, ...]) -> tuple[object, ...]:
     return _named_tuple(name, fields)._make(items)

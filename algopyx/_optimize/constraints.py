@@ -1,8 +1,9 @@
 """Gives the nonlinear constraints of `minimize` the derivatives that they lack."""
 
+from collections.abc import Sequence
 from copy import copy
 from functools import partial
-from typing import Any
+from typing import Any, TypeAlias
 
 import numpy as np
 from scipy.optimize import BFGS, LinearConstraint, NonlinearConstraint
@@ -12,16 +13,22 @@ from scipy.sparse.linalg import LinearOperator
 from algopyx._drivers.tape import Tape, trace
 from algopyx._errors import TraceError
 from algopyx._optimize.functions import joined, sparse_pays, vector_tape
-from algopyx._optimize.variables import Function, Variables
+from algopyx._optimize.variables import Variables
+from algopyx._tracing.dispatch import Function
+
+Constraint: TypeAlias = dict[str, Any] | LinearConstraint | NonlinearConstraint
+Constraints: TypeAlias = Constraint | Sequence[Constraint]
 
 _UPPER_BOUNDS = {"eq": 0.0, "ineq": np.inf}
 
 
-def wired_constraints(variables: Variables, given: Any, order: int, options: dict[str, Any]) -> list[Any]:
+def wired_constraints(
+    variables: Variables, given: Constraints | None, order: int, options: dict[str, object]
+) -> list[Constraint]:
     """Copies that have derivatives up to `order`. Only trust-constr has order 2, and an option that this may set."""
     if isinstance(given, (dict, LinearConstraint, NonlinearConstraint)):
         given = [given]
-    constraints = [_of_vector(variables, constraint, order) for constraint in given or ()]
+    constraints: list[Any] = [_of_vector(variables, constraint, order) for constraint in given or ()]
     if order < 2:
         return constraints
     tapes = [c.fun for c in constraints if isinstance(getattr(c, "fun", None), Tape) and c.jac == c.fun.jacobian]
@@ -34,7 +41,7 @@ def wired_constraints(variables: Variables, given: Any, order: int, options: dic
     return constraints
 
 
-def _of_vector(variables: Variables, constraint: Any, order: int) -> Any:
+def _of_vector(variables: Variables, constraint: Constraint, order: int) -> Constraint:
     """What is linear or malformed is left to SciPy."""
     if isinstance(constraint, NonlinearConstraint):
         return _nonlinear(variables, constraint, (), order)
@@ -48,7 +55,9 @@ def _of_vector(variables: Variables, constraint: Any, order: int) -> Any:
     return {"type": kind, "fun": wired.fun} | ({"jac": wired.jac} if callable(wired.jac) else {})
 
 
-def _nonlinear(variables: Variables, given: Any, args: tuple[Any, ...], order: int) -> Any:
+def _nonlinear(
+    variables: Variables, given: NonlinearConstraint, args: tuple[object, ...], order: int
+) -> NonlinearConstraint:
     """SciPy's defaults, "2-point" and BFGS, count as nothing given."""
     constraint = copy(given)
     constraint.lb, constraint.ub = (np.ravel(side) if np.ndim(side) else side for side in (given.lb, given.ub))
@@ -74,7 +83,7 @@ def _nonlinear(variables: Variables, given: Any, args: tuple[Any, ...], order: i
 def _weighted_hessian(tape: Tape, start: np.ndarray) -> Function:
     weighted = trace(lambda x, weights: np.sum(weights * tape(x)), start, np.ones_like(tape(start)))
 
-    def hess(x: np.ndarray, weights: np.ndarray) -> Any:
+    def hess(x: np.ndarray, weights: np.ndarray) -> LinearOperator:
         x, weights = x.copy(), np.array(weights, dtype=float)
         return LinearOperator((len(x), len(x)), lambda v: weighted.hvp(x, v.ravel(), weights), dtype=float)
 

@@ -1,16 +1,16 @@
 """An objective, a residual or a constraint, as a tape of the vector of variables."""
 
-from typing import Any
-
 import numpy as np
 
 from algopyx._drivers.sparsity.matrix import pattern_of
 from algopyx._drivers.tape import Tape, trace
-from algopyx._optimize.variables import Function, Variables
+from algopyx._optimize.variables import Variables
 from algopyx._recordings.recording import as_result
-from algopyx._recordings.structure import Structure
+from algopyx._recordings.structure import Structure, Tree
 from algopyx._tape.value import Value, concatenate
 from algopyx._tracing.convert import wrap
+from algopyx._tracing.core import Traced
+from algopyx._tracing.dispatch import Function
 
 # Dense linear algebra is more robust, so sparse matrices must save much.
 _FEWEST_SPARSE_COLUMNS = 100
@@ -18,21 +18,21 @@ _DENSE_WORK = 2e8
 _SPARSE_SHARE = 0.1
 
 
-def joined(result: Any) -> np.ndarray:
+def joined(result: Tree) -> np.ndarray:
     """All that a function returns, as one vector."""
     leaves: list[np.ndarray] = []
     Structure.of(result, leaves, np.ravel)
     return np.concatenate(leaves)
 
 
-def vector_tape(variables: Variables, fun: Function, args: tuple[Any, ...], scalar: bool = False) -> Tape:
+def vector_tape(variables: Variables, fun: Function, args: tuple[object, ...], scalar: bool = False) -> Tape:
     """The arguments do not change during an optimization, so they are constants, and any code can use them."""
     if isinstance(fun, Tape) and variables.is_vector and not args:
         shape = fun._cache.recordings[0].result.shape
         if shape is not None and len(shape) == (0 if scalar else 1):
             return fun
 
-    def of_vector(vector: Any) -> Any:
+    def of_vector(vector: Traced) -> Traced:
         values: list[Value] = []
         Structure.of(fun(variables.tree(vector), *args), values, as_result)
         flat = concatenate([value.reshape((value.size,)) for value in values])

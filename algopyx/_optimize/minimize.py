@@ -1,14 +1,26 @@
 """`minimize` and `least_squares`. They import `scipy.optimize` when they are called, because that takes long."""
 
+from __future__ import annotations
+
+from collections.abc import Iterable, Sequence
 from functools import partial
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
+from numpy.typing import ArrayLike
 
 from algopyx._drivers.tape import Tape
 from algopyx._errors import TraceError
 from algopyx._optimize.functions import joined, sparse_pays, vector_tape
-from algopyx._optimize.variables import Function, Variables
+from algopyx._optimize.variables import Variables
+from algopyx._recordings.structure import Tree
+from algopyx._tracing.dispatch import Function
+
+if TYPE_CHECKING:
+    from scipy.optimize import Bounds, HessianUpdateStrategy, OptimizeResult
+    from scipy.sparse import sparray, spmatrix
+
+    from algopyx._optimize.constraints import Constraints
 
 _DERIVATIVE_FREE = ("nelder-mead", "powell", "cobyla", "cobyqa")
 _GRADIENT_AT_EVERY_POINT = ("bfgs", "cg", "l-bfgs-b", "tnc")
@@ -20,18 +32,18 @@ _CONSTRAINT_ORDERS = {"slsqp": 1, "custom": 1, "trust-constr": 2}
 
 def minimize(
     fun: Function,
-    x0: Any,
-    args: Any = (),
+    x0: Tree,
+    args: object = (),
     method: str | Function | None = None,
-    jac: Any = None,
-    hess: Any = None,
+    jac: Function | str | bool | None = None,
+    hess: Function | str | HessianUpdateStrategy | None = None,
     hessp: Function | None = None,
-    bounds: Any = None,
-    constraints: Any = (),
+    bounds: Bounds | Sequence[object] | Tree | None = None,
+    constraints: Constraints | None = (),
     tol: float | None = None,
     callback: Function | None = None,
     options: dict[str, Any] | None = None,
-) -> Any:
+) -> OptimizeResult:
     """`scipy.optimize.minimize`, with every derivative that the method can use and that is not given.
 
     `fun` is a function or a `Tape`. `x0` has any shape, or is a tuple or dict of arrays; the constraints, the
@@ -64,8 +76,14 @@ def minimize(
 
 
 def _objective(
-    variables: Variables, fun: Function, args: tuple[Any, ...], method: str, jac: Any, hess: Any, hessp: Any
-) -> dict[str, Any]:
+    variables: Variables,
+    fun: Function,
+    args: tuple[object, ...],
+    method: str,
+    jac: Function | str | bool | None,
+    hess: Function | str | HessianUpdateStrategy | None,
+    hessp: Function | None,
+) -> dict[str, object]:
     """The objective and its derivatives, as keywords for SciPy."""
     as_vector = partial(variables.vector, name="a derivative")
     keywords = {
@@ -94,27 +112,27 @@ def _objective(
 
 def least_squares(
     fun: Function,
-    x0: Any,
-    jac: Any = None,
-    bounds: Any = (-np.inf, np.inf),
+    x0: Tree,
+    jac: Function | str | None = None,
+    bounds: Bounds | Sequence[Tree] | np.ndarray = (-np.inf, np.inf),
     method: str = "trf",
     ftol: float | None = 1e-8,
     xtol: float | None = 1e-8,
     gtol: float | None = 1e-8,
-    x_scale: Any = None,
+    x_scale: Tree | str | None = None,
     loss: str | Function = "linear",
     f_scale: float = 1.0,
-    diff_step: Any = None,
+    diff_step: Tree | None = None,
     tr_solver: str | None = None,
     tr_options: dict[str, Any] | None = None,
-    jac_sparsity: Any = None,
+    jac_sparsity: ArrayLike | sparray | spmatrix | None = None,
     max_nfev: int | None = None,
     verbose: int = 0,
-    args: Any = (),
+    args: Iterable[object] = (),
     kwargs: dict[str, Any] | None = None,
     callback: Function | None = None,
-    workers: Any = None,
-) -> Any:
+    workers: int | Function | None = None,
+) -> OptimizeResult:
     """`scipy.optimize.least_squares`, with the exact Jacobian unless `jac` is given: a sparse one where that pays.
 
     `fun` is a function or a `Tape`, and all that it returns are residuals. `x0` is as for `minimize`.

@@ -1,11 +1,11 @@
-"""The arguments after the first: floats are parameters of a tape, and the rest is part of its recording."""
+"""The arguments after the first: floats are parameters of a tape, and the rest is fixed in each recording."""
 
 from __future__ import annotations
 
 import copyreg
 import hashlib
 import pickle
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterator, Sequence
 from io import BytesIO
 from types import BuiltinFunctionType, FunctionType, MethodType, ModuleType
 from typing import Any
@@ -31,21 +31,21 @@ def is_parameter(leaf: object) -> bool:
     return type(leaf) in (np.ndarray, np.memmap) and leaf.dtype.kind == "f"  # type: ignore[attr-defined]
 
 
-def _has_only_numbers(items: list[Any]) -> bool:
+def _has_only_numbers(items: list[object]) -> bool:
     return all(
         _has_only_numbers(item) if type(item) is list else isinstance(item, (float, int, np.floating, np.integer))
         for item in items
     )
 
 
-def _is_float_array(items: list[Any]) -> bool:
+def _is_float_array(items: list[object]) -> bool:
     try:
         return len(items) > 0 and np.asarray(items).dtype.kind == "f"
     except ValueError:
         return False
 
 
-def items_of(tree: Any) -> list[Any] | None:
+def items_of(tree: object) -> list[object] | None:
     """What a container holds; None for a leaf."""
     if type(tree) is dict:
         return list(tree.values())
@@ -54,7 +54,7 @@ def items_of(tree: Any) -> list[Any] | None:
     return list(tree) if type(tree) is tuple or (isinstance(tree, tuple) and hasattr(tree, "_make")) else None
 
 
-def _is_whole(items: list[Any]) -> bool:
+def _is_whole(items: list[object]) -> bool:
     return all(_is_whole(item) if type(item) is list else isinstance(item, (int, np.integer)) for item in items)
 
 
@@ -62,7 +62,7 @@ class _Container(str):
     """Stands among the leaves for the container that they come from."""
 
 
-def leaves_of(tree: Any) -> list[Any]:
+def leaves_of(tree: object) -> list[object]:
     items = items_of(tree)
     if items is None:
         return [tree]
@@ -70,7 +70,7 @@ def leaves_of(tree: Any) -> list[Any]:
     return [_Container(label), *(leaf for item in items for leaf in leaves_of(item))]
 
 
-def with_leaves(tree: Any, leaves: Iterator[Any]) -> Any:
+def with_leaves(tree: Any, leaves: Iterator[object]) -> Any:
     """The tree again, with other leaves in place of those that `leaves_of` gave."""
     leaf, items = next(leaves), items_of(tree)
     if items is None:
@@ -81,7 +81,7 @@ def with_leaves(tree: Any, leaves: Iterator[Any]) -> Any:
     return tree._make(items) if hasattr(tree, "_make") else type(tree)(items)
 
 
-def fingerprint(leaf: Any, depth: int = 4) -> str:
+def fingerprint(leaf: object, depth: int = 4) -> str:
     """A text that changes whenever the leaf does, also if it is changed in place."""
     if leaf is None or type(leaf) in (bool, int, str, bytes, float, _Container):
         return repr(leaf)
@@ -115,7 +115,7 @@ def _digest(data: bytes) -> str:
 class Arguments:
     """The further arguments of one call."""
 
-    def __init__(self, args: tuple[Any, ...], like: Signature = ()) -> None:
+    def __init__(self, args: tuple[object, ...], like: Signature = ()) -> None:
         """Where `like` has a parameter, integers are taken for floats too."""
         self.args = args
         self.leaves = leaves_of(args)
@@ -132,7 +132,7 @@ class Arguments:
             for k, leaf in enumerate(self.leaves)
         )
 
-    def replaced(self, parameters: list[Any]) -> tuple[Any, ...]:
+    def replaced(self, parameters: Sequence[object]) -> tuple[object, ...]:
         """The arguments, with these in place of the parameters."""
         given = dict(zip(self.parameters, parameters))
         return with_leaves(self.args, (given.get(k, leaf) for k, leaf in enumerate(self.leaves)))
@@ -143,7 +143,7 @@ def _may_stand_for_floats(leaf: object) -> bool:
 
 
 def check_shapes(signature: Signature, traced: Signature) -> None:
-    """Parameters of other shapes are a mistake, unless something that is part of the recording changed too."""
+    """Parameters of other shapes are a mistake, unless an argument that is no parameter changed too."""
     pairs = [(new, old) for new, old in zip(signature, traced) if new != old]
     if len(signature) == len(traced) and all(isinstance(entry, tuple) for pair in pairs for entry in pair):
         for new, old in pairs:

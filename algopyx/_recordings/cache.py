@@ -1,7 +1,7 @@
 """The recordings of one function, and the search for the one that holds at a point."""
 
 from collections.abc import Callable
-from typing import Any, TypeVar
+from typing import TypeVar
 
 import numpy as np
 
@@ -10,6 +10,7 @@ from algopyx._planner.compiler import REPLAY_ERRORS
 from algopyx._recordings.arguments import Arguments, check_shapes
 from algopyx._recordings.recording import Point, Recording
 from algopyx._recordings.structure import Structure
+from algopyx._tracing.dispatch import Function
 
 T = TypeVar("T")
 
@@ -21,14 +22,14 @@ class RecordingCache:
     """`recordings` has the most recently used first. It is replaced, never changed, so threads need no lock."""
 
     def __init__(
-        self, function: Callable[..., Any] | None, structure: Structure, recordings: list[Recording], patch: bool = True
+        self, function: Function | None, structure: Structure, recordings: list[Recording], patch: bool = True
     ) -> None:
         self.function = function
         self.structure = structure
         self.recordings = recordings
         self.patch = patch
 
-    def arguments(self, args: tuple[Any, ...]) -> Arguments:
+    def arguments(self, args: tuple[object, ...]) -> Arguments:
         return Arguments(args, like=self.recordings[0].signatures[0]) if args else _NO_ARGUMENTS
 
     def replay(self, x: np.ndarray, arguments: Arguments, action: Callable[[Recording, Point], T]) -> T:

@@ -1,8 +1,8 @@
-"""One recording of a function, which holds along one path through its branches, and its programs."""
+"""The finished trace of one path through a function, and the programs that are compiled from it."""
 
 from __future__ import annotations
 
-from collections.abc import Callable, Sequence
+from collections.abc import Hashable, Sequence
 from contextlib import suppress
 from typing import Any, NamedTuple
 
@@ -24,6 +24,7 @@ from algopyx._tape.routine import Routine
 from algopyx._tape.sweeps.support import masked
 from algopyx._tape.value import Value
 from algopyx._tracing.convert import as_value, wrap
+from algopyx._tracing.dispatch import Function
 
 _MOST_PROGRAMS = 32
 
@@ -31,7 +32,7 @@ _MOST_PROGRAMS = 32
 Point = list[np.ndarray]
 
 
-class Recorded(NamedTuple):
+class RecordedJob(NamedTuple):
     inputs: list[Value]
     outputs: list[Value]
     effects: list[int]
@@ -45,13 +46,13 @@ class Recording:
         self.result = result
         self.signatures = list(dict.fromkeys(signatures))
         self.has_seeds = any(routine.graph.primitive(node).starts_sweep for node in routine.graph.kernels())
-        self.memo: dict[Any, Any] = {}  # for what a driver works out once from the routine
+        self.memo: dict[Hashable, Any] = {}  # for what a driver works out once from the routine
         self._programs: dict[tuple[Job, tuple[Shape, ...], bool], Program] = {}
-        self._fixed_arguments: list[Any] = []
+        self._fixed_arguments: list[object] = []
 
     @classmethod
     def trace(
-        cls, function: Callable[..., Any], structure: Structure, x: np.ndarray, arguments: Arguments, patch: bool
+        cls, function: Function, structure: Structure, x: np.ndarray, arguments: Arguments, patch: bool
     ) -> Recording:
         signature, outputs = arguments.signature(), list[Value]()
         with PatchingTracer(patch=patch) as tracer:
@@ -77,8 +78,8 @@ class Recording:
         effects = [node for node in graph.effects if not isinstance(graph.primitive(node), Guard)]
         return Recording(Routine.extract(inputs, outputs, effects), self.result, self.signatures)
 
-    def record(self, job: Job, seed_shapes: Sequence[Shape], careful: bool = False) -> Recorded:
-        """The job on a tape of its own. A careful recording takes slower routes that hold at more points."""
+    def record(self, job: Job, seed_shapes: Sequence[Shape], careful: bool = False) -> RecordedJob:
+        """The job on a tape of its own. If careful, it takes slower routes that hold at more points."""
         graph = Graph(careful)
         point = [Value(graph, graph.input(shape)) for shape in self.routine.input_shapes]
         seeds = [Value(graph, graph.input(shape)) for shape in seed_shapes]
@@ -88,7 +89,7 @@ class Recording:
         if careful:
             again = masked([*outputs, *taped.effects], point[:1], seeds)
             outputs, taped.effects = again[: len(outputs)], again[len(outputs) :]
-        return Recorded(point + seeds, outputs, [effect.node for effect in taped.effects])
+        return RecordedJob(point + seeds, outputs, [effect.node for effect in taped.effects])
 
     def program(self, job: Job, seed_shapes: tuple[Shape, ...], careful: bool = False) -> Program:
         program = self._programs.get((job, seed_shapes, careful))

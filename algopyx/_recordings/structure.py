@@ -2,18 +2,35 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterable, Iterator
+from collections.abc import Callable, Iterable, Iterator, Mapping
 from dataclasses import dataclass, field
 from functools import cached_property
 from math import prod
 from numbers import Number
-from typing import Any
+from typing import Any, Protocol, TypeAlias, TypeVar
 
 import numpy as np
+from numpy.typing import ArrayLike
 
 from algopyx._errors import TraceError
 from algopyx._tape.layout import Shape
-from algopyx._tracing.core import active, is_traced
+from algopyx._tape.value import Value
+from algopyx._tracing.core import Traced, active, is_traced
+
+# An array, a number, or a tuple or dict of trees. The items are left open, since a type checker takes those of
+# {"a": array, "b": 1.0} for objects.
+Tree: TypeAlias = ArrayLike | tuple[object, ...] | Mapping[Any, object]
+# A tree whose structure is known only at run time, so that its user need not narrow it.
+AnyTree: TypeAlias = Any
+
+
+class Shaped(Protocol):
+    @property
+    def shape(self) -> Shape: ...
+
+
+Leaf = TypeVar("Leaf", bound=Shaped)
+Flat = TypeVar("Flat", np.ndarray, Value, Traced)
 
 _FLOAT = np.dtype(np.float64)
 
@@ -52,7 +69,7 @@ class Structure:
     named_tuple: Any = field(default=None, compare=False)
 
     @classmethod
-    def of(cls, tree: Any, leaves: list[Any], convert: Any) -> Structure:
+    def of(cls, tree: object, leaves: list[Leaf], convert: Callable[[Any], Leaf]) -> Structure:
         """Appends convert(leaf), which has a shape, to `leaves` for each leaf of the tree."""
         if isinstance(tree, dict):
             return cls(children=tuple(cls.of(item, leaves, convert) for item in tree.values()), keys=tuple(tree))
@@ -71,7 +88,7 @@ class Structure:
         """On the tape a lone array keeps its shape, and the leaves of a tuple or dict lie end to end in a vector."""
         return self.shape if self.shape is not None else (sum(map(prod, self.shapes)),)
 
-    def leaves(self, tree: Any, name: str) -> list[Any]:
+    def leaves(self, tree: object, name: str) -> list[AnyTree]:
         """The leaves of a tree that must have this structure. Their shapes are the caller's to check."""
         if self.shape is not None:
             if isinstance(tree, dict):
@@ -89,7 +106,7 @@ class Structure:
             leaf for child, (key, part) in zip(self.children, parts) for leaf in child.leaves(part, f"{name}[{key!r}]")
         ]
 
-    def arrays(self, tree: Any, name: str, leading: Shape = ()) -> list[np.ndarray]:
+    def arrays(self, tree: object, name: str, leading: Shape = ()) -> list[np.ndarray]:
         """The leaves, checked. Each has the axes `leading` before its own."""
         arrays = [real_array(leaf, name) for leaf in self.leaves(tree, name)]
         for array, shape in zip(arrays, self.shapes):
@@ -100,7 +117,7 @@ class Structure:
                 )
         return arrays
 
-    def flat(self, tree: Any, name: str, leading: Shape = ()) -> np.ndarray:
+    def flat(self, tree: object, name: str, leading: Shape = ()) -> np.ndarray:
         """The tree as one array of shape `leading + flat_shape`."""
         arrays = self.arrays(tree, name, leading)
         if self.shape is not None:
@@ -108,7 +125,7 @@ class Structure:
         columns = [array.reshape((*leading, prod(shape))) for array, shape in zip(arrays, self.shapes)]
         return np.concatenate([np.empty((*leading, 0)), *columns], axis=-1)
 
-    def split(self, flat: Any) -> list[Any]:
+    def split(self, flat: Flat) -> list[Flat]:
         """The leaves of an array, or a value, whose last axes are `flat_shape`."""
         if self.shape is not None:
             return [flat]
@@ -118,11 +135,11 @@ class Structure:
             start += prod(shape)
         return leaves
 
-    def build(self, leaves: Iterable[Any]) -> Any:
+    def build(self, leaves: Iterable[object]) -> AnyTree:
         """The tree with these leaves. An array without axes becomes a number, as in NumPy."""
         return self._build(iter(leaves))
 
-    def _build(self, leaves: Iterator[Any]) -> Any:
+    def _build(self, leaves: Iterator[object]) -> AnyTree:
         if self.shape is not None:
             leaf = next(leaves)
             return leaf[()] if type(leaf) is np.ndarray and leaf.ndim == 0 else leaf
@@ -131,5 +148,5 @@ class Structure:
             return dict(zip(self.keys, items))
         return self.named_tuple._make(items) if self.named_tuple else tuple(items)
 
-    def unflat(self, flat: Any) -> Any:
+    def unflat(self, flat: Flat) -> AnyTree:
         return self.build(self.split(flat))

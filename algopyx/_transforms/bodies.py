@@ -1,8 +1,7 @@
-"""What the functions share whose argument is traced once, as the body of one operation."""
+"""What `scan` and `root` share: their function is traced once, as the body of one operation."""
 
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
-from typing import Any
 
 import numpy as np
 
@@ -10,15 +9,14 @@ from algopyx._errors import TraceError
 from algopyx._ops.guard import Guard
 from algopyx._patches.tracer import PatchingTracer
 from algopyx._recordings.recording import Recording
-from algopyx._recordings.structure import Structure
+from algopyx._recordings.structure import AnyTree, Structure
 from algopyx._tape.routine import Routine
 from algopyx._tape.sites import located
 from algopyx._tape.value import Value
 from algopyx._tracing.convert import as_value
+from algopyx._tracing.dispatch import Function
 from algopyx._tracing.tracer import current
 from algopyx._utpm import eager
-
-Function = Callable[..., Any]
 
 
 def check_callable(name: str, function: object) -> None:
@@ -42,11 +40,11 @@ def traced_body(name: str, variables: Sequence[Value]) -> Iterator[list[Value]]:
             raise tracer.refusal
 
 
-def outside_trace(function: Function, *args: Any) -> Any:
+def outside_trace(function: Function, *args: object) -> AnyTree:
     """Traces the call, and replays it once."""
     if eager.holds_polynomial(args):
         return eager.apply(function, args, {})
-    leaves: list[Any] = []
+    leaves: list[object] = []
     with PatchingTracer() as tracer:
         unused = tracer.argument(np.zeros(()), as_scalar=True)[1]
         traced = function(*args)

@@ -1,6 +1,6 @@
 """Derivatives as functions: `grad`, `jacobian`, `hessian` and `hvp`."""
 
-from collections.abc import Callable, Hashable
+from collections.abc import Hashable
 from functools import partial
 from typing import Any
 
@@ -9,11 +9,10 @@ import numpy as np
 from algopyx._drivers.nested import Inner
 from algopyx._drivers.tape import trace
 from algopyx._recordings.arguments import Arguments
-from algopyx._recordings.structure import Structure, real_array
+from algopyx._recordings.structure import AnyTree, Structure, Tree, real_array
 from algopyx._tracing.core import active
+from algopyx._tracing.dispatch import Function
 from algopyx._utpm import eager
-
-Function = Callable[..., Any]
 
 MOST_TAPES = 16
 _NUMBERS = frozenset([float, int, bool, str, type(None), np.float64, np.int64])
@@ -35,15 +34,15 @@ class DerivativeFunction:
     def __repr__(self) -> str:
         return f"<{self.__name__}>"
 
-    def __reduce__(self) -> tuple[Any, ...]:
+    def __reduce__(self) -> tuple[object, ...]:
         return partial(FUNCTIONS[self._driver], patch=self._patch), (self._function,)
 
-    def __call__(self, x: Any, *args: Any, **options: Any) -> Any:
+    def __call__(self, x: Tree, *args: Any, **options: Any) -> AnyTree:
         if active() is None:
             return self._driver_for(x, args)(x, *args, **options)
         return getattr(Inner.of_function(self._function, x, args), self._driver)(**options)
 
-    def _driver_for(self, x: Any, args: tuple[Any, ...]) -> Function:
+    def _driver_for(self, x: Tree, args: tuple[object, ...]) -> Function:
         key = x.shape if not args and type(x) is np.ndarray else _shapes(x, args)
         driver = self._drivers.get(key)
         if driver is None:
@@ -53,20 +52,20 @@ class DerivativeFunction:
             self._drivers = dict([*list(self._drivers.items())[1 - MOST_TAPES :], (key, driver)])
         return driver
 
-    def _on_polynomials(self, *args: Any, **options: Any) -> Any:
+    def _on_polynomials(self, *args: object, **options: object) -> AnyTree:
         return eager.apply(self, args, options)
 
 
 class ProductFunction(DerivativeFunction):
-    def __call__(self, x: Any, v: Any, *args: Any) -> Any:
+    def __call__(self, x: Tree, v: Tree, *args: object) -> AnyTree:
         if active() is None:
             return self._driver_for(x, args)(x, v, *args)
         return Inner.of_function(self._function, x, args).hvp(v)
 
 
-def _shapes(x: Any, args: tuple[Any, ...]) -> Hashable:
+def _shapes(x: AnyTree, args: tuple[Any, ...]) -> Hashable:
     """All that one tape cannot take two values of. It looks after the other arguments itself. None for a UTPM."""
-    key: list[Any] = []
+    key: list[object] = []
     for leaf in (x, *args):
         kind = type(leaf)
         if kind is not np.ndarray and kind not in _NUMBERS:

@@ -3,7 +3,6 @@
 from collections.abc import Callable, Hashable
 from functools import lru_cache, partial
 from operator import index
-from typing import Any
 
 import numpy as np
 
@@ -13,20 +12,21 @@ from algopyx._ops.guard import Guard
 from algopyx._patches.tracer import PatchingTracer
 from algopyx._recordings.jobs import Job, TapedFunction
 from algopyx._recordings.recording import Recording
-from algopyx._recordings.structure import Structure, real_array
+from algopyx._recordings.structure import AnyTree, Shaped, Structure, Tree, real_array
 from algopyx._tape.nodes import Kind
 from algopyx._tape.routine import Routine
 from algopyx._tape.sweeps.taylor import Expansion, check_order
 from algopyx._tape.value import Derivative, Value, or_zeros, stack
 from algopyx._tracing.convert import as_value, wrap
 from algopyx._tracing.core import active
+from algopyx._tracing.dispatch import Function
 from algopyx._utpm import eager
 
 _MOST_RECORDINGS = 32
-_variants: dict[Hashable, Recording] = {}  # replaced, never changed, so threads need no lock
+_recordings: dict[Hashable, Recording] = {}  # replaced, never changed, so threads need no lock
 
 
-def ode_taylor(f: Callable[..., Any], x0: Any, order: int, *args: Any) -> Any:
+def ode_taylor(f: Function, x0: Tree, order: int, *args: object) -> AnyTree:
     """Coefficients 0 to `order`, stacked on axis 0, of the solution of `x' = f(x, *args)` with `x(0) = x0`."""
     if not callable(f):
         raise TypeError(f"ode_taylor needs a function, not {type(f).__name__}")
@@ -35,9 +35,10 @@ def ode_taylor(f: Callable[..., Any], x0: Any, order: int, *args: Any) -> Any:
     job, is_nested = _job(index(order)), active() is not None
     if not is_nested and eager.holds_polynomial((x0, args)):
         return eager.apply(ode_taylor, (f, x0, order, *args), {})
-    structure = Structure.of(x0, [], as_value if is_nested else partial(real_array, name="x0"))
+    convert: Callable[[object], Shaped] = as_value if is_nested else partial(real_array, name="x0")
+    structure = Structure.of(x0, [], convert)
 
-    def slope(x: Any, *args: Any) -> Value:
+    def slope(x: Tree, *args: object) -> Value:
         return flat_value(structure, f(x, *args), "the result of f")
 
     if is_nested:
@@ -48,13 +49,13 @@ def ode_taylor(f: Callable[..., Any], x0: Any, order: int, *args: Any) -> Any:
     with PatchingTracer() as tracer:
         flat = tracer.argument(x, as_scalar=True)[1]
         y = slope(traced_tree(structure, flat), *args)
-    recording, constants = _variant_of(flat, y)
+    recording, constants = _shared_recording(flat, y)
     return structure.unflat(recording.run(job, [x, *constants])[0])
 
 
-def _variant_of(x: Value, y: Value) -> tuple[Recording, list[np.ndarray]]:
-    """One recording serves all recordings with the same operations, because their constants are its parameters."""
-    global _variants
+def _shared_recording(x: Value, y: Value) -> tuple[Recording, list[np.ndarray]]:
+    """One recording serves all traces with the same operations, because their constants are its parameters."""
+    global _recordings
     graph = x.graph
     effects = [node for node in graph.effects if not isinstance(graph.primitive(node), Guard)]
     needed = graph.needed([y.node, *effects])
@@ -69,11 +70,11 @@ def _variant_of(x: Value, y: Value) -> tuple[Recording, list[np.ndarray]]:
         outline.append((node, kind, graph.shape(node), primitive, layout, graph.site_of(node), *graph.args(node)))
         is_shared = is_shared and not getattr(primitive, "holds_callback", False)  # its rule may have changed
     key = tuple(outline)
-    recording = _variants.get(key)
+    recording = _recordings.get(key)
     if recording is None:
         recording = Recording(Routine.extract([x, *constants], [y], effects), Structure(y.shape), [])
         if is_shared:
-            _variants = dict([*list(_variants.items())[1 - _MOST_RECORDINGS :], (key, recording)])
+            _recordings = dict([*list(_recordings.items())[1 - _MOST_RECORDINGS :], (key, recording)])
     return recording, [np.asarray(constant.known) for constant in constants]
 
 

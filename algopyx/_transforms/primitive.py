@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable, Sequence
+from collections.abc import Sequence
 from dataclasses import dataclass, field, replace
 from functools import cached_property, partial, update_wrapper
 from typing import Any
@@ -16,17 +16,16 @@ from algopyx._errors import TraceError
 from algopyx._ops.guard import Guard
 from algopyx._patches.tracer import PatchingTracer
 from algopyx._recordings.arguments import fingerprint, is_parameter, leaves_of
-from algopyx._recordings.structure import Structure, real_array
+from algopyx._recordings.structure import AnyTree, Structure, Tree, real_array
 from algopyx._tape.layout import Shape
 from algopyx._tape.routine import Routine
 from algopyx._tape.sites import located
 from algopyx._tape.value import Value
 from algopyx._tracing import core
 from algopyx._tracing.convert import as_value, dtype_of, is_traced, wrap
+from algopyx._tracing.dispatch import Function
 from algopyx._tracing.tracer import Tracer, current
 from algopyx._utpm import eager
-
-Function = Callable[..., Any]
 
 _CLOSURE = "the functions of a primitive cannot read traced values from a closure; pass these as arguments"
 
@@ -48,20 +47,20 @@ class UserPrimitive:
         update_wrapper(self, value, updated=())
         self._value, self._jvp = value, jvp
 
-    def __reduce__(self) -> tuple[Any, ...]:
+    def __reduce__(self) -> tuple[object, ...]:
         return primitive, (self._value, self._jvp)
 
-    def __call__(self, *args: Any) -> Any:
+    def __call__(self, *args: object) -> AnyTree:
         if eager.holds_polynomial(args):
             return eager.apply(self, args, {})
         if not holds_traced(args):
             return self._value(*args)
         return core.perform(getattr(self, "__name__", "a primitive"), self._record, args)
 
-    def _record(self, args: tuple[Any, ...]) -> Any:
+    def _record(self, args: tuple[object, ...]) -> AnyTree:
         tracer, operands = current(), list[Value]()
 
-        def slot(leaf: Any) -> Any:
+        def slot(leaf: object) -> object:
             if not is_traced(leaf) and not is_parameter(leaf):
                 return _copy(leaf)
             operands.append(as_value(leaf))
@@ -99,11 +98,11 @@ class _Slot:
     def dtype(self) -> type:
         return {"f": np.float64, "b": np.bool_}.get(self.kind, np.int64)
 
-    def plain(self, flat: np.ndarray) -> Any:
+    def plain(self, flat: np.ndarray) -> np.ndarray | np.generic:
         return flat.reshape(self.shape).astype(self.dtype, copy=False)[()]
 
 
-def _with_leaves(change: Function, tree: Any) -> Any:
+def _with_leaves(change: Function, tree: object) -> Any:
     """Tuples and dicts are containers here, and a list is an array."""
     if type(tree) is dict:
         return {key: _with_leaves(change, item) for key, item in tree.items()}
@@ -127,7 +126,7 @@ class _Call:
     pattern: tuple[object, ...]
     value: Function = field(compare=False)
     jvp: Function = field(compare=False)
-    template: tuple[Any, ...] = field(compare=False)
+    template: tuple[object, ...] = field(compare=False)
     point: list[np.ndarray] = field(compare=False)  # where the rule is traced
     result: Structure = field(default_factory=Structure)
 
@@ -135,10 +134,10 @@ class _Call:
     def shape(self) -> Shape:
         return self.result.flat_shape
 
-    def _filled(self, for_slot: Function, for_fixed: Function) -> tuple[Any, ...]:
+    def _filled(self, for_slot: Function, for_fixed: Function) -> tuple[object, ...]:
         return _with_leaves(lambda leaf: (for_slot if type(leaf) is _Slot else for_fixed)(leaf), self.template)
 
-    def returned(self, arrays: Sequence[np.ndarray]) -> Any:
+    def returned(self, arrays: Sequence[np.ndarray]) -> Tree:
         """What the function returns, outside any trace, for arrays that it may keep or change."""
         args = self._filled(lambda slot: slot.plain(arrays[slot.number]), _copy)
         tracer = core.active()
@@ -153,7 +152,7 @@ class _Call:
             core.activate(tracer)
         return returned
 
-    def flat(self, returned: Any) -> np.ndarray:
+    def flat(self, returned: Tree) -> np.ndarray:
         return self.result.flat(returned, f"the value of the primitive {getattr(self.value, '__name__', '')}".strip())
 
     def __call__(self, *arrays: np.ndarray) -> np.ndarray:
@@ -179,11 +178,11 @@ class _Call:
         return rule
 
 
-def _copy(leaf: Any) -> Any:
+def _copy(leaf: Any) -> object:
     return leaf.copy() if type(leaf) in (np.ndarray, list) else leaf
 
 
-def _no_tangent(leaf: Any) -> Any:
+def _no_tangent(leaf: Any) -> np.ndarray | np.float64 | None:
     is_whole = isinstance(leaf, (int, np.integer)) or (type(leaf) is np.ndarray and leaf.dtype.kind in "biu")
     return np.zeros(np.shape(leaf))[()] if is_whole else None
 

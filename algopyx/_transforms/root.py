@@ -1,21 +1,20 @@
 """`root`: the solution of equations whose residual is traced once."""
 
-from typing import Any
-
 from algopyx._control_flow.bodies import local
 from algopyx._control_flow.root import root_of
 from algopyx._drivers.nested import flat_value, own_copy, traced_tree
 from algopyx._recordings.recording import as_result
-from algopyx._recordings.structure import Structure
+from algopyx._recordings.structure import AnyTree, Structure, Tree
 from algopyx._tape.value import Value
 from algopyx._tracing.convert import as_value
 from algopyx._tracing.core import active, perform
+from algopyx._tracing.dispatch import Function
 from algopyx._tracing.tracer import current
-from algopyx._transforms.bodies import Function, check_callable, outside_trace, traced_body
+from algopyx._transforms.bodies import check_callable, outside_trace, traced_body
 from algopyx._utpm import eager
 
 
-def root(residual: Function, z0: Any, *args: Any) -> Any:
+def root(residual: Function, z0: Tree, *args: object) -> AnyTree:
     """The z, shaped like `z0`, at which `residual(z, *args)` is zero: by Newton's method from `z0`, at each replay.
 
     Its derivatives, with respect to `args` and whatever else the residual reads, are implicit ones.

@@ -2,21 +2,23 @@
 
 from collections.abc import Sequence
 from operator import index
-from typing import Any
 
 import numpy as np
 
 from algopyx._control_flow.scan import Loop
 from algopyx._drivers.nested import values_of
 from algopyx._recordings.recording import as_result
-from algopyx._recordings.structure import Structure
+from algopyx._recordings.structure import AnyTree, Structure, Tree
 from algopyx._tape.value import Value
 from algopyx._tracing.convert import dtype_of, wrap
 from algopyx._tracing.core import active, perform
-from algopyx._transforms.bodies import Function, check_callable, outside_trace, traced_body
+from algopyx._tracing.dispatch import Function
+from algopyx._transforms.bodies import check_callable, outside_trace, traced_body
 
 
-def scan(step: Function, state: Any, xs: Any = None, length: int | None = None) -> tuple[Any, Any]:
+def scan(
+    step: Function, state: Tree | None, xs: Tree | None = None, length: int | None = None
+) -> tuple[AnyTree, AnyTree]:
     """Runs `state, y = step(state, x)` for each row x of `xs`; returns the last state and the stack of the ys.
 
     Without `xs` there are `length` steps, and x is None. y may be None. `state`, `xs` and y may be tuples or dicts
@@ -25,7 +27,7 @@ def scan(step: Function, state: Any, xs: Any = None, length: int | None = None) 
     if active() is None:
         return outside_trace(scan, step, state, xs, length)
     check_callable("scan", step)
-    initial, stacks = _Tree(state), _Tree(xs)
+    initial, stacks = _LoopValues(state), _LoopValues(xs)
     loop = Loop(_length(stacks.values, length))
     states, rows = list(map(loop.carry, initial.values)), list(map(loop.row, stacks.values))
     while True:
@@ -33,7 +35,7 @@ def scan(step: Function, state: Any, xs: Any = None, length: int | None = None) 
             returned = step(initial.traced(states), stacks.traced(rows))
             if not isinstance(returned, tuple) or len(returned) != 2:
                 raise TypeError("the step of scan must return a pair (state, y), where y may be None")
-            following, ys = initial.like(returned[0], "the state that the step returns"), _Tree(returned[1])
+            following, ys = initial.like(returned[0], "the state that the step returns"), _LoopValues(returned[1])
         if not initial.widen(returned[0]):  # such as a sum that starts from the integer 0
             break
     closed = perform("scan", loop.close, dict(zip(states, following)), states, ys.values, effects)
@@ -53,7 +55,7 @@ def _length(stacks: Sequence[Value], length: int | None) -> int:
     return lengths.pop()
 
 
-def _without_none(tree: Any) -> Any:
+def _without_none(tree: object) -> object:
     """With an empty tuple, which has no leaves, for each None."""
     if isinstance(tree, dict):
         return {key: _without_none(item) for key, item in tree.items()}
@@ -62,7 +64,7 @@ def _without_none(tree: Any) -> Any:
     return () if tree is None else tree
 
 
-def _with_none(tree: Any, model: Any) -> Any:
+def _with_none(tree: AnyTree, model: object) -> AnyTree:
     """Undoes `_without_none(model)` in a tree of the same structure."""
     if isinstance(model, dict):
         return {key: _with_none(tree[key], item) for key, item in model.items()}
@@ -71,27 +73,27 @@ def _with_none(tree: Any, model: Any) -> Any:
     return None if model is None else tree
 
 
-class _Tree:
+class _LoopValues:
     """A tuple or dict of arrays on the current tape, or one array. Any part may be None."""
 
-    def __init__(self, tree: Any) -> None:
+    def __init__(self, tree: object) -> None:
         self.model, self.values = tree, list[Value]()
         self.structure = Structure.of(_without_none(tree), self.values, as_result)
         self.dtypes = [dtype_of(leaf) for leaf in self._leaves(tree)]
 
-    def _leaves(self, tree: Any) -> list[Any]:
+    def _leaves(self, tree: object) -> list[object]:
         return self.structure.leaves(_without_none(tree), "the state")
 
-    def traced(self, values: Sequence[Value]) -> Any:
+    def traced(self, values: Sequence[Value]) -> AnyTree:
         return _with_none(self.structure.build(map(wrap, values, self.dtypes)), self.model)
 
-    def like(self, tree: Any, name: str) -> list[Value]:
+    def like(self, tree: object, name: str) -> list[Value]:
         """The leaves of another tree, which must have this one's structure and shapes."""
         if (tree is None) != (self.model is None):
             raise ValueError(f"{name} must be None exactly if the first state is")
         return values_of(self.structure, _without_none(tree), name)
 
-    def widen(self, tree: Any) -> bool:
+    def widen(self, tree: object) -> bool:
         """Makes the dtypes wide enough for another tree too. Says whether any had to change."""
         before = self.dtypes
         self.dtypes = [

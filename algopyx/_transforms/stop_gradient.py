@@ -2,21 +2,20 @@
 
 from __future__ import annotations
 
-from typing import Any
-
 from algopyx._drivers.nested import holds_traced
 from algopyx._ops import markers
+from algopyx._recordings.structure import AnyTree, Tree
 from algopyx._tracing import core
 from algopyx._tracing.convert import as_value, dtype_of, wrap
 from algopyx._utpm import eager
 
 
-def stop_gradient(x: Any) -> Any:
+def stop_gradient(x: Tree) -> AnyTree:
     """The value of x, or of a tuple or dict, through which no derivative passes. Plain values are unchanged."""
     if eager.holds_polynomial(x):
         return eager.apply(stop_gradient, (x,), {})
     return eager.mapped(_stopped, x) if holds_traced(x) else x
 
 
-def _stopped(leaf: Any) -> Any:
+def _stopped(leaf: object) -> object:
     return wrap(markers.stop_gradient(as_value(leaf)), dtype_of(leaf)) if isinstance(leaf, core.Traced) else leaf

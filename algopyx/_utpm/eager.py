@@ -2,9 +2,9 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable, Hashable
+from collections.abc import Callable, Collection, Hashable, Sequence
 from dataclasses import dataclass, field
-from typing import Any, NamedTuple
+from typing import Any, NamedTuple, TypeVar
 
 import numpy as np
 from numpy.lib.stride_tricks import as_strided
@@ -17,13 +17,16 @@ from algopyx._recordings.structure import Structure
 from algopyx._tape.value import Value
 from algopyx._tracing.convert import FLOAT, as_value, wrap
 from algopyx._tracing.core import Traced
+from algopyx._tracing.dispatch import Function
 from algopyx._utpm.polynomial import Polynomial, common_axes, sweep_directions
+
+T = TypeVar("T")
 
 _MOST_KEPT_CALLS = 512
 _MOST_KEPT_ELEMENTS = 1 << 22  # of their operands, as a measure of the workspaces that their programs hold
 
 
-def _parts(tree: Any) -> Any:
+def _parts(tree: Any) -> Collection[object] | None:
     """What a container holds; None for a leaf."""
     kind = type(tree)
     if kind is np.ndarray:
@@ -43,15 +46,15 @@ def mapped(change: Callable[[Any], Any], tree: Any) -> Any:
     return tree._make(items) if hasattr(tree, "_make") else type(tree)(items)
 
 
-def _outline(describe: Callable[[Any], Hashable], tree: Any) -> Any:
+def _outline(describe: Callable[[object], Hashable], tree: Any) -> Hashable:
     parts = _parts(tree)
     if parts is None:
         return describe(tree)
-    form = tuple(tree) if type(tree) is dict else tree.shape if type(tree) is np.ndarray else type(tree)
+    form: Any = tuple(tree) if type(tree) is dict else tree.shape if type(tree) is np.ndarray else type(tree)
     return (form, *[_outline(describe, part) for part in parts])
 
 
-def holds_polynomial(tree: Any) -> bool:
+def holds_polynomial(tree: object) -> bool:
     parts = _parts(tree)
     return isinstance(tree, Polynomial) if parts is None else any(map(holds_polynomial, parts))
 
@@ -73,13 +76,13 @@ class _Template:
     written: tuple[int, ...]
     has_views: bool
     outline: Hashable
-    returned: Any = field(compare=False)
+    returned: object = field(compare=False)
 
 
 class _Call:
     """A call's operands. Polynomials and arrays of floats or booleans may change; `key` stands for the rest."""
 
-    def __init__(self, function: Callable[..., Any], args: tuple[Any, ...], kwargs: dict[str, Any]) -> None:
+    def __init__(self, function: Function, args: tuple[object, ...], kwargs: dict[str, object]) -> None:
         self.function, self.args, self.kwargs = function, args, kwargs
         self.polynomials: list[Polynomial] = []
         self.parameters: list[np.ndarray] = []
@@ -87,7 +90,7 @@ class _Call:
         self.repeatable = True
         self.key = (function, _outline(self._take, args), _outline(self._take, kwargs) if kwargs else None)
 
-    def _take(self, leaf: Any) -> Hashable:
+    def _take(self, leaf: object) -> Hashable:
         if isinstance(leaf, Polynomial):
             return self._number(leaf, self.polynomials), leaf.data.shape, leaf.dtype
         if type(leaf) is np.ndarray and leaf.dtype.kind in "fb":
@@ -98,21 +101,21 @@ class _Call:
             self.repeatable = False  # it may read anything
         return fingerprint(leaf)
 
-    def _number(self, leaf: Any, leaves: list[Any]) -> int:
+    def _number(self, leaf: T, leaves: list[T]) -> int:
         number = self.numbers.setdefault(id(leaf), len(leaves))
         if number == len(leaves):
             leaves.append(leaf)
         return number
 
-    def _on(self, polynomials: list[Any], parameters: list[Any]) -> Any:
-        def replaced(leaf: Any) -> Any:
+    def _on(self, polynomials: Sequence[object], parameters: Sequence[object]) -> object:
+        def replaced(leaf: object) -> object:
             if id(leaf) not in self.numbers:
                 return leaf
             return (polynomials if isinstance(leaf, Polynomial) else parameters)[self.numbers[id(leaf)]]
 
         return self.function(*mapped(replaced, self.args), **mapped(replaced, self.kwargs))
 
-    def record(self, x: Any, *given: Any) -> dict[_Template, tuple[Any, ...]]:
+    def record(self, x: Traced | tuple[Traced, ...], *given: Traced) -> dict[_Template, tuple[Value, ...]]:
         """The function to trace. The template is the key of its result, so that each recording keeps its own."""
         operands = [wrap(as_value(leaf), u.dtype) for leaf, u in zip(x if type(x) is tuple else [x], self.polynomials)]
         parameters = [leaf != 0 if array.dtype.kind == "b" else leaf for leaf, array in zip(given, self.parameters)]
@@ -124,7 +127,7 @@ class _Call:
         outputs: list[Value] = [as_value(operands[k]) for k in written]
         views = []
 
-        def stand_in(leaf: Any) -> Any:
+        def stand_in(leaf: object) -> object:
             if not isinstance(leaf, Traced):
                 return leaf
             outputs.append(as_value(leaf))
@@ -140,7 +143,7 @@ class _Call:
         template = _Template(tuple(written), any(views) and not written, _outline(fingerprint, returned), returned)
         return {template: tuple(outputs)}
 
-    def result(self, template: _Template, outputs: list[np.ndarray]) -> Any:
+    def result(self, template: _Template, outputs: list[np.ndarray]) -> object:
         for k, data in zip(template.written, outputs):
             self.polynomials[k]._assign(data)
         plain: list[Any] = []
@@ -148,7 +151,7 @@ class _Call:
             mapped(plain.append, self._on([u.data[0, 0, ...] for u in self.polynomials], self.parameters))
         plain.reverse()
 
-        def filled(leaf: Any) -> Any:
+        def filled(leaf: object) -> object:
             base = plain.pop() if plain else None
             if type(leaf) is not _Output:
                 return leaf.copy() if type(leaf) is np.ndarray else leaf
@@ -183,7 +186,9 @@ def _make_room() -> None:
             _kept.pop(key, None)
 
 
-def apply(function: Callable[..., Any], args: tuple[Any, ...], kwargs: dict[str, Any], like: Any = None) -> Any:
+def apply(
+    function: Function, args: tuple[object, ...], kwargs: dict[str, object], like: Polynomial | None = None
+) -> Any:
     """`function(*args, **kwargs)` in Taylor arithmetic. The function must depend on its arguments alone.
 
     `like` is passed on under that name if no argument is a polynomial.

@@ -10,9 +10,10 @@ import numpy as np
 
 from algopyx._errors import DerivativeError
 from algopyx._ops.linalg.eigenvalue_gaps import resolution
+from algopyx._tape.layout import Shape
 from algopyx._utpm.utpm import UTPM
 
-Step = Callable[[UTPM, UTPM, UTPM, int, int], tuple[Any, Any]]
+Step = Callable[[UTPM, UTPM, UTPM, int, int], tuple[UTPM, UTPM]]
 
 
 def lift_qr(A: UTPM, Q: UTPM, R: UTPM) -> tuple[UTPM, UTPM]:
@@ -40,7 +41,7 @@ def lift_eigh(A: UTPM, w: UTPM, Q: UTPM) -> tuple[UTPM, UTPM]:
     return _lifted(_eigh_step, UTPM(np.tril(A.data) + np.tril(A.data, -1).mT), w, Q)
 
 
-def _qr_step(A: UTPM, Q: Any, R: Any, D: int, E: int) -> tuple[Any, Any]:
+def _qr_step(A: UTPM, Q: UTPM, R: UTPM, D: int, E: int) -> tuple[UTPM, UTPM]:
     Q, R = _first(Q, D + E), _first(R, D + E)
     H = _next(A, D, E) - _next(Q @ R, D, E)
     S = -0.5 * _next(Q.mT @ Q, D, E)  # the paper prints the other sign, which breaks QᵀQ = I
@@ -52,14 +53,15 @@ def _qr_step(A: UTPM, Q: Any, R: Any, D: int, E: int) -> tuple[Any, Any]:
     return (H - Q @ dR) @ inverse, dR
 
 
-def _eigh_step(A: UTPM, w: Any, Q: Any, D: int, E: int) -> tuple[Any, Any]:
+def _eigh_step(A: UTPM, w: UTPM, Q: UTPM, D: int, E: int) -> tuple[UTPM, UTPM]:
     Q, identity = _first(Q, D + E), np.eye(A.shape[-1])
     dF = _next(Q.mT @ _first(_first(A, D), D + E) @ Q, D, E)
     S = -0.5 * _next(Q.mT @ Q, D, E)
     Q, columns, rows = _first(Q, E), _first(w, E)[..., None, :], _first(w, E)[..., :, None]
     K = dF + Q.mT @ _next(A, D, E) @ Q + S * columns + rows * S
     H = (1.0 - identity) / (columns - rows + identity)
-    return np.linalg.diagonal(K), Q @ (H * K + S)
+    dw: Any = np.linalg.diagonal(K)  # NumPy's stubs promise an ndarray
+    return dw, Q @ (H * K + S)
 
 
 def _lifted(step: Step, A: UTPM, first: UTPM, second: UTPM) -> tuple[UTPM, UTPM]:
@@ -73,14 +75,14 @@ def _lifted(step: Step, A: UTPM, first: UTPM, second: UTPM) -> tuple[UTPM, UTPM]
     return UTPM(known[0].copy()), UTPM(known[1].copy())
 
 
-def _first(u: UTPM, count: int) -> Any:
+def _first(u: UTPM, count: int) -> UTPM:
     """The polynomial with `count` coefficients: cut short, or continued with zeros."""
     data = np.zeros((count, *u.data.shape[1:]))
     data[: len(u.data)] = u.data[:count]
     return UTPM(data)
 
 
-def _next(u: UTPM, D: int, E: int) -> Any:
+def _next(u: UTPM, D: int, E: int) -> UTPM:
     """Coefficients D..D + E - 1, as a polynomial of their own."""
     return UTPM(u.data[D : D + E])
 
@@ -93,7 +95,7 @@ def _require_polynomials(**operands: object) -> None:
             raise np.linalg.LinAlgError(f"{name} must not contain infs or NaNs")
 
 
-def _require_shapes(A: UTPM, **factors: tuple[UTPM, tuple[int, ...]]) -> None:
+def _require_shapes(A: UTPM, **factors: tuple[UTPM, Shape]) -> None:
     for name, (factor, shape) in factors.items():
         if factor.shape != shape or factor.data.shape[1] not in (1, A.data.shape[1]):
             raise ValueError(

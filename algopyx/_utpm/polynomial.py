@@ -1,16 +1,17 @@
 """Matrix Taylor polynomials as a tape takes and returns them."""
 
 from collections.abc import Callable, Sequence
-from typing import Any, Self
+from typing import Self
 
 import numpy as np
+from numpy.typing import ArrayLike
 
 from algopyx._planner.compiler import REPLAY_ERRORS
 from algopyx._recordings.arguments import Arguments
 from algopyx._recordings.cache import RecordingCache
 from algopyx._recordings.jobs import polynomial_job
 from algopyx._recordings.recording import Point, Recording
-from algopyx._recordings.structure import Structure, real_array
+from algopyx._recordings.structure import Structure, Tree, real_array
 from algopyx._tape.layout import Shape
 
 
@@ -19,7 +20,7 @@ class Polynomial:
 
     dtype: np.dtype = np.dtype(np.float64)  # anything else marks booleans or integers that differ between directions
 
-    def __init__(self, data: Any) -> None:
+    def __init__(self, data: ArrayLike) -> None:
         self.data = real_array(data, "the data of a UTPM")
         if self.data.ndim < 2 or 0 in self.data.shape[:2]:
             raise ValueError(f"the data of a UTPM has shape (D, P, ...) with D, P ≥ 1, not {self.data.shape}")
@@ -62,7 +63,7 @@ def common_axes(polynomials: Sequence[Polynomial]) -> Shape:
     return lengths, directions
 
 
-def coefficients(structure: Structure, tree: Any, name: str) -> tuple[type[Polynomial], Shape, Any]:
+def coefficients(structure: Structure, tree: object, name: str) -> tuple[type[Polynomial], Shape, Tree]:
     """The class of a tree's polynomials, their (D, P), and the tree of their data."""
     leaves = structure.leaves(tree, name)
     if not leaves or not all(isinstance(leaf, Polynomial) for leaf in leaves):

@@ -3,44 +3,46 @@
 from __future__ import annotations
 
 import operator
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Collection, Iterator
 from functools import cache, partial
 from math import prod
-from typing import Any, NoReturn
+from typing import Any, NoReturn, TypeVar
 
 import numpy as np
 from numpy.lib.mixins import NDArrayOperatorsMixin
+from numpy.typing import ArrayLike, DTypeLike
 
 from algopyx._errors import DerivativeError
 from algopyx._recordings.structure import real_array
 from algopyx._tape.layout import Shape
 from algopyx._tracing.array import TracedArray
+from algopyx._tracing.dispatch import Function
 from algopyx._tracing.scalar import TracedScalar
 from algopyx._utpm.eager import apply, holds_polynomial, mapped
 from algopyx._utpm.polynomial import Polynomial, common_axes
 
-Method = Callable[..., Any]
+Plain = TypeVar("Plain")
 
 # A number that is an operand of these is a parameter, so that a new one is not traced again.
 _ARITHMETIC = {np.add, np.subtract, np.multiply, np.divide, np.maximum, np.minimum}
 _ARITHMETIC |= {np.less, np.less_equal, np.greater, np.greater_equal, np.equal, np.not_equal}
 # Where repeated values leave the vectors without a series, the values still have one.
-_VALUES_AMONG_VECTORS: dict[Method, int] = {np.linalg.eigh: 0, np.linalg.svd: 1}
+_VALUES_AMONG_VECTORS: dict[Function, int] = {np.linalg.eigh: 0, np.linalg.svd: 1}
 _NUMBERS = (float, int, np.float64, np.int64)
 _WAY_OUT = "which would drop its higher coefficients; its base point is u.data[0, 0]"
 
 
 @cache
-def _method(name: str) -> Method:
+def _method(name: str) -> Function:
     return lambda operand, *args, **kwargs: getattr(operand, name)(*args, **kwargs)
 
 
-def _at_base(function: Method, args: tuple[Any, ...], kwargs: dict[str, Any]) -> Any:
+def _at_base(function: Function, args: tuple[object, ...], kwargs: dict[str, object]) -> object:
     args, kwargs = mapped(lambda leaf: leaf.data[0, 0] if isinstance(leaf, Polynomial) else leaf, (args, kwargs))
     return function(*args, **kwargs)
 
 
-def _in_place(ufunc: np.ufunc) -> Method:
+def _in_place(ufunc: np.ufunc) -> Function:
     """A polynomial without axes is a number, and so is replaced instead of changed."""
     return lambda self, other: ufunc(self, other, out=(self,)) if self.ndim else ufunc(self, other)
 
@@ -94,7 +96,7 @@ class UTPM(Polynomial, NDArrayOperatorsMixin):
     def __copy__(self) -> UTPM:
         return self._like(self.data.copy(), self.dtype)
 
-    def __getattr__(self, name: str) -> Method:
+    def __getattr__(self, name: str) -> Function:
         """ndarray's methods, and those through which NumPy applies a ufunc to an array of objects."""
         if not name.startswith("_"):
             if callable(getattr(TracedArray, name, None)):
@@ -103,14 +105,16 @@ class UTPM(Polynomial, NDArrayOperatorsMixin):
                 return partial(getattr(np, name), self)
         raise AttributeError(f"'UTPM' object has no attribute {name!r}")
 
-    def __array_ufunc__(self, ufunc: np.ufunc, method: str, *inputs: Any, **kwargs: Any) -> Any:
+    def __array_ufunc__(self, ufunc: np.ufunc, method: str, *inputs: object, **kwargs: object) -> Any:
         if method != "__call__":
             return apply(getattr(ufunc, method), inputs, kwargs)
         if ufunc in _ARITHMETIC and self.dtype.kind == "f":
             inputs = tuple([np.array(item, float) if type(item) in _NUMBERS else item for item in inputs])
         return apply(ufunc, inputs, kwargs)
 
-    def __array_function__(self, function: Method, types: Any, args: tuple[Any, ...], kwargs: dict[str, Any]) -> Any:
+    def __array_function__(
+        self, function: Function, types: Collection[type], args: tuple[object, ...], kwargs: dict[str, object]
+    ) -> Any:
         try:
             return apply(function, args, kwargs, like=self)
         except DerivativeError as error:
@@ -134,7 +138,7 @@ class UTPM(Polynomial, NDArrayOperatorsMixin):
     def __iter__(self) -> Iterator[UTPM]:
         return map(self.__getitem__, range(len(self)))
 
-    def __contains__(self, other: Any) -> bool:
+    def __contains__(self, other: object) -> bool:
         return bool(np.any(self == other))
 
     def __getitem__(self, key: Any) -> UTPM:
@@ -144,7 +148,7 @@ class UTPM(Polynomial, NDArrayOperatorsMixin):
         data = part.transpose(-2, -1, *range(part.ndim - 2))
         return self._like(data if data.ndim > 2 else data.copy(), self.dtype)
 
-    def __setitem__(self, key: Any, value: Any) -> None:
+    def __setitem__(self, key: Any, value: ArrayLike) -> None:
         if isinstance(value, Polynomial) and not holds_polynomial(key):
             self._check_room(common_axes([self, value])[1])
             data = value.data
@@ -165,7 +169,7 @@ class UTPM(Polynomial, NDArrayOperatorsMixin):
         self.data[0, 0, ...][key]
         return (*(key if isinstance(key, tuple) else (key,)), slice(None), slice(None))
 
-    def _agreed(self, convert: Callable[[Any], Any]) -> Any:
+    def _agreed(self, convert: Callable[[Any], Plain]) -> Plain:
         answers = {convert(base) for base in self.data[0]}
         if len(answers) > 1:
             raise ValueError("the directions of this UTPM take different branches; use np.where, or tape.forward")
@@ -183,7 +187,7 @@ class UTPM(Polynomial, NDArrayOperatorsMixin):
     def __round__(self, ndigits: int | None = None) -> Any:
         return self._agreed(round) if ndigits is None else np.round(self, ndigits)
 
-    def __array__(self, dtype: Any = None, copy: bool | None = None) -> np.ndarray:
+    def __array__(self, dtype: DTypeLike | None = None, copy: bool | None = None) -> np.ndarray:
         """An array of objects, each a polynomial without axes."""
         if dtype is not None and np.dtype(dtype).kind != "O":
             raise TypeError(f"a UTPM cannot become an array of {np.dtype(dtype)}, {_WAY_OUT}")
@@ -198,7 +202,7 @@ class _Flat:
     def __init__(self, array: UTPM) -> None:
         self.array = array if array.ndim else array[None]
 
-    def _index(self, key: Any) -> tuple[Any, ...]:
+    def _index(self, key: Any) -> tuple[np.ndarray, ...]:
         return np.unravel_index(np.arange(self.array.size)[key], self.array.shape)
 
     def __len__(self) -> int:
@@ -210,7 +214,7 @@ class _Flat:
     def __getitem__(self, key: Any) -> UTPM:
         return self.array[self._index(key)]
 
-    def __setitem__(self, key: Any, value: Any) -> None:
+    def __setitem__(self, key: Any, value: ArrayLike) -> None:
         index = self._index(key)
         self.array[index] = np.resize(value, index[0].shape) if np.ndim(value) else value
 

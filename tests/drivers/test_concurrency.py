@@ -18,7 +18,7 @@ import pytest
 from numpy.testing import assert_allclose, assert_array_equal
 
 import algopyx as ax
-from algopyx._drivers.map.points import Mapping
+from algopyx._drivers.map.points import BoundDriver
 from algopyx._tape import sites
 
 THREADS = 6
@@ -189,7 +189,7 @@ def test_ctrl_c_stops_a_map():
 
 def test_ctrl_c_stops_a_map_of_long_points(monkeypatch):
     """The single call at the first point is skipped, so that the interruption finds the pool at work."""
-    monkeypatch.setattr(Mapping, "single", lambda self, points, number, results: results.put_one(number, 0.0))
+    monkeypatch.setattr(BoundDriver, "single", lambda self, points, number, results: results.put_one(number, 0.0))
     tape, threads = ax.trace(many_products, np.ones(700)), set(threading.enumerate())
     assert_interruptible(lambda: tape.map("value", np.ones((5, 700))))
     for thread in set(threading.enumerate()) - threads:

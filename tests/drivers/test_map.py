@@ -10,7 +10,7 @@ import pytest
 from numpy.testing import assert_array_equal
 
 import algopyx as ax
-from algopyx._drivers.map.points import Mapping
+from algopyx._drivers.map.points import BoundDriver
 
 POINTS = np.random.default_rng(0).uniform(-1, 1, (700, 3))
 V = np.array([1.0, -2.0, 0.5])
@@ -60,8 +60,8 @@ def test_drivers(driver):
 
 @pytest.mark.parametrize("method", ["value", "gradient", "hessian"])
 def test_few_points_take_the_general_route(monkeypatch, method):
-    numbers, single = [], Mapping.single
-    monkeypatch.setattr(Mapping, "single", lambda *args: numbers.append(args[2]) or single(*args))
+    numbers, single = [], BoundDriver.single
+    monkeypatch.setattr(BoundDriver, "single", lambda *args: numbers.append(args[2]) or single(*args))
     ax.trace(branching, V).map(method, POINTS)
     assert len(numbers) <= 5
 

@@ -19,7 +19,7 @@ from algopyx._drivers.directions import Groups, coefficient_job, planned
 from algopyx._errors import DerivativeError
 from algopyx._recordings.recording import Point, Recording
 
-Pattern = tuple[int, ...]  # the non-zero entries of a multi-index
+Counts = tuple[int, ...]  # the non-zero entries of a multi-index
 
 _WIDEST_GROUP = 256
 _LOST_BITS = 10  # that an entry may lose to cancellation
@@ -27,20 +27,20 @@ _MOST_RESCALINGS = 8
 _EPSILON = np.finfo(float).eps
 
 
-def direction_count(pattern: Pattern) -> int:
-    return prod(times + 1 for times in pattern) // 2 if len(pattern) > 1 else 1
+def direction_count(counts: Counts) -> int:
+    return prod(times + 1 for times in counts) // 2 if len(counts) > 1 else 1
 
 
 @lru_cache(maxsize=16)
-def _stencil(pattern: Pattern) -> tuple[np.ndarray, np.ndarray]:
-    """The directions, in the pattern's own variables, and their weights."""
-    if len(pattern) == 1:
-        return np.ones((1, 1)), np.array([float(factorial(pattern[0]))])
-    ks = np.unravel_index(np.arange(direction_count(pattern)), [times + 1 for times in pattern])
+def _stencil(counts: Counts) -> tuple[np.ndarray, np.ndarray]:
+    """The directions, in the variables that have a count, and their weights."""
+    if len(counts) == 1:
+        return np.ones((1, 1)), np.array([float(factorial(counts[0]))])
+    ks = np.unravel_index(np.arange(direction_count(counts)), [times + 1 for times in counts])
     weights = np.full(len(ks[0]), 2.0)
-    for times, k in zip(pattern, ks):
+    for times, k in zip(counts, ks):
         weights *= np.array([(-1.0) ** (times - j) * comb(times, j) for j in range(times + 1)])[k]
-    return np.stack(ks, axis=1) - np.array(pattern) / 2, weights
+    return np.stack(ks, axis=1) - np.array(counts) / 2, weights
 
 
 class Interpolation:
@@ -64,21 +64,21 @@ class Interpolation:
         job = coefficient_job("derivative", order, self.of_gradient)
         return planned(self.recording, Groups.plan, job, self.point[0].size, self.width)
 
-    def partials(self, pattern: Pattern, chosen: np.ndarray) -> np.ndarray:
-        """A row of outputs for each row of `chosen`, which says for which of the variables the pattern stands."""
+    def partials(self, counts: Counts, chosen: np.ndarray) -> np.ndarray:
+        """A row of outputs for each row of `chosen`, which says to which of the variables the counts belong."""
         with np.errstate(invalid="ignore", over="ignore"):
-            values, sizes = self._differences(self.order, pattern, chosen, np.zeros_like(chosen))
-            if len(pattern) > 1 and _cancelled(values, sizes).any():
-                self._refine(pattern, chosen, values, sizes)
+            values, sizes = self._differences(self.order, counts, chosen, np.zeros_like(chosen))
+            if len(counts) > 1 and _cancelled(values, sizes).any():
+                self._refine(counts, chosen, values, sizes)
             values[np.abs(values) < _EPSILON * sizes] = 0.0  # rounding alone
         return values
 
     def _differences(
-        self, order: int, pattern: Pattern, chosen: np.ndarray, exponents: np.ndarray
+        self, order: int, counts: Counts, chosen: np.ndarray, exponents: np.ndarray
     ) -> tuple[np.ndarray, np.ndarray]:
         """The partials, with each variable in a unit of 2 to its exponent, and the sum of the sizes of their terms."""
-        directions, weights = _stencil(pattern)
-        exponents = exponents - (exponents @ pattern // order)[:, None]  # keeps the terms in range
+        directions, weights = _stencil(counts)
+        exponents = exponents - (exponents @ counts // order)[:, None]  # keeps the terms in range
         columns, units = self.variables[chosen], np.ldexp(1.0, exponents)
         values, sizes = np.zeros((2, len(chosen), self.outputs))
 
@@ -92,10 +92,10 @@ class Interpolation:
             weighted, starts = coefficients * weights[terms, None], np.flatnonzero(np.diff(rows, prepend=-1))
             values[rows[starts]] += np.add.reduceat(weighted, starts)
             sizes[rows[starts]] += np.add.reduceat(np.abs(weighted), starts)
-        back = -(exponents @ pattern)[:, None]
+        back = -(exponents @ counts)[:, None]
         return np.ldexp(values, back), np.ldexp(sizes, back)
 
-    def _refine(self, pattern: Pattern, chosen: np.ndarray, values: np.ndarray, sizes: np.ndarray) -> None:
+    def _refine(self, counts: Counts, chosen: np.ndarray, values: np.ndarray, sizes: np.ndarray) -> None:
         """Each entry keeps the units in which its terms were smallest, so poor units cost time but no accuracy."""
         tried = [np.zeros_like(chosen)]
         for scaling in self._scalings:
@@ -104,7 +104,7 @@ class Interpolation:
             rows = np.flatnonzero(new & _cancelled(values, sizes).any(axis=1))
             tried.append(exponents)
             with suppress(DerivativeError):  # an overflow
-                again, smaller = self._differences(self.order, pattern, chosen[rows], exponents[rows])
+                again, smaller = self._differences(self.order, counts, chosen[rows], exponents[rows])
                 # Units guessed from rounding noise can drown a direction, and give small terms with a wrong sum.
                 differs = np.abs(again - values[rows]) > 2.0**_LOST_BITS * _EPSILON * sizes[rows]
                 better = (smaller < sizes[rows]) & ~differs

@@ -9,14 +9,14 @@ from typing import Any
 
 import numpy as np
 
-from algopyx._drivers.dense import DenseMatrix, nested
+from algopyx._drivers.dense import DenseMatrix, as_blocks
 from algopyx._drivers.directions import planned
-from algopyx._drivers.higher_order.interpolation import Interpolation, Pattern, direction_count
+from algopyx._drivers.higher_order.interpolation import Counts, Interpolation, direction_count
 from algopyx._drivers.size_limits import require_room
 from algopyx._drivers.smoothness import is_piecewise, may_depend_on_direction, require_no_kink, require_polynomial
 from algopyx._errors import DerivativeError
 from algopyx._recordings.recording import Point, Recording
-from algopyx._recordings.structure import Structure, real_array
+from algopyx._recordings.structure import AnyTree, Structure, Tree, real_array
 
 _HIGHEST_ORDER = 170  # whose factorial is a float
 _MOST_AXES = 64
@@ -29,39 +29,39 @@ def checked_order(order: int) -> int:
     return index(order)
 
 
-def checked_multi_index(structure: Structure, given: Any) -> np.ndarray:
+def checked_multi_index(structure: Structure, given: Tree) -> np.ndarray:
     """How often to differentiate by each entry of the flat x. It is given like x, or flat."""
-    size, counts = prod(structure.flat_shape), None
+    size, multi_index = prod(structure.flat_shape), None
     with suppress(TypeError, ValueError):
-        counts = real_array(given, "the multi-index")
-    if counts is None or counts.shape != (size,):
+        multi_index = real_array(given, "the multi-index")
+    if multi_index is None or multi_index.shape != (size,):
         try:
-            counts = structure.flat(given, "the multi-index").ravel()
+            multi_index = structure.flat(given, "the multi-index").ravel()
         except ValueError:
             raise ValueError(
                 f"the multi-index needs one count for each of the {size} entries of x, flat or shaped like x: "
                 "(2, 0, 1) differentiates twice by x[0] and once by x[2]"
             ) from None
-    if not (np.isfinite(counts) & (counts >= 0) & (counts == np.round(counts))).all():
+    if not (np.isfinite(multi_index) & (multi_index >= 0) & (multi_index == np.round(multi_index))).all():
         raise ValueError("the multi-index must hold whole numbers that are not negative")
-    checked_order(int(counts.sum()))
-    return counts.astype(int)
+    checked_order(int(multi_index.sum()))
+    return multi_index.astype(int)
 
 
-def mixed_partial(counts: np.ndarray, recording: Recording, point: Point) -> Any:
-    variables = np.flatnonzero(counts)
-    pattern = tuple(counts[variables].tolist())
-    if not pattern:
+def mixed_partial(multi_index: np.ndarray, recording: Recording, point: Point) -> AnyTree:
+    variables = np.flatnonzero(multi_index)
+    counts = tuple(multi_index[variables].tolist())
+    if not counts:
         return recording.result.build(recording.values(point))
-    count = direction_count(pattern)
-    require_room(4 * count * len(pattern), "the stencil of this partial", "differentiate by fewer variables at once")
-    interpolation = Interpolation(recording, point, variables, sum(pattern), count)
-    values = interpolation.partials(pattern, np.arange(len(variables))[None])
-    _vouch_for(values, interpolation, "partial derivative")
-    return nested(values.reshape(recording.result.flat_shape), [recording.result])
+    count = direction_count(counts)
+    require_room(4 * count * len(counts), "the stencil of this partial", "differentiate by fewer variables at once")
+    interpolation = Interpolation(recording, point, variables, sum(counts), count)
+    values = interpolation.partials(counts, np.arange(len(variables))[None])
+    _require_smooth(values, interpolation, "partial derivative")
+    return as_blocks(values.reshape(recording.result.flat_shape), [recording.result])
 
 
-def derivative_tensor(structure: Structure, order: int, recording: Recording, point: Point) -> Any:
+def derivative_tensor(structure: Structure, order: int, recording: Recording, point: Point) -> AnyTree:
     if order == 0:
         return recording.result.build(recording.values(point))
     outputs, n = prod(recording.result.flat_shape), prod(structure.flat_shape)
@@ -77,7 +77,7 @@ def derivative_tensor(structure: Structure, order: int, recording: Recording, po
         tensor = planned(recording, DenseMatrix, structure, False).at(recording, point)
     else:
         tensor = _tensor(recording, point, order, outputs)
-    return nested(tensor.reshape(shape), [recording.result, *[structure] * order])
+    return as_blocks(tensor.reshape(shape), [recording.result, *[structure] * order])
 
 
 def _tensor(recording: Recording, point: Point, order: int, outputs: int) -> np.ndarray:
@@ -94,17 +94,17 @@ def _interpolated(recording: Recording, point: Point, order: int, of_gradient: b
     interpolation = Interpolation(recording, point, np.arange(n), order, count, of_gradient)
     tensor = np.zeros((interpolation.outputs, n**order))
     strides = n ** np.arange(order - 1, -1, -1)
-    for pattern, chosen in _multi_indices(n, order, max(_CHUNK // (interpolation.outputs + order), 1)):
-        tensor[:, np.repeat(chosen, pattern, axis=1) @ strides] = interpolation.partials(pattern, chosen).T
+    for counts, chosen in _multi_indices(n, order, max(_CHUNK // (interpolation.outputs + order), 1)):
+        tensor[:, np.repeat(chosen, counts, axis=1) @ strides] = interpolation.partials(counts, chosen).T
     if n > 1:
         axes = order + of_gradient
         _fill_symmetric(tensor.reshape(-1, *[n] * axes))
-    _vouch_for(tensor, interpolation, "derivative tensor")
+    _require_smooth(tensor, interpolation, "derivative tensor")
     return tensor
 
 
-def _multi_indices(n: int, order: int, most: int) -> Iterator[tuple[Pattern, np.ndarray]]:
-    """Every multi-index of this order: a pattern, and at most `most` rows of the variables that it stands for."""
+def _multi_indices(n: int, order: int, most: int) -> Iterator[tuple[Counts, np.ndarray]]:
+    """Every multi-index of this order: its counts, and at most `most` rows of the variables that they belong to."""
     for size in range(1, min(n, order) + 1):
         subsets = combinations(range(n), size)
         while len(chosen := np.array(list(islice(subsets, most)))):
@@ -123,7 +123,7 @@ def _fill_symmetric(tensors: np.ndarray) -> None:
             tensors[:, *rest[:axis], least, *rest[axis:]] = part
 
 
-def _vouch_for(result: np.ndarray, interpolation: Interpolation, name: str) -> None:
+def _require_smooth(result: np.ndarray, interpolation: Interpolation, name: str) -> None:
     """Interpolation is exact only for a function that is smooth at the point."""
     recording, point, variables = interpolation.recording, interpolation.point, interpolation.variables
     order = interpolation.order + interpolation.of_gradient

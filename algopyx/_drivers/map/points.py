@@ -3,16 +3,16 @@
 from __future__ import annotations
 
 import threading
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterable, Iterator
 from concurrent.futures import Future, wait
 from contextlib import contextmanager
 from operator import index
 from time import perf_counter
-from typing import Any, NamedTuple
+from typing import Any, NamedTuple, Protocol, TypeAlias
 
 import numpy as np
 
-from algopyx._drivers.dense import DenseMatrix, nested
+from algopyx._drivers.dense import DenseMatrix, as_blocks
 from algopyx._drivers.directions import planned
 from algopyx._interpreter.many_points import ManyPoints
 from algopyx._interpreter.program import Program
@@ -20,7 +20,7 @@ from algopyx._planner.compiler import REPLAY_ERRORS
 from algopyx._recordings.cache import RecordingCache
 from algopyx._recordings.jobs import GRADIENT, HVP, JVP, VALUE, VALUE_AND_GRADIENT, VJP, Job, taylor_job
 from algopyx._recordings.recording import Recording
-from algopyx._recordings.structure import Structure, real_array
+from algopyx._recordings.structure import AnyTree, Structure, Tree, real_array
 from algopyx._threads import get_num_threads
 
 # How many arguments each driver takes between x and the function's further ones.
@@ -29,7 +29,20 @@ OWN_ARGUMENTS |= {"hvp": 1, "jvp": 1, "vjp": 1, "taylor": 2, "derivative_tensor"
 
 _BLOCK_COST = 2e7  # nanoseconds between two looks at the progress bar and at Ctrl-C, at least
 _FIRST_BLOCK = 256  # points
-_RARE_BRANCH = 64  # a recording that holds at fewer than one point in so many is not tried on the rest
+_RARE_PATH = 64  # a recording that holds at fewer than one point in so many is not tried on the rest
+
+
+# A sequence of points, or one tree of stacked arrays.
+Points: TypeAlias = Tree | Iterable[Tree]
+
+
+class Mappable(Protocol):
+    """What a map needs of a `Tape`, besides the driver that it looks up by name."""
+
+    _cache: RecordingCache
+
+    @classmethod
+    def _of(cls, cache: RecordingCache) -> Mappable: ...
 
 
 class Plan(NamedTuple):
@@ -37,7 +50,7 @@ class Plan(NamedTuple):
 
     job: Job
     seeds: list[np.ndarray]
-    build: Callable[[list[np.ndarray]], Any]
+    build: Callable[[list[np.ndarray]], AnyTree]
     trusts_careful: bool = True
 
     def programs(self, recording: Recording) -> list[Program]:
@@ -46,7 +59,7 @@ class Plan(NamedTuple):
 
 
 def _plan(method: str, own: tuple[Any, ...], x: Structure, recording: Recording) -> Plan | None:
-    def like_x(outputs: list[np.ndarray]) -> Any:
+    def like_x(outputs: list[np.ndarray]) -> AnyTree:
         return x.unflat(outputs[-1])
 
     like_y = recording.result.build
@@ -68,11 +81,13 @@ def _plan(method: str, own: tuple[Any, ...], x: Structure, recording: Recording)
         case "jacobian" | "hessian":
             matrix = planned(recording, DenseMatrix, x, method == "hessian")
             if matrix.whole and matrix.count:
-                return Plan(matrix.whole, [], lambda out: nested(out[0], matrix.structures, 1), not matrix.doubtful)
+                return Plan(
+                    matrix.whole, [], lambda out: as_blocks(out[0], matrix.structures, 1), not matrix.checks_smoothness
+                )
     return None
 
 
-def stacked_points(x: Structure, points: Any) -> np.ndarray:
+def stacked_points(x: Structure, points: AnyTree) -> np.ndarray:
     """The flat points along a first axis, from a sequence of points or from one tree of stacked arrays."""
     is_tree = isinstance(points, tuple if x.keys is None else dict) and x.shape is None
     if x.shape is None and not is_tree:
@@ -96,13 +111,13 @@ class Results:
         self.leaves: list[np.ndarray] = []
         self.done = np.zeros(count, bool)
 
-    def put_one(self, number: int, tree: Any) -> None:
+    def put_one(self, number: int, tree: Tree) -> None:
         if self.structure is None:
             self.structure = Structure.of(tree, [], np.asarray)
             self.leaves = [np.empty((self.count, *shape)) for shape in self.structure.shapes]
         self.put(np.array([number]), [np.asarray(leaf)[None] for leaf in self.leaves_of(tree)])
 
-    def leaves_of(self, tree: Any) -> list[Any]:
+    def leaves_of(self, tree: Tree) -> list[np.ndarray]:
         assert self.structure
         return self.structure.leaves(tree, "the result at every point")
 
@@ -117,10 +132,10 @@ class Results:
         self.advance(len(numbers))
 
 
-class Mapping:
+class BoundDriver:
     """One driver of one tape, with all its arguments but x."""
 
-    def __init__(self, tape: Any, method: str, args: tuple[Any, ...]) -> None:
+    def __init__(self, tape: Mappable, method: str, args: tuple[object, ...]) -> None:
         self.method = "__call__" if method == "value" else method
         if not isinstance(method, str) or self.method not in OWN_ARGUMENTS:
             names = ", ".join(["value", *list(OWN_ARGUMENTS)[1:]])
@@ -128,7 +143,7 @@ class Mapping:
         if len(args) < OWN_ARGUMENTS[self.method]:
             raise TypeError(f"map needs the arguments that {method} takes after x")
         self.tape, self.args, self.own = tape, args, args[: OWN_ARGUMENTS[self.method]]
-        self.cache: RecordingCache = tape._cache
+        self.cache = tape._cache
         self.arguments = self.cache.arguments(args[len(self.own) :])
         self.signature = self.arguments.signature()
 
@@ -140,12 +155,12 @@ class Mapping:
             try:
                 plan = _plan(self.method, self.own, self.cache.structure, recording)
                 programs = plan.programs(recording) if plan else []
-            except ValueError:  # the arguments do not suit this branch, which a single call says if a point takes it
+            except ValueError:  # the arguments do not suit this recording, which a single call says if a point takes it
                 continue
             if plan:
                 yield recording, plan, programs
 
-    def of_no_points(self) -> Any:
+    def of_no_points(self) -> AnyTree:
         for _, plan, programs in self.plans():
             return plan.build([np.empty((0, *shape)) for shape in programs[0].output_shapes])
         raise ValueError(f"map needs at least one point to find the shape of {self.method}")
@@ -159,7 +174,7 @@ class Mapping:
             raise
 
     def finish(self, points: np.ndarray, results: Results, skipped: tuple[type[Exception], ...] = ()) -> None:
-        """Computes what is not done. A single call may record a branch, or a careful program, that serves others."""
+        """Computes what is not done. A single call may add a recording, or a careful program, that serves others."""
         tried: set[Program] = set()
         number = -1
         while number + 1 < len(points):
@@ -186,11 +201,13 @@ class Mapping:
         values = len(recording.result.shapes) if plan.job is VALUE and not recording.has_seeds else plan.job.values
         runners = [ManyPoints(program, shared, values, REPLAY_ERRORS) for program in programs]
         size, attempted, held = get_num_threads() * int(1 + min(_FIRST_BLOCK, _BLOCK_COST / cost)), 0, 0
-        while attempted < len(numbers) and attempted < _RARE_BRANCH * (held + 1):
+        while attempted < len(numbers) and attempted < _RARE_PATH * (held + 1):
             block, started = numbers[attempted : attempted + size], perf_counter()
             attempted += len(block)
             for runner in runners:
-                outputs, good = _watched(runner, points[block]) if cost > _BLOCK_COST else runner(points[block])
+                outputs, good = (
+                    _run_interruptibly(runner, points[block]) if cost > _BLOCK_COST else runner(points[block])
+                )
                 if good.any():
                     outputs = outputs if good.all() else [output[good] for output in outputs]
                     results.put(block[good], results.leaves_of(plan.build(outputs)))
@@ -198,9 +215,9 @@ class Mapping:
             size *= 4 if perf_counter() - started < _BLOCK_COST * 1e-9 else 1
 
 
-def _watched(runner: ManyPoints, points: np.ndarray) -> tuple[list[np.ndarray], np.ndarray]:
+def _run_interruptibly(runner: ManyPoints, points: np.ndarray) -> tuple[list[np.ndarray], np.ndarray]:
     """Only the main thread hears Ctrl-C, and it does not while it waits for the pool. So another waits there."""
-    outcome: Future[Any] = Future()
+    outcome: Future[tuple[list[np.ndarray], np.ndarray]] = Future()
 
     def run() -> None:
         try:

@@ -4,7 +4,9 @@ Columns that share no row get one colour, and one sweep gives them all. A dense 
 differ, so such rows are found the other way: in reverse for a Jacobian, and by symmetry for a Hessian.
 """
 
-from typing import Any, NamedTuple
+from __future__ import annotations
+
+from typing import TYPE_CHECKING, NamedTuple
 
 import numpy as np
 
@@ -12,6 +14,9 @@ from algopyx._drivers.dense import REVERSE_COST
 from algopyx._drivers.directions import HESSIAN_COLUMN, JACOBIAN_COLUMN, JACOBIAN_ROW
 from algopyx._drivers.sparsity.sets import colour_rows
 from algopyx._recordings.jobs import Job
+
+if TYPE_CHECKING:
+    from scipy.sparse import csr_array
 
 
 class Colouring(NamedTuple):
@@ -53,11 +58,11 @@ def _coloured(seeded: np.ndarray, read: np.ndarray, chosen: np.ndarray, shape: t
     return colour_rows(csr_array((chosen[chosen], (seeded[chosen], read[chosen])), shape=shape))
 
 
-def _coordinates(pattern: Any) -> tuple[np.ndarray, np.ndarray]:
+def _coordinates(pattern: csr_array) -> tuple[np.ndarray, np.ndarray]:
     return np.repeat(np.arange(pattern.shape[0], dtype=np.intc), np.diff(pattern.indptr)), pattern.indices
 
 
-def compress_jacobian(pattern: Any) -> Compression:
+def compress_jacobian(pattern: csr_array) -> Compression:
     (m, n), (rows, columns) = pattern.shape, _coordinates(pattern)
     forward_cost, dense_rows = _densest(np.diff(pattern.indptr), 1.0, REVERSE_COST)
     reverse_cost, dense_columns = _densest(np.bincount(columns, minlength=n), REVERSE_COST, 1.0)
@@ -70,7 +75,7 @@ def compress_jacobian(pattern: Any) -> Compression:
     return Compression([colouring for colouring in (by_column, by_row) if colouring.sweeps], sources)
 
 
-def compress_hessian(pattern: Any) -> Compression:
+def compress_hessian(pattern: csr_array) -> Compression:
     """An entry and its mirror image have one source, so the matrix is exactly symmetric."""
     n, (rows, columns) = pattern.shape[0], _coordinates(pattern)
     dense = _densest(np.diff(pattern.indptr), 1.0, 1.0)[1]

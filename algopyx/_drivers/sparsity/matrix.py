@@ -1,7 +1,9 @@
 """A sparse Jacobian or Hessian, planned once for a recording and then found at any point."""
 
+from __future__ import annotations
+
 from copy import copy
-from typing import Any
+from typing import TYPE_CHECKING
 
 import numpy as np
 
@@ -16,15 +18,18 @@ from algopyx._recordings.jobs import GRADIENT, VALUE, Job, TapedFunction
 from algopyx._recordings.recording import Point, Recording
 from algopyx._tape.value import Value, concatenate
 
+if TYPE_CHECKING:
+    from scipy.sparse import csr_array
+
 _FEW_COLOURS = 8  # that go in one program however large the arrays are
 
 
-def pattern_of(recording: Recording, hessian: bool) -> Any:
+def pattern_of(recording: Recording, hessian: bool) -> csr_array:
     """A `csr_array` of booleans, which the caller must not change."""
     return planned(recording, _pattern, hessian)
 
 
-def _pattern(recording: Recording, hessian: bool) -> Any:
+def _pattern(recording: Recording, hessian: bool) -> csr_array:
     inputs, outputs, _ = recording.record(GRADIENT if hessian else VALUE, ())
     pattern = jacobian_pattern(inputs[0], outputs, "Hessian" if hessian else "Jacobian")
     if hessian:  # each half holds all that is there
@@ -43,7 +48,7 @@ class Coloured:
         at_once = all(groups.width == colouring.sweeps for groups, colouring in zip(self.groups, self.colourings))
         self.whole = Job(self.groups[0].job.name, self._record) if self.groups and at_once else None
         forward = any(colouring.job is JACOBIAN_COLUMN for colouring in self.colourings)
-        self.doubtful = forward and may_depend_on_direction(recording.routine.graph)
+        self.checks_smoothness = forward and may_depend_on_direction(recording.routine.graph)
         if self.whole is None:
             self.by_source = np.argsort(self.sources, kind="stable")
             self.sources = self.sources[self.by_source]
@@ -54,7 +59,10 @@ class Coloured:
 
     def at(self, recording: Recording, point: Point) -> np.ndarray:
         data = recording.run(self.whole, point)[0] if self.whole else self._in_groups(recording, point)
-        if self.doubtful and recording.programs(*((self.whole, ()) if self.whole else self.groups[0].program_key))[1]:
+        if (
+            self.checks_smoothness
+            and recording.programs(*((self.whole, ()) if self.whole else self.groups[0].program_key))[1]
+        ):
             require_polynomial(recording, point, 1, np.arange(point[0].size), "Jacobian")
         return data
 
@@ -87,7 +95,7 @@ def _stencil(recording: Recording, hessian: bool) -> Program | None:
         return None
 
 
-def sparse_matrix(recording: Recording, point: Point, hessian: bool) -> Any:
+def sparse_matrix(recording: Recording, point: Point, hessian: bool) -> csr_array:
     matrix = copy(pattern_of(recording, hessian))  # SciPy's constructor would check the pattern again
     stencil, has_nan = planned(recording, _stencil, hessian), True
     if stencil is not None:

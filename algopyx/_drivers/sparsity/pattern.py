@@ -1,7 +1,9 @@
 """The entries of a Jacobian that are not zero at every point, read from the structure of the tape."""
 
+from __future__ import annotations
+
 from collections.abc import Sequence
-from typing import Any, NamedTuple
+from typing import TYPE_CHECKING, Any, NamedTuple
 
 import numpy as np
 
@@ -11,8 +13,12 @@ from algopyx._drivers.sparsity.sets import CONSTANT, ZERO, Sets
 from algopyx._recordings.nan_origin import positions
 from algopyx._tape.elementwise import Elementwise
 from algopyx._tape.graph import Graph
+from algopyx._tape.layout import Shape
 from algopyx._tape.nodes import Kind
 from algopyx._tape.value import Value
+
+if TYPE_CHECKING:
+    from scipy.sparse import csr_array
 
 _BYTES_TO_PLAN_AN_ENTRY = 64
 
@@ -20,8 +26,8 @@ _BYTES_TO_PLAN_AN_ENTRY = 64
 class _Placed(NamedTuple):
     """A place that is not yet spread over its whole array, since a total may have a million of them."""
 
-    numbers: Any
-    targets: Any
+    numbers: np.ndarray | int
+    targets: np.ndarray | int
 
 
 class _Dependence:
@@ -88,7 +94,7 @@ class _Dependence:
         rule = rules.elementwise if kind == Kind.FUNCTION else rules.rule_for(y.primitive)
         return np.broadcast_to(rule(self.sets, y, [np.asarray(self.of(arg), np.intc) for arg in args]), shape)
 
-    def _total(self, terms: list[int], shape: tuple[int, ...]) -> Any:
+    def _total(self, terms: list[int], shape: Shape) -> Any:
         parts = [self.found[term] for term in terms]
         parts = [p if type(p) is _Placed else _Placed(np.ravel(p), np.arange(np.size(p))) for p in parts]
         arrays = [part for part in parts if type(part.targets) is not int]
@@ -99,7 +105,7 @@ class _Dependence:
         return result if shape else int(result)
 
 
-def jacobian_pattern(x: Value, ys: Sequence[Value], name: str) -> Any:
+def jacobian_pattern(x: Value, ys: Sequence[Value], name: str) -> csr_array:
     """A `csr_array` of booleans, with a row for each entry of the ys and a column for each entry of x."""
     from scipy.sparse import csr_array
 

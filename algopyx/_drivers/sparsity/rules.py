@@ -7,12 +7,12 @@ from collections.abc import Callable, Sequence
 from functools import reduce
 from itertools import accumulate
 from math import prod
-from typing import Any
 
 import numpy as np
 
 from algopyx._drivers.sparsity.sets import CONSTANT, ZERO, Sets
 from algopyx._tape.layout import Shape
+from algopyx._tape.primitive import Primitive
 from algopyx._tape.value import Value
 
 Rule = Callable[[Sets, Value, Sequence[np.ndarray]], np.ndarray]
@@ -148,5 +148,5 @@ _RULES: dict[str, Rule] = {
 }
 
 
-def rule_for(kernel: Any) -> Rule:
+def rule_for(kernel: Primitive) -> Rule:
     return _RULES.get(kernel.name, _by_problem)

@@ -1,6 +1,5 @@
-from typing import Any
-
 import numpy as np
+from scipy.sparse import csr_array
 
 from algopyx._tape.layout import Shape
 
@@ -16,4 +15,4 @@ class Sets:
     def total_size(self, numbers: np.ndarray, exact: bool) -> int: ...
     def rows(self, numbers: np.ndarray) -> tuple[np.ndarray, np.ndarray]: ...
 
-def colour_rows(pattern: Any) -> np.ndarray: ...
+def colour_rows(pattern: csr_array) -> np.ndarray: ...

@@ -4,8 +4,10 @@ Such a function, as in finite differences and chains, has a diagonal derivative 
 ones for each slice gives entries that go straight to their places: no seeds are read, and nothing is gathered.
 """
 
+from __future__ import annotations
+
 from collections.abc import Iterator, Sequence
-from typing import Any, NamedTuple
+from typing import TYPE_CHECKING, NamedTuple
 
 import numpy as np
 
@@ -16,6 +18,9 @@ from algopyx._tape.layout import dense
 from algopyx._tape.nodes import Kind
 from algopyx._tape.sweeps.taylor import tangents
 from algopyx._tape.value import Value, total, where
+
+if TYPE_CHECKING:
+    from scipy.sparse import csr_array
 
 _MOST_SLICES = 16
 _MOST_TERMS_TO_AN_ENTRY = 4
@@ -33,7 +38,7 @@ class _Term(NamedTuple):
     columns: np.ndarray
 
 
-def stencil_job(pattern: Any, hessian: bool) -> Job:
+def stencil_job(pattern: csr_array, hessian: bool) -> Job:
     """Gives the data for this CSR pattern. Recording it may raise `NoStencil`."""
 
     def record(taped: TapedFunction) -> list[Value]:
