@@ -229,7 +229,7 @@ def test_what_cannot_be_traced_names_the_line(f):
     ],
 )
 def test_without_patches_the_error_gives_the_rewrite(f, rewrite, monkeypatch):
-    with pytest.raises(ax.TraceError, match=f"(?s){rewrite}.*test_habits.py"):
+    with pytest.raises(ax.TraceError, match=f"(?s){rewrite}.*test_patches.py"):
         ax.trace(f, X, patch=False)
     monkeypatch.setenv("ALGOPYX_PATCH", "0")
     with pytest.raises(ax.TraceError, match=rewrite):

@@ -39,5 +39,5 @@ def test_filters_and_splines(f):
 
 def test_compiled_code_that_is_not_covered_names_the_line():
     for f in (lambda x: pdist(x, "hamming"), lambda x: CubicSpline(KNOTS[:3], x)(0.5)):
-        with pytest.raises(ax.TraceError, match=r"test_scipy_compiled\.py"):
+        with pytest.raises(ax.TraceError, match=r"test_spatial\.py"):
             ax.trace(f, M)
