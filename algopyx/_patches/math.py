@@ -1,7 +1,7 @@
 """Python's `math` on traced numbers. Where it raises and NumPy would not, the recording is guarded."""
 
 import math
-from collections.abc import Callable, Iterable
+from collections.abc import Callable, Iterable, Sequence
 from functools import partial, reduce
 from typing import Any
 
@@ -10,20 +10,21 @@ from scipy import special
 
 from algopyx._patches.hooks import Hook, When, hook
 from algopyx._tracing.convert import FLOAT, as_value, concrete, is_traced
-from algopyx._tracing.core import Scalar, current, perform
+from algopyx._tracing.core import Scalar, Traced, current, perform
 from algopyx._tracing.dispatch import intercepts
+from algopyx._tracing.types import ArrayLike
 
 
-def _log(x: Any, base: Any = None) -> Any:
+def _log(x: Traced | float, base: Traced | float | None = None) -> ArrayLike:
     return np.log(x) if base is None else np.log(x) / (np.log(base) if is_traced(base) else math.log(base))
 
 
-def _is_close(a: Any, b: Any, *, rel_tol: float = 1e-9, abs_tol: float = 0.0) -> bool:
+def _is_close(a: float, b: float, *, rel_tol: float = 1e-9, abs_tol: float = 0.0) -> bool:
     tolerance = np.maximum(rel_tol * np.maximum(abs(a), abs(b)), abs_tol)
     return bool((a == b) | (np.isfinite(a - b) & (abs(a - b) <= tolerance)))
 
 
-def _norm(*coordinates: Any) -> Any:
+def _norm(*coordinates: float) -> float:
     return reduce(np.hypot, coordinates) if len(coordinates) > 1 else abs(coordinates[0])
 
 
@@ -73,20 +74,20 @@ def _performed(function: Callable[..., Any], can_raise: bool, original: Hook, *a
     return perform(name, _call, function, can_raise, original, *args, **kwargs)
 
 
-def _exact_sum(original: Hook, terms: Iterable[Any]) -> Any:
+def _exact_sum(original: Hook, terms: Iterable[Traced | float]) -> Traced | float:
     """Traced terms are added as NumPy adds them, with rounding."""
     terms = list(terms)
     return perform("math.fsum", np.sum, np.array(terms, float)) if is_traced(terms) else original(terms)
 
 
-def _distance(original: Hook, p: Any, q: Any) -> Any:
+def _distance(original: Hook, p: Sequence[float], q: Sequence[float]) -> Traced | float:
     if len(p) != len(q):
         raise ValueError("both points must have the same number of dimensions")
     return math.hypot(*[a - b for a, b in zip(p, q)])
 
 
 @intercepts("statistics", "mean")
-def _mean(data: Any) -> Any:
+def _mean(data: Traced) -> Any:
     return np.mean(data)
 
 

@@ -1,11 +1,12 @@
 """What runs in place of NumPy's functions, and of `float`, during a trace. `hooks` is the mechanism."""
 
 import sys
-from collections.abc import Callable
+from collections.abc import Callable, Iterable
 from functools import partial
 from importlib import _bootstrap
 from itertools import islice
 from operator import attrgetter
+from types import ModuleType
 from typing import Any
 
 import numpy as np
@@ -13,10 +14,11 @@ import numpy as np
 from algopyx._patches import math as math_module
 from algopyx._patches.hooks import Hook, When, hook, hook_ndarray
 from algopyx._patches.plain_arrays import retype
-from algopyx._tracing.convert import as_array, as_traced, as_value, concrete, is_traced
+from algopyx._tracing.convert import Array, as_array, as_traced, as_value, concrete, is_traced
 from algopyx._tracing.core import Scalar, Traced, current, perform
 from algopyx._tracing.dispatch import HANDLERS, INTERCEPTED, REFUSALS, intercepts, name_of
 from algopyx._tracing.to_plain import check_single, needs_real_arrays
+from algopyx._tracing.types import ArrayLike, DTypeLike, Index
 
 _CONVERSIONS = (np.array, np.asarray, np.asanyarray, np.ascontiguousarray, np.asfortranarray)
 _DISPATCHER = type(np.sum)
@@ -32,8 +34,8 @@ _OF_OBJECTS = {
 }
 
 
-def _is_declined() -> bool:
-    """Whether the caller of a replacement must be left to the original."""
+def _caller_needs_original() -> bool:
+    """Whether the code that called a replacement needs real arrays."""
     return needs_real_arrays(sys._getframe(1).f_back)
 
 
@@ -50,7 +52,7 @@ def _convert(original: Hook, *args: Any, **kwargs: Any) -> Any:
     """np.asarray and its kin. Arrays of objects stay such, and a list that is no array of numbers may become one."""
     source = args[0] if args else kwargs.get("a", kwargs.get("object"))
     dtype = args[1] if len(args) > 1 else kwargs.get("dtype")
-    if _is_declined() or not is_traced(source):
+    if _caller_needs_original() or not is_traced(source):
         return original(*args, **kwargs)
     wants_objects = dtype is not None and np.dtype(dtype).kind == "O"
     if type(source) is np.ndarray and (dtype is None or wants_objects):
@@ -64,7 +66,9 @@ def _convert(original: Hook, *args: Any, **kwargs: Any) -> Any:
     return perform(name_of(original.function), HANDLERS[original.function], *args, **kwargs)
 
 
-def _from_iterator(original: Hook, iter: Any, dtype: Any, count: int = -1, **kwargs: Any) -> Any:
+def _from_iterator(
+    original: Hook, iter: Iterable[ArrayLike], dtype: DTypeLike, count: int = -1, **kwargs: Any
+) -> Array:
     if kwargs or np.dtype(dtype).kind != "f":
         return original(iter, dtype, count, **kwargs)
     items = list(iter if count < 0 else islice(iter, count))
@@ -73,7 +77,7 @@ def _from_iterator(original: Hook, iter: Any, dtype: Any, count: int = -1, **kwa
 
 def _to_float(original: Hook, *args: Any, **kwargs: Any) -> Any:
     """float(x) and np.float64(x)."""
-    if len(args) != 1 or kwargs or _is_declined():
+    if len(args) != 1 or kwargs or _caller_needs_original():
         return original(*args, **kwargs)
     (operand,) = args
     if original.function is float:
@@ -90,11 +94,11 @@ def _to_float(original: Hook, *args: Any, **kwargs: Any) -> Any:
 def _call_function(original: Hook, *args: Any, **kwargs: Any) -> Any:
     """NumPy only dispatches on some arguments, and never looks into a list."""
     function = original.function
-    if (args and isinstance(args[0], Traced) and not is_traced(args[1:])) or _is_declined():
+    if (args and isinstance(args[0], Traced) and not is_traced(args[1:])) or _caller_needs_original():
         return original(*args, **kwargs)
     join = partial(_joined, objects=function in _OF_OBJECTS or function.__module__ == "numpy.linalg")
 
-    def each(operand: Any) -> Any:
+    def each(operand: object) -> object:
         if function in _OF_SEQUENCES and isinstance(operand, (list, tuple)):
             return operand if function is np.block else tuple(map(join, operand))
         return join(operand)
@@ -111,7 +115,7 @@ def _call_ufunc(original: Hook, *args: Any, **kwargs: Any) -> Any:
     """A ufunc, or its method, whose first argument is then the ufunc."""
     is_method = not isinstance(original.function, np.ufunc)
     count = 3 if is_method else original.function.nin
-    if _is_declined():
+    if _caller_needs_original():
         return original(*args, **kwargs)
     if is_method and args[0].ntypes == 1:  # np.frompyfunc
         return original(*args, **kwargs)
@@ -121,9 +125,13 @@ def _call_ufunc(original: Hook, *args: Any, **kwargs: Any) -> Any:
 def _call_method(original: Hook, array: np.ndarray, *args: Any, **kwargs: Any) -> Any:
     """A method of a plain ndarray, as NumPy's function of the same name."""
     name = original.function.__name__
-    if name == "astype" and not _is_declined() and np.dtype(args[0] if args else kwargs.get("dtype")).kind == "f":
+    if (
+        name == "astype"
+        and not _caller_needs_original()
+        and np.dtype(args[0] if args else kwargs.get("dtype")).kind == "f"
+    ):
         return perform(name, as_array, array).astype(*args, **kwargs)
-    if _is_declined() or type(array) is not np.ndarray or (array.dtype.kind == "O" and name != "dot"):
+    if _caller_needs_original() or type(array) is not np.ndarray or (array.dtype.kind == "O" and name != "dot"):
         return original(array, *args, **kwargs)
     if name == "fill":
         (array[...],) = args
@@ -131,18 +139,23 @@ def _call_method(original: Hook, array: np.ndarray, *args: Any, **kwargs: Any) -
     return getattr(np, name)(array, *args, **kwargs)
 
 
-def _read(array: np.ndarray, key: Any) -> Any:
+def _read(array: np.ndarray, key: Index) -> Any:
     """`data[np.argsort(x)]` needs no guard. Any other traced index of a plain array does."""
     is_indices = isinstance(key, Traced) and key.dtype.kind == "i" and key.ndim
-    if is_indices and type(array) is np.ndarray and array.dtype == np.float64 and not _is_declined():
+    if is_indices and type(array) is np.ndarray and array.dtype == np.float64 and not _caller_needs_original():
         return perform("indexing", as_array, array)[key]
     return np.ndarray.__getitem__(array, perform("indexing", concrete, key))
 
 
-def _write(target: Any, key: Any, operand: Any) -> bool:
+def _write(target: Any, key: Any, operand: ArrayLike) -> bool:
     """Assignment to an ndarray, or to its `flat`."""
     array = target.base if type(target) is np.flatiter else target
-    if type(array) is not np.ndarray or array.dtype.char not in "df" or not array.flags.writeable or _is_declined():
+    if (
+        type(array) is not np.ndarray
+        or array.dtype.char not in "df"
+        or not array.flags.writeable
+        or _caller_needs_original()
+    ):
         if is_traced(key):
             target[perform("assignment", concrete, key)] = operand
         return is_traced(key)
@@ -168,7 +181,7 @@ def _is_writeable(array: Any) -> bool:
     return not isinstance(array, Scalar) and array.flags.writeable
 
 
-class _Hooked:
+class _HookUpdater:
     """Keeps the hooks in step with the tables of `dispatch`, and with the modules that have been imported."""
 
     def __init__(self) -> None:
@@ -205,7 +218,7 @@ class _Hooked:
             hook(getattr(function, "__func__", function), partial(_intercept, replacement))
         self.waiting.pop(name, None)
 
-    def import_module(self, original: Hook, name: str, *args: Any) -> Any:
+    def import_module(self, original: Hook, name: str, *args: Any) -> ModuleType:
         """The traced function may be the first to import a module."""
         module = original(name, *args)
         if name in self.waiting:
@@ -224,10 +237,10 @@ def _hook_all() -> None:
         hook(vars(np.ndarray)[name], _call_method)
     hook(np.fromiter, _from_iterator, When.ALWAYS)
     math_module.hook_all()
-    hooked = _Hooked()
+    updater = _HookUpdater()
     if importer := getattr(_bootstrap, "_find_and_load", None):
-        hook(importer, hooked.import_module, When.ALWAYS)
-    hook_ndarray(_read, _write, hooked.refresh)
+        hook(importer, updater.import_module, When.ALWAYS)
+    hook_ndarray(_read, _write, updater.refresh)
 
 
 _hook_all()

@@ -17,6 +17,7 @@ from algopyx._tracing.array import COMMON_OPERANDS, ArrayMethods
 from algopyx._tracing.convert import FLOAT, MARK, bits
 from algopyx._tracing.core import current
 from algopyx._tracing.storage import Storage
+from algopyx._tracing.types import ArrayLike, Index, ShapeLike
 
 # The retyping and the shadow of each retyped array, by its id.
 _retyped: dict[int, list[Any]] = {}
@@ -27,7 +28,7 @@ class Retyping:
 
     def __init__(self, owner: np.ndarray, is_new: bool) -> None:
         tracer = current()
-        self.is_new, self.is_settled = is_new, False
+        self.is_new, self.has_ended = is_new, False
         self.address, self.members = _address(owner), list[weakref.ref[Any]]()
         self.before = owner.flatten("K")
         self.after: Value | None = None
@@ -50,9 +51,9 @@ class Retyping:
         """The members that still exist. Views keep their owner alive, which comes first."""
         return [array for member in self.members if (array := member()) is not None]
 
-    def settle(self, completed: bool) -> bool:
+    def end(self, completed: bool) -> bool:
         """Ends the retyping with its trace. Says whether the marks in the memory were left untouched."""
-        self.is_settled = True
+        self.has_ended = True
         if not (members := self.living()):
             return True
         hooks.set_type(members[0], np.ndarray)
@@ -86,7 +87,7 @@ def retype(array: np.ndarray) -> None:
     while type(owner) is np.ndarray and owner.base is not None:
         owner = owner.base
     if type(owner) is RetypedArray:
-        if not _revive(owner):
+        if not _release_if_escaped(owner):
             _retyped[id(owner)][0].include(array)
             return
     elif type(owner) is not np.ndarray or not owner.flags.owndata:
@@ -103,14 +104,14 @@ def retype(array: np.ndarray) -> None:
         retyping.include(member)
 
 
-def settle(retypings: list[Retyping], completed: bool) -> None:
+def end_retypings(retypings: list[Retyping], completed: bool) -> None:
     """Ends a trace's retypings. An array that is older than the trace is plain again; a new one has escaped."""
     try:
-        untouched = [retyping.settle(completed) for retyping in retypings]
+        untouched = [retyping.end(completed) for retyping in retypings]
     finally:
         for retyping in retypings:
-            if not retyping.is_settled:
-                retyping.settle(completed=False)
+            if not retyping.has_ended:
+                retyping.end(completed=False)
     if completed and not all(untouched):
         raise TraceError(
             "an array that holds traced numbers was changed through an older view of it, or by compiled code; "
@@ -118,12 +119,12 @@ def settle(retypings: list[Retyping], completed: bool) -> None:
         )
 
 
-def _revive(array: Any) -> bool:
+def _release_if_escaped(array: object) -> bool:
     """An escaped array that is written to is a work space, so it becomes plain again. Says whether it did."""
     retyping = _retyped[id(array)][0]
-    if retyping.is_settled:
+    if retyping.has_ended:
         retyping.release()
-    return retyping.is_settled
+    return retyping.has_ended
 
 
 class RetypedArray(ArrayMethods):
@@ -143,20 +144,20 @@ class RetypedArray(ArrayMethods):
     def _shadow(self, shadow: np.ndarray) -> None:
         _retyped[id(self)][1] = shadow
 
-    def resize(self, *shape: Any, refcheck: bool = True) -> None:
+    def resize(self, *shape: ShapeLike, refcheck: bool = True) -> None:
         raise TraceError("this array cannot be resized in place; write a = np.resize(a, shape)")
 
-    def __setitem__(self, key: Any, operand: Any) -> None:
-        if _revive(self):
+    def __setitem__(self, key: Index, operand: ArrayLike) -> None:
+        if _release_if_escaped(self):
             self[key] = operand
         else:
             ArrayMethods.__setitem__(self, key, operand)
 
-    def fill(self, value: Any) -> None:
+    def fill(self, value: ArrayLike) -> None:
         self[...] = value
 
     def __array_ufunc__(self, ufunc: np.ufunc, method: str, *inputs: Any, **options: Any) -> Any:
-        if any(out is self for out in options.get("out", ())) and _revive(self):
+        if any(out is self for out in options.get("out", ())) and _release_if_escaped(self):
             return getattr(ufunc, method)(*inputs, **options)
         return self._apply_ufunc(ufunc, method, *inputs, **options)
 

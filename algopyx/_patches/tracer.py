@@ -28,4 +28,4 @@ class PatchingTracer(Tracer):
 
     def _finish(self, completed: bool) -> None:
         retypings, self.retypings, self.marks_arrays = self.retypings, [], False
-        plain_arrays.settle(retypings, completed)
+        plain_arrays.end_retypings(retypings, completed)

@@ -1,16 +1,19 @@
 """`scipy.interpolate`: the evaluation of splines."""
 
-from typing import Any
+from typing import Any, Literal
 
 import numpy as np
 
 from algopyx._errors import TraceError
-from algopyx._tracing.convert import as_array, is_traced
+from algopyx._tracing.convert import Array, as_array, is_traced
 from algopyx._tracing.dispatch import intercepts
+from algopyx._tracing.types import ArrayLike
 
 
 @intercepts("scipy.interpolate", "PPoly.__call__")
-def piecewise_polynomial(spline: Any, x: Any, nu: int = 0, extrapolate: Any = None) -> Any:
+def piecewise_polynomial(
+    spline: Any, x: ArrayLike, nu: int = 0, extrapolate: bool | Literal["periodic"] | None = None
+) -> Array:
     """Also CubicSpline, PchipInterpolator and Akima1DInterpolator, with constant coefficients."""
     extrapolate = spline.extrapolate if extrapolate is None else extrapolate
     if not hasattr(spline, "from_spline") or spline.x[0] > spline.x[-1] or is_traced(spline.c):

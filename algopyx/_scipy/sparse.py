@@ -7,15 +7,17 @@ from algopyx._errors import TraceError
 from algopyx._ops.arrays.indexing import gather, scatter_add
 from algopyx._tape.value import Value
 from algopyx._tracing.convert import SPARSE_WAY_OUT, as_value, wrap
+from algopyx._tracing.core import Traced
 from algopyx._tracing.dispatch import FOREIGN_OPERANDS, deliver
+from algopyx._tracing.types import Out
 
 
-def is_sparse(operand: Any) -> bool:
+def is_sparse(operand: object) -> bool:
     module = sys.modules.get("scipy.sparse")
     return module is not None and module.issparse(operand)
 
 
-def operate(name: str, a: Any, b: Any, out: Any = None) -> Any:
+def operate(name: str, a: Any, b: Any, out: Out = None) -> Traced:
     """An operator between a traced array and a sparse one. For the old matrix classes, `*` is the matrix product."""
     matrix, dense = (a, as_value(b)) if is_sparse(a) else (b, as_value(a))
     is_product = name == "matmul" or (name == "multiply" and sys.modules["scipy.sparse"].isspmatrix(matrix))

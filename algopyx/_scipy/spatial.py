@@ -6,20 +6,22 @@ from typing import Any
 import numpy as np
 
 from algopyx._errors import TraceError
-from algopyx._tracing.convert import as_array, as_value
+from algopyx._tracing.convert import Array, as_array, as_value
+from algopyx._tracing.core import Traced
 from algopyx._tracing.dispatch import deliver, intercepts
 from algopyx._tracing.movement import move
+from algopyx._tracing.types import ArrayLike, Out
 
 
-def _cosine(u: Any, v: Any) -> Any:
+def _cosine(u: Array, v: Array) -> Array:
     return 1.0 - np.sum(u * v, axis=-1) / np.sqrt(np.sum(u * u, axis=-1) * np.sum(v * v, axis=-1))
 
 
-def _minkowski(u: Any, v: Any, p: float = 2.0) -> Any:
+def _minkowski(u: Traced, v: Traced, p: float = 2.0) -> Array:
     return np.sum(abs(u - v) ** p, axis=-1) ** (1.0 / p)
 
 
-def _centred(u: Any) -> Any:
+def _centred(u: Array) -> Array:
     return u - np.mean(u, axis=-1, keepdims=True)
 
 
@@ -34,7 +36,7 @@ _METRICS: dict[str, Callable[..., Any]] = {
 }
 
 
-def _distances(u: Any, v: Any, metric: Any, options: dict[str, Any]) -> Any:
+def _distances(u: Array, v: Array, metric: str | Callable[..., ArrayLike], options: dict[str, Any]) -> Array:
     """Between corresponding points, whose coordinates are the last axis."""
     if callable(metric):
         u, v = np.broadcast_arrays(u, v)
@@ -45,7 +47,7 @@ def _distances(u: Any, v: Any, metric: Any, options: dict[str, Any]) -> Any:
     return _METRICS[metric](u, v, **options)
 
 
-def _points(points: Any) -> Any:
+def _points(points: ArrayLike) -> Traced:
     points = as_array(points).astype(float, copy=False)
     if points.ndim != 2:
         raise ValueError("A 2-dimensional array must be passed.")
@@ -53,14 +55,23 @@ def _points(points: Any) -> Any:
 
 
 @intercepts("scipy.spatial.distance", "pdist")
-def pdist(X: Any, metric: Any = "euclidean", *, out: Any = None, **options: Any) -> Any:
+def pdist(
+    X: ArrayLike, metric: str | Callable[..., ArrayLike] = "euclidean", *, out: Out = None, **options: Any
+) -> Array:
     points = _points(X)
     first, second = np.triu_indices(len(points), 1)
     return deliver(_distances(points[first], points[second], metric, options), out)
 
 
 @intercepts("scipy.spatial.distance", "cdist")
-def cdist(XA: Any, XB: Any, metric: Any = "euclidean", *, out: Any = None, **options: Any) -> Any:
+def cdist(
+    XA: ArrayLike,
+    XB: ArrayLike,
+    metric: str | Callable[..., ArrayLike] = "euclidean",
+    *,
+    out: Out = None,
+    **options: Any,
+) -> Array:
     a, b = _points(XA), _points(XB)
     if a.shape[1] != b.shape[1]:
         raise ValueError("XA and XB must have the same number of columns (i.e. feature dimension.)")
@@ -70,7 +81,7 @@ def cdist(XA: Any, XB: Any, metric: Any = "euclidean", *, out: Any = None, **opt
 
 
 @intercepts("scipy.spatial.distance", "squareform")
-def squareform(X: Any, force: str = "no", checks: bool = True) -> Any:
+def squareform(X: ArrayLike, force: str = "no", checks: bool = True) -> Traced:
     from scipy.spatial import distance  # already imported by the caller, and slow to import for everyone else
 
     X = as_array(X)

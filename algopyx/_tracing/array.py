@@ -1,24 +1,26 @@
-"""What the user's function is given in place of NumPy's arrays and numbers."""
+"""What the user's function is given in place of an ndarray, and the methods that traced numbers share with it."""
 
 from __future__ import annotations
 
 import operator
 import sys
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Collection, Iterator, Sequence
 from importlib import import_module
 from numbers import Number
+from types import ModuleType
 from typing import Any
 
 import numpy as np
 
 from algopyx._tape.layout import Shape
 from algopyx._tracing import indexing, to_plain, ufuncs
-from algopyx._tracing.convert import as_array, as_value, cast, traced_dtype, wrap, wrap_array
+from algopyx._tracing.convert import Array, as_array, as_value, cast, traced_dtype, wrap, wrap_array
 from algopyx._tracing.core import CLASSES, Scalar, Traced, is_library, perform
 from algopyx._tracing.dispatch import FOREIGN_OPERANDS, call_function, name_of
 from algopyx._tracing.flat import Flat
 from algopyx._tracing.movement import move
 from algopyx._tracing.storage import Storage
+from algopyx._tracing.types import ArrayLike, Casting, DTypeLike, Index, Order, ShapeLike
 from algopyx._tracing.ufunc_methods import METHODS
 
 Method = Callable[..., Any]
@@ -26,26 +28,26 @@ Method = Callable[..., Any]
 COMMON_OPERANDS: set[type] = {float, int, np.float64, np.ndarray}
 
 
-def _is_operand(operand: Any) -> bool:
+def _is_operand(operand: object) -> bool:
     if isinstance(operand, (Traced, Number, list, tuple, range)):
         return True
     return hasattr(operand, "__array__") and getattr(operand, "__array_ufunc__", True) is not None
 
 
-def _is_repetition(sequence: Any, count: Any) -> bool:
+def _is_repetition(sequence: object, count: object) -> bool:
     return isinstance(sequence, (list, tuple)) and isinstance(count, np.integer)
 
 
 def _operator(name: str) -> tuple[Method, Method, Method]:
     """An operator, its reflection, and its form in place."""
 
-    def forward(self: CommonMethods, other: Any) -> Any:
+    def forward(self: CommonMethods, other: object) -> Traced:
         return self._operate(name, self, other)
 
-    def reflected(self: CommonMethods, other: Any) -> Any:
+    def reflected(self: CommonMethods, other: object) -> Traced:
         return self._operate(name, other, self)
 
-    def in_place(self: CommonMethods, other: Any) -> Any:
+    def in_place(self: CommonMethods, other: object) -> Traced:
         return self._operate(name, self, other, out=(self,))
 
     return forward, reflected, in_place
@@ -70,17 +72,17 @@ def _moved(name: str) -> Method:
     return lambda self, *args, **kwargs: perform(name, move, operator.methodcaller(name, *args, **kwargs), self)
 
 
-class _StandIn(type):
+class _PassingForPlain(type):
     """In the user's code, `type(x) == np.ndarray` and `type(x[0]) in (int, float)` hold for traced values too."""
 
-    _stands_for: tuple[type, ...] = ()
+    _passes_for: tuple[type, ...] = ()
     __hash__ = type.__hash__
 
     def __eq__(cls, other: object) -> bool:
-        return cls is other or (other in cls._stands_for and not is_library(sys._getframe().f_back))
+        return cls is other or (other in cls._passes_for and not is_library(sys._getframe().f_back))
 
 
-class CommonMethods(Traced, metaclass=_StandIn):
+class CommonMethods(Traced, metaclass=_PassingForPlain):
     """The operators and methods that traced arrays and traced numbers share."""
 
     __slots__ = ()
@@ -88,7 +90,7 @@ class CommonMethods(Traced, metaclass=_StandIn):
     __array_priority__ = 1000.0
     __pandas_priority__ = 5000
 
-    def _operate(self, name: str, *operands: Any, **options: Any) -> Any:
+    def _operate(self, name: str, *operands: object, **options: Any) -> Traced:
         for operand in operands:
             if type(operand) in COMMON_OPERANDS:
                 continue
@@ -108,10 +110,12 @@ class CommonMethods(Traced, metaclass=_StandIn):
 
     __array_ufunc__ = _apply_ufunc
 
-    def __array_function__(self, function: Method, types: Any, args: tuple[Any, ...], kwargs: dict[str, Any]) -> Any:
+    def __array_function__(
+        self, function: Method, types: Collection[type], args: tuple[Any, ...], kwargs: dict[str, Any]
+    ) -> Any:
         return perform(name_of(function), call_function, function, args, kwargs)
 
-    def __array_namespace__(self, api_version: str | None = None) -> Any:
+    def __array_namespace__(self, api_version: str | None = None) -> ModuleType:
         """NumPy. A copy of array_api_compat gets its own wrapper of NumPy, which it uses for ndarrays too."""
         package, compat, _ = to_plain.module_of(sys._getframe(1)).partition("array_api_compat")
         return import_module(f"{package}{compat}.numpy") if compat else np
@@ -166,7 +170,7 @@ class CommonMethods(Traced, metaclass=_StandIn):
         return self
 
     @property
-    def imag(self) -> Any:
+    def imag(self) -> np.ndarray | np.generic:
         return np.zeros(self.shape, self.dtype)[()]
 
     @property
@@ -182,13 +186,13 @@ class CommonMethods(Traced, metaclass=_StandIn):
         return Flat(as_array(self))
 
     @flat.setter
-    def flat(self, operand: Any) -> None:
+    def flat(self, operand: ArrayLike) -> None:
         self.flat[:] = operand
 
-    def flatten(self, order: str = "C") -> Traced:
+    def flatten(self, order: Order = "C") -> Traced:
         return self.ravel(order).copy()
 
-    def copy(self, order: str = "C") -> Traced:
+    def copy(self, order: Order = "C") -> Traced:
         return self.astype(self.dtype, order)
 
     def __copy__(self, memo: object = None) -> Traced:
@@ -197,14 +201,19 @@ class CommonMethods(Traced, metaclass=_StandIn):
     __deepcopy__ = __copy__
 
     def astype(
-        self, dtype: Any, order: Any = "K", casting: Any = "unsafe", subok: bool = True, copy: bool | None = True
+        self,
+        dtype: DTypeLike,
+        order: Order | None = "K",
+        casting: Casting = "unsafe",
+        subok: bool = True,
+        copy: bool | None = True,
     ) -> Traced:
         return perform("astype", _converted, self, dtype, order, casting, copy)
 
-    def view(self, dtype: Any = None, type: Any = None) -> Traced:
+    def view(self, dtype: DTypeLike | None = None, type: type | None = None) -> Traced:
         return perform("view", to_plain.viewed, self, dtype, type)
 
-    def item(self, *index: Any) -> Any:
+    def item(self, *index: int | tuple[int, ...]) -> Traced | int:
         if not index and self.size != 1:
             raise ValueError("can only convert an array of size 1 to a Python scalar")
         key = index[0] if len(index) == 1 else index or 0
@@ -213,10 +222,10 @@ class CommonMethods(Traced, metaclass=_StandIn):
     def tolist(self) -> Any:
         return [part.tolist() for part in self] if self.ndim else self.item()
 
-    def compress(self, condition: Any, *args: Any, **kwargs: Any) -> Any:
+    def compress(self, condition: Array | Sequence[bool], *args: Any, **kwargs: Any) -> Array:
         return np.compress(condition, self, *args, **kwargs)
 
-    def clip(self, min: Any = None, max: Any = None, out: Any = None, **kwargs: Any) -> Any:
+    def clip(self, min: ArrayLike | None = None, max: ArrayLike | None = None, out: Any = None, **kwargs: Any) -> Any:
         return np.clip(self, min, max, out=out, **kwargs)
 
 
@@ -227,7 +236,7 @@ for _name in (
     setattr(CommonMethods, _name, forwarded(_name))
 
 
-def _converted(operand: Any, dtype: Any, order: Any, casting: Any, copy: bool | None) -> Traced:
+def _converted(operand: Traced, dtype: DTypeLike, order: Order | None, casting: Casting, copy: bool | None) -> Traced:
     target = traced_dtype(dtype)
     if casting != "unsafe":
         np.empty(0, operand.dtype).astype(dtype, casting=casting)
@@ -248,7 +257,7 @@ class ArrayMethods(CommonMethods):
     """An ndarray: the elements of `_storage` that `_shadow` selects. Subclasses say where the two are kept."""
 
     __slots__ = ()
-    _stands_for = (np.ndarray,)
+    _passes_for = (np.ndarray,)
     _storage: Storage
     _shadow: np.ndarray
 
@@ -261,7 +270,7 @@ class ArrayMethods(CommonMethods):
         return self._shadow.shape
 
     @shape.setter
-    def shape(self, shape: Any) -> None:
+    def shape(self, shape: ShapeLike) -> None:
         reshaped = self.reshape(shape)
         if reshaped._storage is not self._storage:
             raise AttributeError("Incompatible shape for in-place modification. Use `.reshape()` to make a copy.")
@@ -286,23 +295,23 @@ class ArrayMethods(CommonMethods):
     def __len__(self) -> int:
         return len(self._shadow)
 
-    def __iter__(self) -> Iterator[Any]:
+    def __iter__(self) -> Iterator[Traced]:
         if not self.ndim:
             raise TypeError("iteration over a 0-d array")
         return map(self.__getitem__, range(len(self)))
 
-    def __contains__(self, operand: Any) -> bool:
+    def __contains__(self, operand: object) -> bool:
         return bool(np.any(self == operand))
 
-    def __getitem__(self, key: Any) -> Any:
+    def __getitem__(self, key: Index) -> Traced:
         entry = self._storage.read_entry(self._shadow, key)
         return perform("indexing", indexing.read, self, key) if entry is None else entry
 
-    def __setitem__(self, key: Any, operand: Any) -> None:
+    def __setitem__(self, key: Index, operand: ArrayLike) -> None:
         if not self._storage.write_entry(self._shadow, key, operand):
             perform("assignment", indexing.write, self, key, operand)
 
-    def __array__(self, dtype: Any = None, copy: bool | None = None) -> np.ndarray:
+    def __array__(self, dtype: DTypeLike | None = None, copy: bool | None = None) -> np.ndarray:
         return perform("conversion to ndarray", to_plain.as_ndarray, self, dtype, sys._getframe().f_back)
 
     __iadd__, __isub__, __imul__ = _operator("add")[2], _operator("subtract")[2], _operator("multiply")[2]
@@ -311,16 +320,16 @@ class ArrayMethods(CommonMethods):
     __iand__, __ior__, __ixor__ = _operator("bitwise_and")[2], _operator("bitwise_or")[2], _operator("bitwise_xor")[2]
     __ilshift__, __irshift__ = _operator("left_shift")[2], _operator("right_shift")[2]
 
-    def fill(self, value: Any) -> None:
+    def fill(self, value: ArrayLike) -> None:
         self[...] = as_array(value).reshape(())
 
     def sort(self, axis: int = -1, *args: Any, **kwargs: Any) -> None:
         self[...] = np.sort(self, operator.index(axis), *args, **kwargs)
 
-    def partition(self, kth: Any, axis: int = -1, *args: Any, **kwargs: Any) -> None:
+    def partition(self, kth: int | Sequence[int], axis: int = -1, *args: Any, **kwargs: Any) -> None:
         self[...] = np.partition(self, kth, operator.index(axis), *args, **kwargs)
 
-    def resize(self, *shape: Any, refcheck: bool = True) -> None:
+    def resize(self, *shape: ShapeLike, refcheck: bool = True) -> None:
         resized = np.empty(self.size, np.int8)
         resized.resize(*shape, refcheck=False)
         if resized.size == self.size:

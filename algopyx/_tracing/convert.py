@@ -5,11 +5,11 @@ A traced array claims to be an ndarray, and a traced number a NumPy scalar, so a
 
 from __future__ import annotations
 
+from collections.abc import Sequence
 from numbers import Real
-from typing import Any
+from typing import Any, TypeAlias
 
 import numpy as np
-from numpy.typing import DTypeLike
 
 from algopyx._errors import TraceError
 from algopyx._ops.markers import stop_gradient
@@ -17,8 +17,12 @@ from algopyx._tape.graph import Graph
 from algopyx._tape.value import Value, stack, where
 from algopyx._tracing.core import CLASSES, Scalar, Traced, current, is_traced, new_scalar, origins
 from algopyx._tracing.storage import Storage, assemble
+from algopyx._tracing.types import ArrayLike, DTypeLike
 
 __all__ = ["as_array", "as_traced", "as_value", "cast", "concrete", "dtype_of", "is_traced", "wrap", "wrap_array"]
+
+# Something with an array's methods. To a type checker, NumPy's functions give an ndarray even for traced operands.
+Array: TypeAlias = Traced | np.ndarray
 
 FLOAT, INTEGER, BOOL = np.dtype(np.float64), np.dtype(np.int64), np.dtype(np.bool_)
 _PYTHON_NUMBERS = {float, int}
@@ -64,7 +68,7 @@ def unsupported_dtype(dtype: np.dtype) -> TraceError:
     return TraceError(f"only real numbers can be traced, not values of dtype {dtype}; convert them to floats first")
 
 
-def as_value(operand: Any) -> Value:
+def as_value(operand: object) -> Value:
     """Anything that NumPy takes for a real array, traced or not, on the current tape."""
     tracer = current()
     graph = tracer.graph
@@ -100,7 +104,7 @@ def bits(array: np.ndarray) -> np.ndarray:
     return array.astype(np.float64).view(np.uint64)
 
 
-def plain_array(operand: Any) -> np.ndarray:
+def plain_array(operand: object) -> np.ndarray:
     """The operand as an ndarray of real numbers or of objects, unless that would change its meaning."""
     if type(operand) is not np.ndarray:
         if isinstance(operand, np.matrix):
@@ -115,7 +119,7 @@ def plain_array(operand: Any) -> np.ndarray:
     return operand
 
 
-def _checked_item(item: Any) -> Any:
+def _checked_item(item: object) -> ArrayLike:
     if isinstance(item, (Scalar, np.generic, complex, str)) or (isinstance(item, np.ndarray) and not item.ndim):
         return item
     if isinstance(item, Real):
@@ -123,7 +127,7 @@ def _checked_item(item: Any) -> Any:
     raise TraceError(f"only real numbers can be traced, not {type(item).__name__}")
 
 
-def _joined(graph: Graph, items: Any) -> Value:
+def _joined(graph: Graph, items: Sequence[ArrayLike]) -> Value:
     """Stacks the items of a sequence. Numbers that were read from one array become a view of it again."""
     if found := origins(graph, items):
         return assemble(graph, *found)
@@ -133,7 +137,7 @@ def _joined(graph: Graph, items: Any) -> Value:
     return stack(parts)
 
 
-def dtype_of(operand: Any) -> np.dtype:
+def dtype_of(operand: object) -> np.dtype:
     """The dtype of the array that NumPy would make of the operand's plain value."""
     if isinstance(operand, Traced):
         return operand.dtype
@@ -143,14 +147,15 @@ def dtype_of(operand: Any) -> np.dtype:
         dtype = plain_array(operand).dtype
         return FLOAT if dtype.kind == "O" else dtype
     dtypes = set()
-    for item in operand if isinstance(operand, (list, tuple)) else operand.flat:
+    items: Any = operand  # a list, a tuple or an array of objects
+    for item in items if isinstance(items, (list, tuple)) else items.flat:
         if (dtype := dtype_of(item)).kind == "f":
             return FLOAT
         dtypes.add(dtype)
     return np.result_type(*dtypes)
 
 
-def as_array(operand: Any) -> Traced:
+def as_array(operand: ArrayLike | Value) -> Traced:
     """The operand itself if it is a traced array, and otherwise a new one, as `np.asarray` would give."""
     if isinstance(operand, Traced) and not isinstance(operand, Scalar):
         return operand
@@ -162,19 +167,19 @@ def as_array(operand: Any) -> Traced:
     return wrap_array(as_value(operand), dtype_of(operand), layout_of(operand))
 
 
-def layout_of(operand: Any) -> np.ndarray | None:
+def layout_of(operand: object) -> np.ndarray | None:
     """A plain array of numbers with the operand's order in memory; None for C order."""
     if type(operand) is np.ndarray:
         return None if operand.dtype.kind == "O" else operand
     return getattr(operand, "_shadow", None) if isinstance(operand, Traced) else None
 
 
-def as_traced(operand: Any) -> Traced:
+def as_traced(operand: ArrayLike | Value) -> Traced:
     """Like `as_array`, but a traced number stays one."""
     return operand if isinstance(operand, Traced) else as_array(operand)
 
 
-def objects(array: Any) -> np.ndarray:
+def objects(array: Traced) -> np.ndarray:
     """An ndarray of the traced numbers that a traced array holds."""
     numbers = np.empty(array.size, object)
     for k, number in enumerate(array.ravel()):
@@ -182,7 +187,7 @@ def objects(array: Any) -> np.ndarray:
     return numbers.reshape(array.shape)
 
 
-def concrete(operand: Any) -> Any:
+def concrete(operand: object) -> Any:
     """The operand's plain value. If it is traced, the recording is guarded by it, and no derivative passes."""
     if not is_traced(operand):
         return operand
@@ -196,7 +201,7 @@ def concrete(operand: Any) -> Any:
     return array[()] if isinstance(operand, Scalar) else array
 
 
-def carries_derivative(operand: Any) -> bool:
+def carries_derivative(operand: object) -> bool:
     """Whether `concrete` could lose a derivative: the operand holds traced floats that depend on the variables."""
     if isinstance(operand, (list, tuple)):
         return any(carries_derivative(item) for item in operand)

@@ -1,6 +1,7 @@
-"""The tables that say how NumPy's and SciPy's functions are traced. Front ends fill them."""
+"""The tables that say how NumPy's and SciPy's functions are traced. The fronts fill them."""
 
-from collections.abc import Callable
+import typing
+from collections.abc import Callable, Iterable
 from functools import cache
 from typing import Any, TypeVar
 
@@ -9,16 +10,19 @@ import numpy as np
 from algopyx._errors import TraceError
 from algopyx._tape.value import Value
 from algopyx._tracing.convert import carries_derivative, concrete
+from algopyx._tracing.types import ArrayLike, Out
 
 Function = Callable[..., Any]
+_Key = TypeVar("_Key")
 Handler = TypeVar("Handler", bound=Function)
+_Result = TypeVar("_Result", bound=ArrayLike)
 
 # NumPy's functions, and its generalised ufuncs such as matmul: handler(*args, **kwargs) with NumPy's signature.
-HANDLERS: dict[Any, Function] = {}
-REFUSALS: dict[Any, str] = {}
+HANDLERS: dict[Function, Function] = {}
+REFUSALS: dict[Function, str] = {}
 # Elementwise ufuncs: rule(*Values) gives a Value, or a tuple of them. Dtypes, `out` and `where` are taken care of.
 # A ufunc that is not here is the row of the table of functions that has its name, if there is one.
-UFUNCS: dict[Any, Function] = {}
+UFUNCS: dict[np.ufunc, Function] = {}
 # ufunc.reduce: rule(value, axes) drops the axes, which are sorted, not negative, and hold at least one element.
 REDUCTIONS: dict[np.ufunc, Callable[[Value, tuple[int, ...]], Value]] = {}
 # ufunc.accumulate: rule(value, axis), for an axis that is not negative and has at least two elements.
@@ -29,7 +33,7 @@ INTERCEPTED: dict[tuple[str, str], Function] = {}
 FOREIGN_OPERANDS: dict[Callable[[object], bool], Function] = {}
 
 
-def _registrar(table: dict[Any, Any], keys: Any) -> Callable[[Handler], Handler]:
+def _registrar(table: dict[_Key, Function], keys: Iterable[_Key]) -> Callable[[Handler], Handler]:
     def register(handler: Handler) -> Handler:
         table.update(dict.fromkeys(keys, handler))
         return handler
@@ -37,12 +41,12 @@ def _registrar(table: dict[Any, Any], keys: Any) -> Callable[[Handler], Handler]
     return register
 
 
-def implements(*functions: Any) -> Callable[[Handler], Handler]:
+def implements(*functions: Function) -> Callable[[Handler], Handler]:
     """Registers the handler of NumPy functions. If it has no parameter `out`, that keyword is handled for it."""
     return _registrar(HANDLERS, functions)
 
 
-def implements_ufunc(*ufuncs: Any) -> Callable[[Handler], Handler]:
+def implements_ufunc(*ufuncs: np.ufunc) -> Callable[[Handler], Handler]:
     return _registrar(UFUNCS, ufuncs)
 
 
@@ -54,13 +58,13 @@ def intercepts(module: str, *paths: str) -> Callable[[Handler], Handler]:
     return _registrar(INTERCEPTED, [(module, path) for path in paths])
 
 
-def refuse(function: Any, way_out: str) -> None:
+def refuse(function: Function, way_out: str) -> None:
     """Says what to write in place of a function or ufunc that cannot be traced."""
     REFUSALS[function] = way_out
 
 
 @cache
-def name_of(function: Any) -> str:
+def name_of(function: Function) -> str:
     module = getattr(function, "__module__", None) or ""
     return f"{module.replace('numpy', 'np', 1)}.{function.__name__}".lstrip(".")
 
@@ -82,7 +86,7 @@ def _takes_out(handler: Function) -> bool:
     return code is not None and "out" in code.co_varnames[: code.co_argcount + code.co_kwonlyargcount]
 
 
-def call_untraced(function: Any, call: Function, args: tuple[Any, ...], kwargs: dict[str, Any]) -> Any:
+def call_untraced(function: Function, call: Function, args: tuple[Any, ...], kwargs: dict[str, Any]) -> Any:
     """A function without a rule can still take traced integers and booleans, under a guard, and constants."""
     if carries_derivative([*args, *kwargs.values()]):
         way_out = REFUSALS.get(function, "write it with the functions that docs/numpy.md lists")
@@ -96,7 +100,7 @@ def call_untraced(function: Any, call: Function, args: tuple[Any, ...], kwargs: 
     return deliver(call(*plain[: len(args)], **dict(zip(kwargs, plain[len(args) :]))), out)
 
 
-def deliver(result: Any, out: Any) -> Any:
+def deliver(result: _Result, out: Out | tuple[Out]) -> _Result:
     """The result, after writing it to `out` if that is given."""
     if isinstance(out, tuple):
         (out,) = out
@@ -105,4 +109,4 @@ def deliver(result: Any, out: Any) -> Any:
     if np.shape(result) != out.shape:
         raise ValueError(f"the output array has shape {out.shape}, but the result has shape {np.shape(result)}")
     out[...] = result
-    return out
+    return typing.cast(_Result, out)

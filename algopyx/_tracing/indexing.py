@@ -12,12 +12,14 @@ from algopyx._tracing.convert import as_traced, as_value, cast, concrete, dtype_
 from algopyx._tracing.core import Traced, current
 from algopyx._tracing.movement import view_of
 from algopyx._tracing.storage import taken
+from algopyx._tracing.types import ArrayLike, Index
 
-Key = tuple[Any, ...]
+# The parts of an index. Which kinds a function can meet depends on tests that a type checker cannot follow.
+Items = tuple[Any, ...]
 
 
-def read(array: Any, key: Any) -> Any:
-    items = _settled(array, _items(key))
+def read(array: Traced, key: Index) -> Traced:
+    items = _guarded(array, _items(key))
     if _is_basic(items):
         return _viewed(array, items)
     if not any(isinstance(item, Traced) for item in items):
@@ -32,12 +34,12 @@ def read(array: Any, key: Any) -> Any:
     return wrap(gather(_flat(whole), _flat(numbers)).reshape(numbers.shape), array.dtype, like)
 
 
-def write(array: Any, key: Any, operand: Any) -> None:
+def write(array: Traced, key: Index, operand: ArrayLike) -> None:
     storage, shadow, items = array._storage, array._shadow, _items(key)
     value = cast(as_value(operand), dtype_of(operand), array.dtype)
     if value.size == 1 and _write_under_mask(array, items, value.reshape(())):
         return
-    items = _settled(array, items)
+    items = _guarded(array, items)
     if any(isinstance(item, Traced) for item in items):
         storage.write(shadow, _overwritten(as_value(array), element_numbers(array.shape, items), value))
     elif _is_basic(items) and isinstance(region := shadow[items], np.ndarray):
@@ -46,14 +48,14 @@ def write(array: Any, key: Any, operand: Any) -> None:
         storage.write_at(shadow, items, value)
 
 
-def numbers_at(array: Any, key: Any) -> Value:
+def numbers_at(array: Traced, key: Index) -> Value:
     """The numbers, in C order, of the elements that any index selects."""
-    return element_numbers(array.shape, _settled(array, _items(key)))
+    return element_numbers(array.shape, _guarded(array, _items(key)))
 
 
-def _items(key: Any) -> Key:
+def _items(key: Index) -> Items:
     """The parts of an index, each either plain or one traced value."""
-    items = key if isinstance(key, tuple) else (key,)
+    items: Items = key if isinstance(key, tuple) else (key,)
     if not is_traced(items):
         return items
     items = tuple(as_traced(item) if is_traced(item) else item for item in items)
@@ -62,7 +64,7 @@ def _items(key: Any) -> Key:
     return items
 
 
-def _settled(array: Any, items: Key) -> Key:
+def _guarded(array: Traced, items: Items) -> Items:
     """Guards the traced parts that decide a shape, or which view is taken. Arrays of integers stay traced."""
     if not is_traced(items):
         return items
@@ -73,15 +75,15 @@ def _settled(array: Any, items: Key) -> Key:
     return items
 
 
-def _is_mask(item: Any) -> bool:
+def _is_mask(item: object) -> bool:
     return isinstance(item, Traced) and dtype_of(item).kind == "b"
 
 
-def _is_constant(item: Any) -> bool:
+def _is_constant(item: object) -> bool:
     return isinstance(item, Traced) and as_value(item).known is not None
 
 
-def _is_basic(items: Key) -> bool:
+def _is_basic(items: Items) -> bool:
     for item in items:
         kind = type(item)
         if not (kind is slice or kind is int or item is None or item is ... or issubclass(kind, np.integer)):
@@ -89,7 +91,7 @@ def _is_basic(items: Key) -> bool:
     return True
 
 
-def _viewed(array: Any, items: Key) -> Any:
+def _viewed(array: Traced, items: Items) -> Traced:
     shadow = array._shadow[items]
     if isinstance(shadow, np.ndarray):
         return view_of(array, shadow)
@@ -100,23 +102,23 @@ def _flat(value: Value) -> Value:
     return value.reshape((value.size,))
 
 
-def _first_axes(items: Key, ndim: int) -> list[int]:
+def _first_axes(items: Items, ndim: int) -> list[int]:
     """The axis at which each part of an index starts."""
     widths = [0 if item is None or item is ... else np.ndim(item) if _is_boolean(item) else 1 for item in items]
     widths = [ndim - sum(widths) if item is ... else width for item, width in zip(items, widths)]
     return [sum(widths[:k]) for k in range(len(items))]
 
 
-def _is_boolean(item: Any) -> bool:
+def _is_boolean(item: ArrayLike | slice) -> bool:
     return not isinstance(item, slice) and dtype_of(item).kind == "b"
 
 
-def _at_zero(items: Key) -> Key:
+def _at_zero(items: Items) -> Items:
     """A plain index whose result has the same shape and order in memory."""
     return tuple(np.zeros(item.shape, int) if isinstance(item, Traced) else item for item in items)
 
 
-def element_numbers(shape: Shape, items: Key) -> Value:
+def element_numbers(shape: Shape, items: Items) -> Value:
     """Each axis adds its share to an element's number. NumPy says where in the result each share goes."""
     traced = {k: as_value(item) for k, item in enumerate(items) if isinstance(item, Traced)}
     graph, at_zero = current().graph, _at_zero(items)
@@ -146,7 +148,7 @@ def _overwritten(old: Value, numbers: Value, new: Value) -> Value:
     return where(written, scatter_add(new, numbers, old.size), _flat(old)).reshape(old.shape)
 
 
-def _write_under_mask(array: Any, items: Key, number: Value) -> bool:
+def _write_under_mask(array: Traced, items: Items, number: Value) -> bool:
     """`y[mask] = number` is a selection, if a traced mask is the only advanced part of the index."""
     masks = [k for k, item in enumerate(items) if _is_mask(item)]
     if len(masks) != 1 or not _is_basic(items[: masks[0]] + items[masks[0] + 1 :]):

@@ -6,11 +6,12 @@ from typing import Any
 import numpy as np
 
 from algopyx._tracing.convert import as_array, as_value, dtype_of, layout_of, wrap, wrap_array
-from algopyx._tracing.core import CLASSES, Scalar
+from algopyx._tracing.core import CLASSES, Scalar, Traced
 from algopyx._tracing.storage import assemble
+from algopyx._tracing.types import ArrayLike
 
 
-def move(function: Callable[..., Any], *operands: Any) -> Any:
+def move(function: Callable[..., Any], *operands: ArrayLike) -> Any:
     """`function(*operands)`, for a function that only copies elements and fills in zeros, whatever the dtype.
 
     It may return an array, a number, or a list or tuple of them. A result is a view of its operand exactly where
@@ -29,19 +30,19 @@ def move(function: Callable[..., Any], *operands: Any) -> Any:
     return _copied(function, operands)
 
 
-def view_of(array: Any, shadow: np.ndarray) -> Any:
+def view_of(array: Traced, shadow: np.ndarray) -> Traced:
     """Another traced array on the same memory."""
     return array if shadow is array._shadow else CLASSES["array"](array._storage, shadow)
 
 
-def _is_view(result: Any, array: Any) -> bool:
+def _is_view(result: object, array: Traced) -> bool:
     memory = array._storage.memory
     while result is not memory and result is not None:
         result = getattr(result, "base", None)
     return result is memory
 
 
-def _copied(function: Callable[..., Any], operands: tuple[Any, ...]) -> Any:
+def _copied(function: Callable[..., Any], operands: tuple[ArrayLike, ...]) -> Any:
     values = [as_value(operand) for operand in operands]
     graph, dtype = values[0].graph, np.result_type(*{dtype_of(operand) for operand in operands})
     nodes = np.array([graph.scalar(0.0), *(value.node for value in values)])
@@ -55,7 +56,7 @@ def _copied(function: Callable[..., Any], operands: tuple[Any, ...]) -> Any:
             numbers[...] = in_c_order
         numbered.append(numbers)
 
-    def follow(result: Any) -> Any:
+    def follow(result: ArrayLike) -> Traced:
         numbers = np.asarray(result, np.int64)
         sources = np.searchsorted(starts, numbers, side="right") - 1
         value = assemble(graph, np.asarray(nodes[sources]), np.asarray(numbers - starts[sources]))

@@ -7,25 +7,26 @@ import numpy as np
 
 from algopyx._tracing import to_plain
 from algopyx._tracing.array import COMMON_OPERANDS, CommonMethods, forwarded, performed
-from algopyx._tracing.convert import as_array
-from algopyx._tracing.core import CLASSES, Scalar, forbid_iteration, is_python_number
+from algopyx._tracing.convert import Array, as_array
+from algopyx._tracing.core import CLASSES, Scalar, Traced, forbid_iteration, is_python_number
+from algopyx._tracing.types import Index
 
 
 class TracedScalar(Scalar, CommonMethods):
     """A NumPy scalar: immutable, and without a length."""
 
     __slots__ = ()
-    _stands_for = (np.float64, float)
+    _passes_for = (np.float64, float)
     shape, strides, ndim, size, base = (), (), 0, 1, None
 
     @property  # type: ignore[misc]
     def __class__(self) -> type:
         return type(self) if to_plain.needs_real_arrays(sys._getframe().f_back) else self.dtype.type
 
-    def __getitem__(self, key: Any) -> Any:
+    def __getitem__(self, key: Index) -> Traced:
         return as_array(self)[key]
 
-    def _operate(self, name: str, *operands: Any, **options: Any) -> Any:
+    def _operate(self, name: str, *operands: object, **options: Any) -> Traced:
         """Among Python's own numbers, such as float(x) gives, a boolean counts as 0 or 1: True + True is 2."""
         if not all(map(is_python_number, operands)):
             return CommonMethods._operate(self, name, *operands, **options)
@@ -39,7 +40,7 @@ class TracedScalar(Scalar, CommonMethods):
     __ceil__ = performed("ceil", lambda self: int(np.ceil(self)))
     __trunc__ = CommonMethods.__int__
 
-    def __round__(self, ndigits: int | None = None) -> Any:
+    def __round__(self, ndigits: int | None = None) -> Array | int:
         return int(np.rint(self)) if ndigits is None else np.round(self, ndigits)
 
     def is_integer(self) -> bool:

@@ -1,14 +1,24 @@
 """Where a traced value would become a plain one. That is guarded if no derivative is lost, and otherwise refused."""
 
 import dis
+import typing
 from types import FrameType
 from typing import Any
 
 import numpy as np
 
 from algopyx._errors import TraceError
-from algopyx._tracing.convert import SPARSE_WAY_OUT, as_value, carries_derivative, concrete, objects, unsupported_dtype
-from algopyx._tracing.core import Scalar, current
+from algopyx._tracing.convert import (
+    SPARSE_WAY_OUT,
+    Array,
+    as_value,
+    carries_derivative,
+    concrete,
+    objects,
+    unsupported_dtype,
+)
+from algopyx._tracing.core import Scalar, Traced, current
+from algopyx._tracing.types import DTypeLike, Order
 
 _REMAINDER = compile("a % b", "", "eval").co_code
 _REMAINDER = _REMAINDER[_REMAINDER[::2].index(dis.opmap["BINARY_OP"]) * 2 :][:2]
@@ -23,25 +33,25 @@ def needs_real_arrays(caller: FrameType | None) -> bool:
     return caller is not None and module_of(caller).startswith(("pandas.", "scipy.sparse._", "numpy.ma."))
 
 
-def truth(operand: Any) -> bool:
+def truth(operand: Traced) -> bool:
     if operand.size != 1:
         return bool(np.empty(operand.shape))
     value = as_value(operand)
     return bool(current().fix(value if operand.dtype.kind == "b" else value.not_equal(0.0)))
 
 
-def check_single(operand: Any) -> None:
+def check_single(operand: Array) -> None:
     """Raises what NumPy raises for an array that is not one number."""
     if operand.ndim:
         float(np.zeros(operand.shape))
 
 
-def integer(operand: Any) -> int:
+def integer(operand: Traced) -> int:
     check_single(operand)
     return int(concrete(np.trunc(operand) if operand.dtype.kind == "f" else operand).item())
 
 
-def index(operand: Any) -> int:
+def index(operand: Traced) -> int:
     if operand.ndim or operand.dtype.kind not in "iu":
         raise TypeError(f"'numpy.{operand.__class__.__name__}' object cannot be interpreted as an integer")
     return int(concrete(operand))
@@ -56,7 +66,7 @@ def _is_formatting(caller: FrameType) -> bool:
     return "float" not in names and "eval" not in names
 
 
-def real_number(operand: Any, caller: FrameType | None) -> float:
+def real_number(operand: Traced, caller: FrameType | None) -> float:
     check_single(operand)
     if caller and _is_formatting(caller):
         return float(_shown(operand).item())
@@ -69,34 +79,34 @@ def real_number(operand: Any, caller: FrameType | None) -> float:
     )
 
 
-def complex_number(operand: Any) -> complex:
+def complex_number(operand: Traced) -> complex:
     raise unsupported_dtype(np.dtype(complex))
 
 
-def _plain(operand: Any, action: str) -> Any:
+def _plain(operand: Traced, action: str) -> np.ndarray | np.generic:
     if carries_derivative(operand):
         raise TraceError(f"a traced float cannot be {action}, which would lose its derivative; bypass any cache here")
     return concrete(operand)
 
 
-def hashed(operand: Any) -> int:
+def hashed(operand: Traced) -> int:
     return hash(_plain(operand, "a key of a dict, a set or a cache"))
 
 
-def pickled(operand: Any, protocol: int) -> Any:
+def pickled(operand: Traced, protocol: int) -> str | tuple[Any, ...]:
     return _plain(operand, "pickled").__reduce_ex__(protocol)
 
 
-def raw_bytes(operand: Any, order: str = "C") -> bytes:
+def raw_bytes(operand: Traced, order: Order = "C") -> bytes:
     return _plain(operand, "turned into bytes").tobytes(order)
 
 
-def as_python(number: Any) -> Any:
+def as_python(number: Traced) -> Traced | int:
     """`item()`: a float stays traced, and anything else becomes Python's int or bool."""
-    return number._as_python() if number.dtype.kind == "f" else concrete(number).item()
+    return typing.cast(Scalar, number)._as_python() if number.dtype.kind == "f" else concrete(number).item()
 
 
-def viewed(operand: Any, *kinds: Any) -> Any:
+def viewed(operand: Traced, *kinds: DTypeLike | None) -> Traced:
     for kind in kinds:
         is_subclass = isinstance(kind, type) and issubclass(kind, np.ndarray)
         if kind is not None and (kind not in (np.ndarray, operand.__class__) if is_subclass else kind != operand.dtype):
@@ -104,7 +114,7 @@ def viewed(operand: Any, *kinds: Any) -> Any:
     return operand if isinstance(operand, Scalar) else operand[...]
 
 
-def as_ndarray(array: Any, dtype: Any, caller: FrameType | None) -> np.ndarray:
+def as_ndarray(array: Traced, dtype: DTypeLike | None, caller: FrameType | None) -> np.ndarray:
     """`__array__`: floats become an array of traced numbers, unless another dtype is asked for."""
     dtype = None if dtype is None else np.dtype(dtype)
     if caller and module_of(caller) == "algopyx._patches.numpy":
@@ -133,20 +143,20 @@ def as_ndarray(array: Any, dtype: Any, caller: FrameType | None) -> np.ndarray:
     )
 
 
-def _shown(operand: Any) -> Any:
+def _shown(operand: Traced) -> np.ndarray | np.generic:
     """The value at the traced point, for display only."""
     array = current().peek(as_value(operand)).astype(operand.dtype)
     return array[()] if isinstance(operand, Scalar) else array
 
 
-def formatted(operand: Any, specification: str = "") -> str:
+def formatted(operand: Traced, specification: str = "") -> str:
     """The text of a float is marked, so that it can neither be read back nor pass for the key of a cached result."""
     if operand.dtype.kind == "f":
         return represented(operand, specification)
     return format(concrete(operand), specification)
 
 
-def represented(operand: Any, specification: str = "") -> str:
+def represented(operand: Traced, specification: str = "") -> str:
     try:
         return f"Traced({_shown(operand):{specification}})"
     except TraceError:

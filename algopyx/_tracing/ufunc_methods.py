@@ -11,13 +11,15 @@ from numpy.lib.array_utils import normalize_axis_index, normalize_axis_tuple
 
 from algopyx._ops.arrays.indexing import scatter_add
 from algopyx._tape import value as values
+from algopyx._tape.layout import Shape
 from algopyx._tape.value import Value
-from algopyx._tracing.convert import as_array, as_value, cast, concrete, dtype_of, layout_of, traced_dtype, wrap
-from algopyx._tracing.dispatch import ACCUMULATIONS, REDUCTIONS, call_untraced, deliver
+from algopyx._tracing.convert import Array, as_array, as_value, cast, concrete, dtype_of, layout_of, traced_dtype, wrap
+from algopyx._tracing.core import Traced
+from algopyx._tracing.dispatch import ACCUMULATIONS, REDUCTIONS, Function, call_untraced, deliver
 from algopyx._tracing.indexing import numbers_at
-from algopyx._tracing.ufuncs import call, rule_of
+from algopyx._tracing.types import ArrayLike, Axes, AxisLike, DTypeLike, Index, Out
+from algopyx._tracing.ufuncs import Rule, call, rule_of
 
-Axes = tuple[int, ...]
 _ABSENT: Any = np._NoValue
 
 REDUCTIONS[np.add] = lambda value, axes: value.sum(axes)
@@ -30,35 +32,37 @@ _ON_BOOLEANS: dict[np.ufunc, np.ufunc] = {
 }
 
 
-def _prepared(ufunc: np.ufunc, array: Any, dtype: Any) -> tuple[Value, np.dtype]:
+def _prepared(ufunc: np.ufunc, array: ArrayLike, dtype: Any) -> tuple[Value, np.dtype]:
     """The operand in the dtype that NumPy reduces it in."""
     given = dtype_of(array)
-    dtype = _reduced_dtype(ufunc, given, dtype)
-    return cast(as_value(array), given, dtype), dtype
+    reduced = _reduced_dtype(ufunc, given, dtype)
+    return cast(as_value(array), given, reduced), reduced
 
 
 @cache
-def _reduced_dtype(ufunc: np.ufunc, given: Any, wanted: Any) -> np.dtype:
+def _reduced_dtype(ufunc: np.ufunc, given: np.dtype, wanted: DTypeLike | None) -> np.dtype:
     return traced_dtype(ufunc.reduce(np.ones(1, given), dtype=wanted, keepdims=True).dtype)
 
 
 def reduce(
     ufunc: np.ufunc,
-    array: Any,
-    axis: Any = 0,
-    dtype: Any = None,
-    out: Any = None,
-    keepdims: Any = False,
-    initial: Any = _ABSENT,
-    where: Any = True,
-) -> Any:
+    array: ArrayLike,
+    axis: AxisLike = 0,
+    dtype: DTypeLike | None = None,
+    out: Out = None,
+    keepdims: bool = False,
+    initial: ArrayLike | None = _ABSENT,
+    where: ArrayLike = True,
+) -> Traced:
     value, dtype = _prepared(ufunc, array, dtype)
     rule = rule_of(ufunc, dtype)
     if rule is None:
         options = {"axis": axis, "dtype": dtype, "out": out, "keepdims": keepdims, "initial": initial, "where": where}
         return call_untraced(ufunc, ufunc.reduce, (array,), options)
-    is_whole = axis is None or (value.ndim < 2 and axis in (0, -1))
-    axes = tuple(range(value.ndim) if is_whole else sorted(normalize_axis_tuple(axis, value.ndim)))
+    if axis is None or (value.ndim < 2 and axis in (0, -1)):
+        axes = tuple(range(value.ndim))
+    else:
+        axes = tuple(sorted(normalize_axis_tuple(axis, value.ndim)))
     start = None if initial is _ABSENT or initial is None else cast(as_value(initial), dtype_of(initial), dtype)
     identity = None if ufunc.identity is None else cast(value.lift(float(ufunc.identity)), dtype_of(0), dtype)
     neutral = identity or start
@@ -87,7 +91,7 @@ def reduce(
     return deliver(wrap(result.reshape(shape), dtype, _order_after(array, axes, keep, kept)), out)
 
 
-def _order_after(array: Any, axes: Axes, keepdims: bool, kept: Axes) -> np.ndarray | None:
+def _order_after(array: ArrayLike, axes: Axes, keepdims: bool, kept: Shape) -> np.ndarray | None:
     """The axes that a reduction keeps stay in their order in memory."""
     shadow = layout_of(array)
     if len(kept) < 2 or shadow is None or not shadow.size:
@@ -95,7 +99,7 @@ def _order_after(array: Any, axes: Axes, keepdims: bool, kept: Axes) -> np.ndarr
     return shadow[tuple((slice(1) if keepdims else 0) if k in axes else slice(None) for k in range(shadow.ndim))]
 
 
-def _folded(rule: Any, value: Value, axes: Axes, kept: Axes, mask: Value | None, start: Value | None) -> Value:
+def _folded(rule: Rule, value: Value, axes: Axes, kept: Shape, mask: Value | None, start: Value | None) -> Value:
     def steps(whole: Value) -> list[Value]:
         count = prod(whole.shape[k] for k in axes)
         rows = whole.transpose([*axes, *(k for k in range(whole.ndim) if k not in axes)]).reshape((count, *kept))
@@ -108,7 +112,9 @@ def _folded(rule: Any, value: Value, axes: Axes, kept: Axes, mask: Value | None,
     return start
 
 
-def accumulate(ufunc: np.ufunc, array: Any, axis: Any = 0, dtype: Any = None, out: Any = None) -> Any:
+def accumulate(
+    ufunc: np.ufunc, array: ArrayLike, axis: AxisLike = 0, dtype: DTypeLike | None = None, out: Out = None
+) -> Traced:
     value, dtype = _prepared(ufunc, array, dtype)
     rule = rule_of(ufunc, dtype)
     if rule is None:
@@ -126,7 +132,14 @@ def accumulate(ufunc: np.ufunc, array: Any, axis: Any = 0, dtype: Any = None, ou
     return deliver(wrap(value, dtype, layout_of(array)), out)
 
 
-def reduceat(ufunc: np.ufunc, array: Any, indices: Any, axis: int = 0, dtype: Any = None, out: Any = None) -> Any:
+def reduceat(
+    ufunc: np.ufunc,
+    array: ArrayLike,
+    indices: ArrayLike,
+    axis: int = 0,
+    dtype: DTypeLike | None = None,
+    out: Out = None,
+) -> Traced:
     array, starts = as_array(array), np.asarray(concrete(indices), np.intp)
     axis = normalize_axis_index(axis, array.ndim)
     value, dtype = _prepared(ufunc, array, dtype)
@@ -145,12 +158,12 @@ def reduceat(ufunc: np.ufunc, array: Any, indices: Any, axis: int = 0, dtype: An
     return deliver(wrap(result, dtype), out)
 
 
-def outer(ufunc: np.ufunc, a: Any, b: Any, **options: Any) -> Any:
+def outer(ufunc: np.ufunc, a: ArrayLike, b: ArrayLike, **options: Any) -> Traced:
     a, b = as_array(a), as_array(b)
     return call(ufunc, a.reshape(a.shape + (1,) * b.ndim), b, **options)
 
 
-def at(ufunc: np.ufunc, target: Any, key: Any, *operands: Any) -> None:
+def at(ufunc: np.ufunc, target: Array, key: Index, *operands: ArrayLike) -> None:
     """Unbuffered: an element that the index repeats is updated once for each time."""
     numbers = numbers_at(as_array(target), key)
     flat = [as_value(operand).broadcast_to(numbers.shape).reshape((numbers.size,)) for operand in operands]
@@ -169,7 +182,7 @@ def at(ufunc: np.ufunc, target: Any, key: Any, *operands: Any) -> None:
     target[...] = result.reshape(target.shape)
 
 
-METHODS: dict[str, Any] = {
+METHODS: dict[str, Function] = {
     "__call__": call,
     "reduce": reduce,
     "accumulate": accumulate,

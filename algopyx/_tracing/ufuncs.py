@@ -1,4 +1,4 @@
-"""NumPy's ufunc protocol: calls with their dtypes, `out` and `where`, and the methods such as `reduce` and `at`."""
+"""Calls of ufuncs, with their dtypes, `out` and `where`. `ufunc_methods` has `reduce`, `at` and the other methods."""
 
 from collections.abc import Callable, Sequence
 from functools import cache, partial
@@ -9,9 +9,10 @@ from scipy import special
 
 from algopyx._kernels.elementwise.functions import CODES
 from algopyx._tape.value import Value, function, where
-from algopyx._tracing.convert import as_value, cast, dtype_of, layout_of, objects, traced_dtype, wrap
+from algopyx._tracing.convert import Array, as_value, cast, dtype_of, layout_of, objects, traced_dtype, wrap
 from algopyx._tracing.core import FUNCTION_CODES, Scalar, Traced
 from algopyx._tracing.dispatch import HANDLERS, UFUNCS, call_function, call_untraced
+from algopyx._tracing.types import ArrayLike, DTypeLike, Out
 
 Rule = Callable[..., Any]
 
@@ -70,7 +71,9 @@ def rule_of(ufunc: np.ufunc, dtype: np.dtype) -> Rule | None:
 
 
 @cache
-def resolve(ufunc: np.ufunc, dtypes: tuple[Any, ...], dtype: Any = None) -> tuple[Rule | None, tuple[np.dtype, ...]]:
+def resolve(
+    ufunc: np.ufunc, dtypes: tuple[type | np.dtype, ...], dtype: DTypeLike | None = None
+) -> tuple[Rule | None, tuple[np.dtype, ...]]:
     """The rule for operands of these dtypes, and the dtypes of its results. NumPy raises if it has no such loop."""
     samples = [given(1) if isinstance(given, type) else np.empty(0, given) for given in dtypes]
     results = ufunc(*samples, dtype=dtype, casting="unsafe" if dtype else "same_kind")
@@ -78,7 +81,7 @@ def resolve(ufunc: np.ufunc, dtypes: tuple[Any, ...], dtype: Any = None) -> tupl
     return rule_of(ufunc, found[0]), found
 
 
-def call(ufunc: np.ufunc, *inputs: Any, **options: Any) -> Any:
+def call(ufunc: np.ufunc, *inputs: ArrayLike, **options: Any) -> Any:
     if ufunc in HANDLERS or ufunc.signature:
         return call_function(ufunc, inputs, options)
     if ufunc.ntypes == 1 and ufunc.types[0].startswith("O"):  # np.frompyfunc and np.vectorize
@@ -97,8 +100,8 @@ def call(ufunc: np.ufunc, *inputs: Any, **options: Any) -> Any:
     return tuple(delivered) if ufunc.nout > 1 else delivered[0]
 
 
-def _on_objects(ufunc: np.ufunc, inputs: Sequence[Any], options: dict[str, Any]) -> Any:
-    def plain(operand: Any) -> Any:
+def _on_objects(ufunc: np.ufunc, inputs: Sequence[ArrayLike], options: dict[str, Any]) -> Any:
+    def plain(operand: ArrayLike) -> ArrayLike:
         if isinstance(operand, Scalar):
             return objects(operand[...])
         return objects(operand) if isinstance(operand, Traced) else operand
@@ -106,7 +109,7 @@ def _on_objects(ufunc: np.ufunc, inputs: Sequence[Any], options: dict[str, Any])
     return ufunc(*map(plain, inputs), **options)
 
 
-def result_order(inputs: Sequence[Any], result: Value, order: str = "K") -> np.ndarray | None:
+def result_order(inputs: Sequence[ArrayLike], result: Value, order: str = "K") -> np.ndarray | None:
     """An array whose axes lie in memory as those of NumPy's result, or None for C order."""
     if len(result.shape) < 2:
         return None
@@ -120,8 +123,8 @@ def result_order(inputs: Sequence[Any], result: Value, order: str = "K") -> np.n
 
 
 def _delivered(
-    ufunc: np.ufunc, inputs: Sequence[Any], result: Value, own_dtype: np.dtype, out: Any, **options: Any
-) -> Any:
+    ufunc: np.ufunc, inputs: Sequence[ArrayLike], result: Value, own_dtype: np.dtype, out: Out, **options: Any
+) -> Array:
     """One result of a call, in a new array or in `out`. Where nothing is computed, a new array holds zeros."""
     mask = options.get("where", True)
     if out is None:

@@ -2,54 +2,62 @@
 
 from enum import Enum
 from functools import partial
-from typing import Any
+from typing import Any, Literal
 
 import numpy as np
 
+from algopyx._tape.layout import Shape
 from algopyx._tracing.convert import as_array, as_traced, as_value, concrete, dtype_of, wrap_array
 from algopyx._tracing.core import Traced
-from algopyx._tracing.dispatch import HANDLERS, implements
+from algopyx._tracing.dispatch import HANDLERS, Function, implements
 from algopyx._tracing.movement import move
+from algopyx._tracing.types import ArrayLike, AxisLike, DTypeLike, Order, ShapeLike
 from algopyx._tracing.ufunc_methods import reduce
 
 
 @implements(np.shape)
-def shape(a: Any) -> tuple[int, ...]:
+def shape(a: ArrayLike) -> Shape:
     return as_traced(a).shape
 
 
 @implements(np.ndim)
-def ndim(a: Any) -> int:
+def ndim(a: ArrayLike) -> int:
     return as_traced(a).ndim
 
 
 @implements(np.size)
-def size(a: Any, axis: Any = None) -> int:
+def size(a: ArrayLike, axis: int | None = None) -> int:
     return np.size(as_array(a)._shadow, axis)
 
 
-def _moved(function: Any, a: Any, *args: Any, **kwargs: Any) -> Traced:
+def _moved(function: Function, a: ArrayLike, *args: Any, **kwargs: Any) -> Traced:
     return move(lambda numbers: function(numbers, *concrete(args), **kwargs), a)
 
 
-_function: Any
+_function: Function
 for _function in (np.reshape, np.transpose, np.ravel):
     HANDLERS[_function] = partial(_moved, _function)
 
 
 @implements(np.sum)
-def sum_(a: Any, axis: Any = None, *args: Any, **kwargs: Any) -> Traced:
+def sum_(a: ArrayLike, axis: AxisLike = None, *args: Any, **kwargs: Any) -> Traced:
     return reduce(np.add, a, axis, *args, **kwargs)
 
 
 @implements(np.copy)
-def copy(a: Any, order: str = "K", subok: bool = False) -> Traced:
+def copy(a: ArrayLike, order: Order = "K", subok: bool = False) -> Traced:
     return as_array(a).copy(order)
 
 
 @implements(np.array)
 def array(
-    object: Any, dtype: Any = None, *, copy: bool | None = True, order: Any = "K", ndmin: int = 0, **_: Any
+    object: ArrayLike,
+    dtype: DTypeLike | None = None,
+    *,
+    copy: bool | None = True,
+    order: Order | None = "K",
+    ndmin: int = 0,
+    **_: object,
 ) -> Traced:
     if isinstance(copy, Enum):  # NumPy's own spelling of the three modes
         copy = {"ALWAYS": True, "NEVER": False}.get(copy.name)
@@ -61,21 +69,23 @@ def array(
 
 
 @implements(np.asarray, np.asanyarray)
-def asarray(a: Any, dtype: Any = None, order: Any = None, *, copy: bool | None = None, **_: Any) -> Traced:
+def asarray(
+    a: ArrayLike, dtype: DTypeLike | None = None, order: Order | None = None, *, copy: bool | None = None, **_: object
+) -> Traced:
     return array(a, dtype, copy=copy, order=order)
 
 
 @implements(np.ascontiguousarray)
-def ascontiguousarray(a: Any, dtype: Any = None) -> Traced:
+def ascontiguousarray(a: ArrayLike, dtype: DTypeLike | None = None) -> Traced:
     return array(a, dtype, copy=None, order="C", ndmin=1)
 
 
 @implements(np.asfortranarray)
-def asfortranarray(a: Any, dtype: Any = None) -> Traced:
+def asfortranarray(a: ArrayLike, dtype: DTypeLike | None = None) -> Traced:
     return array(a, dtype, copy=None, order="F", ndmin=1)
 
 
-def _filled(like: np.ndarray, fill_value: Any, dtype: Any) -> Traced:
+def _filled(like: np.ndarray, fill_value: ArrayLike, dtype: DTypeLike) -> Traced:
     result = wrap_array(as_value(0.0).broadcast_to(like.shape), dtype, like)
     result[...] = wrap_array(as_value(fill_value).broadcast_to(like.shape), dtype_of(fill_value))
     return result
@@ -83,28 +93,36 @@ def _filled(like: np.ndarray, fill_value: Any, dtype: Any) -> Traced:
 
 @implements(np.full_like)
 def full_like(
-    a: Any, fill_value: Any, dtype: Any = None, order: Any = "K", subok: bool = True, shape: Any = None, **_: Any
+    a: ArrayLike,
+    fill_value: ArrayLike,
+    dtype: DTypeLike | None = None,
+    order: Order = "K",
+    subok: bool = True,
+    shape: ShapeLike | None = None,
+    **_: object,
 ) -> Traced:
     a = as_array(a)
     return _filled(np.empty_like(a._shadow, order=order, shape=shape), fill_value, a.dtype if dtype is None else dtype)
 
 
 @implements(np.zeros_like, np.empty_like)
-def zeros_like(a: Any, *args: Any, **kwargs: Any) -> Traced:
+def zeros_like(a: ArrayLike, *args: Any, **kwargs: Any) -> Traced:
     return full_like(a, False, *args, **kwargs)
 
 
 @implements(np.ones_like)
-def ones_like(a: Any, *args: Any, **kwargs: Any) -> Traced:
+def ones_like(a: ArrayLike, *args: Any, **kwargs: Any) -> Traced:
     return full_like(a, True, *args, **kwargs)
 
 
 @implements(np.full)
-def full(shape: Any, fill_value: Any, dtype: Any = None, order: Any = "C", **_: Any) -> Traced:
+def full(
+    shape: ShapeLike, fill_value: ArrayLike, dtype: DTypeLike | None = None, order: Literal["C", "F"] = "C", **_: object
+) -> Traced:
     return _filled(np.empty(shape, np.int8, order), fill_value, dtype_of(fill_value) if dtype is None else dtype)
 
 
-def _created(function: Any, *args: Any, **kwargs: Any) -> Traced:
+def _created(function: Function, *args: Any, **kwargs: Any) -> Traced:
     """`like=x` asks for a constant that traced numbers can be written to."""
     return as_array(function(*args, **kwargs))
 

@@ -1,42 +1,43 @@
 """Evenly spaced numbers and grids, whose ends or steps are traced."""
 
 import operator
-from typing import Any
+from typing import Literal, SupportsIndex
 
 import numpy as np
 from numpy.lib.array_utils import normalize_axis_index
 
 from algopyx._numpy.operands import joint_dtype
 from algopyx._tape.value import Value, where
-from algopyx._tracing.convert import as_array, as_traced, as_value, wrap
+from algopyx._tracing.convert import Array, as_array, as_traced, as_value, wrap
 from algopyx._tracing.core import Traced
 from algopyx._tracing.dispatch import implements, intercepts
+from algopyx._tracing.types import ArrayLike, DTypeLike
 
 
-def _counter(num: Any, *ends: Value) -> np.ndarray:
+def _counter(num: SupportsIndex, *ends: Value) -> np.ndarray:
     """0, 1, ... along a first axis, in front of those of the ends."""
     if operator.index(num) < 0:
         raise ValueError(f"Number of samples, {num}, must be non-negative.")
     return np.arange(float(num)).reshape(-1, *[1] * max(end.ndim for end in ends))
 
 
-def _finished(samples: Value, dtype: Any, axis: int) -> Any:
+def _finished(samples: Value, dtype: DTypeLike | None, axis: int) -> Traced:
     result = wrap(samples.moveaxis(0, normalize_axis_index(axis, samples.ndim)))
     return result if dtype is None else result.astype(dtype)
 
 
 @implements(np.linspace)
 def linspace(
-    start: Any,
-    stop: Any,
-    num: Any = 50,
+    start: ArrayLike,
+    stop: ArrayLike,
+    num: SupportsIndex = 50,
     endpoint: bool = True,
     retstep: bool = False,
-    dtype: Any = None,
+    dtype: DTypeLike | None = None,
     axis: int = 0,
     *,
-    device: Any = None,
-) -> Any:
+    device: str | None = None,
+) -> Traced | tuple[Traced, Traced | float]:
     first, last = as_value(start), as_value(stop)
     counter = _counter(num, first, last)
     intervals = len(counter) - bool(endpoint)
@@ -50,14 +51,27 @@ def linspace(
 
 @implements(np.logspace)
 def logspace(
-    start: Any, stop: Any, num: Any = 50, endpoint: bool = True, base: Any = 10.0, dtype: Any = None, axis: int = 0
+    start: ArrayLike,
+    stop: ArrayLike,
+    num: SupportsIndex = 50,
+    endpoint: bool = True,
+    base: ArrayLike = 10.0,
+    dtype: DTypeLike | None = None,
+    axis: int = 0,
 ) -> Traced:
     start, stop, base = np.broadcast_arrays(as_traced(start), stop, base)
     return _finished(as_value(base ** linspace(start, stop, num, endpoint)), dtype, axis)
 
 
 @implements(np.geomspace)
-def geomspace(start: Any, stop: Any, num: Any = 50, endpoint: bool = True, dtype: Any = None, axis: int = 0) -> Traced:
+def geomspace(
+    start: ArrayLike,
+    stop: ArrayLike,
+    num: SupportsIndex = 50,
+    endpoint: bool = True,
+    dtype: DTypeLike | None = None,
+    axis: int = 0,
+) -> Traced:
     start, stop = as_traced(start), as_traced(stop)
     if np.any((start == 0) | (stop == 0)):
         raise ValueError("Geometric sequence cannot include zero")
@@ -71,7 +85,13 @@ def geomspace(start: Any, stop: Any, num: Any = 50, endpoint: bool = True, dtype
 
 @implements(np.arange)
 @intercepts("numpy", "arange")
-def arange(start: Any = 0, stop: Any = None, step: Any = 1, dtype: Any = None, **_: Any) -> Traced:
+def arange(
+    start: Traced | float = 0,
+    stop: Traced | float | None = None,
+    step: Traced | float = 1,
+    dtype: DTypeLike | None = None,
+    **_: object,
+) -> Traced:
     """The length is guarded."""
     start, stop = (0, start) if stop is None else (start, stop)
     step = 1 if step is None else step
@@ -81,7 +101,9 @@ def arange(start: Any = 0, stop: Any = None, step: Any = 1, dtype: Any = None, *
 
 
 @implements(np.meshgrid)
-def meshgrid(*xi: Any, copy: bool = True, sparse: bool = False, indexing: Any = "xy") -> tuple[Any, ...]:
+def meshgrid(
+    *xi: ArrayLike, copy: bool = True, sparse: bool = False, indexing: Literal["xy", "ij"] = "xy"
+) -> tuple[Array, ...]:
     vectors = [as_array(x) for x in xi]
     lines = np.meshgrid(*[np.empty(vector.size, bool) for vector in vectors], sparse=True, indexing=indexing)
     grids = [vector.reshape(line.shape) for vector, line in zip(vectors, lines)]

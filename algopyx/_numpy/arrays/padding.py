@@ -1,27 +1,28 @@
 """`np.pad`. Axes are padded in turn, each with the padding of those before it."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Iterable
 from typing import Any
 
 import numpy as np
 
-from algopyx._numpy.operands import arraylike, shadow_of
+from algopyx._numpy.operands import arraylike, moveaxis, shadow_of
 from algopyx._ops.arrays.indexing import gather
 from algopyx._ops.elementwise.elementary import floor, rint
 from algopyx._tape.value import Value, concatenate
 from algopyx._tracing.convert import FLOAT, as_array, as_value, cast, concrete, dtype_of, wrap
 from algopyx._tracing.core import Traced
-from algopyx._tracing.dispatch import implements
+from algopyx._tracing.dispatch import Function, implements
+from algopyx._tracing.types import ArrayLike
 
-_STATISTICS: dict[str, Any] = {"maximum": np.max, "minimum": np.min, "mean": np.mean, "median": np.median}
+_STATISTICS: dict[str, Function] = {"maximum": np.max, "minimum": np.min, "mean": np.mean, "median": np.median}
 
 
-def _pairs(given: Any, ndim: int) -> Any:
+def _pairs(given: ArrayLike, ndim: int) -> np.ndarray:
     """One setting for the front and one for the back of each axis."""
     return np.broadcast_to(arraylike(given), (ndim, 2))
 
 
-def _widths(pad_width: Any, ndim: int) -> np.ndarray:
+def _widths(pad_width: ArrayLike | dict[int, ArrayLike], ndim: int) -> np.ndarray:
     if not isinstance(pad_width, dict):
         return _pairs(concrete(pad_width), ndim)
     widths = np.zeros((ndim, 2), int)
@@ -59,17 +60,22 @@ def _behind(rows: Value, width: int, mode: str, setting: Any, dtype: np.dtype) -
     return gather(rows, np.pad(np.arange(n), (0, width), mode)[n:], 0)  # type: ignore[call-overload]
 
 
-def _by_function(array: Any, widths: np.ndarray, fill: Callable[..., Any], options: dict[str, Any]) -> Traced:
-    padded: Any = pad(array, widths)
+def _by_function(array: ArrayLike, widths: np.ndarray, fill: Callable[..., object], options: dict[str, Any]) -> Traced:
+    padded = pad(array, widths)
     for axis, pair in enumerate(widths.tolist()):
-        lines = np.moveaxis(padded, axis, -1)
+        lines = moveaxis(padded, axis, -1)
         for index in np.ndindex(lines.shape[:-1]):
             fill(lines[index], tuple(pair), axis, options)
     return padded
 
 
 @implements(np.pad)
-def pad(array: Any, pad_width: Any, mode: Any = "constant", **options: Any) -> Traced:
+def pad(
+    array: ArrayLike,
+    pad_width: ArrayLike | dict[int, ArrayLike],
+    mode: Any = "constant",
+    **options: Any,
+) -> Traced:
     value, dtype = as_value(array), dtype_of(array)
     if not value.ndim:
         return as_array(array).copy()
@@ -80,7 +86,7 @@ def pad(array: Any, pad_width: Any, mode: Any = "constant", **options: Any) -> T
     like = np.pad(np.zeros_like(shadow_of(array)), widths, mode, **(options | numeric))  # NumPy checks the arguments
     setting = next(iter(options.values()), None)
     if mode in ("edge", "wrap", "reflect", "symmetric"):
-        settings = [(setting, setting)] * value.ndim
+        settings: Iterable[Any] = [(setting, setting)] * value.ndim
     else:
         settings = _pairs((like.size if mode in _STATISTICS else 0) if setting is None else setting, value.ndim)
     for axis, ((before, after), (first, last)) in enumerate(zip(widths.tolist(), settings)):

@@ -9,26 +9,29 @@ import numpy as np
 from algopyx._numpy.operands import shadow_of
 from algopyx._tracing.convert import as_array, as_traced, as_value, dtype_of, is_traced
 from algopyx._tracing.core import Traced
-from algopyx._tracing.dispatch import HANDLERS, implements
+from algopyx._tracing.dispatch import HANDLERS, Function, implements
 from algopyx._tracing.tracer import current
+from algopyx._tracing.types import ArrayLike, DTypeLike, Order
 
 
-def _asked(function: Callable[..., Any], stand_in: Callable[[Any], Any], *args: Any, **options: Any) -> Any:
-    def plain(operand: Any) -> Any:
+def _asked(
+    function: Callable[..., Any], stand_in: Callable[[ArrayLike], np.ndarray], *args: Any, **options: Any
+) -> Any:
+    def plain(operand: ArrayLike) -> ArrayLike:
         return stand_in(operand) if is_traced(operand) else operand
 
     return function(*map(plain, args), **{name: plain(option) for name, option in options.items()})
 
 
-def _of_same_dtype(operand: Any) -> np.ndarray:
+def _of_same_dtype(operand: ArrayLike) -> np.ndarray:
     return np.empty(0, dtype_of(operand))
 
 
-def _at_traced_point(operand: Any) -> np.ndarray:
+def _at_traced_point(operand: ArrayLike) -> np.ndarray:
     return current().peek(as_value(operand)).astype(dtype_of(operand))
 
 
-_STAND_INS: list[tuple[Callable[[Any], Any], list[Any]]] = [
+_STAND_INS: list[tuple[Callable[[ArrayLike], np.ndarray], list[Function]]] = [
     (_of_same_dtype, [np.result_type, np.can_cast, np.common_type]),
     (
         shadow_of,
@@ -41,13 +44,13 @@ for _stand_in, _functions in _STAND_INS:
 
 
 @implements(np.astype)
-def astype(x: Any, dtype: Any, /, *, copy: bool = True, device: Any = None) -> Traced:
+def astype(x: ArrayLike, dtype: DTypeLike, /, *, copy: bool = True, device: str | None = None) -> Traced:
     return as_traced(x).astype(dtype, copy=copy)
 
 
 @implements(np.require)
-def require(a: Any, dtype: Any = None, requirements: Any = None) -> Traced:
+def require(a: ArrayLike, dtype: DTypeLike | None = None, requirements: Any = None) -> Traced:
     a = as_array(a)
     shadow = np.require(a._shadow, requirements=requirements)
-    order = "K" if shadow is a._shadow else "C" if shadow.flags.c_contiguous else "F"
+    order: Order = "K" if shadow is a._shadow else "C" if shadow.flags.c_contiguous else "F"
     return a.astype(a.dtype if dtype is None else dtype, order, copy=shadow is not a._shadow)

@@ -1,7 +1,8 @@
 """Choosing entries by a condition or by their numbers, and writing to them."""
 
+from collections.abc import Callable, Sequence
 from functools import partial
-from typing import Any
+from typing import Any, Literal, TypeVar
 
 import numpy as np
 from numpy._core.umath import clip as clip_ufunc  # type: ignore[attr-defined]
@@ -10,19 +11,22 @@ from algopyx._numpy.operands import along, arraylike, flat, joint_dtype
 from algopyx._ops.arrays.indexing import gather
 from algopyx._tape import value as values
 from algopyx._tape.value import Value, function
-from algopyx._tracing.convert import as_array, as_traced, as_value, concrete, dtype_of, wrap, wrap_array
+from algopyx._tracing.convert import Array, as_array, as_traced, as_value, concrete, dtype_of, wrap, wrap_array
 from algopyx._tracing.core import Traced
 from algopyx._tracing.dispatch import HANDLERS, deliver, implements, implements_ufunc
 from algopyx._tracing.tracer import current
+from algopyx._tracing.types import ArrayLike, Casting, Out
 from algopyx._tracing.ufuncs import result_order
 
+_Found = TypeVar("_Found")
 
-def _pattern(a: Any) -> np.ndarray:
+
+def _pattern(a: ArrayLike) -> np.ndarray:
     """Where the operand is not zero. That is all that is guarded."""
     return concrete(arraylike(a) != 0)
 
 
-def _of_pattern(whole: Any, a: Any) -> Any:
+def _of_pattern(whole: Callable[[np.ndarray], _Found], a: ArrayLike) -> _Found:
     return whole(_pattern(a))
 
 
@@ -31,7 +35,7 @@ for _function in (np.nonzero, np.flatnonzero, np.argwhere):
 
 
 @implements(np.where)
-def where(condition: Any, *sides: Any) -> Any:
+def where(condition: ArrayLike, *sides: ArrayLike) -> Traced | tuple[np.ndarray, ...]:
     if not sides:
         return np.nonzero(_pattern(condition))
     if len(sides) != 2:
@@ -46,7 +50,9 @@ def _clipped(a: Value, low: Value, high: Value) -> Value:
 
 
 @implements(np.clip)
-def clip(a: Any, a_min: Any = None, a_max: Any = None, out: Any = None, **options: Any) -> Traced:
+def clip(
+    a: ArrayLike, a_min: ArrayLike | None = None, a_max: ArrayLike | None = None, out: Out = None, **options: Any
+) -> Array:
     low, high, a = options.pop("min", a_min), options.pop("max", a_max), as_traced(a)
     if low is None:
         return np.positive(a, out=out, **options) if high is None else np.minimum(a, high, out=out, **options)
@@ -54,7 +60,7 @@ def clip(a: Any, a_min: Any = None, a_max: Any = None, out: Any = None, **option
 
 
 @implements(np.select)
-def select(condlist: Any, choicelist: Any, default: Any = 0) -> Traced:
+def select(condlist: Sequence[ArrayLike], choicelist: Sequence[ArrayLike], default: ArrayLike = 0) -> Traced:
     conditions, choices = list(condlist), list(choicelist)
     if len(conditions) != len(choices):
         raise ValueError("list of cases must be same length as list of conditions")
@@ -67,7 +73,9 @@ def select(condlist: Any, choicelist: Any, default: Any = 0) -> Traced:
 
 
 @implements(np.piecewise)
-def piecewise(x: Any, condlist: Any, funclist: Any, *args: Any, **kw: Any) -> Traced:
+def piecewise(
+    x: ArrayLike, condlist: ArrayLike, funclist: Sequence[ArrayLike | Callable[..., ArrayLike]], *args: Any, **kw: Any
+) -> Array:
     """Each function sees only its own entries, as in NumPy, so its condition is guarded."""
     x, masks = as_array(x), arraylike(condlist).astype(bool)
     conditions = list(masks) if masks.ndim > min(x.ndim, 1) else [masks]
@@ -85,7 +93,7 @@ def piecewise(x: Any, condlist: Any, funclist: Any, *args: Any, **kw: Any) -> Tr
     return result
 
 
-def _indices(indices: Any, length: int, mode: str) -> Any:
+def _indices(indices: ArrayLike, length: int, mode: str) -> Array:
     """The indices, brought into range as `mode` says. Those that are to raise are left as they are."""
     numbers = arraylike(indices)
     if numbers.size and numbers.dtype.kind == "f":
@@ -103,14 +111,14 @@ def _checked_gather(value: Value, indices: Value, axis: int) -> Value:
 
 
 @implements(np.take)
-def take(a: Any, indices: Any, axis: Any = None, out: Any = None, mode: str = "raise") -> Traced:
+def take(a: ArrayLike, indices: ArrayLike, axis: int | None = None, out: Out = None, mode: str = "raise") -> Traced:
     value, axis = along(a, axis)
     numbers = as_value(_indices(indices, value.shape[axis], mode))
     taken = _checked_gather(value, flat(numbers), axis)
     return deliver(wrap(taken.reshape(value.shape[:axis] + numbers.shape + value.shape[axis + 1 :]), dtype_of(a)), out)
 
 
-def _check_along_axis(ndim: int, indices: Any) -> None:
+def _check_along_axis(ndim: int, indices: Array) -> None:
     if indices.dtype.kind not in "iu":
         raise IndexError("`indices` must be an integer array")
     if indices.ndim != ndim:
@@ -118,7 +126,7 @@ def _check_along_axis(ndim: int, indices: Any) -> None:
 
 
 @implements(np.take_along_axis)
-def take_along_axis(arr: Any, indices: Any, axis: Any = -1) -> Traced:
+def take_along_axis(arr: ArrayLike, indices: ArrayLike, axis: int | None = -1) -> Traced:
     (value, axis), indices = along(arr, axis), arraylike(indices)
     _check_along_axis(value.ndim, indices)
     taken = _checked_gather(value.moveaxis(axis, -1), as_value(indices).moveaxis(axis, -1), -1)
@@ -126,7 +134,7 @@ def take_along_axis(arr: Any, indices: Any, axis: Any = -1) -> Traced:
 
 
 @implements(np.choose)
-def choose(a: Any, choices: Any, out: Any = None, mode: str = "raise") -> Traced:
+def choose(a: ArrayLike, choices: Sequence[ArrayLike], out: Out = None, mode: str = "raise") -> Traced:
     numbers = _indices(a, len(choices), mode)
     if mode == "raise" and np.any((numbers < 0) | (numbers >= len(choices))):
         raise ValueError("invalid entry in choice array")
@@ -137,19 +145,19 @@ def choose(a: Any, choices: Any, out: Any = None, mode: str = "raise") -> Traced
 
 
 @implements(np.compress)
-def compress(condition: Any, a: Any, axis: Any = None, out: Any = None) -> Traced:
+def compress(condition: ArrayLike, a: ArrayLike, axis: int | None = None, out: Out = None) -> Traced:
     if np.ndim(pattern := _pattern(condition)) != 1:
         raise ValueError("condition must be a 1-d array")
     return take(a, np.flatnonzero(pattern), axis, out)
 
 
 @implements(np.extract)
-def extract(condition: Any, arr: Any) -> Traced:
+def extract(condition: ArrayLike, arr: ArrayLike) -> Traced:
     return take(arr, np.flatnonzero(_pattern(condition)))
 
 
 @implements(np.trim_zeros)
-def trim_zeros(filt: Any, trim: Any = "fb", *args: Any, **options: Any) -> Traced:
+def trim_zeros(filt: ArrayLike, trim: Literal["f", "b", "fb", "bf"] = "fb", *args: Any, **options: Any) -> Traced:
     pattern = _pattern(filt)
     lengths = np.trim_zeros(pattern, trim, *args, **options).shape
     rest = np.trim_zeros(pattern, "f", *args, **options).shape if "f" in trim.lower() else pattern.shape
@@ -159,17 +167,17 @@ def trim_zeros(filt: Any, trim: Any = "fb", *args: Any, **options: Any) -> Trace
 
 
 @implements(np.copyto)
-def copyto(dst: Any, src: Any, casting: Any = "same_kind", where: Any = True) -> None:
+def copyto(dst: Array, src: ArrayLike, casting: Casting = "same_kind", where: ArrayLike = True) -> None:
     np.copyto(np.empty(0, dst.dtype), src if type(src) in (int, float) else np.empty(0, dtype_of(src)), casting)
     dst[...] = as_traced(src) if where is True else np.where(where, as_traced(src), dst)
 
 
-def _cycled(source: Any, count: int) -> Any:
+def _cycled(source: ArrayLike, count: int) -> Array:
     return np.resize(as_array(source), count)
 
 
 @implements(np.put)
-def put(a: Any, ind: Any, v: Any, mode: str = "raise") -> None:
+def put(a: Array, ind: ArrayLike, v: ArrayLike, mode: str = "raise") -> None:
     numbers, entries = _indices(ind, a.size, mode).ravel(), as_array(a).flatten()
     if np.size(arraylike(v)):
         entries[numbers] = _cycled(v, numbers.size)
@@ -177,17 +185,17 @@ def put(a: Any, ind: Any, v: Any, mode: str = "raise") -> None:
 
 
 @implements(np.put_along_axis)
-def put_along_axis(arr: Any, indices: Any, values: Any, axis: Any) -> None:
+def put_along_axis(arr: Array, indices: ArrayLike, values: ArrayLike, axis: int | None) -> None:
     (value, position), indices = along(arr, axis), arraylike(indices)
     _check_along_axis(value.ndim, indices)
-    key = list(np.indices(value.shape, sparse=True))
+    key: list[Array] = list(np.indices(value.shape, sparse=True))
     key[position] = indices
     entries = wrap(value, arr.dtype)
     entries[tuple(key)] = values
     arr[...] = entries.reshape(arr.shape)
 
 
-def _mask_for(a: Any, mask: Any) -> Any:
+def _mask_for(a: Array, mask: ArrayLike) -> Array:
     mask = arraylike(mask)
     if mask.size != a.size:
         raise ValueError("mask and data must be the same size")
@@ -195,13 +203,13 @@ def _mask_for(a: Any, mask: Any) -> Any:
 
 
 @implements(np.putmask)
-def putmask(a: Any, /, mask: Any, values: Any) -> None:
+def putmask(a: Array, /, mask: ArrayLike, values: ArrayLike) -> None:
     if np.size(arraylike(values)):
         a[...] = np.where(_mask_for(a, mask), _cycled(values, a.size).reshape(a.shape), a)
 
 
 @implements(np.place)
-def place(arr: Any, mask: Any, vals: Any) -> None:
+def place(arr: Array, mask: ArrayLike, vals: ArrayLike) -> None:
     """The k-th chosen entry gets the k-th value, and a running count finds k without a guard."""
     mask = _mask_for(arr, mask) != 0
     if np.size(arraylike(vals)):
@@ -211,7 +219,7 @@ def place(arr: Any, mask: Any, vals: Any) -> None:
 
 
 @implements(np.fill_diagonal)
-def fill_diagonal(a: Any, val: Any, wrap: bool = False) -> None:
+def fill_diagonal(a: Array, val: ArrayLike, wrap: bool = False) -> None:
     marks = np.zeros(a.shape, bool)
     np.fill_diagonal(marks, True, wrap)
     if np.size(arraylike(val)):

@@ -1,7 +1,8 @@
 """Sorting and searching. The order is computed at every replay, so none of this needs a guard."""
 
+from collections.abc import Callable, Sequence
 from functools import partial
-from typing import Any
+from typing import Any, Literal
 
 import numpy as np
 
@@ -10,9 +11,13 @@ from algopyx._numpy.operands import along, arraylike, axes_of, reduced_shape, sh
 from algopyx._ops.arrays import sorting
 from algopyx._ops.arrays.indexing import gather
 from algopyx._tape.value import Value
-from algopyx._tracing.convert import INTEGER, as_traced, as_value, concrete, dtype_of, wrap
+from algopyx._tracing.convert import INTEGER, Array, as_traced, as_value, concrete, dtype_of, wrap
 from algopyx._tracing.core import Traced
 from algopyx._tracing.dispatch import HANDLERS, deliver, implements
+from algopyx._tracing.types import ArrayLike, Out
+
+_Side = Literal["left", "right"]
+_SortKind = Literal["quicksort", "mergesort", "heapsort", "stable"]
 
 
 def in_order(value: Value) -> Value:
@@ -21,22 +26,41 @@ def in_order(value: Value) -> Value:
 
 
 @implements(np.sort)
-def sort(a: Any, axis: Any = -1, kind: Any = None, order: Any = None, *, stable: Any = None) -> Traced:
+def sort(
+    a: ArrayLike,
+    axis: int | None = -1,
+    kind: _SortKind | None = None,
+    order: str | Sequence[str] | None = None,
+    *,
+    stable: bool | None = None,
+) -> Traced:
     np.sort(np.empty((0,) * np.ndim(a)), axis, kind, order, stable=stable)  # NumPy checks the arguments
     value, axis = along(a, axis)
     return wrap(in_order(value.moveaxis(axis, -1)).moveaxis(-1, axis), dtype_of(a))
 
 
 @implements(np.argsort)
-def argsort(a: Any, axis: Any = -1, kind: Any = None, order: Any = None, *, stable: Any = None) -> Traced:
+def argsort(
+    a: ArrayLike,
+    axis: int | None = -1,
+    kind: _SortKind | None = None,
+    order: str | Sequence[str] | None = None,
+    *,
+    stable: bool | None = None,
+) -> Traced:
     np.argsort(np.empty(0), -1, kind, order, stable=stable)  # NumPy checks the arguments
     value, axis = along(a, axis)
     return wrap(sorting.argsort(value.moveaxis(axis, -1)).moveaxis(-1, axis), INTEGER)
 
 
 def _partitioned(
-    by_sorting: Any, a: Any, kth: Any, axis: Any = -1, kind: Any = "introselect", order: Any = None
-) -> Any:
+    by_sorting: Callable[[ArrayLike, int | None], Traced],
+    a: ArrayLike,
+    kth: ArrayLike,
+    axis: int | None = -1,
+    kind: Literal["introselect"] = "introselect",
+    order: str | Sequence[str] | None = None,
+) -> Traced:
     """A sorted array is partitioned about every entry."""
     value, position = along(a, axis)
     np.partition(np.zeros(value.shape[position], bool), concrete(kth), kind=kind, order=order)  # checks `kth`
@@ -48,7 +72,7 @@ HANDLERS[np.argpartition] = partial(_partitioned, argsort)
 
 
 @implements(np.lexsort)
-def lexsort(keys: Any, axis: int = -1) -> Traced:
+def lexsort(keys: ArrayLike, axis: int = -1) -> Traced:
     stacked = as_value(keys)
     (axis,) = axes_of(axis, stacked.ndim - 1)
     stacked = stacked.moveaxis(axis + 1, -1)
@@ -58,14 +82,16 @@ def lexsort(keys: Any, axis: int = -1) -> Traced:
     return wrap(order.moveaxis(-1, axis), INTEGER)
 
 
-def _position_of_extreme(sign: float, a: Any, axis: Any = None, out: Any = None, *, keepdims: bool = False) -> Traced:
+def _position_of_extreme(
+    sign: float, a: ArrayLike, axis: int | None = None, out: Out = None, *, keepdims: bool = False
+) -> Traced:
     value, position = along(a, axis)
     found = sorting.argmax((value * sign).moveaxis(position, -1))
     shape = as_value(a).shape
     return deliver(wrap(found.reshape(reduced_shape(shape, axes_of(axis, len(shape)), keepdims)), INTEGER), out)
 
 
-def _position_skipping_nan(sign: float, a: Any, axis: Any = None, *args: Any, **options: Any) -> Traced:
+def _position_skipping_nan(sign: float, a: ArrayLike, axis: int | None = None, *args: Any, **options: Any) -> Traced:
     if np.any(np.all(np.isnan(as_traced(a)), axis)):
         raise ValueError("All-NaN slice encountered")
     return _position_of_extreme(sign, replace_nan(a, -sign * np.inf), axis, *args, **options)
@@ -78,15 +104,18 @@ HANDLERS[np.nanargmin] = partial(_position_skipping_nan, -1.0)
 
 
 @implements(np.searchsorted)
-def searchsorted(a: Any, v: Any, side: Any = "left", sorter: Any = None) -> Traced:
+def searchsorted(
+    a: ArrayLike, v: ArrayLike, side: _Side = "left", sorter: Array | Sequence[int] | None = None
+) -> Traced:
     np.searchsorted(shadow_of(a), 0, side)  # NumPy checks the arguments
     table = as_value(a if sorter is None else np.take(as_traced(a), sorter))
     return wrap(sorting.searchsorted(table, as_value(v), side == "right"), INTEGER)
 
 
 @implements(np.digitize)
-def digitize(x: Any, bins: Any, right: bool = False) -> Any:
-    bins, side = arraylike(bins), "left" if right else "right"
+def digitize(x: ArrayLike, bins: ArrayLike, right: bool = False) -> Array:
+    bins = arraylike(bins)
+    side: _Side = "left" if right else "right"
     if np.all(bins[:-1] <= bins[1:]):
         return searchsorted(bins, x, side)
     if np.all(bins[:-1] >= bins[1:]):

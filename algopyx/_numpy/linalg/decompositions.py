@@ -16,9 +16,10 @@ from algopyx._ops.linalg import eigh, lu, qr, svd
 from algopyx._ops.linalg.pinv import Truncation
 from algopyx._ops.linalg.triangles import identity_like, symmetric_from
 from algopyx._tape.value import Value, where
-from algopyx._tracing.convert import INTEGER, as_value, concrete, wrap
+from algopyx._tracing.convert import INTEGER, Array, as_value, concrete, wrap
 from algopyx._tracing.core import Traced
 from algopyx._tracing.dispatch import implements, refuse
+from algopyx._tracing.types import ArrayLike, NormOrder
 
 _QRResult: Any = type(np.linalg.qr([[1.0]]))
 _EighResult: Any = type(np.linalg.eigh([[1.0]]))
@@ -34,7 +35,7 @@ for _function in (np.linalg.eig, np.linalg.eigvals):
     )
 
 
-def matrices(operand: Any, error: type[Exception] = LinAlgError) -> Value:
+def matrices(operand: ArrayLike | Value, error: type[Exception] = LinAlgError) -> Value:
     a = as_value(operand)
     if a.ndim < 2:
         raise error(f"{a.ndim}-dimensional array given. Array must be at least two-dimensional")
@@ -42,7 +43,7 @@ def matrices(operand: Any, error: type[Exception] = LinAlgError) -> Value:
 
 
 @implements(np.linalg.qr)
-def numpy_qr(a: Any, mode: str = "reduced") -> Any:
+def numpy_qr(a: ArrayLike | Value, mode: str = "reduced") -> Traced | tuple[Traced, ...]:
     if mode in ("raw", "e", "economic"):
         raise TraceError(f"np.linalg.qr cannot be traced in mode {mode!r}; use 'reduced', 'complete' or 'r'")
     if mode not in ("reduced", "complete", "r", "f", "full"):
@@ -58,13 +59,13 @@ def _is_lower(uplo: str) -> bool:
 
 
 @implements(np.linalg.eigh)
-def _eigh(a: Any, UPLO: str = "L") -> Any:
+def _eigh(a: ArrayLike, UPLO: str = "L") -> tuple[Traced, Traced]:
     w, q = eigh.eigh(square_matrices(a), _is_lower(UPLO))
     return _EighResult(checked(w), wrap(q))
 
 
 @implements(np.linalg.eigvalsh)
-def _eigvalsh(a: Any, UPLO: str = "L") -> Traced:
+def _eigvalsh(a: ArrayLike, UPLO: str = "L") -> Traced:
     return checked(eigh.eigvalsh(square_matrices(a), _is_lower(UPLO)))
 
 
@@ -76,7 +77,9 @@ def _hermitian_svd(a: Value) -> tuple[Value, Value, Value]:
 
 
 @implements(np.linalg.svd)
-def numpy_svd(a: Any, full_matrices: bool = True, compute_uv: bool = True, hermitian: bool = False) -> Any:
+def numpy_svd(
+    a: ArrayLike | Value, full_matrices: bool = True, compute_uv: bool = True, hermitian: bool = False
+) -> Traced | tuple[Traced, ...]:
     if not compute_uv:
         return _svdvals(symmetric_from(square_matrices(a), lower=True) if hermitian else a)
     s, u, v = _hermitian_svd(square_matrices(a)) if hermitian else svd.svd(matrices(a), bool(full_matrices))
@@ -84,11 +87,11 @@ def numpy_svd(a: Any, full_matrices: bool = True, compute_uv: bool = True, hermi
 
 
 @implements(np.linalg.svdvals)
-def _svdvals(x: Any, /) -> Traced:
+def _svdvals(x: ArrayLike | Value, /) -> Traced:
     return checked(svd.singular_values(matrices(x)))
 
 
-def truncation(a: Value, relative: Any, absolute: Any = 0.0) -> Truncation:
+def truncation(a: Value, relative: ArrayLike | Value | None, absolute: ArrayLike | Value = 0.0) -> Truncation:
     """A relative tolerance of None is the rounding error of a matrix of that size."""
     relative = as_value(max(a.shape[-2:]) * float_info.epsilon if relative is None else relative)
     absolute = as_value(absolute)
@@ -96,12 +99,14 @@ def truncation(a: Value, relative: Any, absolute: Any = 0.0) -> Truncation:
     return Truncation(a.broadcast_to((*stack, *a.shape[-2:])), relative, absolute)
 
 
-def _read(a: Any, hermitian: bool) -> Value:
+def _read(a: ArrayLike | Value, hermitian: bool) -> Value:
     return symmetric_from(square_matrices(a), lower=True) if hermitian else matrices(a)
 
 
 @implements(np.linalg.pinv)
-def _pinv(a: Any, rcond: Any = None, hermitian: bool = False, *, rtol: Any = _NOT_GIVEN) -> Traced:
+def _pinv(
+    a: ArrayLike, rcond: ArrayLike | None = None, hermitian: bool = False, *, rtol: ArrayLike | None = _NOT_GIVEN
+) -> Traced:
     if rcond is None:
         rcond = 1e-15 if rtol is _NOT_GIVEN else rtol
     elif rtol is not _NOT_GIVEN:
@@ -110,7 +115,9 @@ def _pinv(a: Any, rcond: Any = None, hermitian: bool = False, *, rtol: Any = _NO
 
 
 @implements(np.linalg.matrix_rank)
-def _matrix_rank(A: Any, tol: Any = None, hermitian: bool = False, *, rtol: Any = None) -> Traced:
+def _matrix_rank(
+    A: ArrayLike, tol: ArrayLike | None = None, hermitian: bool = False, *, rtol: ArrayLike | None = None
+) -> Traced:
     if rtol is not None and tol is not None:
         raise ValueError("`tol` and `rtol` can't be both set.")
     if (a := as_value(A)).ndim < 2:
@@ -119,16 +126,16 @@ def _matrix_rank(A: Any, tol: Any = None, hermitian: bool = False, *, rtol: Any 
     return wrap((truncation(a, rtol) if tol is None else truncation(a, 0.0, tol)).rank, INTEGER)
 
 
-def least_squares(a: Value, b: Value, rcond: Any) -> tuple[Traced, Any, Any, Traced]:
+def least_squares(a: Value, b: Value, rcond: ArrayLike | None) -> tuple[Traced, Array, np.int32, Traced]:
     """The shape of the residuals depends on the rank, so the recording is guarded by it."""
     if a.ndim != 2 or b.ndim not in (1, 2):
         raise LinAlgError(f"{b.ndim if a.ndim == 2 else a.ndim}-dimensional array given. Array must be two-dimensional")
     if a.shape[0] != b.shape[0]:
         raise LinAlgError("Incompatible dimensions")
-    if rcond is not None:  # LAPACK's reading of a tolerance out of range
-        rcond = as_value(rcond)
-        rcond = where((rcond > 0.0) * (rcond < 1.0), rcond, float_info.epsilon / 2)
-    (m, n), problem, columns = a.shape, truncation(a, rcond), b if b.ndim == 2 else b[:, None]
+    cutoff = None if rcond is None else as_value(rcond)
+    if cutoff is not None:  # LAPACK's reading of a tolerance out of range
+        cutoff = where((cutoff > 0.0) * (cutoff < 1.0), cutoff, float_info.epsilon / 2)
+    (m, n), problem, columns = a.shape, truncation(a, cutoff), b if b.ndim == 2 else b[:, None]
     x, s = problem.solve(columns), checked(svd.singular_values(a))
     rank, residuals = np.int32(concrete(wrap(problem.rank, INTEGER))), columns - a @ x
     squares = wrap((residuals * residuals).sum(0)) if rank == n < m else np.empty(0)
@@ -136,12 +143,12 @@ def least_squares(a: Value, b: Value, rcond: Any) -> tuple[Traced, Any, Any, Tra
 
 
 @implements(np.linalg.lstsq)
-def _lstsq(a: Any, b: Any, rcond: Any = None) -> tuple[Traced, Any, Any, Traced]:
+def _lstsq(a: ArrayLike, b: ArrayLike, rcond: ArrayLike | None = None) -> tuple[Traced, Array, np.int32, Traced]:
     return least_squares(as_value(a), as_value(b), rcond)
 
 
 @implements(np.linalg.cond)
-def _cond(x: Any, p: Any = None) -> Traced:
+def _cond(x: ArrayLike, p: NormOrder | None = None) -> Traced:
     a = matrices(x)
     if 0 in a.shape[-2:]:
         raise LinAlgError("cond is not defined on empty arrays")

@@ -1,6 +1,8 @@
 """`np.einsum`: from either form of its subscripts to a label for every axis."""
 
 from collections import Counter
+from collections.abc import Sequence
+from types import EllipsisType
 from typing import Any
 
 import numpy as np
@@ -13,19 +15,22 @@ from algopyx._tracing.convert import as_value, concrete, traced_dtype, wrap
 from algopyx._tracing.core import Traced
 from algopyx._tracing.dispatch import implements
 from algopyx._tracing.movement import move
+from algopyx._tracing.types import ArrayLike, DTypeLike
+
+_Labels = list[int | EllipsisType]
 
 
 def _operand_slots(arguments: tuple[Any, ...]) -> slice:
     return slice(1, None) if isinstance(arguments[0], str) else slice(0, len(arguments) - len(arguments) % 2, 2)
 
 
-def _with_operands(arguments: tuple[Any, ...], operands: list[Any]) -> list[Any]:
+def _with_operands(arguments: tuple[Any, ...], operands: Sequence[ArrayLike]) -> list[Any]:
     replaced = list(arguments)
     replaced[_operand_slots(arguments)] = operands
     return replaced
 
 
-def _sublists(arguments: tuple[Any, ...]) -> tuple[list[list[Any]], list[Any] | None]:
+def _sublists(arguments: tuple[Any, ...]) -> tuple[list[_Labels], _Labels | None]:
     """The labels of the operands, and those of the result if they are given. An ellipsis stays one."""
     if not isinstance(arguments[0], str):
         given = [list(concrete(labels)) for labels in arguments[1::2]]
@@ -37,7 +42,7 @@ def _sublists(arguments: tuple[Any, ...]) -> tuple[list[list[Any]], list[Any] | 
     return given, result if arrow else None
 
 
-def _expanded(labels: list[Any], count: int) -> list[int]:
+def _expanded(labels: _Labels, count: int) -> list[int]:
     """The axes of an ellipsis get negative labels, counted from the last, so that they align as in broadcasting."""
     return [k for label in labels for k in (range(-count, 0) if label is ... else [int(label)])]
 
@@ -52,7 +57,7 @@ def _check_lengths(shapes: list[Shape], labels: list[list[int]]) -> None:
 
 
 @implements(np.einsum)
-def einsum(*arguments: Any, optimize: Any = False, dtype: Any = None, **options: Any) -> Traced:
+def einsum(*arguments: Any, optimize: object = False, dtype: DTypeLike | None = None, **options: Any) -> Traced:
     """The order of contraction is always chosen, whatever `optimize` says."""
     operands = arguments[_operand_slots(arguments)]
     values = [as_value(operand) for operand in operands]
@@ -71,6 +76,6 @@ def einsum(*arguments: Any, optimize: Any = False, dtype: Any = None, **options:
 
 
 @implements(np.einsum_path)
-def einsum_path(*arguments: Any, **options: Any) -> Any:
+def einsum_path(*arguments: Any, **options: Any) -> tuple[list[Any], str]:
     shadows = [shadow_of(operand) for operand in arguments[_operand_slots(arguments)]]
     return np.einsum_path(*_with_operands(arguments, shadows), **options)

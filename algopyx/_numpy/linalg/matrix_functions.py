@@ -12,6 +12,7 @@ from algopyx._ops.linalg.matmul import MatMul
 from algopyx._tape.nodes import Kind
 from algopyx._tape.value import Value
 from algopyx._tracing.convert import as_value, wrap
+from algopyx._tracing.core import Traced
 from algopyx._tracing.dispatch import HANDLERS, implements
 
 
@@ -63,8 +64,8 @@ def _as_matrix_function(product: Value) -> Value | None:
     return Spectral()(product, *system, g)
 
 
-def _recognising(multiply: Callable[..., Any]) -> Callable[..., Any]:
-    def handler(*args: Any, **kwargs: Any) -> Any:
+def _recognising(multiply: Callable[..., Traced]) -> Callable[..., Traced]:
+    def handler(*args: Any, **kwargs: Any) -> Traced:
         result = multiply(*args, **kwargs)
         function = _as_matrix_function(as_value(result)) if len(args) == 2 and result.ndim >= 2 else None
         return result if function is None else wrap(function)

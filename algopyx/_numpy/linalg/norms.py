@@ -1,25 +1,23 @@
 """Norms of vectors and matrices."""
 
-from typing import Any
-
 import numpy as np
 
 from algopyx._numpy.operands import axes_of, reduced_shape
 from algopyx._ops.arrays.norm import length
 from algopyx._ops.arrays.sorting import amax, amin
-from algopyx._tape.layout import Shape
 from algopyx._tape.value import Value
 from algopyx._tracing.convert import as_value, carries_derivative, concrete, wrap
 from algopyx._tracing.core import Traced
 from algopyx._tracing.dispatch import implements
+from algopyx._tracing.types import ArrayLike, Axes, AxisLike, NormOrder
 
 
-def _largest(magnitudes: Value, axes: Shape) -> Value:
+def _largest(magnitudes: Value, axes: Axes) -> Value:
     """Zero if there are none."""
     return amax(magnitudes, axes) if magnitudes.size else magnitudes.sum(axes)
 
 
-def _vector_norm(x: Value, order: Any, axes: Shape) -> Value:
+def _vector_norm(x: Value, order: NormOrder, axes: Axes) -> Value:
     if carries_derivative(order):
         return (abs(x) ** as_value(order)).sum(axes) ** (1.0 / as_value(order))
     order = concrete(order)
@@ -37,7 +35,7 @@ def _vector_norm(x: Value, order: Any, axes: Shape) -> Value:
     return ((x if order % 2 == 0 else abs(x)) ** float(order)).sum(axes) ** (1 / float(order))
 
 
-def _matrix_norm(x: Value, order: Any, axes: Shape) -> Value:
+def _matrix_norm(x: Value, order: NormOrder, axes: Axes) -> Value:
     if order in (None, "fro", "f"):
         return _vector_norm(x, 2, axes)
     matrices = x.transpose([*(axis for axis in range(x.ndim) if axis not in axes), *axes])
@@ -53,7 +51,7 @@ def _matrix_norm(x: Value, order: Any, axes: Shape) -> Value:
 
 
 @implements(np.linalg.norm)
-def norm(x: Any, ord: Any = None, axis: Any = None, keepdims: bool = False) -> Traced:
+def norm(x: ArrayLike, ord: NormOrder | None = None, axis: AxisLike = None, keepdims: bool = False) -> Traced:
     value = as_value(x)
     axes = axes_of(axis, value.ndim)
     if len(axes) == 1 or (axis is None and ord is None):
@@ -66,12 +64,12 @@ def norm(x: Any, ord: Any = None, axis: Any = None, keepdims: bool = False) -> T
 
 
 @implements(np.linalg.vector_norm)
-def vector_norm(x: Any, /, *, axis: Any = None, keepdims: bool = False, ord: Any = 2) -> Traced:
+def vector_norm(x: ArrayLike, /, *, axis: AxisLike = None, keepdims: bool = False, ord: NormOrder = 2) -> Traced:
     value = as_value(x)
     axes = axes_of(axis, value.ndim)
     return wrap(_vector_norm(value, ord, axes).reshape(reduced_shape(value.shape, axes, keepdims)))
 
 
 @implements(np.linalg.matrix_norm)
-def matrix_norm(x: Any, /, *, keepdims: bool = False, ord: Any = "fro") -> Traced:
+def matrix_norm(x: ArrayLike, /, *, keepdims: bool = False, ord: NormOrder = "fro") -> Traced:
     return norm(x, ord, (-2, -1), keepdims)

@@ -1,17 +1,19 @@
 """Products of vectors, matrices and tensors."""
 
+from collections.abc import Sequence
 from functools import partial
 from typing import Any
 
 import numpy as np
 from numpy.lib.array_utils import normalize_axis_index, normalize_axis_tuple
 
-from algopyx._numpy.operands import available, flat, joint_dtype
+from algopyx._numpy.operands import available, flat, joint_dtype, moveaxis
 from algopyx._ops.arrays.contraction import contract
 from algopyx._tape.value import Value, stack
 from algopyx._tracing.convert import as_array, as_traced, as_value, traced_dtype, wrap, wrap_array
 from algopyx._tracing.core import Traced
 from algopyx._tracing.dispatch import HANDLERS, deliver, implements
+from algopyx._tracing.types import ArrayLike, DTypeLike, Out
 
 
 def sum_of_products(value: Value, dtype: np.dtype) -> Value:
@@ -32,22 +34,21 @@ def _multiplied(a: Value, a_rank: int, b: Value, b_rank: int) -> Value:
     return product[..., 0, :] if a_rank == 1 else product[..., 0] if b_rank == 1 else product
 
 
-def _moved_axes(value: Value, source: Any, destination: Any) -> Value:
-    array: Any = wrap_array(value)
-    return as_value(np.moveaxis(array, source, destination))
+def _moved_axes(value: Value, source: int | Sequence[int], destination: int | Sequence[int]) -> Value:
+    return as_value(moveaxis(wrap_array(value), source, destination))
 
 
 def _generalised(
     ranks: tuple[int, int] | None,
-    x1: Any,
-    x2: Any,
+    x1: ArrayLike,
+    x2: ArrayLike,
     /,
     *,
-    axes: Any = None,
-    axis: Any = None,
+    axes: Sequence[int | Sequence[int]] | None = None,
+    axis: int | None = None,
     keepdims: bool = False,
-    dtype: Any = None,
-    **_: Any,
+    dtype: DTypeLike | None = None,
+    **_: object,
 ) -> Traced:
     """A generalised ufunc whose operands have cores of these ranks. Those of `matmul` depend on the operands."""
     dtype = joint_dtype(x1, x2) if dtype is None else traced_dtype(dtype)
@@ -73,7 +74,9 @@ implements(*available(np, "matvec"))(partial(_generalised, (2, 1)))
 implements(*available(np, "vecmat"))(partial(_generalised, (1, 2)))
 
 
-def _contracted(a: Any, b: Any, a_axes: Any, b_axes: Any) -> tuple[Value, np.dtype]:
+def _contracted(
+    a: ArrayLike, b: ArrayLike, a_axes: int | Sequence[int], b_axes: int | Sequence[int]
+) -> tuple[Value, np.dtype]:
     dtype, left, right = joint_dtype(a, b), as_value(a), as_value(b)
     a_axes, b_axes = normalize_axis_tuple(a_axes, left.ndim), normalize_axis_tuple(b_axes, right.ndim)
     if [left.shape[k] for k in a_axes] != [right.shape[k] for k in b_axes]:
@@ -84,13 +87,13 @@ def _contracted(a: Any, b: Any, a_axes: Any, b_axes: Any) -> tuple[Value, np.dty
 
 
 @implements(np.tensordot, np.linalg.tensordot)
-def tensordot(a: Any, b: Any, axes: Any = 2) -> Traced:
+def tensordot(a: ArrayLike, b: ArrayLike, axes: Any = 2) -> Traced:
     pair = axes if np.iterable(axes) else (range(-axes, 0), range(axes))
     return wrap_array(*_contracted(a, b, *pair))
 
 
 @implements(np.dot)
-def dot(a: Any, b: Any, out: Any = None) -> Traced:
+def dot(a: ArrayLike, b: ArrayLike, out: Out = None) -> Traced:
     a_rank, b_rank = as_value(a).ndim, as_value(b).ndim
     if a_rank and b_rank in (1, 2):
         return deliver(_generalised(None, a, b), out)
@@ -99,30 +102,30 @@ def dot(a: Any, b: Any, out: Any = None) -> Traced:
 
 
 @implements(np.inner)
-def inner(a: Any, b: Any, /) -> Traced:
+def inner(a: ArrayLike, b: ArrayLike, /) -> Traced:
     summed = (-1, -1) if as_value(a).ndim and as_value(b).ndim else ((), ())
     return wrap(*_contracted(a, b, *summed))
 
 
 @implements(np.vdot)
-def vdot(a: Any, b: Any, /) -> Traced:
+def vdot(a: ArrayLike, b: ArrayLike, /) -> Traced:
     return dot(as_array(a).ravel(), as_array(b).ravel())
 
 
 @implements(np.outer)
-def outer(a: Any, b: Any, out: Any = None) -> Traced:
+def outer(a: ArrayLike, b: ArrayLike, out: Out = None) -> Traced:
     return deliver(wrap(flat(as_value(a))[:, None] * flat(as_value(b)), joint_dtype(a, b)), out)
 
 
 @implements(np.linalg.outer)
-def vector_outer(x1: Any, x2: Any, /) -> Traced:
+def vector_outer(x1: ArrayLike, x2: ArrayLike, /) -> Traced:
     if as_value(x1).ndim != 1 or as_value(x2).ndim != 1:
         raise ValueError("Input arrays must be one-dimensional")
     return outer(x1, x2)
 
 
 @implements(np.kron)
-def kron(a: Any, b: Any) -> Traced:
+def kron(a: ArrayLike, b: ArrayLike) -> Traced:
     left, right = as_value(a), as_value(b)
     rank = max(left.ndim, right.ndim)
     blocks, entries = ((1,) * (rank - x.ndim) + x.shape for x in (left, right))
@@ -131,7 +134,7 @@ def kron(a: Any, b: Any) -> Traced:
     return wrap((left * right).reshape(tuple(m * n for m, n in zip(blocks, entries))), joint_dtype(a, b))
 
 
-def _components(operand: Any, axis: int) -> list[Value]:
+def _components(operand: ArrayLike, axis: int) -> list[Value]:
     value = as_value(operand)
     vectors = value.moveaxis(normalize_axis_index(axis, value.ndim), 0)
     if vectors.shape[0] not in (2, 3):
@@ -140,7 +143,9 @@ def _components(operand: Any, axis: int) -> list[Value]:
 
 
 @implements(np.cross)
-def cross(a: Any, b: Any, axisa: int = -1, axisb: int = -1, axisc: int = -1, axis: int | None = None) -> Traced:
+def cross(
+    a: ArrayLike, b: ArrayLike, axisa: int = -1, axisb: int = -1, axisc: int = -1, axis: int | None = None
+) -> Traced:
     if axis is not None:
         axisa = axisb = axisc = axis
     u, v = _components(a, axisa), _components(b, axisb)
@@ -152,14 +157,16 @@ def cross(a: Any, b: Any, axisa: int = -1, axisb: int = -1, axisc: int = -1, axi
 
 
 @implements(np.linalg.cross)
-def spatial_cross(x1: Any, x2: Any, /, *, axis: int = -1) -> Traced:
+def spatial_cross(x1: ArrayLike, x2: ArrayLike, /, *, axis: int = -1) -> Traced:
     if len(_components(x1, axis)) != 3 or len(_components(x2, axis)) != 3:
         raise ValueError("Both input arrays must be (arrays of) 3-dimensional vectors")
     return cross(x1, x2, axis=axis)
 
 
 @implements(np.trace)
-def trace(a: Any, offset: int = 0, axis1: int = 0, axis2: int = 1, dtype: Any = None, out: Any = None) -> Traced:
+def trace(
+    a: ArrayLike, offset: int = 0, axis1: int = 0, axis2: int = 1, dtype: DTypeLike | None = None, out: Out = None
+) -> Traced:
     return as_traced(a).diagonal(offset, axis1, axis2).sum(-1, dtype, out)
 
 

@@ -4,7 +4,7 @@ import operator
 from collections.abc import Sequence
 from functools import cache
 from math import prod
-from typing import Any
+from typing import SupportsIndex
 
 import numpy as np
 from numpy.linalg import LinAlgError
@@ -17,6 +17,7 @@ from algopyx._tracing.convert import as_value, dtype_of, wrap
 from algopyx._tracing.core import Traced
 from algopyx._tracing.dispatch import implements
 from algopyx._tracing.tracer import current
+from algopyx._tracing.types import ArrayLike
 
 _SlogdetResult = type(np.linalg.slogdet([[1.0]]))
 
@@ -26,7 +27,7 @@ def checked(value: Value) -> Traced:
     return wrap(current().check(value))
 
 
-def square_matrices(operand: Any, error: type[Exception] = LinAlgError) -> Value:
+def square_matrices(operand: ArrayLike | Value, error: type[Exception] = LinAlgError) -> Value:
     a = as_value(operand)
     if a.ndim < 2:
         raise error(f"{a.ndim}-dimensional array given. Array must be at least two-dimensional")
@@ -36,54 +37,54 @@ def square_matrices(operand: Any, error: type[Exception] = LinAlgError) -> Value
 
 
 @implements(np.linalg.cholesky)
-def _cholesky(a: Any, /, *, upper: bool = False) -> Traced:
+def _cholesky(a: ArrayLike, /, *, upper: bool = False) -> Traced:
     return checked(cholesky.cholesky(square_matrices(a), lower=not upper))
 
 
 @implements(np.linalg.solve)
-def _solve(a: Any, b: Any) -> Traced:
-    a, b = square_matrices(a), as_value(b)
-    return checked(lu.solve(a, b[:, None])[..., 0] if b.ndim == 1 else lu.solve(a, b))
+def _solve(a: ArrayLike, b: ArrayLike) -> Traced:
+    matrix, right = square_matrices(a), as_value(b)
+    return checked(lu.solve(matrix, right[:, None])[..., 0] if right.ndim == 1 else lu.solve(matrix, right))
 
 
 @implements(np.linalg.inv)
-def _inv(a: Any) -> Traced:
+def _inv(a: ArrayLike) -> Traced:
     return checked(lu.inverse(square_matrices(a)))
 
 
 @implements(np.linalg.det)
-def _det(a: Any) -> Traced:
+def _det(a: ArrayLike) -> Traced:
     return checked(det_op.determinant(square_matrices(a)))
 
 
 @implements(np.linalg.slogdet)
-def _slogdet(a: Any) -> Any:
+def _slogdet(a: ArrayLike) -> tuple[Traced, Traced]:
     sign, logarithm = det_op.log_determinant(square_matrices(a))
     return _SlogdetResult(checked(sign), wrap(logarithm))
 
 
 @implements(np.linalg.tensorinv)
-def _tensorinv(a: Any, ind: int = 2) -> Traced:
+def _tensorinv(a: ArrayLike, ind: int = 2) -> Traced:
     if ind <= 0:
         raise ValueError("Invalid ind argument.")
-    a = as_value(a)
-    matrix = a.reshape((prod(a.shape[ind:]), prod(a.shape[:ind])))
-    return checked(lu.inverse(square_matrices(matrix)).reshape(a.shape[ind:] + a.shape[:ind]))
+    tensor = as_value(a)
+    matrix = tensor.reshape((prod(tensor.shape[ind:]), prod(tensor.shape[:ind])))
+    return checked(lu.inverse(square_matrices(matrix)).reshape(tensor.shape[ind:] + tensor.shape[:ind]))
 
 
 @implements(np.linalg.tensorsolve)
-def _tensorsolve(a: Any, b: Any, axes: Sequence[int] | None = None) -> Traced:
-    a, b = as_value(a), as_value(b)
+def _tensorsolve(a: ArrayLike, b: ArrayLike, axes: Sequence[int] | None = None) -> Traced:
+    tensor, right = as_value(a), as_value(b)
     if axes is not None:
-        a = a.transpose([*(axis for axis in range(a.ndim) if axis not in axes), *axes])
-    shape = a.shape[b.ndim - a.ndim :]
-    if a.size != prod(shape) ** 2:
+        tensor = tensor.transpose([*(axis for axis in range(tensor.ndim) if axis not in axes), *axes])
+    shape = tensor.shape[right.ndim - tensor.ndim :]
+    if tensor.size != prod(shape) ** 2:
         raise LinAlgError("Input arrays must satisfy the requirement prod(a.shape[b.ndim:]) == prod(a.shape[:b.ndim])")
-    return checked(lu.solve(a.reshape((prod(shape),) * 2), b.reshape((b.size, 1))).reshape(shape))
+    return checked(lu.solve(tensor.reshape((prod(shape),) * 2), right.reshape((right.size, 1))).reshape(shape))
 
 
 @implements(np.linalg.matrix_power)
-def _matrix_power(a: Any, n: Any) -> Any:
+def _matrix_power(a: ArrayLike, n: SupportsIndex) -> ArrayLike:
     base = square_matrices(a)
     try:
         n = operator.index(n)
@@ -110,11 +111,11 @@ def _typed(product: Value, dtype: np.dtype) -> Traced:
 
 
 @implements(np.linalg.multi_dot)
-def _multi_dot(arrays: Sequence[Any]) -> Traced:
+def _multi_dot(arrays: Sequence[ArrayLike]) -> Traced:
     if len(arrays) < 2:
         raise ValueError("Expecting at least two arrays.")
     if len(arrays) == 2:
-        return np.dot(*arrays)
+        return np.dot(arrays[0], arrays[1])
     first, *middle, last = (as_value(array) for array in arrays)
     factors = [first[None] if first.ndim == 1 else first, *middle, last[:, None] if last.ndim == 1 else last]
     for factor in factors:

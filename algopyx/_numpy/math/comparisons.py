@@ -1,39 +1,41 @@
 """Tests of entries, and comparisons of whole arrays."""
 
-from typing import Any
-
 import numpy as np
 
 from algopyx._numpy.operands import arraylike
-from algopyx._tracing.convert import as_traced
-from algopyx._tracing.core import Traced
+from algopyx._tracing.convert import Array, as_traced
 from algopyx._tracing.dispatch import implements
+from algopyx._tracing.types import ArrayLike, Out
 
 
 @implements(np.isposinf)
-def isposinf(x: Any, out: Any = None) -> Traced:
+def isposinf(x: ArrayLike, out: Out = None) -> Array:
     return np.equal(as_traced(x), np.inf, out=out)
 
 
 @implements(np.isneginf)
-def isneginf(x: Any, out: Any = None) -> Traced:
+def isneginf(x: ArrayLike, out: Out = None) -> Array:
     return np.equal(as_traced(x), -np.inf, out=out)
 
 
 @implements(np.isclose)
-def isclose(a: Any, b: Any, rtol: Any = 1e-5, atol: Any = 1e-8, equal_nan: bool = False) -> Any:
+def isclose(
+    a: ArrayLike, b: ArrayLike, rtol: ArrayLike = 1e-5, atol: ArrayLike = 1e-8, equal_nan: bool = False
+) -> Array:
     a, b = as_traced(a) * 1.0, as_traced(b) * 1.0
     close = (abs(a - b) <= abs(b) * rtol + atol) & np.isfinite(b) | (a == b)
     return close | np.isnan(a) & np.isnan(b) if equal_nan else close
 
 
 @implements(np.allclose)
-def allclose(a: Any, b: Any, rtol: Any = 1e-5, atol: Any = 1e-8, equal_nan: bool = False) -> bool:
+def allclose(
+    a: ArrayLike, b: ArrayLike, rtol: ArrayLike = 1e-5, atol: ArrayLike = 1e-8, equal_nan: bool = False
+) -> bool:
     return bool(np.all(isclose(a, b, rtol, atol, equal_nan)))
 
 
 @implements(np.array_equal)
-def array_equal(a1: Any, a2: Any, equal_nan: bool = False) -> bool:
+def array_equal(a1: ArrayLike | None, a2: ArrayLike | None, equal_nan: bool = False) -> bool:
     if a1 is None or a2 is None:
         return False
     a1, a2 = arraylike(a1), arraylike(a2)
@@ -41,7 +43,7 @@ def array_equal(a1: Any, a2: Any, equal_nan: bool = False) -> bool:
 
 
 @implements(np.array_equiv)
-def array_equiv(a1: Any, a2: Any) -> bool:
+def array_equiv(a1: ArrayLike, a2: ArrayLike) -> bool:
     a1, a2 = arraylike(a1), arraylike(a2)
     broadcastable = all(m == n or 1 in (m, n) for m, n in zip(a1.shape[::-1], a2.shape[::-1]))
     return broadcastable and bool(np.all(a1 == a2))

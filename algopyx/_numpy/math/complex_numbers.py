@@ -2,14 +2,14 @@
 
 from collections.abc import Callable
 from functools import partial
-from typing import Any
 
 import numpy as np
 
 from algopyx._errors import TraceError
 from algopyx._tracing.convert import as_array, as_traced
 from algopyx._tracing.core import Traced
-from algopyx._tracing.dispatch import HANDLERS
+from algopyx._tracing.dispatch import HANDLERS, Function
+from algopyx._tracing.types import ArrayLike
 
 HANDLERS[np.real] = lambda val: as_traced(val).real
 HANDLERS[np.imag] = lambda val: as_traced(val).imag
@@ -21,7 +21,7 @@ HANDLERS[np.iscomplexobj] = lambda x: False
 HANDLERS[np.angle] = lambda z, deg=False: np.arctan2(0.0, as_traced(z)) * (180 / np.pi if deg else 1.0)
 
 
-def _where_real(function: Any, is_complex: Callable[[Any], Any], x: Any, *others: Any) -> Traced:
+def _where_real(function: Function, is_complex: Callable[[Traced], Traced], x: ArrayLike, *others: ArrayLike) -> Traced:
     """A function of `np.emath`, under a guard that its result is real."""
     x = as_traced(x)
     if np.any(is_complex(x)):

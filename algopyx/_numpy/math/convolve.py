@@ -1,6 +1,6 @@
 """Convolution and correlation of vectors."""
 
-from typing import Any
+from typing import Literal
 
 import numpy as np
 
@@ -11,9 +11,12 @@ from algopyx._tape.value import Value
 from algopyx._tracing.convert import as_value, wrap
 from algopyx._tracing.core import Traced
 from algopyx._tracing.dispatch import implements
+from algopyx._tracing.types import ArrayLike
+
+_Mode = Literal["valid", "same", "full"]
 
 
-def _sliding_products(signal: Value, taps: Value, mode: Any) -> Value:
+def _sliding_products(signal: Value, taps: Value, mode: _Mode) -> Value:
     """y[i] = Σ_k signal[i + k] taps[k], over a signal that is not the shorter, padded as the mode says."""
     m = taps.size
     zeros = np.correlate(np.zeros(2), np.zeros(2), mode).size - 1  # NumPy reads the mode: 0, 1 or 2 times m - 1
@@ -21,26 +24,26 @@ def _sliding_products(signal: Value, taps: Value, mode: Any) -> Value:
     return correlation.correlate(signal, taps, before, zeros * (m - 1) - before)
 
 
-def _vector(operand: Any) -> Value:
+def _vector(operand: ArrayLike) -> Value:
     value = as_value(operand)
     if value.ndim > 1 or not value.size:
         raise ValueError(f"expected a vector that is not empty, got shape {value.shape}")
     return flat(value)
 
 
-def _in_joint_dtype(value: Value, a: Any, v: Any) -> Traced:
+def _in_joint_dtype(value: Value, a: ArrayLike, v: ArrayLike) -> Traced:
     dtype = joint_dtype(a, v)
     return wrap(sum_of_products(value, dtype), dtype)
 
 
 @implements(np.convolve)
-def convolve(a: Any, v: Any, mode: Any = "full") -> Traced:
+def convolve(a: ArrayLike, v: ArrayLike, mode: _Mode = "full") -> Traced:
     longer, shorter = sorted([_vector(a), _vector(v)], key=lambda vector: -vector.size)
     return _in_joint_dtype(_sliding_products(longer, shorter[::-1], mode), a, v)
 
 
 @implements(np.correlate)
-def correlate(a: Any, v: Any, mode: Any = "valid") -> Traced:
+def correlate(a: ArrayLike, v: ArrayLike, mode: _Mode = "valid") -> Traced:
     first, second = _vector(a), _vector(v)
     if first.size < second.size:
         return _in_joint_dtype(_sliding_products(second, first, mode)[::-1], a, v)

@@ -1,7 +1,5 @@
 """Differences and integrals of sampled data."""
 
-from typing import Any
-
 import numpy as np
 from numpy.lib.array_utils import normalize_axis_index
 
@@ -9,9 +7,10 @@ from algopyx._numpy.operands import along, arraylike, at, axes_of, joint_dtype
 from algopyx._ops.arrays.recurrence import cumsum
 from algopyx._ops.elementwise.elementary import remainder
 from algopyx._tape.value import Value, concatenate, where
-from algopyx._tracing.convert import as_array, as_value, wrap
+from algopyx._tracing.convert import Array, as_array, as_value, wrap
 from algopyx._tracing.core import Traced
 from algopyx._tracing.dispatch import implements
+from algopyx._tracing.types import ArrayLike, AxisLike
 
 
 def steps_of(value: Value) -> Value:
@@ -19,7 +18,9 @@ def steps_of(value: Value) -> Value:
 
 
 @implements(np.diff)
-def diff(a: Any, n: int = 1, axis: int = -1, prepend: Any = None, append: Any = None) -> Any:
+def diff(
+    a: ArrayLike, n: int = 1, axis: int = -1, prepend: ArrayLike | None = None, append: ArrayLike | None = None
+) -> ArrayLike:
     if n == 0:
         return a
     if n < 0:
@@ -39,7 +40,7 @@ def diff(a: Any, n: int = 1, axis: int = -1, prepend: Any = None, append: Any = 
 
 
 @implements(np.ediff1d)
-def ediff1d(ary: Any, to_end: Any = None, to_begin: Any = None) -> Any:
+def ediff1d(ary: ArrayLike, to_end: ArrayLike | None = None, to_begin: ArrayLike | None = None) -> Array:
     entries = as_array(ary).ravel()
     parts = [part for part in (to_begin, entries[1:] - entries[:-1], to_end) if part is not None]
     return np.concatenate(parts, None, dtype=entries.dtype)
@@ -60,7 +61,9 @@ def _slopes(f: Value, widths: Value, edge_order: int) -> Value:
 
 
 @implements(np.gradient)
-def gradient(f: Any, *varargs: Any, axis: Any = None, edge_order: int = 1) -> Any:
+def gradient(
+    f: ArrayLike, *varargs: ArrayLike, axis: AxisLike = None, edge_order: int = 1
+) -> Traced | tuple[Traced, ...]:
     value, spacings = as_value(f), [as_value(spacing) for spacing in varargs or [1.0]]
     axes = axes_of(axis, value.ndim)
     if len(spacings) == 1 and not spacings[0].ndim:
@@ -79,7 +82,7 @@ def gradient(f: Any, *varargs: Any, axis: Any = None, edge_order: int = 1) -> An
 
 
 @implements(np.trapezoid)
-def trapezoid(y: Any, x: Any = None, dx: Any = 1.0, axis: int = -1) -> Traced:
+def trapezoid(y: ArrayLike, x: ArrayLike | None = None, dx: ArrayLike = 1.0, axis: int = -1) -> Traced:
     y = as_array(y)
     position = normalize_axis_index(axis, y.ndim)
     if x is None:
@@ -92,7 +95,7 @@ def trapezoid(y: Any, x: Any = None, dx: Any = 1.0, axis: int = -1) -> Traced:
 
 
 @implements(np.unwrap)
-def unwrap(p: Any, discont: Any = None, axis: int = -1, *, period: Any = 2 * np.pi) -> Traced:
+def unwrap(p: ArrayLike, discont: ArrayLike | None = None, axis: int = -1, *, period: ArrayLike = 2 * np.pi) -> Traced:
     (value, axis), turn = along(p, axis), as_value(period)
     phases, half = value.moveaxis(axis, -1), turn * 0.5
     steps = steps_of(phases)

@@ -3,7 +3,6 @@
 from collections.abc import Callable
 from functools import partial
 from math import inf, log, nan, pi
-from typing import Any
 
 import numpy as np
 
@@ -16,6 +15,7 @@ from algopyx._tape.value import Value, where
 from algopyx._tracing.convert import as_value, wrap
 from algopyx._tracing.core import Traced
 from algopyx._tracing.dispatch import REDUCTIONS, UFUNCS, implements, implements_ufunc
+from algopyx._tracing.types import ArrayLike
 
 
 def _skipping_nan(extreme: Callable[[Value, Value], Value], a: Value, b: Value) -> Value:
@@ -70,10 +70,10 @@ def spacing(x: Value) -> Value:
 
 
 @implements(np.sinc)
-def sinc(x: Any) -> Traced:
+def sinc(x: ArrayLike) -> Traced:
     return wrap(ops.sinc(as_value(x)))
 
 
 @implements(np.i0)
-def bessel_i0(x: Any) -> Traced:
+def bessel_i0(x: ArrayLike) -> Traced:
     return wrap(i0(as_value(x)))

@@ -1,7 +1,5 @@
 """Linear interpolation."""
 
-from typing import Any
-
 import numpy as np
 
 from algopyx._numpy.math.differences import steps_of
@@ -14,6 +12,7 @@ from algopyx._tape.value import Value, concatenate, where
 from algopyx._tracing.convert import as_value, wrap
 from algopyx._tracing.core import Traced
 from algopyx._tracing.dispatch import implements
+from algopyx._tracing.types import ArrayLike
 
 
 def _on_segments(x: Value, knots: Value, heights: Value) -> Value:
@@ -35,7 +34,14 @@ def _on_segments(x: Value, knots: Value, heights: Value) -> Value:
 
 
 @implements(np.interp)
-def interp(x: Any, xp: Any, fp: Any, left: Any = None, right: Any = None, period: Any = None) -> Traced:
+def interp(
+    x: ArrayLike,
+    xp: ArrayLike,
+    fp: ArrayLike,
+    left: ArrayLike | None = None,
+    right: ArrayLike | None = None,
+    period: ArrayLike | None = None,
+) -> Traced:
     given, knots, heights = as_value(x), as_value(xp), as_value(fp)
     if knots.ndim != 1 or knots.shape != heights.shape or not knots.size:
         raise ValueError(

@@ -5,23 +5,24 @@ NumPy drops leading coefficients that are zero. A traced one is kept, because it
 
 from collections.abc import Callable
 from functools import partial, wraps
-from typing import Any
+from typing import Any, Literal
 
 import numpy as np
 
 from algopyx._errors import TraceError
 from algopyx._numpy.operands import arraylike, available, joint_dtype
 from algopyx._tape.value import stack
-from algopyx._tracing.convert import INTEGER, as_array, as_traced, as_value, carries_derivative, concrete, wrap
+from algopyx._tracing.convert import INTEGER, Array, as_array, as_traced, as_value, carries_derivative, concrete, wrap
 from algopyx._tracing.core import Traced
 from algopyx._tracing.dispatch import HANDLERS, implements, intercepts
+from algopyx._tracing.types import ArrayLike
 
 
-def _coefficients(p: Any) -> Any:
+def _coefficients(p: ArrayLike) -> Array:
     return np.atleast_1d(arraylike(p.coeffs if isinstance(p, np.poly1d) else p))
 
 
-def _trimmed(p: Any) -> Any:
+def _trimmed(p: ArrayLike) -> Array:
     """Without the leading zeros that are constants."""
     p = _coefficients(p)
     while len(p) > 1 and not carries_derivative(p[0]) and p[0] == 0:
@@ -43,14 +44,14 @@ def _keeping_poly1d(handler: Callable[..., Any]) -> Callable[..., Any]:
 
 
 @intercepts("numpy", "poly1d.__init__")
-def _make_poly1d(self: Any, c_or_r: Any, r: bool = False, variable: str | None = None) -> None:
+def _make_poly1d(self: Any, c_or_r: ArrayLike, r: bool = False, variable: str | None = None) -> None:
     coefficients = _trimmed(poly(c_or_r) if r else c_or_r)
     self.__init__(np.ones(coefficients.shape), variable=variable)
     self._coeffs = coefficients
 
 
 @implements(np.polyval)
-def polyval(p: Any, x: Any) -> Any:
+def polyval(p: ArrayLike, x: ArrayLike) -> Array | np.poly1d:
     p, x = _coefficients(p), x if isinstance(x, np.poly1d) else as_traced(x)
     if len(p) < 2:
         return x * 0 + (p[0] if len(p) else 0)
@@ -60,7 +61,7 @@ def polyval(p: Any, x: Any) -> Any:
     return result
 
 
-def _termwise(ufunc: np.ufunc, a1: Any, a2: Any) -> Traced:
+def _termwise(ufunc: np.ufunc, a1: ArrayLike, a2: ArrayLike) -> Traced:
     pair = _coefficients(a1), _coefficients(a2)
     return ufunc(*(np.pad(as_array(p), (max(map(len, pair)) - len(p), 0)) for p in pair))
 
@@ -71,13 +72,13 @@ HANDLERS[np.polysub] = _keeping_poly1d(partial(_termwise, np.subtract))
 
 @implements(np.polymul)
 @_keeping_poly1d
-def polymul(a1: Any, a2: Any) -> Any:
+def polymul(a1: ArrayLike, a2: ArrayLike) -> Array:
     return np.convolve(_trimmed(a1), _trimmed(a2))
 
 
 @implements(np.polydiv)
 @_keeping_poly1d
-def polydiv(u: Any, v: Any) -> tuple[Traced, Traced]:
+def polydiv(u: ArrayLike, v: ArrayLike) -> tuple[Traced, Array]:
     rest, divisor = as_array(_coefficients(u)).astype(float), _coefficients(v)
     steps = len(rest) - len(divisor) + 1
     quotient = as_array(np.zeros(max(steps, 1)))
@@ -88,7 +89,7 @@ def polydiv(u: Any, v: Any) -> tuple[Traced, Traced]:
     return quotient, _trimmed(rest)
 
 
-def _checked_order(m: Any) -> int:
+def _checked_order(m: int) -> int:
     if m < 0:
         raise ValueError("Order of derivative or integral must be positive")
     return int(m)
@@ -96,7 +97,7 @@ def _checked_order(m: Any) -> int:
 
 @implements(np.polyder)
 @_keeping_poly1d
-def polyder(p: Any, m: int = 1) -> Traced:
+def polyder(p: ArrayLike, m: int = 1) -> Array:
     p = _coefficients(p)
     for _ in range(_checked_order(m)):
         p = p[:-1] * np.arange(len(p) - 1, 0, -1)
@@ -105,7 +106,7 @@ def polyder(p: Any, m: int = 1) -> Traced:
 
 @implements(np.polyint)
 @_keeping_poly1d
-def polyint(p: Any, m: int = 1, k: Any = None) -> Traced:
+def polyint(p: ArrayLike, m: int = 1, k: ArrayLike | None = None) -> Array:
     p, m, constants = _coefficients(p), _checked_order(m), _coefficients(0.0 if k is None else k)
     if 1 < len(constants) < m:
         raise ValueError("k must be a scalar or a rank-1 array of length 1 or >m.")
@@ -115,7 +116,7 @@ def polyint(p: Any, m: int = 1, k: Any = None) -> Traced:
 
 
 @implements(np.poly)
-def poly(seq_of_zeros: Any) -> Any:
+def poly(seq_of_zeros: ArrayLike) -> Array | float:
     zeros, p = _coefficients(seq_of_zeros), np.ones(1)
     if zeros.ndim != 1:
         raise TraceError(
@@ -127,7 +128,7 @@ def poly(seq_of_zeros: Any) -> Any:
 
 
 @implements(np.vander)
-def vander(x: Any, N: int | None = None, increasing: bool = False) -> Traced:
+def vander(x: ArrayLike, N: int | None = None, increasing: bool = False) -> Traced:
     points = as_value(x)
     if points.ndim != 1:
         raise ValueError("x must be a one-dimensional array or sequence.")
@@ -140,7 +141,15 @@ def vander(x: Any, N: int | None = None, increasing: bool = False) -> Traced:
 
 
 @implements(np.polyfit)
-def polyfit(x: Any, y: Any, deg: Any, rcond: Any = None, full: bool = False, w: Any = None, cov: Any = False) -> Any:
+def polyfit(
+    x: ArrayLike,
+    y: ArrayLike,
+    deg: int,
+    rcond: float | None = None,
+    full: bool = False,
+    w: ArrayLike | None = None,
+    cov: bool | Literal["unscaled"] = False,
+) -> Array | tuple[ArrayLike, ...]:
     """Least squares on the Vandermonde matrix with its columns scaled to length one."""
     x, y, count = arraylike(x), as_array(y), int(deg) + 1
     weights = np.ones(x.shape) if w is None else arraylike(w)
@@ -165,13 +174,13 @@ def polyfit(x: Any, y: Any, deg: Any, rcond: Any = None, full: bool = False, w: 
     return coefficients, (covariance if y.ndim == 1 else covariance[..., None]) * variance
 
 
-def _in_rising_powers(c: Any, x: Any) -> Any:
+def _in_rising_powers(c: Array, x: Array) -> Any:
     """The polynomials whose coefficients run along the first axis, lowest power first."""
     return polyval(c[::-1], x)
 
 
 @implements(*available(np.polynomial.polynomial, "polyval2d"))
-def polyval2d(x: Any, y: Any, c: Any) -> Traced:
+def polyval2d(x: ArrayLike, y: ArrayLike, c: ArrayLike) -> Array:
     x, y, c = as_traced(x), as_traced(y), arraylike(c)
     if x.shape != y.shape:
         raise ValueError("x, y are incompatible")
@@ -179,7 +188,7 @@ def polyval2d(x: Any, y: Any, c: Any) -> Traced:
 
 
 @implements(*available(np.polynomial.polynomial, "polygrid2d"))
-def polygrid2d(x: Any, y: Any, c: Any) -> Traced:
+def polygrid2d(x: ArrayLike, y: ArrayLike, c: ArrayLike) -> Array:
     result = arraylike(c)
     for points in map(as_traced, (x, y)):
         result = _in_rising_powers(result.reshape(result.shape + (1,) * points.ndim), points)

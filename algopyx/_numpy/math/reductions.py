@@ -13,18 +13,18 @@ from algopyx._ops.arrays import recurrence
 from algopyx._ops.arrays.norm import length
 from algopyx._ops.arrays.sorting import amax, amin
 from algopyx._ops.markers import stop_gradient
-from algopyx._tape.layout import Shape
 from algopyx._tape.value import Value, concatenate, function, where
-from algopyx._tracing.convert import BOOL, FLOAT, as_traced, as_value, dtype_of, wrap
+from algopyx._tracing.convert import BOOL, FLOAT, Array, as_traced, as_value, dtype_of, wrap
 from algopyx._tracing.core import Traced
-from algopyx._tracing.dispatch import ACCUMULATIONS, HANDLERS, REDUCTIONS, deliver, implements
+from algopyx._tracing.dispatch import ACCUMULATIONS, HANDLERS, REDUCTIONS, Function, deliver, implements
+from algopyx._tracing.types import ArrayLike, Axes, AxisLike, DTypeLike, Out
 from algopyx._tracing.ufunc_methods import accumulate, reduce
 from algopyx._tracing.ufuncs import rule_of
 
 _MOST_UNROLLED_FACTORS = 8
 
 
-def _product(value: Value, axes: Shape) -> Value:
+def _product(value: Value, axes: Axes) -> Value:
     """A few factors are multiplied as slices, which fuse with what makes them."""
     factors = axes_last(value, axes)
     if factors.shape[-1] <= _MOST_UNROLLED_FACTORS:
@@ -32,7 +32,7 @@ def _product(value: Value, axes: Shape) -> Value:
     return recurrence.cumprod(factors, -1)[..., -1]
 
 
-def _hypotenuse(value: Value, axes: Shape) -> Value:
+def _hypotenuse(value: Value, axes: Axes) -> Value:
     sides = axes_last(value, axes)
     longest = amax(abs(sides), -1)
     scale = stop_gradient(where((longest > 0.0) * (longest < np.inf), longest, 1.0))
@@ -41,7 +41,8 @@ def _hypotenuse(value: Value, axes: Shape) -> Value:
 
 def _by_doubling(ufunc: np.ufunc, value: Value, axis: int) -> Value:
     """Accumulates an associative function in log n steps, each of which doubles the reach of every entry."""
-    rule: Any = rule_of(ufunc, FLOAT)
+    rule = rule_of(ufunc, FLOAT)
+    assert rule is not None
     reach = 1
     while reach < value.shape[axis]:
         later = rule(value[at(axis, slice(-reach))], value[at(axis, slice(reach, None))])
@@ -62,11 +63,11 @@ for _ufunc in (np.maximum, np.minimum, np.fmax, np.fmin, np.logaddexp, np.logadd
 
 
 @implements(np.prod)
-def prod(a: Any, axis: Any = None, *args: Any, **options: Any) -> Traced:
+def prod(a: ArrayLike, axis: AxisLike = None, *args: Any, **options: Any) -> Traced:
     return reduce(np.multiply, a, axis, *args, **options)
 
 
-def _in_own_dtype(ufunc: np.ufunc, dtype: Any = None) -> Callable[..., Traced]:
+def _in_own_dtype(ufunc: np.ufunc, dtype: DTypeLike | None = None) -> Callable[..., Traced]:
     """A reduction whose arguments do not include a dtype."""
     return lambda a, axis=None, *args, **options: reduce(ufunc, a, axis, dtype, *args, **options)
 
@@ -80,23 +81,31 @@ HANDLERS[np.all] = _in_own_dtype(np.logical_and, BOOL)
 
 
 @implements(np.ptp)
-def ptp(a: Any, axis: Any = None, out: Any = None, keepdims: bool = False) -> Traced:
+def ptp(a: ArrayLike, axis: AxisLike = None, out: Out = None, keepdims: bool = False) -> Traced:
     a = as_traced(a)
     return deliver(np.max(a, axis, keepdims=keepdims) - np.min(a, axis, keepdims=keepdims), out)
 
 
 @implements(np.count_nonzero)
-def count_nonzero(a: Any, axis: Any = None, *, keepdims: bool = False) -> Traced:
+def count_nonzero(a: ArrayLike, axis: AxisLike = None, *, keepdims: bool = False) -> Array:
     return np.sum(as_traced(a) != 0, axis, keepdims=keepdims)
 
 
-def _running(ufunc: np.ufunc, a: Any, axis: Any = None, dtype: Any = None, out: Any = None) -> Traced:
+def _running(
+    ufunc: np.ufunc, a: ArrayLike, axis: int | None = None, dtype: DTypeLike | None = None, out: Out = None
+) -> Traced:
     value, axis = along(a, axis)
     return accumulate(ufunc, wrap(value, dtype_of(a)), axis, dtype, out)
 
 
 def _cumulative(
-    ufunc: np.ufunc, x: Any, /, *, axis: Any = None, dtype: Any = None, include_initial: bool = False
+    ufunc: np.ufunc,
+    x: ArrayLike,
+    /,
+    *,
+    axis: int | None = None,
+    dtype: DTypeLike | None = None,
+    include_initial: bool = False,
 ) -> Traced:
     if axis is None and np.ndim(x) > 1:
         raise ValueError("For arrays which have more than one dimension ``axis`` argument is required.")
@@ -108,12 +117,12 @@ def _cumulative(
     return wrap(concatenate([start, value], axis), result.dtype)
 
 
-def replace_nan(a: Any, replacement: float) -> Traced:
+def replace_nan(a: ArrayLike, replacement: float) -> Traced:
     value = as_value(a)
     return wrap(where(value.equal(value), value, replacement), dtype_of(a))
 
 
-def _with_nan_as(replacement: float, whole: Callable[..., Any], a: Any, *args: Any, **options: Any) -> Traced:
+def _with_nan_as(replacement: float, whole: Function, a: ArrayLike, *args: Any, **options: Any) -> Traced:
     return whole(replace_nan(a, replacement), *args, **options)
 
 

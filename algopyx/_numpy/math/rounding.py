@@ -1,20 +1,19 @@
 """Rounding, and the replacement of what is not finite."""
 
-from typing import Any
-
 import numpy as np
 
 from algopyx._numpy.operands import available
 from algopyx._tape.value import where
-from algopyx._tracing.convert import as_traced, as_value, concrete, dtype_of, wrap
+from algopyx._tracing.convert import Array, as_traced, as_value, concrete, dtype_of, wrap
 from algopyx._tracing.core import Traced
 from algopyx._tracing.dispatch import deliver, implements
+from algopyx._tracing.types import ArrayLike, Out
 
 _LARGEST = np.finfo(float).max
 
 
 @implements(np.round, np.around)
-def round_(a: Any, decimals: Any = 0, out: Any = None) -> Traced:
+def round_(a: ArrayLike, decimals: int = 0, out: Out = None) -> Traced:
     a, decimals = as_traced(a), concrete(decimals)
     scale = 10.0 ** abs(decimals)
     if decimals < 0:
@@ -23,12 +22,18 @@ def round_(a: Any, decimals: Any = 0, out: Any = None) -> Traced:
 
 
 @implements(*available(np, "fix"))
-def fix(x: Any, out: Any = None) -> Any:
+def fix(x: ArrayLike, out: Out = None) -> Array:
     return np.trunc(as_traced(x), out=out)
 
 
 @implements(np.nan_to_num)
-def nan_to_num(x: Any, copy: bool = True, nan: Any = 0.0, posinf: Any = None, neginf: Any = None) -> Traced:
+def nan_to_num(
+    x: ArrayLike,
+    copy: bool = True,
+    nan: ArrayLike = 0.0,
+    posinf: ArrayLike | None = None,
+    neginf: ArrayLike | None = None,
+) -> Traced:
     value = as_value(x)
     result = where(value.equal(value), value, as_value(nan))
     result = where(value.equal(np.inf), as_value(_LARGEST if posinf is None else posinf), result)

@@ -8,13 +8,14 @@ import numpy as np
 from algopyx._errors import TraceError
 from algopyx._numpy.operands import arraylike, available
 from algopyx._ops.arrays.indexing import scatter_add
-from algopyx._tracing.convert import FLOAT, INTEGER, as_array, as_traced, as_value, concrete, wrap
+from algopyx._tracing.convert import FLOAT, INTEGER, Array, as_array, as_traced, as_value, concrete, wrap
 from algopyx._tracing.core import Traced
-from algopyx._tracing.dispatch import HANDLERS, implements
+from algopyx._tracing.dispatch import HANDLERS, Function, implements
+from algopyx._tracing.types import ArrayLike
 
 
 @implements(np.bincount)
-def bincount(x: Any, /, weights: Any = None, minlength: Any = 0) -> Traced:
+def bincount(x: ArrayLike, /, weights: ArrayLike | None = None, minlength: int = 0) -> Traced:
     bins, minlength = arraylike(x), concrete(minlength)
     np.bincount(np.zeros((0,) * bins.ndim, bins.dtype if bins.size else int), minlength=minlength)  # NumPy checks
     if np.any(bins < 0):
@@ -27,7 +28,12 @@ def bincount(x: Any, /, weights: Any = None, minlength: Any = 0) -> Traced:
 
 
 @implements(np.histogram_bin_edges)
-def histogram_bin_edges(a: Any, bins: Any = 10, range: Any = None, weights: Any = None) -> Any:
+def histogram_bin_edges(
+    a: ArrayLike,
+    bins: ArrayLike = 10,
+    range: tuple[Traced | float, Traced | float] | None = None,
+    weights: ArrayLike | None = None,
+) -> Array:
     if isinstance(bins, str):
         raise TraceError(f"bins={bins!r} cannot be traced; give the number of bins, or their edges")
     a, bins = arraylike(a), arraylike(bins)
@@ -43,7 +49,13 @@ def histogram_bin_edges(a: Any, bins: Any = 10, range: Any = None, weights: Any 
 
 
 @implements(np.histogram)
-def histogram(a: Any, bins: Any = 10, range: Any = None, density: Any = None, weights: Any = None) -> tuple[Any, Any]:
+def histogram(
+    a: ArrayLike,
+    bins: ArrayLike = 10,
+    range: tuple[Traced | float, Traced | float] | None = None,
+    density: bool | None = None,
+    weights: ArrayLike | None = None,
+) -> tuple[Array, Array]:
     samples, edges = as_array(a), histogram_bin_edges(a, bins, range)
     terms = as_array(np.ones(samples.shape, INTEGER) if weights is None else weights)
     if terms.shape != samples.shape:
@@ -51,18 +63,18 @@ def histogram(a: Any, bins: Any = 10, range: Any = None, density: Any = None, we
     # The first and the last slot take what lies outside. The last bin includes its right edge.
     slots = np.searchsorted(edges[:-1], samples, "right") + ~(samples <= edges[-1])
     sums = scatter_add(as_value(terms.ravel()), as_value(slots.ravel()), len(edges) + 1)
-    counts: Any = wrap(sums[1:-1], terms.dtype)
+    counts = wrap(sums[1:-1], terms.dtype)
     return counts / np.diff(edges) / counts.sum() if density else counts, edges
 
 
-def _unique_slices(ar: Any, axis: int, equal_nan: bool) -> tuple[Any, ...]:
+def _unique_slices(ar: Traced, axis: int, equal_nan: bool) -> tuple[Array, ...]:
     """Equal entries have equal ranks, so NumPy can work on those."""
     ranks = _unique_entries(ar, equal_nan)[2]
     _, first, inverse, counts = np.unique(concrete(ranks), True, True, True, axis)
     return np.take(ar, first, axis), first, inverse, counts
 
 
-def _unique_entries(ar: Any, equal_nan: bool) -> tuple[Any, ...]:
+def _unique_entries(ar: Traced, equal_nan: bool) -> tuple[Array, ...]:
     entries = ar.ravel()
     order = np.argsort(entries)
     ordered = entries[order]
@@ -77,7 +89,7 @@ def _unique_entries(ar: Any, equal_nan: bool) -> tuple[Any, ...]:
 
 @implements(np.unique)
 def unique(
-    ar: Any,
+    ar: ArrayLike,
     return_index: bool = False,
     return_inverse: bool = False,
     return_counts: bool = False,
@@ -93,7 +105,7 @@ def unique(
     return tuple(wanted) if len(wanted) > 1 else wanted[0]
 
 
-def _unique_fields(function: Any, x: Any, /) -> Any:
+def _unique_fields(function: Function, x: ArrayLike, /) -> tuple[Array, ...]:
     kind = type(function(np.zeros(1)))
     found = dict(zip(("values", "indices", "inverse_indices", "counts"), _unique_entries(as_array(x), False)))
     return kind(*[found[field] for field in kind._fields])
@@ -106,40 +118,47 @@ HANDLERS[np.unique_values] = partial(unique, equal_nan=False)
 
 @implements(np.isin)
 def isin(
-    element: Any, test_elements: Any, assume_unique: bool = False, invert: bool = False, *, kind: Any = None
-) -> Any:
+    element: ArrayLike,
+    test_elements: ArrayLike,
+    assume_unique: bool = False,
+    invert: bool = False,
+    *,
+    kind: str | None = None,
+) -> Array:
     element, table = as_traced(element), np.sort(np.append(test_elements, np.nan))
     found = np.take(table, np.searchsorted(table, element)) == element
     return ~found if invert else found
 
 
 @implements(*available(np, "in1d"))
-def in1d(ar1: Any, ar2: Any, *args: Any, **options: Any) -> Traced:
+def in1d(ar1: ArrayLike, ar2: ArrayLike, *args: Any, **options: Any) -> Array:
     return isin(as_array(ar1).ravel(), ar2, *args, **options)
 
 
-def _as_set(ar: Any, assume_unique: bool) -> Any:
+def _as_set(ar: ArrayLike, assume_unique: bool) -> Array:
     return as_array(ar).ravel() if assume_unique else unique(ar)
 
 
 @implements(np.union1d)
-def union1d(ar1: Any, ar2: Any) -> Traced:
+def union1d(ar1: ArrayLike, ar2: ArrayLike) -> Traced:
     return unique(np.append(as_array(ar1), ar2))
 
 
 @implements(np.setdiff1d)
-def setdiff1d(ar1: Any, ar2: Any, assume_unique: bool = False) -> Traced:
+def setdiff1d(ar1: ArrayLike, ar2: ArrayLike, assume_unique: bool = False) -> Array:
     members = _as_set(ar1, assume_unique)
     return members[isin(members, ar2, invert=True)]
 
 
 @implements(np.setxor1d)
-def setxor1d(ar1: Any, ar2: Any, assume_unique: bool = False) -> Any:
+def setxor1d(ar1: ArrayLike, ar2: ArrayLike, assume_unique: bool = False) -> Array:
     return np.sort(np.append(setdiff1d(ar1, ar2, assume_unique), setdiff1d(ar2, ar1, assume_unique)))
 
 
 @implements(np.intersect1d)
-def intersect1d(ar1: Any, ar2: Any, assume_unique: bool = False, return_indices: bool = False) -> Any:
+def intersect1d(
+    ar1: ArrayLike, ar2: ArrayLike, assume_unique: bool = False, return_indices: bool = False
+) -> Array | tuple[Array, Array, Array]:
     members, first = unique(ar1, return_index=True)
     shared = isin(members, ar2)
     common = members[shared].astype(np.result_type(members, arraylike(ar2)))

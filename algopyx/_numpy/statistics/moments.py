@@ -2,7 +2,6 @@
 
 from functools import partial
 from math import prod
-from typing import Any
 
 import numpy as np
 
@@ -12,15 +11,16 @@ from algopyx._ops.markers import stop_gradient
 from algopyx._tape import value as values
 from algopyx._tape.layout import Shape
 from algopyx._tape.value import Value, function
-from algopyx._tracing.convert import FLOAT, as_array, as_value, cast, concrete, traced_dtype, wrap
+from algopyx._tracing.convert import FLOAT, Array, as_array, as_value, cast, concrete, traced_dtype, wrap
 from algopyx._tracing.core import Traced
 from algopyx._tracing.dispatch import HANDLERS, deliver, implements
+from algopyx._tracing.types import ArrayLike, AxisLike, DTypeLike, Out
 
 
 class _Sample:
     """The entries of an array that count. Its sums keep the axes that they run over."""
 
-    def __init__(self, a: Any, axis: Any, where: Any, skip_nan: bool) -> None:
+    def __init__(self, a: ArrayLike, axis: AxisLike, where: ArrayLike, skip_nan: bool) -> None:
         self.value = as_value(a)
         self.axes: Shape = axes_of(axis, self.value.ndim)
         self.mask = None if where is True else as_value(where).broadcast_to(self.value.shape)
@@ -39,20 +39,20 @@ class _Sample:
         return sums.reshape(reduced_shape(self.value.shape, self.axes, keepdims))
 
 
-def _result(value: Value, dtype: Any, out: Any) -> Traced:
+def _result(value: Value, dtype: DTypeLike | None, out: Out) -> Traced:
     dtype = FLOAT if dtype is None else traced_dtype(dtype)
     return deliver(wrap(cast(value, FLOAT, dtype), dtype), out)
 
 
 def _mean(
     skip_nan: bool,
-    a: Any,
-    axis: Any = None,
-    dtype: Any = None,
-    out: Any = None,
+    a: ArrayLike,
+    axis: AxisLike = None,
+    dtype: DTypeLike | None = None,
+    out: Out = None,
     keepdims: bool = False,
     *,
-    where: Any = True,
+    where: ArrayLike = True,
 ) -> Traced:
     sample = _Sample(a if dtype is None else as_array(a).astype(dtype), axis, where, skip_nan)
     return _result(sample.shaped(sample.mean(), keepdims), dtype, out)
@@ -61,16 +61,16 @@ def _mean(
 def _spread(
     skip_nan: bool,
     root: bool,
-    a: Any,
-    axis: Any = None,
-    dtype: Any = None,
-    out: Any = None,
-    ddof: Any = 0,
+    a: ArrayLike,
+    axis: AxisLike = None,
+    dtype: DTypeLike | None = None,
+    out: Out = None,
+    ddof: ArrayLike = 0,
     keepdims: bool = False,
     *,
-    where: Any = True,
-    mean: Any = None,
-    correction: Any = None,
+    where: ArrayLike = True,
+    mean: ArrayLike | None = None,
+    correction: ArrayLike | None = None,
 ) -> Traced:
     if correction is not None and ddof != 0:
         raise ValueError("ddof and correction can't be provided simultaneously.")
@@ -90,7 +90,7 @@ HANDLERS[np.std] = partial(_spread, False, True)
 HANDLERS[np.nanstd] = partial(_spread, True, True)
 
 
-def aligned_weights(weights: Any, shape: Shape, axis: Any) -> Any:
+def aligned_weights(weights: ArrayLike, shape: Shape, axis: AxisLike) -> Array:
     """Weights for the whole array, or for the axes that are reduced, in a shape that broadcasts to it."""
     weights = arraylike(weights)
     if weights.shape == shape:
@@ -104,7 +104,14 @@ def aligned_weights(weights: Any, shape: Shape, axis: Any) -> Any:
 
 
 @implements(np.average)
-def average(a: Any, axis: Any = None, weights: Any = None, returned: bool = False, *, keepdims: bool = False) -> Any:
+def average(
+    a: ArrayLike,
+    axis: AxisLike = None,
+    weights: ArrayLike | None = None,
+    returned: bool = False,
+    *,
+    keepdims: bool = False,
+) -> Array | tuple[Array, Traced]:
     a = arraylike(a)
     if weights is None:
         result, total = np.mean(a, axis, keepdims=keepdims), prod(a.shape[k] for k in axes_of(axis, a.ndim))
@@ -117,7 +124,7 @@ def average(a: Any, axis: Any = None, weights: Any = None, returned: bool = Fals
     return (result, wrap(as_value(total).broadcast_to(result.shape))) if returned else result
 
 
-def _variables(name: str, operand: Any, rowvar: bool) -> Any:
+def _variables(name: str, operand: ArrayLike, rowvar: bool) -> Array:
     """A matrix with a row for each variable."""
     operand = as_array(operand)
     if operand.ndim > 2:
@@ -125,7 +132,7 @@ def _variables(name: str, operand: Any, rowvar: bool) -> Any:
     return operand.reshape(1, -1) if operand.ndim < 2 else operand if rowvar else operand.T
 
 
-def _sample_weights(name: str, weights: Any, count: int) -> Any:
+def _sample_weights(name: str, weights: ArrayLike, count: int) -> Array:
     weights = arraylike(weights)
     if weights.shape != (count,):
         raise RuntimeError(f"incompatible numbers of samples and {name}")
@@ -138,16 +145,16 @@ def _sample_weights(name: str, weights: Any, count: int) -> Any:
 
 @implements(np.cov)
 def cov(
-    m: Any,
-    y: Any = None,
+    m: ArrayLike,
+    y: ArrayLike | None = None,
     rowvar: bool = True,
     bias: bool = False,
-    ddof: Any = None,
-    fweights: Any = None,
-    aweights: Any = None,
+    ddof: int | None = None,
+    fweights: ArrayLike | None = None,
+    aweights: ArrayLike | None = None,
     *,
-    dtype: Any = None,
-) -> Traced:
+    dtype: DTypeLike | None = None,
+) -> Array:
     ddof = int(not bias) if ddof is None else concrete(ddof)
     if ddof != int(ddof):
         raise ValueError("ddof must be integer")
@@ -165,7 +172,9 @@ def cov(
 
 
 @implements(np.corrcoef)
-def corrcoef(x: Any, y: Any = None, rowvar: bool = True, *, dtype: Any = None) -> Traced:
+def corrcoef(
+    x: ArrayLike, y: ArrayLike | None = None, rowvar: bool = True, *, dtype: DTypeLike | None = None
+) -> Traced:
     covariance = as_value(cov(x, y, rowvar))
     if not covariance.ndim:
         return wrap(covariance / covariance)

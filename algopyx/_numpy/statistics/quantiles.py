@@ -2,7 +2,6 @@
 
 from collections.abc import Callable
 from functools import partial
-from typing import Any
 
 import numpy as np
 
@@ -13,9 +12,10 @@ from algopyx._ops.arrays.recurrence import cumsum
 from algopyx._ops.arrays.sorting import argsort
 from algopyx._ops.elementwise.elementary import ceil, floor, isnan, remainder, rint
 from algopyx._tape.value import Value, where
-from algopyx._tracing.convert import as_value, dtype_of, wrap
+from algopyx._tracing.convert import Array, as_value, dtype_of, wrap
 from algopyx._tracing.core import Traced
 from algopyx._tracing.dispatch import HANDLERS, deliver
+from algopyx._tracing.types import ArrayLike, AxisLike, Out
 
 # Where quantile q lies among n sorted values, counted from zero.
 Position = Callable[[Value, Value], Value]
@@ -57,7 +57,7 @@ _SELECTING: dict[str, Position] = {
 class _Ranked:
     """Samples along a last axis, with their order. An empty sample stands as one NaN."""
 
-    def __init__(self, a: Any, axis: Any, skip_nan: bool) -> None:
+    def __init__(self, a: ArrayLike, axis: AxisLike, skip_nan: bool) -> None:
         value = as_value(a)
         self.shape, self.axes, self.skip_nan = value.shape, axes_of(axis, value.ndim), skip_nan
         samples = axes_last(value, self.axes)
@@ -81,7 +81,12 @@ class _Ranked:
 
 
 def _median(
-    skip_nan: bool, a: Any, axis: Any = None, out: Any = None, overwrite_input: bool = False, keepdims: bool = False
+    skip_nan: bool,
+    a: ArrayLike,
+    axis: AxisLike = None,
+    out: Out = None,
+    overwrite_input: bool = False,
+    keepdims: bool = False,
 ) -> Traced:
     ranked = _Ranked(a, axis, skip_nan)
     middle = (ranked.count - 1.0) * 0.5
@@ -89,7 +94,7 @@ def _median(
     return deliver(wrap(ranked.result(low if low == high else (low + high) * 0.5, (), keepdims)), out)
 
 
-def _weighted_ranks(ranked: _Ranked, levels: Value, weights: Any) -> Value:
+def _weighted_ranks(ranked: _Ranked, levels: Value, weights: Array) -> Value:
     """The first rank at which the weighted distribution is positive and reaches each level."""
     if np.any(weights < 0):
         raise ValueError("Weights must be non-negative.")
@@ -102,15 +107,15 @@ def _weighted_ranks(ranked: _Ranked, levels: Value, weights: Any) -> Value:
 def _quantile(
     skip_nan: bool,
     whole: int,
-    a: Any,
-    q: Any,
-    axis: Any = None,
-    out: Any = None,
+    a: ArrayLike,
+    q: ArrayLike,
+    axis: AxisLike = None,
+    out: Out = None,
     overwrite_input: bool = False,
     method: str = "linear",
     keepdims: bool = False,
     *,
-    weights: Any = None,
+    weights: ArrayLike | None = None,
     interpolation: str | None = None,
 ) -> Traced:
     q, method = arraylike(q) / whole, interpolation or method

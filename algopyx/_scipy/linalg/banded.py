@@ -1,14 +1,14 @@
 """Banded and Toeplitz systems, by way of the dense matrix."""
 
-from typing import Any
-
 from algopyx._errors import TraceError
 from algopyx._scipy.linalg.solve import solve
 from algopyx._scipy.linalg.special_matrices import toeplitz
 from algopyx._tape.layout import Layout, dense_strides
 from algopyx._tape.value import Value, total
 from algopyx._tracing.convert import as_value, wrap
+from algopyx._tracing.core import Traced
 from algopyx._tracing.dispatch import intercepts
+from algopyx._tracing.types import ArrayLike
 
 _LARGEST_DENSE_ORDER = 4096
 
@@ -36,12 +36,12 @@ def _from_bands(bands: Value, upper: int) -> Value:
 @intercepts("scipy.linalg", "solve_banded")
 def _solve_banded(
     l_and_u: tuple[int, int],
-    ab: Any,
-    b: Any,
+    ab: ArrayLike,
+    b: ArrayLike,
     overwrite_ab: bool = False,
     overwrite_b: bool = False,
     check_finite: bool = True,
-) -> Any:
+) -> Traced:
     (lower, upper), bands = map(int, l_and_u), as_value(ab)
     if bands.ndim < 2 or min(lower, upper) < 0 or bands.shape[-2] != lower + upper + 1:
         raise ValueError(f"an array of shape {bands.shape} does not hold {lower} lower and {upper} upper diagonals")
@@ -50,13 +50,13 @@ def _solve_banded(
 
 @intercepts("scipy.linalg", "solveh_banded")
 def _solveh_banded(
-    ab: Any,
-    b: Any,
+    ab: ArrayLike,
+    b: ArrayLike,
     overwrite_ab: bool = False,
     overwrite_b: bool = False,
     lower: bool = False,
     check_finite: bool = True,
-) -> Any:
+) -> Traced:
     bands = as_value(ab)
     if bands.ndim < 2:
         raise ValueError("the diagonals must be the rows of a matrix")
@@ -64,7 +64,9 @@ def _solveh_banded(
 
 
 @intercepts("scipy.linalg", "solve_toeplitz")
-def _solve_toeplitz(c_or_cr: Any, b: Any, check_finite: bool = True) -> Any:
+def _solve_toeplitz(
+    c_or_cr: ArrayLike | tuple[ArrayLike, ArrayLike], b: ArrayLike, check_finite: bool = True
+) -> Traced:
     vectors = c_or_cr if isinstance(c_or_cr, tuple) else (c_or_cr,)
     _check_order(as_value(vectors[0]).shape[-1])
     return solve(toeplitz(*vectors), b)

@@ -1,7 +1,5 @@
 """Cholesky's factorization, and solving with it."""
 
-from typing import Any
-
 import numpy as np
 
 from algopyx._numpy.linalg.solve import checked
@@ -10,26 +8,32 @@ from algopyx._ops.linalg.triangles import by_diagonal
 from algopyx._scipy.linalg.operands import at_least_matrix, solved, square
 from algopyx._tape.value import where
 from algopyx._tracing.convert import wrap
+from algopyx._tracing.core import Traced
 from algopyx._tracing.dispatch import intercepts
 from algopyx._tracing.tracer import current
+from algopyx._tracing.types import ArrayLike
 
 
 @intercepts("scipy.linalg", "cholesky")
-def cholesky(a: Any, lower: bool = False, overwrite_a: bool = False, check_finite: bool = True) -> Any:
+def cholesky(a: ArrayLike, lower: bool = False, overwrite_a: bool = False, check_finite: bool = True) -> Traced:
     """The Cholesky factor, from the same triangle of `a`."""
     return checked(cholesky_op.cholesky(square(at_least_matrix(a)), lower))
 
 
 @intercepts("scipy.linalg", "cho_factor")
-def cho_factor(a: Any, lower: bool = False, overwrite_a: bool = False, check_finite: bool = True) -> tuple[Any, bool]:
+def cho_factor(
+    a: ArrayLike, lower: bool = False, overwrite_a: bool = False, check_finite: bool = True
+) -> tuple[Traced, bool]:
     """`(c, lower)` for `cho_solve`. One triangle of `c` is the Cholesky factor, and the other is that of `a`."""
-    a = square(at_least_matrix(a))
-    factor = current().check(cholesky_op.cholesky(a, lower))
-    return wrap(where(by_diagonal(a, bool(lower), 1.0, not lower), factor, a)), lower
+    matrix = square(at_least_matrix(a))
+    factor = current().check(cholesky_op.cholesky(matrix, lower))
+    return wrap(where(by_diagonal(matrix, bool(lower), 1.0, not lower), factor, matrix)), lower
 
 
 @intercepts("scipy.linalg", "cho_solve")
-def cho_solve(c_and_lower: tuple[Any, bool], b: Any, overwrite_b: bool = False, check_finite: bool = True) -> Any:
+def cho_solve(
+    c_and_lower: tuple[ArrayLike, bool], b: ArrayLike, overwrite_b: bool = False, check_finite: bool = True
+) -> Traced:
     """Solves `a @ x = b`, given `cho_factor(a)`."""
     factor, lower = square(c_and_lower[0]), np.unique(c_and_lower[1])  # SciPy gives a stack one flag for each matrix
     if lower.size != 1:

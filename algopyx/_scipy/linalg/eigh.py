@@ -1,5 +1,6 @@
 """Symmetric eigenvalue problems, standard and generalized."""
 
+from collections.abc import Sequence
 from typing import Any
 
 from algopyx._errors import TraceError
@@ -12,9 +13,10 @@ from algopyx._tape.value import Value
 from algopyx._tracing.convert import INTEGER, as_value, concrete, wrap
 from algopyx._tracing.dispatch import intercepts
 from algopyx._tracing.tracer import current
+from algopyx._tracing.types import ArrayLike
 
 
-def _subset(a: Value, lower: bool, by_index: Any, by_value: Any) -> range:
+def _subset(a: Value, lower: bool, by_index: Sequence[int] | None, by_value: Sequence[float] | None) -> range:
     n = a.shape[-1]
     if by_index is not None and by_value is not None:
         raise ValueError("Either index or value subset can be requested.")
@@ -50,8 +52,8 @@ def _signed_by_syevr(driver: str | None, generalized: bool, subset: range, n: in
 
 @intercepts("scipy.linalg", "eigh")
 def eigh(
-    a: Any,
-    b: Any = None,
+    a: ArrayLike,
+    b: ArrayLike | None = None,
     *,
     lower: bool = True,
     eigvals_only: bool = False,
@@ -59,27 +61,27 @@ def eigh(
     overwrite_b: bool = False,
     type: int = 1,
     check_finite: bool = True,
-    subset_by_index: Any = None,
-    subset_by_value: Any = None,
+    subset_by_index: Sequence[int] | None = None,
+    subset_by_value: Sequence[float] | None = None,
     driver: str | None = None,
 ) -> Any:
     """Solves `a @ v = w * b @ v` for symmetric `a` and positive definite `b`, from one triangle of each."""
-    a, lower, factor = square_matrices(a, ValueError), bool(lower), None
+    matrix, lower, factor = square_matrices(a, ValueError), bool(lower), None
     if driver not in ((None, "ev", "evd", "evr", "evx") if b is None else (None, "gv", "gvd", "gvx")):
         raise ValueError(f"{driver!r} is not a driver for this kind of eigenvalue problem")
     if b is not None:
-        b = square_matrices(b, ValueError)
-        if b.shape[-1] != a.shape[-1]:
-            raise ValueError(f"wrong b dimensions {b.shape}, should be {a.shape}")
+        metric = square_matrices(b, ValueError)
+        if metric.shape[-1] != matrix.shape[-1]:
+            raise ValueError(f"wrong b dimensions {metric.shape}, should be {matrix.shape}")
         if type not in (1, 2, 3):
             raise ValueError('"type" keyword only accepts 1, 2, and 3.')
-        factor = current().check(cholesky(b if lower else b.mT))
-        a = _standard_form(a, factor, lower, type)
-    subset = _subset(a, lower, subset_by_index, subset_by_value)
+        factor = current().check(cholesky(metric if lower else metric.mT))
+        matrix = _standard_form(matrix, factor, lower, type)
+    subset = _subset(matrix, lower, subset_by_index, subset_by_value)
     wanted = (..., slice(subset.start, subset.stop))
     if eigvals_only:
-        return checked(eigh_op.eigvalsh(a, lower)[wanted])
-    w, q = eigh_op.eigh(a, lower, _signed_by_syevr(driver, b is not None, subset, a.shape[-1]))
+        return checked(eigh_op.eigvalsh(matrix, lower)[wanted])
+    w, q = eigh_op.eigh(matrix, lower, _signed_by_syevr(driver, b is not None, subset, matrix.shape[-1]))
     q = q[wanted]
     if factor is not None:
         q = factor @ q if type == 3 else solve_triangular(factor, q, lower=True, transpose=True)
@@ -88,18 +90,26 @@ def eigh(
 
 @intercepts("scipy.linalg", "eigvalsh")
 def eigvalsh(
-    a: Any,
-    b: Any = None,
+    a: ArrayLike,
+    b: ArrayLike | None = None,
     *,
     lower: bool = True,
     overwrite_a: bool = False,
     overwrite_b: bool = False,
     type: int = 1,
     check_finite: bool = True,
-    subset_by_index: Any = None,
-    subset_by_value: Any = None,
+    subset_by_index: Sequence[int] | None = None,
+    subset_by_value: Sequence[float] | None = None,
     driver: str | None = None,
 ) -> Any:
     """The eigenvalues that `eigh` finds."""
-    subset = {"subset_by_index": subset_by_index, "subset_by_value": subset_by_value}
-    return eigh(a, b, lower=lower, eigvals_only=True, type=type, driver=driver, **subset)
+    return eigh(
+        a,
+        b,
+        lower=lower,
+        eigvals_only=True,
+        type=type,
+        driver=driver,
+        subset_by_index=subset_by_index,
+        subset_by_value=subset_by_value,
+    )

@@ -1,7 +1,5 @@
 """The LU factorization, and solving with it."""
 
-from typing import Any
-
 import numpy as np
 
 from algopyx._ops.arrays.indexing import gather, scatter_add
@@ -11,11 +9,13 @@ from algopyx._ops.linalg.triangles import identity_like, tril, triu
 from algopyx._scipy.linalg.operands import is_transposed, solved, square
 from algopyx._tape.value import Value
 from algopyx._tracing.convert import INTEGER, as_value, wrap
+from algopyx._tracing.core import Traced
 from algopyx._tracing.dispatch import intercepts
 from algopyx._tracing.tracer import current
+from algopyx._tracing.types import ArrayLike
 
 
-def _factored(operand: Any) -> tuple[Value, Value]:
+def _factored(operand: ArrayLike) -> tuple[Value, Value]:
     a = as_value(operand)
     if a.ndim < 2:
         raise ValueError("The input array must be at least two-dimensional.")
@@ -24,7 +24,7 @@ def _factored(operand: Any) -> tuple[Value, Value]:
 
 
 @intercepts("scipy.linalg", "lu_factor")
-def lu_factor(a: Any, overwrite_a: bool = False, check_finite: bool = True) -> tuple[Any, Any]:
+def lu_factor(a: ArrayLike, overwrite_a: bool = False, check_finite: bool = True) -> tuple[Traced, Traced]:
     """`(lu, piv)` for `lu_solve`: both factors in one matrix, and the row that each row was swapped with."""
     factors, pivots = _factored(a)
     return wrap(factors), wrap(pivots, INTEGER)
@@ -32,8 +32,12 @@ def lu_factor(a: Any, overwrite_a: bool = False, check_finite: bool = True) -> t
 
 @intercepts("scipy.linalg", "lu_solve")
 def lu_solve(
-    lu_and_piv: tuple[Any, Any], b: Any, trans: int = 0, overwrite_b: bool = False, check_finite: bool = True
-) -> Any:
+    lu_and_piv: tuple[ArrayLike, ArrayLike],
+    b: ArrayLike,
+    trans: int = 0,
+    overwrite_b: bool = False,
+    check_finite: bool = True,
+) -> Traced:
     """Solves `a @ x = b`, or `a.T @ x = b`, given `lu_factor(a)`."""
     factors, pivots, transpose = square(lu_and_piv[0]), as_value(lu_and_piv[1]), is_transposed(trans)
     n = factors.shape[-1]
@@ -54,8 +58,8 @@ def lu_solve(
 
 @intercepts("scipy.linalg", "lu")
 def lu(
-    a: Any, permute_l: bool = False, overwrite_a: bool = False, check_finite: bool = True, p_indices: bool = False
-) -> tuple[Any, ...]:
+    a: ArrayLike, permute_l: bool = False, overwrite_a: bool = False, check_finite: bool = True, p_indices: bool = False
+) -> tuple[Traced, ...]:
     """`(p, l, u)` with `a = p @ l @ u`; `(p @ l, u)` if `permute_l`; with `p` as row numbers if `p_indices`."""
     factors, pivots = _factored(a)
     rows, k = factors.shape[-2], pivots.shape[-1]

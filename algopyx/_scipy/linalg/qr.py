@@ -1,21 +1,21 @@
 """The QR factorization."""
 
-from typing import Any
-
 from algopyx._errors import TraceError
 from algopyx._numpy.linalg.decompositions import matrices, numpy_qr
+from algopyx._tracing.core import Traced
 from algopyx._tracing.dispatch import intercepts
+from algopyx._tracing.types import ArrayLike
 
 
 @intercepts("scipy.linalg", "qr")
 def qr(
-    a: Any,
+    a: ArrayLike,
     overwrite_a: bool = False,
     lwork: int | None = None,
     mode: str = "full",
     pivoting: bool = False,
     check_finite: bool = True,
-) -> Any:
+) -> tuple[Traced, ...]:
     """`(q, r)`, or `(r,)` in mode "r". Only mode "economic" leaves out the rows of zeros."""
     if pivoting or mode == "raw":
         raise TraceError("qr cannot be traced with pivoting or in mode 'raw'; order the columns first, or use lstsq")

@@ -1,7 +1,5 @@
 """Linear systems and inverses."""
 
-from typing import Any
-
 from algopyx._numpy.linalg.solve import checked
 from algopyx._ops.linalg import cholesky as cholesky_op
 from algopyx._ops.linalg import lu as lu_op
@@ -9,23 +7,25 @@ from algopyx._ops.linalg import triangular
 from algopyx._ops.linalg.triangles import symmetric_from, tril, triu
 from algopyx._scipy.linalg.operands import at_least_matrix, is_transposed, solved, square
 from algopyx._tape.value import Value
+from algopyx._tracing.core import Traced
 from algopyx._tracing.dispatch import intercepts
 from algopyx._tracing.tracer import current
+from algopyx._tracing.types import ArrayLike
 
 
 @intercepts("scipy.linalg", "solve_triangular")
 def solve_triangular(
-    a: Any,
-    b: Any,
+    a: ArrayLike,
+    b: ArrayLike,
     trans: int | str = 0,
     lower: bool = False,
     unit_diagonal: bool = False,
     overwrite_b: bool = False,
     check_finite: bool = True,
-) -> Any:
+) -> Traced:
     """Solves `a @ x = b`, or `a.T @ x = b`, from one triangle of `a`."""
-    a, options = square(a), (bool(lower), bool(unit_diagonal), is_transposed(trans))
-    return solved(lambda b: triangular.solve_triangular(a, b, *options), b)
+    matrix, options = square(a), (bool(lower), bool(unit_diagonal), is_transposed(trans))
+    return solved(lambda b: triangular.solve_triangular(matrix, b, *options), b)
 
 
 def _structured(a: Value, assume_a: str | None, lower: bool) -> Value:
@@ -51,28 +51,33 @@ def _structured(a: Value, assume_a: str | None, lower: bool) -> Value:
 
 @intercepts("scipy.linalg", "solve")
 def solve(
-    a: Any,
-    b: Any,
+    a: ArrayLike,
+    b: ArrayLike,
     lower: bool = False,
     overwrite_a: bool = False,
     overwrite_b: bool = False,
     check_finite: bool = True,
     assume_a: str | None = None,
     transposed: bool = False,
-) -> Any:
+) -> Traced:
     """Solves `a @ x = b`, reading as much of `a` as the structure `assume_a` needs."""
-    a, lower = square(at_least_matrix(a)), bool(lower)
+    matrix, lower = square(at_least_matrix(a)), bool(lower)
     if assume_a in ("pos", "positive definite"):
-        return solved(lambda b: cholesky_op.solve_positive(a, b, lower), b)
-    a = _structured(a, assume_a, lower)
-    if a.size == 1:  # SciPy divides any right-hand side by a single number
-        return solved(lambda b: lu_op.inverse(a) * b, b)
-    return solved(lambda b: lu_op.solve(a.mT if transposed else a, b), b)
+        return solved(lambda b: cholesky_op.solve_positive(matrix, b, lower), b)
+    matrix = _structured(matrix, assume_a, lower)
+    if matrix.size == 1:  # SciPy divides any right-hand side by a single number
+        return solved(lambda b: lu_op.inverse(matrix) * b, b)
+    return solved(lambda b: lu_op.solve(matrix.mT if transposed else matrix, b), b)
 
 
 @intercepts("scipy.linalg", "inv")
 def inv(
-    a: Any, overwrite_a: bool = False, check_finite: bool = True, *, assume_a: str | None = None, lower: bool = False
-) -> Any:
+    a: ArrayLike,
+    overwrite_a: bool = False,
+    check_finite: bool = True,
+    *,
+    assume_a: str | None = None,
+    lower: bool = False,
+) -> Traced:
     """The inverse, reading as much of `a` as the structure `assume_a` needs."""
     return checked(lu_op.inverse(_structured(square(a), assume_a, bool(lower))))

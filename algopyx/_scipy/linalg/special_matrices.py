@@ -1,18 +1,18 @@
 """Special matrices: block diagonal, Toeplitz, Hankel and circulant ones, and the Khatri-Rao product."""
 
-from typing import Any
-
 import numpy as np
 
 from algopyx._scipy.linalg.operands import at_least_matrix
 from algopyx._tape.layout import Layout, dense_strides
 from algopyx._tape.value import Value, concatenate, total
 from algopyx._tracing.convert import as_value, dtype_of, wrap
+from algopyx._tracing.core import Traced
 from algopyx._tracing.dispatch import intercepts
+from algopyx._tracing.types import ArrayLike
 
 
 @intercepts("scipy.linalg", "block_diag")
-def block_diag(*arrs: Any) -> Any:
+def block_diag(*arrs: ArrayLike) -> Traced:
     """The matrix that has the arguments on its diagonal."""
     blocks = [at_least_matrix(block) for block in arrs]
     stack = np.broadcast_shapes(*(block.shape[:-2] for block in blocks))
@@ -25,7 +25,7 @@ def block_diag(*arrs: Any) -> Any:
     return wrap(whole, np.result_type(*map(dtype_of, arrs)))
 
 
-def _vectors(*operands: Any) -> list[Value]:
+def _vectors(*operands: ArrayLike) -> list[Value]:
     values = [value.reshape(value.shape or (1,)) for value in map(as_value, operands)]
     stack = np.broadcast_shapes(*(value.shape[:-1] for value in values))
     return [value.broadcast_to((*stack, value.shape[-1])) for value in values]
@@ -38,7 +38,7 @@ def _sliding(line: Value, rows: int, columns: int, step: int) -> Value:
 
 
 @intercepts("scipy.linalg", "toeplitz")
-def toeplitz(c: Any, r: Any = None) -> Any:
+def toeplitz(c: ArrayLike, r: ArrayLike | None = None) -> Traced:
     """The matrix with constant diagonals whose first column is `c` and whose first row is `r`."""
     operands = (c, c if r is None else r)
     column, row = _vectors(*operands)
@@ -47,7 +47,7 @@ def toeplitz(c: Any, r: Any = None) -> Any:
 
 
 @intercepts("scipy.linalg", "hankel")
-def hankel(c: Any, r: Any = None) -> Any:
+def hankel(c: ArrayLike, r: ArrayLike | None = None) -> Traced:
     """The matrix with constant anti-diagonals whose first column is `c` and whose last row is `r`."""
     operands = (c, np.zeros(as_value(c).shape, dtype_of(c)) if r is None else r)
     column, row = _vectors(*operands)
@@ -56,7 +56,7 @@ def hankel(c: Any, r: Any = None) -> Any:
 
 
 @intercepts("scipy.linalg", "circulant")
-def circulant(c: Any) -> Any:
+def circulant(c: ArrayLike) -> Traced:
     """The matrix whose columns are the cyclic shifts of `c`."""
     (column,) = _vectors(c)
     n = column.shape[-1]
@@ -65,7 +65,7 @@ def circulant(c: Any) -> Any:
 
 
 @intercepts("scipy.linalg", "khatri_rao")
-def khatri_rao(a: Any, b: Any) -> Any:
+def khatri_rao(a: ArrayLike, b: ArrayLike) -> Traced:
     """The Kronecker products of corresponding columns."""
     left, right = as_value(a), as_value(b)
     if min(left.ndim, right.ndim) < 2 or left.shape[-1] != right.shape[-1]:

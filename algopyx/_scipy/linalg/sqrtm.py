@@ -1,34 +1,34 @@
 """The square root of a matrix, and the logarithm that is built on it."""
 
-from typing import Any
-
 from algopyx._errors import TraceError
 from algopyx._numpy.linalg.solve import checked, square_matrices
 from algopyx._ops.linalg import sqrtm as sqrtm_op
 from algopyx._scipy.linalg.operands import at_least_matrix
 from algopyx._tape.value import Value
 from algopyx._tracing.convert import as_value
+from algopyx._tracing.core import Traced
 from algopyx._tracing.dispatch import intercepts
+from algopyx._tracing.types import ArrayLike
 
 
-def _square(operand: Any) -> Value:
+def _square(operand: ArrayLike) -> Value:
     a = as_value(operand)
     return square_matrices(at_least_matrix(a) if a.size == 1 else a, ValueError)
 
 
-def _with_error(result: Any, disp: bool, name: str) -> Any:
+def _with_error(result: Value, disp: bool, name: str) -> Traced:
     if not disp:
         raise TraceError(f"{name} cannot trace its error estimate; leave out disp, which SciPy has deprecated")
     return checked(result)
 
 
 @intercepts("scipy.linalg", "sqrtm")
-def sqrtm(A: Any, disp: bool = True, blocksize: int = 64) -> Any:
+def sqrtm(A: ArrayLike, disp: bool = True, blocksize: int = 64) -> Traced:
     """The principal square root of a matrix with no negative eigenvalue."""
     return _with_error(sqrtm_op.sqrtm(_square(A)), disp, "sqrtm")
 
 
 @intercepts("scipy.linalg", "logm")
-def logm(A: Any, disp: bool = True) -> Any:
+def logm(A: ArrayLike, disp: bool = True) -> Traced:
     """The principal logarithm of a regular matrix with no negative eigenvalue."""
     return _with_error(sqrtm_op.logm(_square(A)), disp, "logm")

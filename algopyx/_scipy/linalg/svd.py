@@ -1,21 +1,21 @@
 """The singular value decomposition."""
 
-from typing import Any
-
 from algopyx._errors import TraceError
 from algopyx._numpy.linalg.decompositions import matrices, numpy_svd
+from algopyx._tracing.core import Traced
 from algopyx._tracing.dispatch import intercepts
+from algopyx._tracing.types import ArrayLike
 
 
 @intercepts("scipy.linalg", "svd")
 def svd(
-    a: Any,
+    a: ArrayLike,
     full_matrices: bool = True,
     compute_uv: bool = True,
     overwrite_a: bool = False,
     check_finite: bool = True,
     lapack_driver: str = "gesdd",
-) -> Any:
+) -> Traced | tuple[Traced, ...]:
     """`(u, s, vh)`, or `s` alone."""
     if lapack_driver not in ("gesdd", "gesvd"):
         raise ValueError(f'lapack_driver must be "gesdd" or "gesvd", not "{lapack_driver}"')
@@ -26,6 +26,6 @@ def svd(
 
 
 @intercepts("scipy.linalg", "svdvals")
-def svdvals(a: Any, overwrite_a: bool = False, check_finite: bool = True) -> Any:
+def svdvals(a: ArrayLike, overwrite_a: bool = False, check_finite: bool = True) -> Traced | tuple[Traced, ...]:
     """The singular values, in descending order."""
     return svd(a, compute_uv=False)

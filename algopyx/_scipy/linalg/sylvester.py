@@ -1,32 +1,36 @@
 """The matrix equations of Sylvester and Lyapunov."""
 
-from typing import Any
-
 from algopyx._numpy.linalg.solve import checked, square_matrices
 from algopyx._ops.linalg import lu, sylvester
 from algopyx._ops.linalg.triangles import identity_like
 from algopyx._scipy.linalg.operands import at_least_matrix
+from algopyx._tape.value import Value
 from algopyx._tracing.convert import as_value
+from algopyx._tracing.core import Traced
 from algopyx._tracing.dispatch import intercepts
 from algopyx._tracing.tracer import current
+from algopyx._tracing.types import ArrayLike
 
 
 @intercepts("scipy.linalg", "solve_sylvester")
-def solve_sylvester(a: Any, b: Any, q: Any) -> Any:
+def solve_sylvester(a: ArrayLike, b: ArrayLike, q: ArrayLike) -> Traced:
     """Solves `a @ x + x @ b = q`."""
     return checked(sylvester.solve_sylvester(as_value(a), as_value(b), as_value(q)))
 
 
 @intercepts("scipy.linalg", "solve_continuous_lyapunov", "solve_lyapunov")
-def solve_continuous_lyapunov(a: Any, q: Any) -> Any:
+def solve_continuous_lyapunov(a: ArrayLike, q: ArrayLike) -> Traced:
     """Solves `a @ x + x @ a.T = q`."""
     return checked(sylvester.solve_lyapunov(at_least_matrix(a), at_least_matrix(q)))
 
 
 @intercepts("scipy.linalg", "solve_discrete_lyapunov")
-def solve_discrete_lyapunov(a: Any, q: Any, method: str | None = None) -> Any:
+def solve_discrete_lyapunov(a: ArrayLike, q: ArrayLike, method: str | None = None) -> Traced:
     """Solves `a @ x @ a.T - x + q = 0`, as one linear system ("direct") or as a continuous equation ("bilinear")."""
-    a, q = square_matrices(at_least_matrix(a), ValueError), at_least_matrix(q)
+    return _discrete_lyapunov(square_matrices(at_least_matrix(a), ValueError), at_least_matrix(q), method)
+
+
+def _discrete_lyapunov(a: Value, q: Value, method: str | None) -> Traced:
     n = a.shape[-1]
     if q.shape[-2:] != (n, n):
         raise ValueError(f"matrices of shapes {a.shape} and {q.shape} do not fit one equation")

@@ -21,6 +21,7 @@ from algopyx._tracing.convert import as_traced, as_value, carries_derivative, co
 from algopyx._tracing.core import Traced
 from algopyx._tracing.dispatch import UFUNCS, deliver, implements_ufunc, intercepts
 from algopyx._tracing.tracer import current
+from algopyx._tracing.types import ArrayLike, AxisLike, Out
 
 
 def varies(value: Value) -> bool:
@@ -126,12 +127,14 @@ def pseudo_huber(delta: Value, r: Value) -> Value:
 # SciPy's functions that are written in Python, and would turn their arguments into plain arrays.
 
 
-def _axes(axis: Any, x: Value) -> softmax.Axes:
+def _axes(axis: AxisLike, x: Value) -> softmax.Axes:
     return tuple(sorted(normalize_axis_tuple(range(x.ndim) if axis is None else concrete(axis), x.ndim)))
 
 
 @intercepts("scipy.special", "logsumexp")
-def logsumexp(a: Any, axis: Any = None, b: Any = None, keepdims: bool = False, return_sign: bool = False) -> Any:
+def logsumexp(
+    a: ArrayLike, axis: AxisLike = None, b: ArrayLike | None = None, keepdims: bool = False, return_sign: bool = False
+) -> Traced | tuple[Traced, Traced]:
     x, weights = as_value(a), None if b is None else as_value(b)
     x = x.broadcast_to(np.broadcast_shapes(x.shape, weights.shape if weights else ()) or (1,))
     axes = _axes(axis, x)
@@ -149,19 +152,19 @@ def logsumexp(a: Any, axis: Any = None, b: Any = None, keepdims: bool = False, r
 
 
 @intercepts("scipy.special", "softmax")
-def softmax_(x: Any, axis: Any = None) -> Traced:
+def softmax_(x: ArrayLike, axis: AxisLike = None) -> Traced:
     value = as_value(x)
     return wrap(softmax.softmax(value, _axes(axis, value)))
 
 
 @intercepts("scipy.special", "log_softmax")
-def log_softmax(x: Any, axis: Any = None) -> Traced:
+def log_softmax(x: ArrayLike, axis: AxisLike = None) -> Traced:
     value = as_value(x)
     return wrap(softmax.log_softmax(value, _axes(axis, value)))
 
 
 @intercepts("scipy.special", "zeta")
-def zeta(x: Any, q: Any = None, out: Any = None) -> Any:
+def zeta(x: ArrayLike, q: ArrayLike | None = None, out: Out = None) -> Traced:
     if q is not None:
         return deliver(wrap(_checked(ops.zeta, as_value(x), as_value(q))), out)
     if carries_derivative(x):
@@ -170,7 +173,7 @@ def zeta(x: Any, q: Any = None, out: Any = None) -> Any:
 
 
 @intercepts("scipy.special", "polygamma")
-def polygamma(n: Any, x: Any) -> Traced:
+def polygamma(n: ArrayLike, x: ArrayLike) -> Traced:
     order, value = as_value(n), as_value(x)
     if varies(order):
         raise ops.Missing("polygamma", "order").error()
@@ -179,7 +182,7 @@ def polygamma(n: Any, x: Any) -> Traced:
     return wrap(where(order.equal(0.0), ops.digamma(value), higher))
 
 
-def _spherical(function: Elementwise, n: Any, z: Any, derivative: bool = False) -> Traced:
+def _spherical(function: Elementwise, n: ArrayLike, z: ArrayLike, derivative: bool = False) -> Traced:
     if varies(as_value(n)):
         raise ops.Missing(function.function, "order").error()
     order, x = el.trunc(as_value(n)), as_value(z)
@@ -194,7 +197,7 @@ for _function in (bessel.spherical_jn, bessel.spherical_yn, bessel.spherical_in,
 
 
 @intercepts("scipy.special", "multigammaln")
-def multigammaln(a: Any, d: Any) -> Traced:
+def multigammaln(a: ArrayLike, d: int) -> Traced:
     a, d = as_traced(a), concrete(d)
     if np.ndim(d) or np.floor(d) != d:
         raise ValueError("d should be a positive integer (dimension)")
@@ -204,7 +207,7 @@ def multigammaln(a: Any, d: Any) -> Traced:
     return wrap(terms.sum(-1) + float(0.25 * d * (d - 1) * log(pi)))
 
 
-def _exactly(function: Callable[..., Any], *operands: Any, **options: Any) -> Any:
+def _exactly(function: Callable[..., Any], *operands: ArrayLike, **options: Any) -> Any:
     """SciPy's integer arithmetic, at the values that the recording is then guarded by."""
     if carries_derivative(operands):
         raise TraceError(f"scipy.special.{function.__name__} has no derivative with exact=True; leave that keyword out")
@@ -212,7 +215,7 @@ def _exactly(function: Callable[..., Any], *operands: Any, **options: Any) -> An
 
 
 @intercepts("scipy.special", "factorial")
-def factorial(n: Any, exact: bool = False, extend: str = "zero") -> Any:
+def factorial(n: ArrayLike, exact: bool = False, extend: str = "zero") -> ArrayLike:
     if exact:
         return _exactly(special.factorial, n)
     if extend not in ("zero", "complex"):
@@ -229,7 +232,7 @@ def _counting(function: Callable[[Value, Value], Value], n: Value, k: Value) -> 
 
 
 @intercepts("scipy.special", "comb")
-def comb(N: Any, k: Any, *, exact: bool = False, repetition: bool = False) -> Any:
+def comb(N: ArrayLike, k: ArrayLike, *, exact: bool = False, repetition: bool = False) -> ArrayLike:
     if exact:
         return _exactly(special.comb, N, k, repetition=repetition)
     n, taken = as_value(N), as_value(k)
@@ -239,7 +242,7 @@ def comb(N: Any, k: Any, *, exact: bool = False, repetition: bool = False) -> An
 
 
 @intercepts("scipy.special", "perm")
-def perm(N: Any, k: Any, exact: bool = False) -> Any:
+def perm(N: ArrayLike, k: ArrayLike, exact: bool = False) -> ArrayLike:
     if exact:
         return _exactly(special.perm, N, k)
     return _counting(lambda n, taken: ops.poch(n - taken + 1.0, taken), as_value(N), as_value(k))

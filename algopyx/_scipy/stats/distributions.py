@@ -4,32 +4,35 @@ SciPy's public methods copy their arguments into plain arrays. These do the same
 the formula of the standardised distribution on traced arrays.
 """
 
+from collections.abc import Mapping, Sequence
 from functools import partial
 from typing import Any
 
 import numpy as np
 
 from algopyx._scipy.stats.formulas import formula
-from algopyx._tracing.convert import as_traced, is_traced
-from algopyx._tracing.core import Traced
+from algopyx._tracing.convert import Array, as_traced, is_traced
 from algopyx._tracing.dispatch import intercepts
+from algopyx._tracing.types import ArrayLike
 
 # What each method gives below and above the support.
 _OUTSIDE = {"cdf": (0.0, 1.0), "sf": (1.0, 0.0), "logcdf": (-np.inf, 0.0), "logsf": (0.0, -np.inf)}
 
 
-def _where(condition: Any, if_true: Any, if_false: Any) -> Any:
+def _where(condition: ArrayLike, if_true: ArrayLike, if_false: ArrayLike) -> Array:
     return np.where(condition, if_true, if_false)[()]
 
 
-def _parameters(distribution: Any, args: Any, keywords: Any) -> tuple[list[Any], Any, Any, Any]:
+def _parameters(
+    distribution: Any, args: Sequence[ArrayLike], keywords: Mapping[str, ArrayLike]
+) -> tuple[list[Array], Array, Array, Array]:
     """The shapes, the location, the scale, and where these are valid."""
     shapes, loc, scale = distribution._parse_args(*args, **keywords)
     *shapes, loc, scale = (as_traced(p) if is_traced(p) else np.asarray(p) for p in (*shapes, loc, scale))
     return shapes, loc, scale, np.logical_and(distribution._argcheck(*shapes), scale > 0)
 
 
-def _density(method: str, distribution: Any, x: Any, *args: Any, **keywords: Any) -> Traced:
+def _density(method: str, distribution: Any, x: ArrayLike, *args: ArrayLike, **keywords: ArrayLike) -> Array:
     shapes, loc, scale, valid = _parameters(distribution, args, keywords)
     z = (as_traced(x) - loc) / scale
     inside, density = distribution._support_mask(z, *shapes), formula(distribution, method, z, shapes)
@@ -37,7 +40,7 @@ def _density(method: str, distribution: Any, x: Any, *args: Any, **keywords: Any
     return _where(valid & (z == z), _where(inside, density, -np.inf if method == "logpdf" else 0.0), np.nan)
 
 
-def _mass(method: str, distribution: Any, k: Any, *args: Any, **keywords: Any) -> Traced:
+def _mass(method: str, distribution: Any, k: ArrayLike, *args: ArrayLike, **keywords: ArrayLike) -> Array:
     shapes, loc, _, valid = _parameters(distribution, args, keywords)
     k, (low, high) = as_traced(k) - loc, distribution._get_support(*shapes)
     inside = (k >= low) & (k <= high) & distribution._nonzero(k, *shapes)
@@ -45,7 +48,9 @@ def _mass(method: str, distribution: Any, k: Any, *args: Any, **keywords: Any) -
     return _where(valid & (k == k), mass, np.nan)
 
 
-def _cumulative(method: str, discrete: bool, distribution: Any, x: Any, *args: Any, **keywords: Any) -> Traced:
+def _cumulative(
+    method: str, discrete: bool, distribution: Any, x: ArrayLike, *args: ArrayLike, **keywords: ArrayLike
+) -> Array:
     shapes, loc, scale, valid = _parameters(distribution, args, keywords)
     x, (low, high), (below, above) = as_traced(x), distribution._get_support(*shapes), _OUTSIDE[method]
     # An infinite bound of an interval stays where it is whatever the location and the scale.
@@ -55,7 +60,7 @@ def _cumulative(method: str, discrete: bool, distribution: Any, x: Any, *args: A
     return _where(valid & (z == z), _where(is_below, below, inner), np.nan)
 
 
-def _quantile(method: str, distribution: Any, q: Any, *args: Any, **keywords: Any) -> Traced:
+def _quantile(method: str, distribution: Any, q: ArrayLike, *args: ArrayLike, **keywords: ArrayLike) -> Array:
     shapes, loc, scale, valid = _parameters(distribution, args, keywords)
     q, ends = as_traced(q), distribution._get_support(*shapes)
     at_zero, at_one = ends if method == "ppf" else ends[::-1]

@@ -4,30 +4,30 @@ Most are SciPy's own, the methods such as `_logpdf` that every distribution defi
 are compiled, index by masks, or branch where the function is smooth.
 """
 
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from typing import Any
 
 import numpy as np
 from scipy import special
 
 from algopyx._ops.elementwise.special import inverse_boxcox_log
-from algopyx._tracing.convert import as_value, wrap
+from algopyx._tracing.convert import Array, as_value, wrap
 
 _LOG_TWO_PI = np.log(2 * np.pi)
 
 
-def _normal_logpdf(x: Any) -> Any:
+def _normal_logpdf(x: Array) -> Array:
     return -0.5 * (x * x + _LOG_TWO_PI)
 
 
-def _student_logpdf(x: Any, df: Any) -> Any:
+def _student_logpdf(x: Array, df: Array) -> Array:
     finite = np.isfinite(df)
     df = np.where(finite, df, 1.0)
     student = -0.5 * ((df + 1) * np.log1p(x * x / df) + np.log(df)) - special.betaln(0.5 * df, 0.5)
     return np.where(finite, student, _normal_logpdf(x))
 
 
-def _normal_log_mass(low: Any, high: Any) -> Any:
+def _normal_log_mass(low: Array, high: Array) -> Array:
     """The log of the probability between two bounds, mirrored into the lower tail, where log_ndtr keeps its digits."""
     low, high = np.where(low > 0, -high, low), np.where(low > 0, -low, high)
     unbounded = np.isinf(low)
@@ -35,12 +35,12 @@ def _normal_log_mass(low: Any, high: Any) -> Any:
     return special.log_ndtr(high) + np.log1p(-np.where(unbounded, 0.0, share))
 
 
-def _pareto_hazard(x: Any, c: Any) -> Any:
+def _pareto_hazard(x: Array, c: Array) -> Array:
     """log1p(c x) / c, which is smooth through c = 0."""
     return wrap(inverse_boxcox_log(as_value(x), as_value(c)))
 
 
-def _extreme_value_logpdf(x: Any, c: Any) -> Any:
+def _extreme_value_logpdf(x: Array, c: Array) -> Array:
     exponent = _pareto_hazard(-x, c)
     return np.where((c == 1) & (x == 1), 0.0, (1 - c) * exponent) - np.exp(exponent)
 
@@ -85,8 +85,8 @@ _COMPILED_MASSES = ("binom_gen", "nbinom_gen")
 _COMPLEMENTS = {"logcdf": "sf", "logsf": "cdf"}
 
 
-def formula(distribution: Any, method: str, x: Any, shapes: list[Any]) -> Any:
-    """What the private twin of a public method, such as "logpdf", computes."""
+def formula(distribution: object, method: str, x: Array, shapes: Sequence[Array]) -> Array:
+    """What the private method behind a public one, such as "logpdf", computes."""
     kind = type(distribution)
     name = kind.__name__ if kind.__module__.startswith("scipy.") else ""
     own, inherited = _FORMULAS.get(name, {}), getattr(distribution, "_" + method)

@@ -1,21 +1,24 @@
 """The density of `scipy.stats.multivariate_normal`, through a Cholesky factor."""
 
 from functools import partial
-from typing import Any
+from typing import Any, NoReturn
 
 import numpy as np
 
 from algopyx._errors import TraceError
 from algopyx._ops.linalg.triangular import solve_triangular
-from algopyx._tracing.convert import as_array, as_value, wrap
+from algopyx._tracing.convert import Array, as_array, as_value, wrap
 from algopyx._tracing.core import Traced
 from algopyx._tracing.dispatch import intercepts
+from algopyx._tracing.types import ArrayLike
 
 
 class MultivariateNormal:
     """A frozen `multivariate_normal` whose mean or covariance is traced. It has the densities only."""
 
-    def __init__(self, mean: Any = None, cov: Any = 1, allow_singular: bool = False, *_: Any, **__: Any) -> None:
+    def __init__(
+        self, mean: ArrayLike | None = None, cov: ArrayLike = 1, allow_singular: bool = False, *_: object, **__: object
+    ) -> None:
         cov = as_array(getattr(cov, "covariance", 1.0 if cov is None else cov))
         self.mean = as_array(np.zeros(cov.shape[:1] or 1) if mean is None else mean)
         self.dim = self.mean.size
@@ -30,7 +33,7 @@ class MultivariateNormal:
                 raise TraceError("a singular covariance cannot be traced; add a small multiple of np.eye") from error
             raise
 
-    def logpdf(self, x: Any) -> Traced:
+    def logpdf(self, x: ArrayLike) -> Traced:
         x = as_array(x)
         offsets = as_value((x[:, None] if x.ndim == self.dim == 1 else x) - self.mean)
         if offsets.shape[-1] != self.dim:
@@ -39,23 +42,23 @@ class MultivariateNormal:
         distances = wrap((white * white).sum(0).reshape(tuple(n for n in offsets.shape[:-1] if n != 1)))
         return -0.5 * (distances + self.dim * np.log(2 * np.pi)) - np.sum(np.log(wrap(self._factor.diagonal())))
 
-    def pdf(self, x: Any) -> Any:
+    def pdf(self, x: ArrayLike) -> Array:
         return np.exp(self.logpdf(x))
 
-    def __getattr__(self, name: str) -> Any:
+    def __getattr__(self, name: str) -> NoReturn:
         raise AttributeError(f"a multivariate_normal with traced parameters has pdf and logpdf, but not {name}")
 
 
-def _normal_density(method: str, _: Any, x: Any, *args: Any, **keywords: Any) -> Traced:
+def _normal_density(method: str, _: object, x: ArrayLike, *args: Any, **keywords: Any) -> Traced:
     return getattr(MultivariateNormal(*args, **keywords), method)(x)
 
 
-def _frozen_normal_density(method: str, frozen: Any, x: Any) -> Traced:
+def _frozen_normal_density(method: str, frozen: Any, x: ArrayLike) -> Traced:
     return getattr(MultivariateNormal(frozen.mean, frozen.cov, frozen.allow_singular), method)(x)
 
 
 @intercepts("scipy.stats._multivariate", "multivariate_normal_gen.__call__")
-def _freeze_normal(_: Any, *args: Any, **keywords: Any) -> MultivariateNormal:
+def _freeze_normal(_: object, *args: Any, **keywords: Any) -> MultivariateNormal:
     return MultivariateNormal(*args, **keywords)
 
 
