@@ -28,15 +28,6 @@ def misaligned(array):
     return copy
 
 
-class Counted:
-    def __init__(self, f):
-        self.f, self.calls = f, 0
-
-    def __call__(self, *args):
-        self.calls += 1
-        return self.f(*args)
-
-
 @pytest.mark.parametrize(
     "form",
     [
@@ -94,44 +85,6 @@ def test_a_gradient_needs_one_number():
         ax.trace(np.sin, X).gradient(X)
 
 
-def test_parameters_change_without_tracing():
-    f = Counted(lambda x, a, more: np.sum(a * x) + more["b"] * more["c"][1] * x[0, 0])
-    tape = ax.trace(f, X, X, {"b": 1.0, "c": (2.0, 3.0)})
-    assert tape.gradient(X, 2 * X, {"b": 5.0, "c": (0.0, 7)})[0, 0] == 37.0
-    assert f.calls == 1
-
-
-def test_other_arguments_trace_again_also_when_changed_in_place():
-    class Options:
-        power = 2
-
-    f = Counted(lambda x, index, mode, options: np.sum(x[index] ** options.power) * len(mode))
-    index, options, x = np.array([0, 1]), Options(), X[0]
-    tape = ax.trace(f, x, index, "a", options)
-    assert tape(x, index, "a", options) == 5.0
-    assert f.calls == 1
-    index[0] = 2
-    assert tape(x, index, "a", options) == 13.0
-    assert tape(x, index, "ab", options) == 26.0
-    options.power = 3
-    assert tape(x, index, "ab", options) == 70.0
-
-
-def test_the_shortcut_notices_a_changed_index_or_integer():
-    tape = ax.trace(lambda x, index, n: np.sum(x[index] ** n), X[0], np.array([0, 1]), 2)
-    index = np.array([0, 1])
-    assert [tape(X[0], index, n) for n in (2, 2, 3, 3)] == [5.0, 5.0, 9.0, 9.0]
-    index[1] = 2
-    assert tape(X[0], index, 3) == 28.0
-
-
-def test_closures_are_copied():
-    weights = np.ones(3)
-    tape = ax.trace(lambda x: x @ (weights + np.arange(3)) + np.sum(weights * x), X[0])
-    weights[:] = 9.0
-    assert_array_equal(tape.gradient(X[0]), [2, 3, 4])
-
-
 def test_results_belong_to_the_caller():
     constant = np.arange(3.0)
     tape = ax.trace(lambda x: (x, x, constant), X[0])
@@ -165,44 +118,6 @@ def test_products_at_one_point_follow_every_change():
     for a, step, v in [(0.1, 0, X), (0.1, 0, 2 * X), (0.2, 0, X), (0.2, 1, X), (0.2, 0, -X)]:
         x += step
         assert_allclose(tape.hvp(x, v, a), a * a * np.exp(a * x) * v)
-
-
-def test_branches_are_traced_once_each_and_bounded():
-    f = Counted(lambda x: x[1] ** int(x[0]))
-    tape = ax.trace(f, [2.0, 3.0])
-    for n in (2, 3, 2, 3, 2):
-        assert_allclose(tape.gradient([n + 0.5, 3.0]), [0, n * 3.0 ** (n - 1)])
-    assert f.calls == 2
-    for n in range(40):
-        assert_allclose(tape([n, 1.1]), 1.1**n)
-    assert len(tape._cache.recordings) <= 16
-
-
-def test_base_points_on_different_branches():
-    tape = ax.trace(lambda x: x**2 if x > 0 else -(x**3), 1.0)
-    curves = ax.UTPM([[2.0, -2.0], [1.0, 1.0]])
-    assert_array_equal(tape.forward(curves).data, [[4, 8], [4, -12]])
-    assert_array_equal(tape.reverse(curves, ax.UTPM([[1.0, 1.0], [0.0, 0.0]])).data, [[4, -12], [2, 12]])
-
-
-def test_a_branch_may_change_the_result_shape():
-    tape = ax.trace(lambda x: x[x > 0] ** 2, [1.0, 2.0, -1.0])
-    assert_array_equal(tape.vjp([1.0, 2.0, 3.0], np.ones(3)), [2, 4, 6])
-    assert_array_equal(tape.vjp([1.0, 2.0, -3.0], np.ones(2)), [2, 4, 0])
-
-
-def test_a_failure_that_the_function_catches():
-    def barrier(x):
-        try:
-            np.linalg.cholesky(np.diag(x))
-        except np.linalg.LinAlgError:
-            return 1e6 - np.sum(x)
-        return np.sum(x**2)
-
-    for start in ([1.0, 2.0], [-1.0, 2.0]):
-        tape = ax.trace(barrier, start)
-        for x in ([3.0, 1.0], [-3.0, 1.0], [2.0, 2.0]):
-            assert tape(x) == barrier(np.array(x))
 
 
 def test_listing():

@@ -146,3 +146,9 @@ def test_what_cannot_fit_is_refused():
         tape.partial(x, np.ones(50, int))
     with pytest.raises(ValueError, match="order"):
         tape.derivative_tensor(x, -1)
+
+
+@pytest.mark.parametrize("f", [np.linalg.det, lambda a: np.linalg.cholesky(a @ a.T)[3, 2]])
+def test_third_derivatives_where_pure_partials_vanish(f):
+    x = np.random.default_rng(0).normal(size=(4, 4)) + 3 * np.eye(4)
+    assert_allclose(ax.trace(f, x).derivative_tensor(x, 3), ax.jacobian(ax.hessian(f))(x), atol=1e-11)

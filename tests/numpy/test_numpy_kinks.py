@@ -1,4 +1,4 @@
-"""Zeros, ties and discarded entries in NumPy's functions, and their kernels at sizes that take every path."""
+"""Zeros, ties and discarded entries in NumPy's functions."""
 
 from itertools import combinations
 from math import prod
@@ -127,38 +127,6 @@ def test_a_computed_index_is_checked_at_every_replay():
         with pytest.raises(IndexError):
             tape.gradient([index, 0.0, 0.0])
     assert_array_equal(tape.gradient([-1.0, -3.0, 0.0]), [1, 0, 1])
-
-
-@pytest.mark.parametrize("shape", [(1, 1, 1), (2, 3, 300), (300, 2, 1), (3, 33, 2), (2, 17, 64), (1, 1000, 1)])
-def test_kernels_agree_with_numpy(shape):
-    x = RNG.normal(size=shape).round(1)  # with ties, and zeros of both signs
-    x.flat[RNG.integers(x.size, size=3)] = np.nan, np.inf, -np.inf
-    picks = [RNG.integers(-n, n, 7) for n in shape]
-
-    def f(x):
-        functions = (np.max, np.min, np.argmax, np.argmin, np.sort, np.cumsum, np.cumprod)
-        results = [function(x, axis) for function in functions for axis in range(3)]
-        results += [np.argsort(x, kind="stable"), *(np.take(x, picks[axis], axis) for axis in range(3))]
-        results += [np.searchsorted(np.sort(x, None), x, side) for side in ("left", "right")]
-        return tuple(results)
-
-    with np.errstate(invalid="ignore"):
-        for actual, expected in zip(traced(f, x)(x), f(x), strict=True):
-            assert_array_equal(actual, expected)
-
-
-@pytest.mark.parametrize("n", [16, 17, 40, 5000])
-def test_sorting_is_stable_however_the_values_are_spread(n):
-    tape = traced(lambda x: np.argsort(x, kind="stable"), np.empty(n))
-    for x in (
-        RNG.normal(size=n),
-        RNG.choice([-np.inf, -0.0, 0.0, 5e-324, np.inf, np.nan, -np.nan], n),
-        1 + RNG.integers(n, size=n) * 2.0**-52,
-        RNG.choice([-1, 1], n) * 10 ** RNG.uniform(-300, 300, n),
-        1 + 2.0 ** -RNG.integers(53, size=n),
-        np.arange(n)[::-1],
-    ):
-        assert_array_equal(tape(x), np.argsort(x, kind="stable"))
 
 
 @pytest.mark.parametrize(

@@ -168,3 +168,9 @@ def check(case):
     checker.check_value()
     checker.check_every_length(checker.check_pushforward())
     checker.check_drivers()
+
+
+def assert_same(actual, expected, tolerance=1e-11):
+    assert isinstance(actual, tuple) == isinstance(expected, tuple)
+    for k, (ours, theirs) in enumerate(zip(leaves(actual), leaves(expected), strict=True)):
+        assert_close(ours, theirs, tolerance, f"result {k}")

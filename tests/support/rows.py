@@ -7,7 +7,8 @@ import algopyx as ax
 from algopyx._recordings.jobs import Job
 from algopyx._tape.routine import Routine
 
-FAMILIES = sorted(path.stem for path in (Path(__file__).parent / "cases").glob("*.py"))
+FOLDER = Path(__file__).parent / "cases"
+FAMILIES = sorted(".".join(path.relative_to(FOLDER).with_suffix("").parts) for path in FOLDER.rglob("*.py"))
 ROWS = {
     f"{family}: {case.name}": case for family in FAMILIES for case in importlib.import_module(f"cases.{family}").CASES
 }

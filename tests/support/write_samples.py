@@ -1,13 +1,13 @@
 """Writes this version's saved samples, which every later version must open: python tests/support/write_samples.py
 
-They are the checker's rows, and tapes of their derivatives, as few as cover every opcode. The folders of other
-versions stay as they are.
+They are the checker's rows, and tapes of their derivatives, for the opcodes that no sample covers yet. It only adds:
+no sample of any version is ever changed or removed.
 """
 
 import os
-import shutil
 from collections import namedtuple
 from functools import partial
+from itertools import count
 
 import numpy as np
 from rows import ROWS, derivatives_of
@@ -21,6 +21,7 @@ from algopyx._recordings.structure import Structure
 from algopyx._tape.routine import Routine
 from algopyx._tape.value import function
 
+RELEASED = {"0.1.0"}
 LARGEST_SAMPLE = 50_000  # bytes
 Halves = namedtuple("Halves", ["first", "second"])
 
@@ -60,11 +61,33 @@ def without_folders(data):
     return sealed(header, body)
 
 
-def main():
-    folder, missing = SAMPLES / ax.__version__, savable_opcodes()
-    shutil.rmtree(folder, ignore_errors=True)
-    folder.mkdir(parents=True)
-    expected = {}
+def uncovered(samples):
+    return savable_opcodes().difference(*(opcodes_in(path.read_bytes()) for path in samples.glob("*/*.tape")))
+
+
+def unused_path(folder, name):
+    stem = "_".join("".join(letter if letter.isalnum() else " " for letter in name.lower()).split())
+    paths = (folder / f"{stem}{f'_{k}' * (k > 1)}.tape" for k in count(1))
+    return next(path for path in paths if not path.exists())
+
+
+def add_sample(path, data, results):
+    path.parent.mkdir(exist_ok=True)
+    archive, expected = path.with_name("expected.npz"), {}
+    if archive.exists():
+        with np.load(archive) as earlier:
+            expected = dict(earlier)
+    np.savez_compressed(archive, **expected | {f"{path.stem}/{key}": array for key, array in results.items()})
+    path.write_bytes(data)
+
+
+def main(samples=SAMPLES):
+    folder, missing = samples / ax.__version__, uncovered(samples)
+    if not missing:
+        print("every opcode has a sample")
+        return
+    if ax.__version__ in RELEASED:
+        raise SystemExit(f"{ax.__version__} is released, so its samples stay as they are: raise the version first")
     for name, tape, x in candidates():
         try:
             data = without_folders(bytes_of(tape))
@@ -73,15 +96,13 @@ def main():
             results = results_of(tape, np.array(x, float))
         except TypeError:  # a callback
             continue
-        stem = "_".join("".join(letter if letter.isalnum() else " " for letter in name.lower()).split())
-        (folder / f"{stem}.tape").write_bytes(data)
-        expected |= {f"{stem}/{key}": array for key, array in results.items()}
+        path = unused_path(folder, name)
+        add_sample(path, data, results)
+        print("wrote", path)
         missing -= opcodes_in(data)
         if not missing:
-            break
-    np.savez_compressed(folder / "expected.npz", **expected)
-    if missing:
-        raise SystemExit(f"no row of tests/support/cases uses {sorted(missing)}")
+            return
+    raise SystemExit(f"no row of tests/support/cases uses {sorted(missing)}")
 
 
 if __name__ == "__main__":

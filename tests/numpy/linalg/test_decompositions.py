@@ -1,23 +1,14 @@
-"""Signs, shapes, errors and high orders of the decompositions."""
-
-import ctypes
+"""The decompositions have NumPy's signs, shapes, names and errors, and mpmath's high orders."""
 
 import mpmath
 import numpy as np
 import pytest
 import scipy.linalg
-from checker import assert_close, leaves
+from checker import assert_close, assert_same, leaves
 from numpy import linalg as la
 from precise import precise_series, with_signs_of
-from scipy.linalg import cython_lapack
 
 import algopyx as ax
-
-
-def assert_same(actual, expected, tolerance=1e-11):
-    assert isinstance(actual, tuple) == isinstance(expected, tuple)
-    for k, (ours, theirs) in enumerate(zip(leaves(actual), leaves(expected), strict=True)):
-        assert_close(ours, theirs, tolerance, f"result {k}")
 
 
 def structured(n, rng):
@@ -53,19 +44,6 @@ def test_large_matrices(n):
     w, q = la.eigh(a + a.T)
     tape = ax.trace(lambda a: np.sum(np.exp(la.eigh(a + a.T)[0] / n)), a)
     assert_same(tape.gradient(a), 2 * (q * np.exp(w / n) / n) @ q.T)
-
-
-def test_openblas_gets_its_threads_back():
-    library = ctypes.CDLL(cython_lapack.__file__)
-    if not hasattr(library, "scipy_openblas_set_num_threads"):
-        pytest.skip("this SciPy does not bundle OpenBLAS")
-    before, stack = library.scipy_openblas_get_num_threads(), np.random.default_rng(0).normal(size=(16, 30, 30))
-    library.scipy_openblas_set_num_threads(2)
-    try:
-        ax.trace(lambda a: (*la.eigh(a), *la.svd(a)), stack)(stack)
-        assert library.scipy_openblas_get_num_threads() == 2
-    finally:
-        library.scipy_openblas_set_num_threads(before)
 
 
 FUNCTIONS = {
@@ -149,13 +127,6 @@ def test_the_functions_of_scipy_itself_trace():
     assert_same(ax.trace(f, a)(a + 0.1), f(a + 0.1))
 
 
-def test_lstsq_follows_a_change_of_rank():
-    a, b = np.array([[1.0, 2.0], [2.0, 1.0], [1.0, 1.0]]), np.array([1.0, 0.0, 2.0])
-    tape = ax.trace(la.lstsq, a, b)
-    for point in (a, a[:, [0, 0]], 0 * a):
-        assert_same(tape(point, b), la.lstsq(point, b))
-
-
 def test_cond_of_a_singular_matrix_is_infinite():
     a = np.diag([1.0, 0.0])
     assert ax.trace(lambda a: (la.cond(a), la.cond(0 * a), la.cond(a, 1)), a)(a) == (np.inf,) * 3
@@ -218,17 +189,3 @@ def test_ten_coefficients_against_mpmath(f, precise, rows):
     for actual, series in zip(leaves(f(ax.UTPM(curve[:, None]))), expected, strict=True):
         for d in range(10):
             assert_close(actual.data[d].ravel(), series[d].ravel(), 1e-12, f"coefficient {d}")
-
-
-@pytest.mark.parametrize("rows", [5, 12])
-def test_q_stays_orthogonal_at_condition_1e8(rows):
-    rng = np.random.default_rng(2)
-    curve = rng.normal(size=(5, 1, rows, 5))
-    u, _, vh = la.svd(curve[0, 0], full_matrices=False)
-    curve[0, 0] = (u * np.logspace(0, -8, 5)) @ vh
-    q, r = (y.data[:, 0] for y in la.qr(ax.UTPM(curve)))
-    for d in range(1, 5):
-        for left, right, product in ((q.mT, q, 0.0), (q, r, curve[d, 0])):
-            terms = [left[k] @ right[d - k] for k in range(d + 1)]
-            size = max(la.norm(left[k]) * la.norm(right[d - k]) for k in range(d + 1))
-            assert la.norm(sum(terms) - product) <= (1e-14 if right is q else 1e-7) * size

@@ -1,0 +1,38 @@
+"""Series and DataFrames in arithmetic with traced values."""
+
+import numpy as np
+import pandas as pd
+import pytest
+from replay import X, assert_replays, cases
+
+import algopyx as ax
+
+DATA = pd.DataFrame({"t": [0.5, 1.0, 2.0, 3.0], "y": [1.0, np.nan, 0.3, 0.8]}, index=[3, 1, 0, 2])
+
+
+@pytest.mark.parametrize(
+    **cases(
+        lambda x: DATA.t * x + x[0] / DATA["t"] + np.exp(np.multiply(DATA.t, x[1])),
+        lambda x: ((DATA.y - x[0] * DATA.t) ** 2).sum() + np.mean(DATA.y * x[1]),
+        lambda x: (DATA.t * x).std() + np.std(DATA.t * x) + (DATA.y * x).max(),
+        lambda x: (DATA.t * x)[0] + (DATA.t * x).iloc[0] * (DATA.t * x).values[1] + sum(DATA.t * x),
+        lambda x: (DATA * x[:2]).sum() + (DATA * x[:2])["t"].mean() + np.sum((x[0] * DATA).sum(axis=1)),
+        lambda x: (DATA.t * x)[DATA.t > 0.7] + (DATA.t * x)[x > 0].sum(),
+        lambda x: DATA.fillna(0) @ x[:2] + DATA.t.dot(x) + x @ DATA.t + np.dot(DATA.t, x),
+        lambda x: (DATA.y * x).dropna().cumsum() + (DATA.t * x).diff().sum(),
+        lambda x: DATA[DATA.t > x[0]].y.sum() * DATA.loc[DATA.t * x > 1, "t"].sum() * x,
+    )
+)
+def test_pandas_data(f):
+    assert_replays(f, X)
+
+
+@pytest.mark.parametrize(
+    **cases(
+        lambda x: DATA.t * x + DATA.t.sort_index(),
+        lambda x: (DATA.t * x).rolling(2),
+    )
+)
+def test_what_cannot_be_traced_names_the_line(f):
+    with pytest.raises(ax.TraceError, match=f"line {f.__code__.co_firstlineno}"):
+        ax.trace(f, X)
