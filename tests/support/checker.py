@@ -155,7 +155,7 @@ class Checker:
         value = sum(np.sum(w * y[0]) for w, y in zip(weights, series))
         bars = [np.array([[w], [0 * w]]) for w in weights]
         product = self.reverse(np.array([[x], [v]]), bars)[1, 0]
-        for _ in range(2):  # the second call takes the shortcut, and reuses the point
+        for _ in range(2):  # the second call takes the fast route, and reuses the point
             assert_close(scalar.gradient(x), gradient, self.exact, "gradient")
             assert_close(scalar.value_and_gradient(x)[0], value, 10 * self.exact, "value_and_gradient", 1.0)
             assert_close(scalar.value_and_gradient(x)[1], gradient, self.exact, "value_and_gradient")
