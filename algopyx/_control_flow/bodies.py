@@ -81,9 +81,10 @@ def program_of(body: Routine) -> Program:
 
 
 def body_spec(program: Program, workspace: int) -> list[int]:
-    """The `Body` of `_control_flow.kernels`, for a workspace that starts there in the scratch."""
+    """The `Body` of `_control_flow/kernels/body.pxd`, for a workspace that starts there in the scratch."""
     return [program.address, workspace, int(_POLL_INTERVAL / (program.cost + 10.0))]
 
 
-def padded(size: int) -> int:
+def aligned_size(size: int) -> int:
+    """In doubles, rounded up to whole cache lines."""
     return size + -size % 8

@@ -15,7 +15,8 @@ from algopyx._tape.primitive import Call, Primitive
 from algopyx._tape.routine import Routine
 from algopyx._tape.sweeps import taylor
 from algopyx._tape.sweeps.reverse import pullback
-from algopyx._tape.value import Derivative, Value, or_zeros
+from algopyx._tape.value import Derivative, Value, or_zeros, zeros_like
+from algopyx._tape.zero import ZERO
 
 _CALL_COST = 5e3  # nanoseconds: a guess, high enough for the result to be kept between products at one point
 
@@ -54,14 +55,14 @@ class Callback(Primitive):
 
     def _rule(self, args: Sequence[Value]) -> tuple[list[Value], list[Value]]:
         """The rule's result and its tangents. It is linear, so its derivative is itself, less the absent terms."""
-        variables = [or_zeros(None, arg).fresh() for arg in args]
+        variables = [zeros_like(arg).fresh() for arg in args]
         return inline(self.definition.rule, [*args, *variables])[0], variables
 
     def _with_linear(self, args: Sequence[Value], given: dict[int, Derivative]) -> list[Value]:
-        return [or_zeros(given.get(k), arg) if k in self.linear else arg for k, arg in enumerate(args)]
+        return [or_zeros(given.get(k, ZERO), arg) if k in self.linear else arg for k, arg in enumerate(args)]
 
     def jvp(self, y: Value, args: Sequence[Value], tangents: Sequence[Derivative]) -> Derivative:
-        given: dict[int, Derivative] = {k: tangent for k, tangent in enumerate(tangents) if tangent}
+        given: dict[int, Derivative] = {k: tangent for k, tangent in enumerate(tangents) if tangent is not ZERO}
         if given.keys() <= set(self.linear):
             return self(*self._with_linear(args, given))
         outputs, variables = self._rule(args)
@@ -72,7 +73,7 @@ class Callback(Primitive):
         if others := [k for k, want in enumerate(wanted) if want and k not in self.linear]:
             outputs, variables = self._rule(args)
             adjoints |= dict(zip(others, pullback(outputs, [y_bar], [variables[k] for k in others])))
-        return [adjoints.get(k) for k in range(len(args))]
+        return [adjoints.get(k, ZERO) for k in range(len(args))]
 
     def _transposed(self, args: Sequence[Value], k: int, y_bar: Value) -> Value:
         """Nothing gives the transpose of a linear callback, so its matrix is found by one call for each column."""

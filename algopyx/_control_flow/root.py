@@ -8,18 +8,19 @@ from typing import ClassVar
 import numpy as np
 from numpy.linalg import LinAlgError
 
-from algopyx._control_flow.bodies import body_spec, check_body, cut_out, inline, local, padded, program_of
+from algopyx._control_flow.bodies import aligned_size, body_spec, check_body, cut_out, inline, local, program_of
 from algopyx._control_flow.kernels.root import ROOT, Failure
 from algopyx._control_flow.scan import one_by_one
 from algopyx._ops.linalg.lu import solve
 from algopyx._tape.layout import Layout, Shape
-from algopyx._tape.primitive import Call, Primitive
+from algopyx._tape.primitive import Call, Primitive, Support
 from algopyx._tape.routine import Routine
 from algopyx._tape.sweeps.batch import batched
 from algopyx._tape.sweeps.reverse import pullback
-from algopyx._tape.sweeps.support import with_supports
+from algopyx._tape.sweeps.support import Companions, masked_value, with_supports
 from algopyx._tape.sweeps.taylor import Series, pushforward, tangents
-from algopyx._tape.value import Derivative, Value, or_zeros
+from algopyx._tape.value import Derivative, MaybeZero, Value, all_zero, or_zeros
+from algopyx._tape.zero import ZERO
 
 _USUAL_STEPS = 8
 
@@ -64,7 +65,7 @@ class Root(Primitive):
 
     def lower(self, args: Sequence[Layout], accumulate: bool) -> Call:
         residual, direction, (n,) = program_of(self.body), program_of(self._direction), args[0].shape
-        first = 5 * padded(n) + padded(len(args) + 2)
+        first = 5 * aligned_size(n) + aligned_size(len(args) + 2)
         second = first + residual.workspace_size
         spec = [*body_spec(residual, first), *body_spec(direction, second), n, len(args) - 1]
         cost = _USUAL_STEPS * (residual.cost + direction.cost)
@@ -82,36 +83,36 @@ class Root(Primitive):
     def _next(self, y: Value, args: Sequence[Value], series: Sequence[Sequence[Derivative]]) -> Derivative:
         """J z_d = -r_d, where r_d is the residual's coefficient when z_d, the last of `series[0]`, is left out."""
         inputs, residual, jacobian, factor = self._at_root(y, args)
-        seeds = {x: row for x, row in zip(inputs, series) if any(row)}
+        seeds = {x: row for x, row in zip(inputs, series) if not all_zero(row)}
         rest = pushforward([residual], seeds, len(series[0]))[0][-1]
-        return rest and (_solved(jacobian, rest) * -factor).padded(y.shape, slice(-1))
+        return (_solved(jacobian, rest) * -factor).padded(y.shape, slice(-1))
 
     def jvp(self, y: Value, args: Sequence[Value], tangents: Sequence[Derivative]) -> Derivative:
-        return self._next(y, args, [[None], *([tangent] for tangent in tangents[1:])])
+        return self._next(y, args, [[ZERO], *([tangent] for tangent in tangents[1:])])
 
     def coefficient(self, y: Series, args: Sequence[Series], d: int) -> Derivative:
-        known = [c and c[:-1] for c in map(y.__getitem__, range(1, d))]
+        known = [y[k][:-1] for k in range(1, d)]
         series = [[arg[k] for k in range(1, d + 1)] for arg in args[1:]]
-        return self._next(y.value, [arg.value for arg in args], [[*known, None], *series])
+        return self._next(y.value, [arg.value for arg in args], [[*known, ZERO], *series])
 
     def vjp(self, y: Value, args: Sequence[Value], y_bar: Value, wanted: Sequence[bool]) -> list[Derivative]:
         """r̄ = -J⁻ᵀ z̄, pulled back to the captured values."""
         inputs, residual, jacobian, factor = self._at_root(y, args)
         variables = [x for x, want in zip(inputs[1:], wanted[1:]) if want]
-        adjoints = pullback([residual], [_solved(jacobian.mT, y_bar[:-1]) * -factor], variables)
-        return list(map(dict(zip(variables, adjoints)).get, inputs))
+        adjoints = dict(zip(variables, pullback([residual], [_solved(jacobian.mT, y_bar[:-1]) * -factor], variables)))
+        return [adjoints.get(x, ZERO) for x in inputs]
 
     def batch(self, args: Sequence[Value], batched: Sequence[bool]) -> Value:
         return one_by_one(self, args, batched)
 
-    def masked(self, args: Sequence[Value], supports: Sequence[Derivative]) -> tuple[Value, Value]:
+    def masked(self, args: Sequence[Value], supports: Sequence[Support]) -> tuple[Value, Value]:
         """For a residual that takes derivatives itself."""
         inputs = [local(args[0]), *(arg.fresh() for arg in args[1:])]
         (residual,), effects = inline(self.body, inputs)
-        given = {x: [x, support] for x, support in zip(inputs, [None, *supports[1:]])}
-        rows = with_supports([residual, *effects], dict(given.items()))
-        residual, *effects = [row[0] or y for y, row in zip([residual, *effects], rows)]
-        y = root_of(residual, inputs[0], args[0], effects)
+        given: dict[Value, Companions] = {x: [x, support] for x, support in zip(inputs, [None, *supports[1:]])}
+        rows = with_supports([residual, *effects], given)
+        residual, *effects = [masked_value(y, row) for y, row in zip([residual, *effects], rows)]
+        y = record_root(residual, inputs[0], args[0], effects)
         return y, y.full(y.shape, 1.0)
 
 
@@ -121,11 +122,11 @@ def _jacobian(residual: Value, z: Value) -> Value:
     return batched([column], {direction: z.lift(np.eye(z.size))}, z.size)[0].mT
 
 
-def _solved(matrix: Value, vector: Value) -> Value:
+def _solved(matrix: Value, vector: MaybeZero) -> MaybeZero:
     return vector / matrix[0] if matrix.size == 1 else solve(matrix, vector[:, None])[:, 0]
 
 
-def root_of(residual: Value, z: Value, z0: Value, effects: Sequence[Value]) -> Value:
+def record_root(residual: Value, z: Value, z0: Value, effects: Sequence[Value]) -> Value:
     """The `Root` of a residual that was computed from the local variable z."""
     body, captured = cut_out([z], [residual], effects)
     return Root(body)(z0, *captured)

@@ -8,26 +8,27 @@ from math import isqrt, prod
 from typing import NamedTuple, TypeVar
 from weakref import WeakKeyDictionary
 
-from algopyx._control_flow.bodies import body_spec, check_body, cut_out, inline, local, padded, program_of
+from algopyx._control_flow.bodies import aligned_size, body_spec, check_body, cut_out, inline, local, program_of
 from algopyx._control_flow.kernels.scan import SCAN
 from algopyx._tape.layout import Layout, Shape, dense
 from algopyx._tape.nodes import MOST_ELEMENTS, Kind
-from algopyx._tape.primitive import Call, Primitive
+from algopyx._tape.primitive import Call, Primitive, Support, or_ones
 from algopyx._tape.routine import Routine
 from algopyx._tape.sweeps.batch import batched as for_each
 from algopyx._tape.sweeps.reverse import pullback
-from algopyx._tape.sweeps.support import support_of, with_supports
+from algopyx._tape.sweeps.support import Companions, masked_value, support_of, with_supports
 from algopyx._tape.sweeps.taylor import Series, pushforward
-from algopyx._tape.value import Derivative, Value, concatenate, or_zeros
+from algopyx._tape.value import Derivative, Value, all_zero, concatenate, or_zeros, zeros_like
+from algopyx._tape.zero import ZERO
 
 T = TypeVar("T")
 
 MOST_STORED = 1 << 19  # numbers of a loop's history that a reverse sweep holds at once
 _SHORTEST_SEGMENT = 32  # steps that are stored however large the state is
-_expansions: WeakKeyDictionary[Series, list[Derivative]] = WeakKeyDictionary()
+_coefficients: WeakKeyDictionary[Series, list[Derivative]] = WeakKeyDictionary()
 
 
-class Closed(NamedTuple):
+class LoopResults(NamedTuple):
     finals: list[Value]
     stacks: list[Value]
     operation: Value | None = None
@@ -55,14 +56,14 @@ class Loop:
 
     def close(
         self, updates: dict[Value, Value], finals: Sequence[Value], ys: Sequence[Value], effects: Sequence[Value] = ()
-    ) -> Closed:
+    ) -> LoopResults:
         """The last values of the states `finals`, and the stacks of `ys`. Other states stay only if these need them."""
         variables = [*self.initial, *self.stacks]
         varies = variables[0].graph.dependents(v.node for v in variables) if variables and self.length else None
         stacked = list(dict.fromkeys(y for y in ys if varies and varies[y.node]))
         results = {y: y.broadcast_to((self.length, *y.shape)) for y in ys}
         if not varies or not (finals or stacked):
-            return Closed([self.initial[state] for state in finals], [results[y] for y in ys])
+            return LoopResults([self.initial[state] for state in finals], [results[y] for y in ys])
         used = self._used(updates, [*finals, *stacked, *effects])
         states, rows = [s for s in self.initial if s in used], [row for row in self.stacks if row in used]
         body, captured = cut_out(states + rows, [*(updates[state] for state in states), *stacked], effects)
@@ -71,7 +72,7 @@ class Loop:
         lasts, stacks = scan.unpacked(packed)
         last = dict(zip(states, lasts))
         results |= dict(zip(stacked, stacks))
-        return Closed([last[state] for state in finals], [results[y] for y in ys], packed)
+        return LoopResults([last[state] for state in finals], [results[y] for y in ys], packed)
 
     def _used(self, updates: dict[Value, Value], roots: list[Value]) -> set[Value]:
         variables, used = [*self.initial, *self.stacks], set[Value]()
@@ -125,7 +126,9 @@ class Scan(Primitive):
         program, body = program_of(self.body), self.body
         sizes = [prod(shape) for shape in body.input_shapes[: self.states + self.stacks]]
         results = [prod(shape) for shape in body.output_shapes[self.states :]]
-        workspace = 2 * sum(map(padded, sizes[: self.states])) + padded(len(body.inputs) + len(body.outputs))
+        workspace = 2 * sum(map(aligned_size, sizes[: self.states])) + aligned_size(
+            len(body.inputs) + len(body.outputs)
+        )
         spec = [self.length, self.reverse, self.states, self.stacks, len(args) - len(sizes), len(results)]
         spec = [*body_spec(program, workspace), *spec, *sizes, *results]
         return Call(SCAN, spec, workspace + program.workspace_size, self.length * (program.cost + 10.0), program)
@@ -172,29 +175,29 @@ class Scan(Primitive):
 
     def coefficient(self, y: Series, args: Sequence[Series], d: int) -> Derivative:
         """One loop carries all the coefficients, unless those of an argument may still depend on the result's."""
-        if len(_expansions.get(y, ())) < d:
+        if len(_coefficients.get(y, ())) < d:
             order = y.order if all(arg.constant or arg.value.kind == Kind.INPUT for arg in args) else d
             series = [[arg[k] for k in range(1, order + 1)] for arg in args]
-            _expansions[y] = self._pushed([arg.value for arg in args], series)
-        return _expansions[y][d - 1]
+            _coefficients[y] = self._pushed([arg.value for arg in args], series)
+        return _coefficients[y][d - 1]
 
     def _pushed(self, args: Sequence[Value], series: Sequence[Sequence[Derivative]]) -> list[Derivative]:
-        order, active = len(series[0]), self._reached([any(row) for row in series])
+        order, active = len(series[0]), self._reached([not all_zero(row) for row in series])
         loop, inputs = self._opened(args)
         seeds: dict[Value, Sequence[Derivative]] = {}
         for k, (x, arg, row) in enumerate(zip(inputs, args, series)):
             if active[k]:
                 given = [or_zeros(c, arg) for c in row] if k < self.states else row
-                seeds[x] = [c and self._entered(loop, k, c) for c in given]
+                seeds[x] = [ZERO if c is ZERO else self._entered(loop, k, c) for c in given]
         outputs, _ = inline(self.body, inputs)
         rows = [[or_zeros(c, y) for c in row] for y, row in zip(outputs, pushforward(outputs, seeds, order))]
         carried = {k: seeds[inputs[k]] for k in range(self.states) if active[k]}
-        updates = {c: new for k, row in carried.items() for c, new in zip(row, rows[k]) if c}
+        updates = {c: new for k, row in carried.items() for c, new in zip(row, rows[k]) if c is not ZERO}
         ys = [row[d] for d in range(order) for row in rows[self.states :]]
         finals, stacks, _ = loop.close(dict(zip(inputs[: self.states], outputs)) | updates, list(updates), ys)
         last, count = dict(zip(updates, finals)), len(outputs) - self.states
-        lasts = {k: [last[c] for c in row if c] for k, row in carried.items()}
-        states = [lasts.get(k) or [or_zeros(None, args[k])] * order for k in range(self.states)]
+        lasts = {k: [last[c] for c in row if c is not ZERO] for k, row in carried.items()}
+        states = [lasts.get(k) or [zeros_like(args[k])] * order for k in range(self.states)]
         return [_packed([row[d] for row in states] + stacks[d * count : (d + 1) * count]) for d in range(order)]
 
     # Backwards
@@ -206,7 +209,7 @@ class Scan(Primitive):
         active = [k for k, flag in enumerate(self._reached(wanted)) if flag]
         loop = Loop(self.length, not self.reverse)
         inputs = [*map(local, initial), *map(loop.row, stacks), *(value.fresh() for value in captured)]
-        bars = [loop.carry(bar) if k in active else None for k, bar in enumerate(final_bars)]
+        bars = [loop.carry(bar) if k in active else ZERO for k, bar in enumerate(final_bars)]
         outputs, _ = inline(self.body, inputs)
         pulled = pullback(outputs, bars + [loop.row(bar) for bar in y_bars], [inputs[k] for k in active])
         adjoints = {k: or_zeros(adjoint, inputs[k]) for k, adjoint in zip(active, pulled)}
@@ -218,18 +221,18 @@ class Scan(Primitive):
             variables = [arg.fresh() for arg in args]
             again = self._in_segments(variables, min(segment, isqrt(self.length)))
             found = iter(pullback([again], [y_bar], [x for x, want in zip(variables, wanted) if want]))
-            return [next(found) if want else None for want in wanted]
+            return [next(found) if want else ZERO for want in wanted]
         loop.stacks.update(zip([inputs[k] for k in stored], self._history(args, stored)))
 
         states, rows, others = self._split(range(len(args)))
-        carried = {k: bar for k, bar in zip(states, bars) if bar}
+        carried = {k: bar for k, bar in zip(states, bars) if bar is not ZERO}
         updates = {bar: adjoints[k] for k, bar in carried.items()}
         for k in (k for k in others if wanted[k]):
-            carried[k] = loop.carry(or_zeros(None, args[k]))
+            carried[k] = loop.carry(zeros_like(args[k]))
             updates[carried[k]] = carried[k] + adjoints[k]
         finals, stacked = [k for k in carried if wanted[k]], [k for k in rows if wanted[k]]
         closed = loop.close(updates, [carried[k] for k in finals], [adjoints[k] for k in stacked])
-        return [dict(zip(finals + stacked, closed.finals + closed.stacks)).get(k) for k in range(len(args))]
+        return [dict(zip(finals + stacked, closed.finals + closed.stacks)).get(k, ZERO) for k in range(len(args))]
 
     def _history(self, args: Sequence[Value], which: Sequence[int]) -> list[Value]:
         """The stacks of these states, as they are before each step."""
@@ -281,20 +284,20 @@ class Scan(Primitive):
         parts += [y.moveaxis(1, 0) for y in ys]
         return concatenate([part.reshape((size, part.size // size)) for part in parts], axis=1)
 
-    def masked(self, args: Sequence[Value], supports: Sequence[Derivative]) -> tuple[Value, Value]:
+    def masked(self, args: Sequence[Value], supports: Sequence[Support]) -> tuple[Value, Value]:
         """The states carry their supports with them."""
         seeded = self._reached([support is not None for support in supports])
         loop, inputs = self._opened(args)
-        given = {
-            x: [x, self._entered(loop, k, supports[k] or arg.full(arg.shape, 1.0)) if seeded[k] else None]
+        given: dict[Value, Companions] = {
+            x: [x, self._entered(loop, k, or_ones(supports[k], arg)) if seeded[k] else None]
             for k, (x, arg) in enumerate(zip(inputs, args))
         }
         outputs, effects = inline(self.body, inputs)
-        rows = with_supports(outputs + effects, dict(given.items()))
-        values = [row[0] or y for y, row in zip(outputs + effects, rows)]
+        rows = with_supports(outputs + effects, given)
+        values = [masked_value(y, row) for y, row in zip(outputs + effects, rows)]
         masks = [support_of(y, row) for y, row in zip(outputs, rows)]
         states, count = inputs[: self.states], len(outputs) - self.states
-        carried = {mask: masks[k] for k, state in enumerate(states) if (mask := given[state][1])}
+        carried = {mask: masks[k] for k, state in enumerate(states) if (mask := given[state][1]) is not None}
         ys = values[self.states : len(outputs)] + masks[self.states :]
         updates = dict(zip(states, values)) | carried
         finals, stacks, _ = loop.close(updates, list(updates), ys, values[len(outputs) :])

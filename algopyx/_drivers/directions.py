@@ -13,6 +13,7 @@ from algopyx._recordings.recording import Point, Recording
 from algopyx._tape.layout import Shape
 from algopyx._tape.sweeps.taylor import pushforward
 from algopyx._tape.value import Value, concatenate, or_zeros
+from algopyx._tape.zero import ZERO
 
 T = TypeVar("T")
 
@@ -47,7 +48,7 @@ def coefficient_job(name: str, order: int, of_gradient: bool = False) -> Job:
 
     def record(taped: TapedFunction, v: Value) -> list[Value]:
         ys = [taped.gradient()] if of_gradient else taped.ys
-        rows = pushforward(ys, {taped.x: [v.reshape(taped.x.shape), *[None] * (order - 1)]}, order)
+        rows = pushforward(ys, {taped.x: [v.reshape(taped.x.shape), *[ZERO] * (order - 1)]}, order)
         return _end_to_end([or_zeros(row[-1], y) for y, row in zip(ys, rows)], v)
 
     return Job(name, record, reuses_point=True)

@@ -10,7 +10,8 @@ from algopyx._ops.markers import Seed, seed
 from algopyx._tape.layout import Layout, Shape
 from algopyx._tape.primitive import Call, Primitive
 from algopyx._tape.sweeps.taylor import Series
-from algopyx._tape.value import Derivative, Value, total, where
+from algopyx._tape.value import Derivative, Value, or_zeros, total, where
+from algopyx._tape.zero import ZERO
 
 
 @dataclass(frozen=True)
@@ -41,7 +42,7 @@ class Either(Primitive):
         return tangents[y.graph.careful]
 
     def vjp(self, y: Value, args: Sequence[Value], y_bar: Value, wanted: Sequence[bool]) -> list[Derivative]:
-        return [None, y_bar] if y.graph.careful else [y_bar, None]
+        return [ZERO, y_bar] if y.graph.careful else [y_bar, ZERO]
 
     def coefficient(self, y: Series, args: Sequence[Series], d: int) -> Derivative:
         return args[y.value.graph.careful][d]
@@ -81,7 +82,7 @@ def defined(fast: Sequence[Value], careful: Sequence[Value], witnesses: Sequence
     zero = witnesses[0].lift(0.0)
 
     def summed(values: Sequence[Value]) -> Value:
-        return total(value.sum() for value in values) or zero
+        return or_zeros(total(value.sum() for value in values), zero)
 
     nans = summed([where(value.equal(value), 0.0, value) for value in careful])
     finite = summed([value * 0.0 for value in witnesses]).equal(0.0)

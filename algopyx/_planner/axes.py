@@ -12,6 +12,7 @@ from algopyx._tape.graph import Graph
 from algopyx._tape.layout import Layout, Shape, dense_strides, repeats
 from algopyx._tape.nodes import Kind
 from algopyx._tape.value import Value, function, total
+from algopyx._tape.zero import ZERO
 
 _SHORT = 16
 _FEWEST_ELEMENTS = 192
@@ -82,7 +83,7 @@ def _transposed(old: Value, args: list[Value], order: Shape) -> Value:
         return part.place(old.shape, Layout(part.shape, strides, old.layout.offset))
     operands = [_operand(arg, old.shape, order) for arg in args]
     result = total(operands) if old.kind == Kind.TOTAL else old.with_args(operands)
-    assert result is not None
+    assert result is not ZERO
     return result.transpose([order.index(axis) for axis in range(len(order))])
 
 

@@ -11,6 +11,7 @@ from algopyx._tape.sweeps.batch import batched
 from algopyx._tape.sweeps.reverse import pullback
 from algopyx._tape.sweeps.taylor import pushforward, tangents
 from algopyx._tape.value import Value, or_zeros, stack
+from algopyx._tape.zero import ZERO
 
 
 @dataclass
@@ -70,7 +71,7 @@ VJP = Job("pullback", lambda taped, *y_bars: [taped.pulled(y_bars)], reuses_poin
 @cache
 def taylor_job(order: int) -> Job:
     def record(taped: TapedFunction, v: Value) -> list[Value]:
-        rows = pushforward(taped.ys, {taped.x: [v, *[None] * (order - 1)]}, order)
+        rows = pushforward(taped.ys, {taped.x: [v, *[ZERO] * (order - 1)]}, order)
         return [stack([y, *(or_zeros(c, y) for c in row)]) for y, row in zip(taped.ys, rows)]
 
     return Job("Taylor series", record)

@@ -10,10 +10,11 @@ from algopyx._tape.nodes import ELEMENTWISE
 from algopyx._tape.primitive import Primitive, aligned
 from algopyx._tape.sweeps.taylor import Series
 from algopyx._tape.value import Derivative, Operand, Value, function, total
+from algopyx._tape.zero import ZERO, Zero
 
 # rule(t, y, *args) is t times the partial derivative of y. Compute the partial first and multiply by t last:
-# the partial is then shared by all directions. None is a partial that is zero.
-Rule = Callable[..., Value] | None
+# the partial is then shared by all directions. ZERO is a partial that is zero everywhere.
+Rule = Callable[..., Value] | Zero
 Recurrence = Callable[[Series, Sequence[Series], int], Derivative]
 
 
@@ -23,22 +24,23 @@ class Elementwise(Primitive):
     rules: tuple[Rule, ...] = field(compare=False, repr=False)
     recurrence: Recurrence | None = field(compare=False, repr=False)
 
-    def __call__(self, *operands: Operand) -> Value:
+    def __call__(self, *operands: Operand) -> Value:  # type: ignore[override]  # none absorbs ZERO
         return function(self.function, *operands)
 
     def jvp(self, y: Value, args: Sequence[Value], tangents: Sequence[Derivative]) -> Derivative:
-        return total(rule(t, y, *args).broadcast_to(y.shape) for rule, t in zip(self.rules, tangents) if rule and t)
+        terms = [(rule, t) for rule, t in zip(self.rules, tangents) if rule is not ZERO and t is not ZERO]
+        return total(rule(t, y, *args).broadcast_to(y.shape) for rule, t in terms)
 
     def vjp(self, y: Value, args: Sequence[Value], y_bar: Value, wanted: Sequence[bool]) -> list[Derivative]:
         return [
-            rule(y_bar, y, *args).sum_to(arg.shape) if rule and want else None
+            rule(y_bar, y, *args).sum_to(arg.shape) if want and rule is not ZERO else ZERO
             for rule, arg, want in zip(self.rules, args, wanted)
         ]
 
     def coefficient(self, y: Series, args: Sequence[Series], d: int) -> Derivative:
         if self.recurrence:
             return self.recurrence(y, args, d)
-        return y.integrated(d) if any(self.rules) else None
+        return ZERO if all(rule is ZERO for rule in self.rules) else y.integrated(d)
 
     def batch(self, args: Sequence[Value], batched: Sequence[bool]) -> Value:
         return self(*aligned(args, batched, [0] * len(args)))

@@ -1,9 +1,12 @@
 """Strided layouts, counted in elements of a C-ordered array. An axis of length one always has stride zero."""
 
 from functools import lru_cache
-from typing import Any, NamedTuple
+from types import EllipsisType
+from typing import NamedTuple, cast
 
 Shape = tuple[int, ...]
+_IndexItem = int | slice | EllipsisType | None
+BasicIndex = _IndexItem | tuple[_IndexItem, ...]
 
 
 class Layout(NamedTuple):
@@ -91,16 +94,16 @@ def _unravel(position: int, shape: Shape) -> list[int]:
     return index[::-1]
 
 
-def sliced(layout: Layout, key: object) -> Layout:
+def sliced(layout: Layout, key: BasicIndex) -> Layout:
     """NumPy's basic indexing: integers, slices, None and one Ellipsis."""
-    items: list[Any] = list(key) if isinstance(key, tuple) else [key]
+    items: list[_IndexItem] = list(key) if isinstance(key, tuple) else [key]
     missing = len(layout.shape) - sum(item is not None and item is not Ellipsis for item in items)
     if missing < 0:
         raise IndexError(f"too many indices for an array with {len(layout.shape)} dimensions")
     at = items.index(Ellipsis) if Ellipsis in items else len(items)
     items[at : at + 1] = [slice(None)] * missing
     shape, strides, offset, axis = [], [], layout.offset, 0
-    for item in items:
+    for item in cast("list[int | slice | None]", items):
         if item is None:
             shape.append(1)
             strides.append(0)

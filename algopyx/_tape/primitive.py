@@ -4,16 +4,20 @@ from __future__ import annotations
 
 from collections.abc import Sequence
 from dataclasses import dataclass
-from typing import TYPE_CHECKING, Any, ClassVar, NamedTuple
+from typing import TYPE_CHECKING, Any, ClassVar, NamedTuple, TypeAlias, overload
 
 from algopyx._kernels.kernel import Kernel
 from algopyx._tape.graph import Graph
 from algopyx._tape.layout import Layout, Shape
 from algopyx._tape.sweeps.reverse import pullback
 from algopyx._tape.value import PRIMITIVES, Derivative, Operand, Value, graph_of, node_of
+from algopyx._tape.zero import ZERO, Zero
 
 if TYPE_CHECKING:
     from algopyx._tape.sweeps.taylor import Series
+
+# An array that is 0 where a value is zero by structure: see `_tape.sweeps.support`. None rules out no entry.
+Support: TypeAlias = Value | None
 
 
 class Call(NamedTuple):
@@ -63,10 +67,20 @@ class Primitive:
         if "name" in vars(cls):
             PRIMITIVES[cls.name] = cls
 
-    def __call__(self, *operands: Operand) -> Value:
-        graph = graph_of(operands)
-        return Value(graph, graph.apply(self, [node_of(graph, operand) for operand in operands]))
+    @overload
+    def __call__(self, *operands: Operand) -> Value: ...
+    @overload
+    def __call__(self, *operands: Operand | Zero) -> Derivative: ...
+    def __call__(self, *operands: Operand | Zero) -> Derivative:
+        present = [operand for operand in operands if operand is not ZERO]
+        if len(present) < len(operands):
+            if any(operands[k] is ZERO for k in self.linear_in):
+                return ZERO
+            raise TypeError(f"{self.name} cannot take ZERO for an argument that it is not linear in")
+        graph = graph_of(present)
+        return Value(graph, graph.apply(self, [node_of(graph, operand) for operand in present]))
 
+    # In the next two, `Any` lets an operation name its arguments, which are all shapes or all values.
     def shape(self, *shapes: Any) -> Shape:
         """The result's shape. Raises ValueError for any shapes or fields that the kernel cannot take."""
         raise NotImplementedError
@@ -86,14 +100,14 @@ class Primitive:
         raise NotImplementedError
 
     def jvp(self, y: Value, args: Sequence[Value], tangents: Sequence[Derivative]) -> Derivative:
-        """The tangent of `y`, built from operations that are linear in the tangents. At least one is not None."""
+        """The tangent of `y`, built from operations that are linear in the tangents. At least one is not ZERO."""
         raise NotImplementedError
 
     def vjp(self, y: Value, args: Sequence[Value], y_bar: Value, wanted: Sequence[bool]) -> Sequence[Derivative]:
         """The adjoint of each wanted argument: by default the transpose of `jvp`, so linear operations need one."""
-        tangents = [Value(y.graph, y.graph.input(arg.shape)) if want else None for arg, want in zip(args, wanted)]
-        adjoints = iter(pullback([self.jvp(y, args, tangents)], [y_bar], [t for t in tangents if t is not None]))
-        return [next(adjoints) if want else None for want in wanted]
+        tangents = [Value(y.graph, y.graph.input(arg.shape)) if want else ZERO for arg, want in zip(args, wanted)]
+        adjoints = iter(pullback([self.jvp(y, args, tangents)], [y_bar], [t for t in tangents if t is not ZERO]))
+        return [next(adjoints) if want else ZERO for want in wanted]
 
     def coefficient(self, y: Series, args: Sequence[Series], d: int) -> Derivative:
         """Taylor coefficient d ≥ 1 of `y`, from its lower ones and the arguments' up to d: by default from `jvp`."""
@@ -105,12 +119,14 @@ class Primitive:
             raise NotImplementedError
         return self(*aligned(args, batched, self.core_ranks))
 
-    def masked(self, args: Sequence[Value], supports: Sequence[Derivative]) -> tuple[Value, Value] | None:
-        """The result and its support, as `_tape.sweeps.support` defines it; None for the general rule.
-
-        An argument's support is None where it is everything.
-        """
+    def masked(self, args: Sequence[Value], supports: Sequence[Support]) -> tuple[Value, Value] | None:
+        """The result and its support, as `_tape.sweeps.support` defines it; None for the general rule."""
         return None
+
+
+def or_ones(support: Support, like: Value) -> Value:
+    """The support as an array on the tape."""
+    return like.full(like.shape, 1.0) if support is None else support
 
 
 def aligned(args: Sequence[Value], batched: Sequence[bool], core_ranks: Sequence[int]) -> list[Value]:

@@ -4,17 +4,19 @@ from __future__ import annotations
 
 from collections.abc import Iterable, Sequence
 from math import prod
-from typing import Any, TypeAlias
+from typing import Any, NoReturn, TypeAlias, TypeVar, overload
 
 import numpy as np
 
 from algopyx._kernels.elementwise.functions import CODES
 from algopyx._tape.graph import Graph
-from algopyx._tape.layout import Layout, Shape, broadcast_strides, dense, dense_strides, sliced
+from algopyx._tape.layout import BasicIndex, Layout, Shape, broadcast_strides, dense, dense_strides, sliced
+from algopyx._tape.zero import ZERO, Zero
 
 Operand: TypeAlias = "Value | float | np.ndarray"
-# None stands for a derivative that is known to be zero.
-Derivative: TypeAlias = "Value | None"
+Derivative: TypeAlias = "Value | Zero"
+# For a linear function, whose result can be ZERO only if its argument can.
+MaybeZero = TypeVar("MaybeZero", "Value", "Value | Zero")
 
 
 class Value:
@@ -30,9 +32,8 @@ class Value:
     def __eq__(self, other: object) -> bool:
         return isinstance(other, Value) and self.graph is other.graph and self.node == other.node
 
-    def __bool__(self) -> bool:
-        """True, so that a derivative is false exactly when it is None."""
-        return True
+    def __bool__(self) -> NoReturn:
+        raise TypeError("a value on a tape has no truth value; select with `where`, or test `is ZERO` or `is None`")
 
     def __hash__(self) -> int:
         return self.node
@@ -58,6 +59,7 @@ class Value:
 
     @property
     def primitive(self) -> Any:
+        """The `Primitive` of a function or a kernel, whose class depends on the node; None for any other kind."""
         return self.graph.primitive(self.node)
 
     @property
@@ -101,10 +103,10 @@ class Value:
         """Zeros of `shape` with this array added at `layout`: the transpose of `view`."""
         return Value(self.graph, self.graph.place(self.node, shape, layout.strides, layout.offset))
 
-    def __getitem__(self, key: object) -> Value:
+    def __getitem__(self, key: BasicIndex) -> Value:
         return self.view(sliced(dense(self.shape), key))
 
-    def padded(self, shape: Shape, key: object) -> Value:
+    def padded(self, shape: Shape, key: BasicIndex) -> Value:
         """Zeros of `shape`, with this array at the basic index `key`."""
         layout = sliced(dense(shape), key)
         return self.broadcast_to(layout.shape).place(shape, layout)
@@ -158,20 +160,21 @@ class Value:
     def __abs__(self) -> Value:
         return function("absolute", self)
 
+    # With ZERO on the right, NotImplemented hands the operation to `Zero`.
     def __add__(self, other: Operand) -> Value:
-        return function("add", self, other)
+        return NotImplemented if other is ZERO else function("add", self, other)
 
     def __radd__(self, other: Operand) -> Value:
         return function("add", other, self)
 
     def __sub__(self, other: Operand) -> Value:
-        return function("subtract", self, other)
+        return NotImplemented if other is ZERO else function("subtract", self, other)
 
     def __rsub__(self, other: Operand) -> Value:
         return function("subtract", other, self)
 
     def __mul__(self, other: Operand) -> Value:
-        return function("multiply", self, other)
+        return NotImplemented if other is ZERO else function("multiply", self, other)
 
     def __rmul__(self, other: Operand) -> Value:
         return function("multiply", other, self)
@@ -208,14 +211,14 @@ class Value:
 
     def __matmul__(self, other: Operand) -> Value:
         """The product of stacks of matrices. Both operands have at least two axes."""
-        return PRIMITIVES["matmul"]()(self, other)
+        return NotImplemented if other is ZERO else PRIMITIVES["matmul"]()(self, other)
 
     def __rmatmul__(self, other: Operand) -> Value:
         return self.lift(other) @ self
 
 
 # Every class of primitive under its name, which is what a saved tape calls it.
-PRIMITIVES: dict[str, Any] = {}
+PRIMITIVES: dict[str, type] = {}
 
 
 def node_of(graph: Graph, operand: Operand) -> int:
@@ -239,20 +242,37 @@ def function(name: str, *operands: Operand) -> Value:
     return Value(graph, graph.elementwise(CODES[name], [node_of(graph, operand) for operand in operands]))
 
 
-def where(condition: Operand, if_true: Operand, if_false: Operand) -> Value:
-    return function("where", condition, if_true, if_false)
+@overload
+def where(condition: Operand, if_true: Operand, if_false: Operand | Zero) -> Value: ...
+@overload
+def where(condition: Operand, if_true: Operand | Zero, if_false: Operand) -> Value: ...
+@overload
+def where(condition: Operand, if_true: Derivative, if_false: Derivative) -> Derivative: ...
+def where(condition: Operand, if_true: Operand | Zero, if_false: Operand | Zero) -> Derivative:
+    if if_true is ZERO and if_false is ZERO:
+        return ZERO
+    return function("where", condition, 0.0 if if_true is ZERO else if_true, 0.0 if if_false is ZERO else if_false)
 
 
 def total(terms: Iterable[Derivative]) -> Derivative:
-    """The sum of the terms that are not None, which have one shape; None if there are none."""
-    present = [term for term in terms if term is not None]
+    """The sum of terms of one shape, in one buffer. That of no terms is ZERO."""
+    present = [term for term in terms if term is not ZERO]
     if not present:
-        return None
+        return ZERO
     return Value(present[0].graph, present[0].graph.total([term.node for term in present]))
 
 
+def all_zero(derivatives: Iterable[Derivative]) -> bool:
+    return all(derivative is ZERO for derivative in derivatives)
+
+
+def zeros_like(like: Value) -> Value:
+    return like.full(like.shape, 0.0)
+
+
 def or_zeros(derivative: Derivative, like: Value) -> Value:
-    return like.full(like.shape, 0.0) if derivative is None else derivative
+    """The derivative as an array on the tape, for where ZERO cannot be absorbed."""
+    return zeros_like(like) if derivative is ZERO else derivative
 
 
 def concatenate(parts: Sequence[Value], axis: int = 0) -> Value:

@@ -65,7 +65,7 @@ def reduce(
         axes = tuple(sorted(normalize_axis_tuple(axis, value.ndim)))
     start = None if initial is _ABSENT or initial is None else cast(as_value(initial), dtype_of(initial), dtype)
     identity = None if ufunc.identity is None else cast(value.lift(float(ufunc.identity)), dtype_of(0), dtype)
-    neutral = identity or start
+    neutral = start if identity is None else identity
     if where is not True and where is not _ABSENT:
         if neutral is None:
             raise ValueError(
@@ -79,13 +79,13 @@ def reduce(
     if not prod(value.shape[k] for k in axes):
         if neutral is None:
             raise ValueError(f"zero-size array to reduction operation {ufunc.__name__} which has no identity")
-        result = (start or neutral).broadcast_to(kept)
+        result = (neutral if start is None else start).broadcast_to(kept)
     elif whole := REDUCTIONS.get(_ON_BOOLEANS.get(ufunc, ufunc) if dtype.kind == "b" else ufunc):
         result = value if mask is None else values.where(mask, value, neutral)  # type: ignore[arg-type]
         result = whole(result, axes) if axes else result
-        result = rule(start, result) if start else result
+        result = result if start is None else rule(start, result)
     else:
-        result = _folded(rule, value, axes, kept, mask, start or (mask and identity))
+        result = _folded(rule, value, axes, kept, mask, identity if start is None and mask is not None else start)
     keep = keepdims is not _ABSENT and keepdims
     shape = tuple(1 if k in axes else length for k, length in enumerate(value.shape)) if keep else kept
     return deliver(wrap(result.reshape(shape), dtype, _order_after(array, axes, keep, kept)), out)
@@ -107,7 +107,7 @@ def _folded(rule: Rule, value: Value, axes: Axes, kept: Shape, mask: Value | Non
 
     if start is None:
         return fold(rule, steps(value))
-    for step, included in zip(steps(value), steps(mask or value.full(value.shape, 1.0))):
+    for step, included in zip(steps(value), steps(value.full(value.shape, 1.0) if mask is None else mask)):
         start = values.where(included, rule(start, step), start)
     return start
 

@@ -95,8 +95,7 @@ def _solution(body: Routine, order: int, start: Value, *captured: Value) -> list
     (slope,), _ = inline(body, [x, *captured])
 
     def integrated(d: int) -> Derivative:
-        rate = expansion.series(slope)[d - 1]
-        return rate and rate / float(d)
+        return expansion.series(slope)[d - 1] / float(d)
 
     solution = expansion.define(x, integrated)
     # Each operation is expanded after its arguments, so that a long chain of them is not a deep recursion.

@@ -1,7 +1,7 @@
 """`root`: the solution of equations whose residual is traced once."""
 
 from algopyx._control_flow.bodies import local
-from algopyx._control_flow.root import root_of
+from algopyx._control_flow.root import record_root
 from algopyx._drivers.nested import flat_value, own_copy, traced_tree
 from algopyx._recordings.recording import as_result
 from algopyx._recordings.structure import AnyTree, Structure, Tree
@@ -36,7 +36,7 @@ def root(residual: Function, z0: Tree, *args: object) -> AnyTree:
 
 def _solved(equations: Value, z: Value, start: Value, effects: list[Value]) -> Value:
     """Fails now, as a plain call would; unless derivatives in the residual may need the care that a replay takes."""
-    y = root_of(equations, z, start, effects)
+    y = record_root(equations, z, start, effects)
     has_derivatives = any(arg.primitive and arg.primitive.starts_sweep for arg in y.args)
     return (y.keep() if has_derivatives else current().check(y))[:-1]
 

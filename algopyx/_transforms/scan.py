@@ -39,7 +39,7 @@ def scan(
         if not initial.widen(returned[0]):  # such as a sum that starts from the integer 0
             break
     closed = perform("scan", loop.close, dict(zip(states, following)), states, ys.values, effects)
-    if closed.operation and effects:
+    if closed.operation is not None and effects:
         closed.operation.keep()
     return initial.traced(closed.finals), ys.traced(closed.stacks)
 

@@ -18,6 +18,7 @@ from algopyx._ops.linalg.triangular import invert_triangular, solve_triangular
 from algopyx._planner.compiler import compile_program
 from algopyx._tape.graph import Graph
 from algopyx._tape.value import Value, total
+from algopyx._tape.zero import ZERO
 
 SIZES = [1, 2, 3, 4, 5, 8, 9, 13, 31, 37, 101, 270]
 PARTS = {"": np.asarray, "lower": np.tril, "upper": np.triu}
@@ -50,7 +51,7 @@ def test_products():
         c = rng.normal(size=expected.shape) * (trial % 3 == 0)
 
         def f(a, b, c, parts=parts, adds=trial % 3 == 0):
-            return [total([matmul(a, b, *parts), c if adds else None])]
+            return [total([matmul(a, b, *parts), c if adds else ZERO])]
 
         assert_allclose(computed(f, [a, b, c], rng)[0], expected + c, atol=1e-10, err_msg=f"{m, k, n, stack, parts}")
 

@@ -64,7 +64,7 @@ class _Dependence:
         factors = rules.FACTORS.get(function.function, ())
         result = ZERO if function.function in rules.SUMS else CONSTANT
         for k, rule in enumerate(function.rules):
-            if rule:
+            if callable(rule):
                 number = self.of(args[k])
                 if number == ZERO and k in factors:
                     return ZERO

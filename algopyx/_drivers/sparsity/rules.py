@@ -54,7 +54,7 @@ def elementwise(sets: Sets, y: Value, args: Sequence[np.ndarray]) -> np.ndarray:
         if known is not None:
             return np.where(known != 0, args[1], args[2])
         return joint(sets, np.where(args[0] == ZERO, ZERO, args[1]), args[2])
-    active = [arg for arg, rule in zip(args, y.primitive.rules) if rule] or [np.array(CONSTANT, np.intc)]
+    active = [arg for arg, rule in zip(args, y.primitive.rules) if callable(rule)] or [np.array(CONSTANT, np.intc)]
     result = reduce(lambda a, b: joint(sets, a, b), active)
     for k in FACTORS.get(name, ()):
         result = np.where(args[k] == ZERO, ZERO, result)

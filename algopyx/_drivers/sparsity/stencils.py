@@ -17,7 +17,8 @@ from algopyx._recordings.nan_origin import positions
 from algopyx._tape.layout import dense
 from algopyx._tape.nodes import Kind
 from algopyx._tape.sweeps.taylor import tangents
-from algopyx._tape.value import Value, total, where
+from algopyx._tape.value import Derivative, Value, total, where
+from algopyx._tape.zero import ZERO
 
 if TYPE_CHECKING:
     from scipy.sparse import csr_array
@@ -52,7 +53,8 @@ def stencil_job(pattern: csr_array, hessian: bool) -> Job:
             if (stored.take(places, mode="clip") != keys).any():  # the pattern knows of zeros among these
                 raise NoStencil
             placed.append(scatter_add(slopes, places, pattern.nnz))
-        return [total(placed) or taped.x.full((pattern.nnz,), 0.0)]
+        entries = total(placed)
+        return [taped.x.full((pattern.nnz,), 0.0) if entries is ZERO else entries]
 
     return Job("Hessian" if hessian else "Jacobian", record)
 
@@ -62,10 +64,10 @@ def _terms(x: Value, ys: Sequence[Value], most_entries: int) -> Iterator[_Term]:
     parts = [part for y, start in zip(ys, starts) for part in _parts(y, start + np.arange(y.size), most_entries)]
     slices = _slices(x, [part for part, _ in parts])
     for own in slices:
-        seeds = dict.fromkeys(slices) | {own: own.full(own.shape, 1.0)}
+        seeds: dict[Value, Derivative] = {other: own.full(own.shape, 1.0) if other == own else ZERO for other in slices}
         columns = positions(dense(x.shape) if own == x else own.layout).reshape(own.shape)
         for slopes, (part, rows) in zip(tangents([part for part, _ in parts], seeds), parts):
-            if slopes is not None:
+            if slopes is not ZERO:
                 if (most_entries := most_entries - part.size) < 0:
                     raise NoStencil
                 yield _Term(slopes.reshape((part.size,)), rows, np.broadcast_to(columns, part.shape).ravel())

@@ -64,7 +64,7 @@ def _order(terms: Sequence[_Term], output: Sequence[int]) -> list[Sequence[int]]
     if len(terms) <= 2 or 0 in present.values() or not 0 < len(present) <= 52:
         return [range(len(terms))]
     number = {label: k for k, label in enumerate(present)}
-    arguments: list = []
+    arguments: list[np.ndarray | list[int]] = []
     for term in terms:
         arguments += [np.broadcast_to(0.0, term.value.shape), [number[label] for label in term.labels]]
     method = "optimal" if len(terms) <= _MOST_OPERANDS_FOR_BEST_ORDER else "greedy"

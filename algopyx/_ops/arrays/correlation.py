@@ -6,9 +6,10 @@ from dataclasses import dataclass
 from algopyx._kernels.arrays.filters import CORRELATION
 from algopyx._ops.arrays.leading_axes import leading_shape, leading_spec
 from algopyx._tape.layout import Layout, Shape
-from algopyx._tape.primitive import Call, Primitive
+from algopyx._tape.primitive import Call, Primitive, Support, or_ones
 from algopyx._tape.sweeps.taylor import Series, cauchy
-from algopyx._tape.value import Derivative, Value, total, where
+from algopyx._tape.value import Derivative, Value, or_zeros, total, where
+from algopyx._tape.zero import ZERO
 
 _MOST_UNROLLED_TAPS = 3
 
@@ -32,7 +33,8 @@ class Correlation(Primitive):
         m, count = taps.shape[-1], signal.shape[-1] - taps.shape[-1] + 1
         if m > _MOST_UNROLLED_TAPS:
             return None
-        return total(signal[..., k : k + count] * taps[..., k : k + 1] for k in range(m))
+        terms = [signal[..., k : k + count] * taps[..., k : k + 1] for k in range(m)]
+        return or_zeros(total(terms), terms[0])
 
     def lower(self, args: Sequence[Layout], accumulate: bool) -> Call:
         signal, taps = args
@@ -41,22 +43,22 @@ class Correlation(Primitive):
 
     def jvp(self, y: Value, args: Sequence[Value], tangents: Sequence[Derivative]) -> Derivative:
         (signal, taps), (d_signal, d_taps) = args, tangents
-        return total([d_signal and self(d_signal, taps), d_taps and self(signal, d_taps)])
+        return total([self(d_signal, taps), self(signal, d_taps)])
 
     def vjp(self, y: Value, args: Sequence[Value], y_bar: Value, wanted: Sequence[bool]) -> list[Derivative]:
         signal, taps = args
         longer, shorter = (y_bar, taps) if y.shape[-1] >= taps.shape[-1] else (taps, y_bar)
         margin = shorter.shape[-1] - 1
         return [
-            correlate(longer, shorter[..., ::-1], margin, margin).sum_to(signal.shape) if wanted[0] else None,
-            self(signal, y_bar).sum_to(taps.shape) if wanted[1] else None,
+            correlate(longer, shorter[..., ::-1], margin, margin).sum_to(signal.shape) if wanted[0] else ZERO,
+            self(signal, y_bar).sum_to(taps.shape) if wanted[1] else ZERO,
         ]
 
     def coefficient(self, y: Series, args: Sequence[Series], d: int) -> Derivative:
         return cauchy(self, args[0], args[1], d)
 
-    def masked(self, args: Sequence[Value], supports: Sequence[Derivative]) -> tuple[Value, Value] | None:
-        support = self(*[own or arg.full(arg.shape, 1.0) for arg, own in zip(args, supports)]).not_equal(0.0)
+    def masked(self, args: Sequence[Value], supports: Sequence[Support]) -> tuple[Value, Value] | None:
+        support = self(*map(or_ones, supports, args)).not_equal(0.0)
         return where(support, self(*args), 0.0), support
 
 

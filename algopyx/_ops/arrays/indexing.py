@@ -10,9 +10,10 @@ import numpy as np
 from algopyx._kernels.arrays.indexing import GATHER, SCATTER_ADD
 from algopyx._ops.arrays.leading_axes import as_rows, leading_shape, leading_spec
 from algopyx._tape.layout import Layout, Shape, dense_strides
-from algopyx._tape.primitive import Call, Primitive
+from algopyx._tape.primitive import Call, Primitive, Support
 from algopyx._tape.sweeps.taylor import Series
 from algopyx._tape.value import Derivative, Operand, Value
+from algopyx._tape.zero import ZERO
 
 _MOST_VIEW_AXES = 3
 
@@ -27,21 +28,20 @@ class _Indexed(Primitive):
     failures: ClassVar = {1: (IndexError, "an index is out of bounds")}
 
     def jvp(self, y: Value, args: Sequence[Value], tangents: Sequence[Derivative]) -> Derivative:
-        return tangents[0] and self(tangents[0], args[1])
+        return self(tangents[0], args[1])
 
     def coefficient(self, y: Series, args: Sequence[Series], d: int) -> Derivative:
         return self.jvp(y.value, [arg.value for arg in args], [args[0][d]])
 
-    def masked(self, args: Sequence[Value], supports: Sequence[Derivative]) -> tuple[Value, Value] | None:
+    def masked(self, args: Sequence[Value], supports: Sequence[Support]) -> tuple[Value, Value] | None:
         return None if supports[0] is None else (self(*args), self(supports[0], args[1]).not_equal(0.0))
 
 
 def _spec(x: Layout, indices: Layout, length: int, accumulate: bool) -> tuple[list[int], int]:
     """The kernels' spec, and how many elements they move."""
     count, width, leading = indices.shape[-1], x.shape[-1], leading_spec(x, 2, indices, 1)
-    return [length, count, width, *x.strides[-2:], indices.strides[-1], accumulate, *leading], leading[
-        0
-    ] * count * width
+    spec = [length, count, width, *x.strides[-2:], indices.strides[-1], accumulate, *leading]
+    return spec, leading[0] * count * width
 
 
 @dataclass(frozen=True)
@@ -59,7 +59,7 @@ class Gather(_Indexed):
 
     def vjp(self, y: Value, args: Sequence[Value], y_bar: Value, wanted: Sequence[bool]) -> list[Derivative]:
         x, indices = args
-        return [ScatterAdd(x.shape[-2])(y_bar, indices).sum_to(x.shape) if wanted[0] else None, None]
+        return [ScatterAdd(x.shape[-2])(y_bar, indices).sum_to(x.shape) if wanted[0] else ZERO, ZERO]
 
 
 @dataclass(frozen=True)
@@ -82,7 +82,7 @@ class ScatterAdd(_Indexed):
 
     def vjp(self, y: Value, args: Sequence[Value], y_bar: Value, wanted: Sequence[bool]) -> list[Derivative]:
         x, indices = args
-        return [Gather()(y_bar, indices).sum_to(x.shape) if wanted[0] else None, None]
+        return [Gather()(y_bar, indices).sum_to(x.shape) if wanted[0] else ZERO, ZERO]
 
 
 def gather(x: Value, indices: Operand, axis: int = -1) -> Value:

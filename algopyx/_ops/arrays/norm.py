@@ -35,7 +35,7 @@ class Length(_OfSquares):
 
     def jvp(self, y: Value, args: Sequence[Value], tangents: Sequence[Derivative]) -> Derivative:
         root, squares = args
-        return tangents[1] and tangents[1] * LengthSlope()(where(root.equal(0.0), 0.0, 0.5 / root), squares)
+        return tangents[1] * LengthSlope()(where(root.equal(0.0), 0.0, 0.5 / root), squares)
 
 
 @dataclass(frozen=True)
@@ -45,7 +45,7 @@ class LengthSlope(_OfSquares):
     name = "length_slope"
 
     def jvp(self, y: Value, args: Sequence[Value], tangents: Sequence[Derivative]) -> Derivative:
-        return tangents[1] and tangents[1] / args[1] * (y * -0.5)
+        return tangents[1] / args[1] * (y * -0.5)
 
 
 def length(squares: Value) -> Value:

@@ -11,9 +11,10 @@ import numpy as np
 from algopyx._kernels.arrays.filters import RECURRENCE
 from algopyx._ops.arrays.leading_axes import as_rows, leading_shape, leading_spec
 from algopyx._tape.layout import Layout, Shape
-from algopyx._tape.primitive import Call, Primitive
+from algopyx._tape.primitive import Call, Primitive, Support
 from algopyx._tape.sweeps.taylor import Series, cauchy
 from algopyx._tape.value import Derivative, Value, total, where
+from algopyx._tape.zero import ZERO
 
 _EARLIER, _LATER = np.s_[..., :-1, :], np.s_[..., 1:, :]
 
@@ -50,31 +51,33 @@ class Recurrence(Primitive):
         """The rows that the factors multiply."""
         return y[_LATER if self.backwards else _EARLIER]
 
-    def _driven(self, y: Value, a: Value, carried: Derivative, b: Derivative) -> Derivative:
+    def _over_terms(self, y: Value, a: Value, carried: Derivative, b: Derivative) -> Derivative:
         """The same recurrence over the terms b, plus what a change of the factors carries into each row."""
-        if carried is not None:
-            b = total([carried.padded(y.shape, _EARLIER if self.backwards else _LATER), b and b.broadcast_to(y.shape)])
-        return b and self(a, b)
+        if carried is ZERO:  # b may then stay narrower than y
+            return self(a, b)
+        return self(
+            a, total([carried.padded(y.shape, _EARLIER if self.backwards else _LATER), b.broadcast_to(y.shape)])
+        )
 
     def jvp(self, y: Value, args: Sequence[Value], tangents: Sequence[Derivative]) -> Derivative:
         da, db = tangents
-        return self._driven(y, args[0], da and da * self._sources(y), db)
+        return self._over_terms(y, args[0], da * self._sources(y), db)
 
     def vjp(self, y: Value, args: Sequence[Value], y_bar: Value, wanted: Sequence[bool]) -> list[Derivative]:
         a, b = args
         transposed = Recurrence(not self.backwards)
         z = transposed(a, y_bar)
         return [
-            (transposed._sources(z) * self._sources(y)).sum_to(a.shape) if wanted[0] else None,
-            z.sum_to(b.shape) if wanted[1] else None,
+            (transposed._sources(z) * self._sources(y)).sum_to(a.shape) if wanted[0] else ZERO,
+            z.sum_to(b.shape) if wanted[1] else ZERO,
         ]
 
     def coefficient(self, y: Series, args: Sequence[Series], d: int) -> Derivative:
         a, b = args
         carried = cauchy(lambda a_k, y_k: a_k * self._sources(y_k), a, y, d, range(1, d + 1))
-        return self._driven(y.value, a.value, carried, b[d])
+        return self._over_terms(y.value, a.value, carried, b[d])
 
-    def masked(self, args: Sequence[Value], supports: Sequence[Derivative]) -> tuple[Value, Value] | None:
+    def masked(self, args: Sequence[Value], supports: Sequence[Support]) -> tuple[Value, Value] | None:
         """Rows are absent up to the first term that is present, and the factors between them do not count."""
         if supports[1] is None:
             return None

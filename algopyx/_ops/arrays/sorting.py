@@ -12,6 +12,7 @@ from algopyx._tape.nodes import Kind
 from algopyx._tape.primitive import Call, Primitive
 from algopyx._tape.sweeps.taylor import Series
 from algopyx._tape.value import Derivative, Operand, Value, graph_of, node_of, where
+from algopyx._tape.zero import ZERO
 
 
 @dataclass(frozen=True)
@@ -39,7 +40,7 @@ class Extreme(Primitive):
 
     def jvp(self, y: Value, args: Sequence[Value], tangents: Sequence[Derivative]) -> Derivative:
         attained = args[0].equal(y)
-        return tangents[0] and where(attained, tangents[0], 0.0).sum_to(y.shape) / attained.sum_to(y.shape)
+        return where(attained, tangents[0], ZERO).sum_to(y.shape) / attained.sum_to(y.shape)
 
     def vjp(self, y: Value, args: Sequence[Value], y_bar: Value, wanted: Sequence[bool]) -> list[Derivative]:
         attained = args[0].equal(y)

@@ -10,10 +10,11 @@ from math import log as ln
 from operator import mul
 
 import algopyx._kernels.elementwise.elementary  # noqa: F401
-from algopyx._ops.elementwise.arithmetic import difference, piecewise_linear
+from algopyx._ops.elementwise.arithmetic import piecewise_linear
 from algopyx._tape.elementwise import Elementwise, define
 from algopyx._tape.sweeps.taylor import Series, cauchy
 from algopyx._tape.value import Derivative, Value, total, where
+from algopyx._tape.zero import ZERO
 
 # Exponentials and logarithms
 
@@ -21,20 +22,18 @@ from algopyx._tape.value import Derivative, Value, total, where
 def _weighted(a: Series, b: Series, d: int, last: int) -> Derivative:
     """Σ_{k=1..last} (k / d) a_k b_{d-k}: with last = d, coefficient d of the integral of a' b."""
     pairs = [(k, a[k], b[d - k]) for k in range(1, last + 1)]
-    return total(left * (k / d) * right for k, left, right in pairs if left and right)
+    return total(left * (k / d) * right for k, left, right in pairs)
 
 
 def _logarithm(y: Series, args: Sequence[Series], d: int) -> Derivative:
     """From x y' = x'."""
     (x,) = args
-    rest = difference(x[d], _weighted(y, x, d, d - 1))
-    return rest and rest * log_slope(x.value)
+    return (x[d] - _weighted(y, x, d, d - 1)) * log_slope(x.value)
 
 
 def _reciprocal(y: Series, args: Sequence[Series], d: int) -> Derivative:
     """From x y = 1."""
-    rest = cauchy(mul, args[0], y, d, range(1, d + 1))
-    return rest and -(rest * y.value)
+    return -(cauchy(mul, args[0], y, d, range(1, d + 1)) * y.value)
 
 
 exp = define("exp", lambda t, y, x: t * y)
@@ -58,7 +57,7 @@ def _vanishing(y: Series, args: Sequence[Series], d: int) -> Derivative:
     """Every term is zero or NaN, so only the highest derivative that each coefficient meets matters."""
     a, b = args
     factors = [(a[k], vanishing(a.value, b.value - float(d - k + 1))) for k in range(1, d + 1)] + [(b[1], y.value)]
-    return total(t * factor for t, factor in factors if t)
+    return total(t * factor for t, factor in factors)
 
 
 # vanishing(a, b) stands for a term like aᵇ log(a) that has been dropped at a = 0. It is zero, and so are its
@@ -114,13 +113,13 @@ arctan2 = define(
 sinh = define("sinh", lambda t, y, x: t * cosh(x))
 cosh: Elementwise = define("cosh", lambda t, y, x: t * sinh(x))
 # 1 - tanh²(x), from x and from its tanh, which saves the work unless it is close to ±1.
-tanh_slope = define("tanh_slope", lambda t, y, x, tanh_x: t * (y * tanh_x * -2.0), None)
+tanh_slope = define("tanh_slope", lambda t, y, x, tanh_x: t * (y * tanh_x * -2.0), ZERO)
 tanh = define("tanh", lambda t, y, x: t * tanh_slope(x, y))
 arcsinh = define("arcsinh", lambda t, y, x: t * (1.0 / hypot(x, 1.0)))
 arccosh = define("arccosh", lambda t, y, x: t * (1.0 / ((x - 1.0) ** 0.5 * (x + 1.0) ** 0.5)))
 arctanh = define("arctanh", lambda t, y, x: t * log_slope(one_minus_square(x)))
 # The n-th derivative of sin(x) / x.
-sinc_derivative: Elementwise = define("sinc_derivative", None, lambda t, y, n, x: t * sinc_derivative(n + 1.0, x))
+sinc_derivative: Elementwise = define("sinc_derivative", ZERO, lambda t, y, n, x: t * sinc_derivative(n + 1.0, x))
 
 
 def sinc(x: Value) -> Value:
@@ -129,21 +128,21 @@ def sinc(x: Value) -> Value:
 
 # Piecewise constant and piecewise linear functions
 
-sign = define("sign", None)
-signbit = define("signbit", None)
-floor = define("floor", None)
-ceil = define("ceil", None)
-rint = define("rint", None)
-trunc = define("trunc", None)
-binary_exponent = define("binary_exponent", None)
-floor_divide = define("floor_divide", None, None)
+sign = define("sign", ZERO)
+signbit = define("signbit", ZERO)
+floor = define("floor", ZERO)
+ceil = define("ceil", ZERO)
+rint = define("rint", ZERO)
+trunc = define("trunc", ZERO)
+binary_exponent = define("binary_exponent", ZERO)
+floor_divide = define("floor_divide", ZERO, ZERO)
 remainder = define(
     "remainder", lambda t, *_: t, lambda t, y, a, b: -(t * floor_divide(a, b)), recurrence=piecewise_linear
 )
 fmod = define("fmod", lambda t, *_: t, lambda t, y, a, b: t * rint((y - a) / b), recurrence=piecewise_linear)
-copysign = define("copysign", lambda t, y, a, b: t * (sign(a) * sign(y)), None, recurrence=piecewise_linear)
-nextafter = define("nextafter", lambda t, *_: t, None, recurrence=piecewise_linear)
-ldexp: Elementwise = define("ldexp", lambda t, y, a, n: t * ldexp(1.0, n), None, recurrence=piecewise_linear)
+copysign = define("copysign", lambda t, y, a, b: t * (sign(a) * sign(y)), ZERO, recurrence=piecewise_linear)
+nextafter = define("nextafter", lambda t, *_: t, ZERO, recurrence=piecewise_linear)
+ldexp: Elementwise = define("ldexp", lambda t, y, a, n: t * ldexp(1.0, n), ZERO, recurrence=piecewise_linear)
 
 
 def isnan(x: Value) -> Value:

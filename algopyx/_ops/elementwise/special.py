@@ -12,7 +12,8 @@ from algopyx._ops.elementwise.elementary import cos, exp, isinf, log, log1p, log
 from algopyx._tape.elementwise import Elementwise, define
 from algopyx._tape.layout import Layout, Shape
 from algopyx._tape.primitive import Call, Primitive, aligned
-from algopyx._tape.value import Derivative, Value, where
+from algopyx._tape.value import Derivative, Value, all_zero, where
+from algopyx._tape.zero import ZERO
 
 
 @dataclass(frozen=True)
@@ -32,7 +33,7 @@ class Missing:
         raise self.error()
 
 
-def _outside(condition: Value) -> Value:
+def _nan_where(condition: Value) -> Value:
     """A factor that makes every derivative NaN where the condition holds."""
     return where(condition, nan, 1.0)
 
@@ -81,10 +82,10 @@ def _symmetric(partial: Callable[[Value, Value, Value], Value]) -> tuple[Callabl
 zeta: Elementwise = define("zeta", Missing("zeta", "exponent"), lambda t, y, s, q: t * (-s * zeta(s + 1.0, q)))
 digamma = define("digamma", lambda t, y, x: t * zeta(2.0, x))
 gammaln = define("gammaln", lambda t, y, x: t * digamma(x))
-loggamma = define("loggamma", lambda t, y, x: t * (digamma(x) * _outside(x < 0.0)))
+loggamma = define("loggamma", lambda t, y, x: t * (digamma(x) * _nan_where(x < 0.0)))
 gamma = define("gamma", lambda t, y, x: t * (y * digamma(x)))
 rgamma = define("rgamma", _rgamma)
-gammasgn = define("gammasgn", None)
+gammasgn = define("gammasgn", ZERO)
 betaln = define("betaln", *_symmetric(lambda y, a, b: digamma(a) - digamma(a + b)))
 beta = define("beta", *_symmetric(lambda y, a, b: y * (digamma(a) - digamma(a + b))))
 binom = define(
@@ -125,7 +126,7 @@ class IncompleteBeta(Primitive):
 
     def jvp(self, y: Value, args: Sequence[Value], tangents: Sequence[Derivative]) -> Derivative:
         (a, b, x), (a_dot, b_dot, x_dot) = args, tangents
-        if a_dot or b_dot:
+        if not all_zero([a_dot, b_dot]):
             raise self.missing.error()
         # As for the gamma density: logarithms inside the interval, and powers at its ends.
         at_end = x.equal(0.0) + x.equal(1.0)
@@ -135,7 +136,7 @@ class IncompleteBeta(Primitive):
             end ** (a - 1.0) * (1.0 - end) ** (b - 1.0) * exp(-where(at_end, betaln(a, b), 0.0)),
             exp((a - 1.0) * log(inner) + (b - 1.0) * log1p(-inner) - betaln(a, b)),
         )
-        return x_dot and x_dot * (-density if self.upper else density)
+        return x_dot * (-density if self.upper else density)
 
     def batch(self, args: Sequence[Value], batched: Sequence[bool]) -> Value:
         return self.broadcasting(*aligned(args, batched, (0, 0, 0)))
@@ -165,7 +166,7 @@ def _log_ndtr_slope(t: Value, y: Value, x: Value) -> Value:
 
 
 # Ratios of successive moments of the normal tail beyond z, whose derivatives do not cancel however large z is.
-tail_ratio: Elementwise = define("tail_ratio", None, lambda t, y, n, z: t * (y * (y - tail_ratio(n + 1.0, z))))
+tail_ratio: Elementwise = define("tail_ratio", ZERO, lambda t, y, n, z: t * (y * (y - tail_ratio(n + 1.0, z))))
 erf = define("erf", lambda t, y, x: t * (_bell(x, 1.0) * (2 / sqrt(pi))))
 erfc = define("erfc", lambda t, y, x: t * (_bell(x, 1.0) * (-2 / sqrt(pi))))
 erfcx = define("erfcx", _erfcx)
@@ -187,7 +188,7 @@ owens_t = define(
 # Relatives of the exponential
 
 # The n-th derivative of expm1(x) / x.
-exprel_derivative: Elementwise = define("exprel_derivative", None, lambda t, y, n, x: t * exprel_derivative(n + 1.0, x))
+exprel_derivative: Elementwise = define("exprel_derivative", ZERO, lambda t, y, n, x: t * exprel_derivative(n + 1.0, x))
 exp1 = define("exp1", lambda t, y, x: -(t * (exp(-x) * log_slope(x))))
 expi = define("expi", lambda t, y, x: t * (exp(x) / x))
 wrightomega = define("wrightomega", lambda t, y, x: t * (y / (1.0 + y)))

@@ -7,7 +7,6 @@ from collections.abc import Sequence
 from dataclasses import dataclass
 
 from algopyx._kernels.linalg.triangular import CHOLESKY
-from algopyx._ops.elementwise.arithmetic import difference
 from algopyx._ops.linalg.matmul import MatMul
 from algopyx._ops.linalg.stacks import FAILURES, order_of, stack_call
 from algopyx._ops.linalg.triangles import by_diagonal, part_of
@@ -45,27 +44,25 @@ class Cholesky(Primitive):
     def coefficient(self, y: Series, args: Sequence[Series], d: int) -> Derivative:
         """L_d L₀ᵀ + L₀ L_dᵀ = A_d - Σ_{0<k<d} L_k L_{d-k}ᵀ."""
         known = cauchy(lambda a, b: _lower_times_upper(a, b.mT), y, y, d, range(1, d))
-        return _change(y.value, difference(args[0][d], known))
+        return _change(y.value, args[0][d] - known)
 
     def vjp(self, y: Value, args: Sequence[Value], y_bar: Value, wanted: Sequence[bool]) -> list[Derivative]:
         """X = Φ(Lᵀ L̄) W;  Ā += Φ(Wᵀ X + Xᵀ W)."""
         w = invert_triangular(y, lower=True)
-        x = lower_product(_halved(_upper_times_lower(y.mT, part_of(y_bar, "lower"))), w)
-        return [_halved(_upper_times_lower(w.mT, x), _upper_times_lower(x.mT, w))]
+        x = lower_product(_halved(y, _upper_times_lower(y.mT, part_of(y_bar, "lower"))), w)
+        return [_halved(y, _upper_times_lower(w.mT, x), _upper_times_lower(x.mT, w))]
 
 
 def _change(factor: Value, da: Derivative) -> Derivative:
     """X = W Φ(dA);  dL = L Φ(X Wᵀ + W Xᵀ)."""
-    if da is None:
-        return None
     w = invert_triangular(factor, lower=True)
-    x = lower_product(w, _halved(part_of(da, "lower")))
-    return lower_product(factor, _halved(_lower_times_upper(x, w.mT), _lower_times_upper(w, x.mT)))
+    x = lower_product(w, _halved(factor, part_of(da, "lower")))
+    return lower_product(factor, _halved(factor, _lower_times_upper(x, w.mT), _lower_times_upper(w, x.mT)))
 
 
-def _halved(*triangles: Value) -> Value:
-    """Φ of a sum of lower triangles."""
-    return by_diagonal(triangles[0], 1.0, 0.5, 0.0) * (total(triangles) or 0.0)
+def _halved(like: Value, *triangles: Derivative) -> Derivative:
+    """Φ of a sum of lower triangles, whose order is that of `like`."""
+    return by_diagonal(like, 1.0, 0.5, 0.0) * total(triangles)
 
 
 def cholesky(a: Value, lower: bool = True) -> Value:

@@ -24,6 +24,7 @@ from algopyx._tape.primitive import Call, Primitive, aligned
 from algopyx._tape.sweeps.reverse import pullback
 from algopyx._tape.sweeps.taylor import Series
 from algopyx._tape.value import Derivative, Value, function, or_zeros, where
+from algopyx._tape.zero import ZERO
 
 # The smallest pivots that are never divided by. Derivatives up to one order more are accurate however small they are.
 _EXPANDED = 8
@@ -74,7 +75,7 @@ class _InverseForLogarithm(Inverse):
 
 
 @dataclass(frozen=True)
-class _Known(Primitive):
+class _OfMatrices(Primitive):
     """The first argument, as a function of the matrices in the second."""
 
     alias = True
@@ -93,24 +94,24 @@ class _Known(Primitive):
 
 
 @dataclass(frozen=True)
-class LogDeterminant(_Known):
+class LogDeterminant(_OfMatrices):
     name = "log_determinant"
 
     def jvp(self, y: Value, args: Sequence[Value], tangents: Sequence[Derivative]) -> Derivative:
         a = args[1]
-        return tangents[1] and (_InverseForLogarithm()(a, PackedLU()(a)).mT * tangents[1]).sum((-2, -1))
+        return (_InverseForLogarithm()(a, PackedLU()(a)).mT * tangents[1]).sum((-2, -1))
 
 
 @dataclass(frozen=True)
-class Determinant(_Known):
+class Determinant(_OfMatrices):
     name = "determinant"
 
     def jvp(self, y: Value, args: Sequence[Value], tangents: Sequence[Derivative]) -> Derivative:
-        return tangents[1] and (_cofactors(args[1]) * tangents[1]).sum((-2, -1))
+        return (_cofactors(args[1]) * tangents[1]).sum((-2, -1))
 
 
 @dataclass(frozen=True)
-class _Cofactors(_Known):
+class _Cofactors(_OfMatrices):
     """The second argument is a slower formula for the first, and supplies the derivatives."""
 
     name = "cofactors"
@@ -120,7 +121,7 @@ class _Cofactors(_Known):
         return tangents[1]
 
     def vjp(self, y: Value, args: Sequence[Value], y_bar: Value, wanted: Sequence[bool]) -> list[Derivative]:
-        return [None, y_bar]
+        return [ZERO, y_bar]
 
     def coefficient(self, y: Series, args: Sequence[Series], d: int) -> Derivative:
         return args[1][d]

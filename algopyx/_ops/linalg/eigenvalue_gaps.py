@@ -7,7 +7,7 @@ import numpy as np
 
 from algopyx._kernels.linalg.eigh_svd import RESOLUTION, ROUNDING_ERROR
 from algopyx._ops.arrays.sorting import amax
-from algopyx._ops.linalg.factors import as_column, as_row, overridden, spoiled
+from algopyx._ops.linalg.factors import as_column, as_row, nan_unless_zero, overridden
 from algopyx._ops.linalg.triangles import identity_like
 from algopyx._tape.value import Value, function, where
 
@@ -65,7 +65,7 @@ def beside(flagged_gaps: Value) -> Value:
     return flagged_gaps.padded(shape, _EARLIER) + flagged_gaps.padded(shape, _LATER)
 
 
-def spoiler(flags: Value) -> Value:
+def nan_where(flags: Value) -> Value:
     """A factor of NaN where a flag is set, and of one elsewhere."""
     return where(flags, nan, 1.0)
 
@@ -126,5 +126,5 @@ def divided_differences(w: Value, g: Value, responses: Sequence[Value], mirrored
     tolerance = ROUNDING_ERROR * where(symmetric, 8.0 * whole_size, own_size / 8.0)
     agrees = (abs(rises - limit * gaps) <= tolerance) * (abs(rises) <= 1e-6 * whole_size)
     smooth = symmetric * (abs(rises) <= as_row(negligible_slope(g)))
-    limit = overridden(limit, spoiled(limit))
+    limit = overridden(limit, nan_unless_zero(limit))
     return where(repeated, where(smooth, limit, nan), where(agrees, limit, rises / where(repeated, 1.0, gaps)))

@@ -11,7 +11,7 @@ from math import nan
 from operator import add
 from typing import NamedTuple
 
-from algopyx._ops.linalg.eigenvalue_gaps import differences, pairwise_larger, resolution, spoiler
+from algopyx._ops.linalg.eigenvalue_gaps import differences, nan_where, pairwise_larger, resolution
 from algopyx._ops.linalg.eigh_kernels import BlockEigenpairs
 from algopyx._ops.linalg.factors import as_column, as_row
 from algopyx._tape.value import Value, total, where
@@ -39,7 +39,7 @@ def levels(w: Value, q: Value, curve: Sequence[Value]) -> list[Level]:
         found.append(Level(values, rotation, basis, where(parting, abs(gaps) / pairwise_larger(size), 1.0)))
         if not curve:
             return found
-        size, *sizes = _grown(sizes, basis)
+        size, *sizes = _term_sizes(sizes, basis)
         packed = BlockEigenpairs()(blocks[0], as_row(labels), as_row(size))
         rotation, values, labels = packed[..., :-2, :].mT, packed[..., -2, :], packed[..., -1, :]
         curve, together = blocks[1:], same
@@ -52,12 +52,12 @@ def _separated(curve: Sequence[Value], same: Value, inverse_gaps: Value) -> tupl
     for k, c_k in enumerate(curve):
         coupling = reduce(add, (curve[j] @ basis[k - 1 - j] - basis[k - 1 - j] @ blocks[j] for j in range(k)), c_k)
         overlap = total(basis[j].mT @ basis[k - 1 - j] for j in range(k))
-        basis.append(where(same, -0.5 * overlap if overlap else 0.0, inverse_gaps * coupling))
+        basis.append(where(same, -0.5 * overlap, inverse_gaps * coupling))
         blocks.append(where(same, coupling, 0.0))
     return basis, blocks
 
 
-def _grown(sizes: Sequence[Value], basis: Sequence[Value]) -> list[Value]:
+def _term_sizes(sizes: Sequence[Value], basis: Sequence[Value]) -> list[Value]:
     """The size of the terms that make up each column of each coefficient of Λ."""
     norms = [abs(u).sum(-2) for u in basis]
     return [reduce(add, (sizes[j] * norms[k - 1 - j] for j in range(k)), size) for k, size in enumerate(sizes)]
@@ -71,7 +71,7 @@ def _unresolved(found: Sequence[Level], divisions: int) -> Value:
 def eigenvalue_coefficient(w: Value, q: Value, curve: Sequence[Value]) -> Value:
     """The last coefficient of the branches."""
     found = levels(w, q, curve)
-    return found[-1].values * spoiler(_unresolved(found, len(curve) - 1))
+    return found[-1].values * nan_where(_unresolved(found, len(curve) - 1))
 
 
 def spectral_coefficient(w: Value, q: Value, curve: Sequence[Value], g: Sequence[Value]) -> Value:

@@ -11,7 +11,6 @@ from dataclasses import dataclass
 from math import nan
 from typing import NamedTuple
 
-from algopyx._ops.elementwise.arithmetic import difference
 from algopyx._ops.linalg import eigenvalue_gaps as gaps
 from algopyx._ops.linalg import eigenvalue_series
 from algopyx._ops.linalg.eigh_kernels import Eigenpairs
@@ -20,7 +19,8 @@ from algopyx._ops.linalg.triangles import identity_like, symmetric_from
 from algopyx._tape.layout import Shape
 from algopyx._tape.nodes import Kind
 from algopyx._tape.sweeps.taylor import Series, cauchy, tangents
-from algopyx._tape.value import Derivative, Value, or_zeros, total, where
+from algopyx._tape.value import Derivative, MaybeZero, Value, all_zero, or_zeros, total, where
+from algopyx._tape.zero import ZERO
 
 
 class Eigensystem(NamedTuple):
@@ -47,8 +47,10 @@ class Eigensystem(NamedTuple):
     def repeated(self) -> Value:
         return gaps.beside(gaps.close_neighbours(self.plain_values, 0))
 
-    def spectral(self, g: Value, mirrored: int = 0) -> Value:
+    def spectral(self, g: MaybeZero, mirrored: int = 0) -> MaybeZero:
         """Q diag(g) Qᵀ. It is NaN if g differs within a repeated eigenvalue, where it would depend on the basis."""
+        if g is ZERO:
+            return g
         q = self.vectors  # as the alias, so that the eigenvalues stay with this basis: see `Eigenvalues.simplify`
         checked = where(gaps.kinks(gaps.close_neighbours(self.plain_values, 0), g), nan, g)
         return Spectral(mirrored)(scale_columns(q, checked) @ q.mT, *self, g)
@@ -60,13 +62,13 @@ class Eigensystem(NamedTuple):
         """H, with entries 1 / (w[j] - w[i]), for a result that divides by the gaps so many times in all."""
         narrow, narrow_next = (gaps.beside(gaps.close_neighbours(self.plain_values, divisions + k)) for k in (0, 1))
         # A derivative of H divides by the gaps once more.
-        factor = overridden(gaps.spoiler(narrow), self.values * where(narrow_next, nan, 0.0))
+        factor = overridden(gaps.nan_where(narrow), self.values * where(narrow_next, nan, 0.0))
         return scale_columns(gaps.off_diagonal_inverse(gaps.differences(self.values)), factor)
 
-    def coordinates(self, z: Value, divisions: int) -> Value:
+    def coordinates(self, z: MaybeZero, divisions: int) -> MaybeZero:
         return self.inverse_gaps(divisions) * (self.vectors.mT @ z)
 
-    def solved(self, z: Value, divisions: int) -> Value:
+    def solved(self, z: MaybeZero, divisions: int) -> MaybeZero:
         """Column j is (w[j] - A)⁺ z[:, j]."""
         return self.vectors @ self.coordinates(z, divisions)
 
@@ -82,13 +84,12 @@ def _coefficients(x: Series, start: int, d: int) -> list[Value]:
 def _defect(a: Series, w: Series, x: Series, d: int, last_value: int) -> Derivative:
     """Σ_{k≥1} A_k X_{d-k} - X_{d-k} Λ_k, with the coefficients of Λ up to `last_value`."""
     moved = cauchy(Value.__matmul__, a, x, d, range(1, d + 1))
-    return difference(moved, cauchy(lambda w_k, x_k: scale_columns(x_k, w_k), w, x, d, range(1, last_value + 1)))
+    return moved - cauchy(lambda w_k, x_k: scale_columns(x_k, w_k), w, x, d, range(1, last_value + 1))
 
 
 def _solved_along(system: Eigensystem, z: Derivative, along: Derivative, divisions: int) -> Derivative:
     """The solution for z, plus `along` times the eigenvectors."""
-    solution = z and system.solved(z, divisions)
-    return total([solution, along and scale_columns(system.vectors, along)])
+    return total([system.solved(z, divisions), scale_columns(system.vectors, along)])
 
 
 @dataclass(frozen=True)
@@ -123,19 +124,19 @@ class Eigenvalues(OfEigenvalues):
         return Eigensystem.of(a, Eigenpairs(False, kernel.from_lower)).values
 
     def vjp(self, y: Value, args: Sequence[Value], y_bar: Value, wanted: Sequence[bool]) -> list[Derivative]:
-        return [None, None, None, Eigensystem(*args[1:]).spectral(y_bar, self.mirrored)]
+        return [ZERO, ZERO, ZERO, Eigensystem(*args[1:]).spectral(y_bar, self.mirrored)]
 
     def coefficient(self, y: Series, args: Sequence[Series], d: int) -> Derivative:
         """Λ_d is the diagonal of Q₀ᵀ times the defect."""
         system, a = _system(args), args[3]
-        if not any(a[k] for k in range(1, d + 1)):
-            return None
+        if all_zero(a[k] for k in range(1, d + 1)):
+            return ZERO
         defect = _defect(a, y.of(system.values), y.of(system.vectors), d, d - 1)
         simple = column_products(system.vectors, or_zeros(defect, a.value))
         if not y.value.graph.careful:
-            return simple * gaps.spoiler(system.repeated)
-        cache = eigenvalue_series.eigenvalue_coefficient(system.values, system.vectors, _coefficients(a, 1, d))
-        return where(system.repeated, cache, simple)
+            return simple * gaps.nan_where(system.repeated)
+        branches = eigenvalue_series.eigenvalue_coefficient(system.values, system.vectors, _coefficients(a, 1, d))
+        return where(system.repeated, branches, simple)
 
 
 @dataclass(frozen=True)
@@ -150,14 +151,14 @@ class Eigenvectors(Alias):
     def vjp(self, y: Value, args: Sequence[Value], y_bar: Value, wanted: Sequence[bool]) -> list[Derivative]:
         """Ā += Q (H ∘ Qᵀ Q̄) Qᵀ."""
         system = Eigensystem(*args[1:])
-        return [None, None, None, system.resolvent(y_bar) @ system.vectors.mT]
+        return [ZERO, ZERO, ZERO, system.resolvent(y_bar) @ system.vectors.mT]
 
     def coefficient(self, y: Series, args: Sequence[Series], d: int) -> Derivative:
         """Q_d solves for the defect, and its part along Q₀ keeps the columns at length one."""
         system = _system(args)
         q = y.of(system.vectors)
         overlap = cauchy(column_products, q, q, d, range(1, d))
-        return _solved_along(system, _defect(args[3], y.of(system.values), q, d, d - 1), overlap and -0.5 * overlap, d)
+        return _solved_along(system, _defect(args[3], y.of(system.values), q, d, d - 1), -0.5 * overlap, d)
 
 
 @dataclass(frozen=True)
@@ -173,18 +174,18 @@ class Resolvent(Alias):
         system, z = Eigensystem(*args[1:4]), args[4]
         q, z_bar = system.vectors, system.resolvent(y_bar)
         q_bar = -scale_columns(z_bar, column_products(q, z)) - scale_columns(y, column_products(q, y_bar))
-        twice_divided = scale_columns(z_bar, gaps.spoiler(gaps.beside(gaps.close_neighbours(system.plain_values, 2))))
+        twice_divided = scale_columns(z_bar, gaps.nan_where(gaps.beside(gaps.close_neighbours(system.plain_values, 2))))
         a_bar = twice_divided @ y.mT + (system.resolvent(q_bar) - scale_columns(q, column_products(z_bar, y))) @ q.mT
-        return [None, None, None, a_bar.sum_to(system.matrix.shape), z_bar.sum_to(z.shape)]
+        return [ZERO, ZERO, ZERO, a_bar.sum_to(system.matrix.shape), z_bar.sum_to(z.shape)]
 
     def coefficient(self, y: Series, args: Sequence[Series], d: int) -> Derivative:
         """For each column, coefficient d of (w - A) x = z - q (qᵀ z) and of qᵀ x = 0."""
         system, z = _system(args), args[4]
         q = y.of(system.vectors)
         parallel = cauchy(scale_columns, q, y.of(column_products(q.value, z.value)), d, range(1, d + 1))
-        rest = total([difference(z[d], parallel), _defect(args[3], y.of(system.values), y, d, d)])
+        rest = total([z[d] - parallel, _defect(args[3], y.of(system.values), y, d, d)])
         overlap = cauchy(column_products, q, y, d, range(1, d + 1))
-        return _solved_along(system, rest, overlap and -overlap, d + 1)
+        return _solved_along(system, rest, -overlap, d + 1)
 
 
 @dataclass(frozen=True)
@@ -202,7 +203,9 @@ class Spectral(OfEigenvalues):
         values = Eigenvalues(self.mirrored)(w, w, q, a)
         # Without these stops, a chain of decompositions would probe the probes of all the later ones.
         between = (Value(graph, node) for node in range(values.node, g.node))
-        stops = dict.fromkeys(arg for y in between if type(y.primitive) is ProbedSpectral for arg in y.args[5:])
+        stops: dict[Value, Derivative] = {
+            arg: ZERO for y in between if type(y.primitive) is ProbedSpectral for arg in y.args[5:]
+        }
         responses = [
             or_zeros(tangents([g], stops | {values: g.lift(probe).broadcast_to(values.shape)})[0], g)
             for probe in gaps.probes(w.shape[-1], self.mirrored)
@@ -213,18 +216,18 @@ class Spectral(OfEigenvalues):
         """Q (diag(dg) + Γ ∘ Qᵀ dA Q) Qᵀ, where Γ holds the divided differences of g over w."""
         system, g = Eigensystem(*args[1:4]), args[4]
         da, dg = tangents[3:]
-        if da is None:
-            return dg and system.spectral(dg)
+        if da is ZERO:
+            return system.spectral(dg)
         q, rises = system.vectors, gaps.differences(g)
-        if dg is not None:
-            rises = scale_columns(rises, gaps.spoiler(gaps.narrow_for(system.plain_values, g) + gaps.cancelling(g)))
+        if dg is not ZERO:
+            rises = scale_columns(rises, gaps.nan_where(gaps.narrow_for(system.plain_values, g) + gaps.cancelling(g)))
         inner = rises * system.coordinates(da @ q, 1)
-        return q @ (inner + dg.as_diagonal() if dg else inner) @ q.mT
+        return q @ (inner + dg.as_diagonal()) @ q.mT
 
     def coefficient(self, y: Series, args: Sequence[Series], d: int) -> Derivative:
         system, g = _system(args), args[4]
         if d == 1 or args[3].constant:
-            return self.jvp(y.value, [arg.value for arg in args], [None, None, None, args[3][d], g[d]])
+            return self.jvp(y.value, [arg.value for arg in args], [ZERO, ZERO, ZERO, args[3][d], g[d]])
         return y.of(scale_columns(system.vectors, g.value) @ system.vectors.mT)[d]
 
 
@@ -243,25 +246,23 @@ class ProbedSpectral(OfEigenvalues):
         g_bar = (same * as_row(inner.diagonal())).sum(-1) / count
         slopes = gaps.divided_differences(system.values, g, args[5:], self.mirrored)
         narrow = gaps.beside(gaps.close_neighbours(system.plain_values, 2))
-        slopes = overridden(slopes, scale_columns(slopes, gaps.spoiler(narrow)))  # whose derivatives divide again
+        slopes = overridden(slopes, scale_columns(slopes, gaps.nan_where(narrow)))  # whose derivatives divide again
         limit = where(same - identity_like(q), slopes, 0.0).sum(-1) / where(count > 1.0, count - 1.0, 1.0)
         a_bar = q @ (where(identity_like(q), as_row(limit), slopes) * (inner - g_bar.as_diagonal())) @ q.mT
-        return [None, None, None, a_bar.sum_to(system.matrix.shape), g_bar.sum_to(g.shape), None, None]
+        return [ZERO, ZERO, ZERO, a_bar.sum_to(system.matrix.shape), g_bar.sum_to(g.shape), ZERO, ZERO]
 
     def coefficient(self, y: Series, args: Sequence[Series], d: int) -> Derivative:
         system, g = _system(args), args[4]
         if args[3].constant:
-            g_d = g[d]
-            return g_d and system.spectral(g_d)
+            return system.spectral(g[d])
         w, q, curve = system.values, system.vectors, _coefficients(args[3], 1, d)
         if d > 1:
             return eigenvalue_series.spectral_coefficient(w, q, curve, _coefficients(g, 0, d))
         slopes = gaps.divided_differences(w, g.value, [arg.value for arg in args[5:]], self.mirrored)
         inner = where(_same_cluster(system) * slopes.equal(slopes), 0.0, slopes * (q.mT @ (curve[0] @ q)))
-        if g_1 := g[1]:
-            rotation = where(
-                as_row(system.repeated), eigenvalue_series.levels(w, q, curve)[1].rotation, identity_like(q)
-            )
+        if (g_1 := g[1]) is not ZERO:  # only then is the eigenproblem within each cluster worth recording
+            repeated = as_row(system.repeated)
+            rotation = where(repeated, eigenvalue_series.levels(w, q, curve)[1].rotation, identity_like(q))
             inner = inner + scale_columns(rotation, g_1) @ rotation.mT
         return q @ inner @ q.mT
 

@@ -6,7 +6,7 @@ from functools import cache
 
 from algopyx._kernels.kernel import Kernel
 from algopyx._kernels.linalg.eigh_svd import BLOCK_EIGH, EIGH, signs_agree_with_lapack
-from algopyx._ops.linalg.factors import Packed, lapack_room, padded_size, spoiled
+from algopyx._ops.linalg.factors import Packed, lapack_room, nan_unless_zero, padded_size
 from algopyx._ops.linalg.stacks import order_of, stack_call, stack_shape
 from algopyx._tape.layout import Layout, Shape
 from algopyx._tape.primitive import Call, Primitive
@@ -83,4 +83,4 @@ class BlockEigenpairs(Primitive):
         return _call(BLOCK_EIGH, self.shape(*(arg.shape for arg in args)), args, False, True, range(0))
 
     def jvp(self, y: Value, args: Sequence[Value], tangents: Sequence[Derivative]) -> Derivative:
-        return tangents[0] and spoiled(spoiled(tangents[0]).sum((-2, -1), keepdims=True).broadcast_to(y.shape))
+        return nan_unless_zero(nan_unless_zero(tangents[0]).sum((-2, -1), keepdims=True).broadcast_to(y.shape))

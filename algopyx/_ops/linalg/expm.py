@@ -39,7 +39,7 @@ class Exponential(Primitive):
         return stack_call(EXPM, args[0].shape, args, options, cost, scratch=5 * rows * n + n)
 
     def jvp(self, y: Value, args: Sequence[Value], tangents: Sequence[Derivative]) -> Derivative:
-        return tangents[0] and self._last_coefficient([args[0], tangents[0]])
+        return self._last_coefficient([args[0], or_zeros(tangents[0], y)])
 
     def vjp(self, y: Value, args: Sequence[Value], y_bar: Value, wanted: Sequence[bool]) -> list[Derivative]:
         """The adjoint of the derivative at A is the derivative at Aᵀ, with the coefficients in reverse order."""

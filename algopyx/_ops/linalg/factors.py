@@ -9,9 +9,10 @@ from numpy.linalg import LinAlgError
 from algopyx._kernels.blas.blas import LARGEST_LAPACK_INT
 from algopyx._ops.linalg.stacks import FAILURES
 from algopyx._tape.layout import Shape
-from algopyx._tape.primitive import Primitive
+from algopyx._tape.primitive import Primitive, Support
 from algopyx._tape.sweeps.taylor import Series
-from algopyx._tape.value import Derivative, Value, where
+from algopyx._tape.value import Derivative, MaybeZero, Value, where
+from algopyx._tape.zero import ZERO
 
 
 @dataclass(frozen=True)
@@ -36,8 +37,8 @@ class Alias(Primitive):
             raise ValueError(f"{self.name} cannot take arrays of shapes {shapes}")
         return shapes[0]
 
-    def masked(self, args: Sequence[Value], supports: Sequence[Derivative]) -> tuple[Value, Value]:
-        return self(*args), supports[0] or args[0].lift(1.0)
+    def masked(self, args: Sequence[Value], supports: Sequence[Support]) -> tuple[Value, Value]:
+        return self(*args), args[0].lift(1.0) if supports[0] is None else supports[0]
 
 
 @dataclass(frozen=True)
@@ -53,7 +54,7 @@ class Overridden(Alias):
         return super().shape(*shapes)
 
     def vjp(self, y: Value, args: Sequence[Value], y_bar: Value, wanted: Sequence[bool]) -> list[Derivative]:
-        return [None, y_bar]
+        return [ZERO, y_bar]
 
     def coefficient(self, y: Series, args: Sequence[Series], d: int) -> Derivative:
         return args[1][d]
@@ -64,42 +65,41 @@ class Overridden(Alias):
 
 
 @dataclass(frozen=True)
-class Spoiled(Alias):
+class NanUnlessZero(Alias):
     """NaN times the second argument, except that zeros stay, so an arbitrary result does no harm until it is used."""
 
     name = "spoiled"
     core_ranks = (0, 0)
 
     def vjp(self, y: Value, args: Sequence[Value], y_bar: Value, wanted: Sequence[bool]) -> list[Derivative]:
-        return [None, spoiled(y_bar)]
+        return [ZERO, nan_unless_zero(y_bar)]
 
     def coefficient(self, y: Series, args: Sequence[Series], d: int) -> Derivative:
-        x_d = args[1][d]
-        return x_d and spoiled(x_d)
+        return nan_unless_zero(args[1][d])
 
 
 overridden = Overridden()
 
 
-def spoiled(x: Value) -> Value:
-    return Spoiled()(where(x.equal(0.0), 0.0, nan), x)
+def nan_unless_zero(x: MaybeZero) -> MaybeZero:
+    return x if x is ZERO else NanUnlessZero()(where(x.equal(0.0), 0.0, nan), x)
 
 
-def as_row(x: Value) -> Value:
+def as_row(x: MaybeZero) -> MaybeZero:
     """Vectors as matrices of one row: a product with it scales columns."""
     return x[..., None, :]
 
 
-def as_column(x: Value) -> Value:
+def as_column(x: MaybeZero) -> MaybeZero:
     return x[..., :, None]
 
 
-def column_products(a: Value, b: Value) -> Value:
+def column_products(a: MaybeZero, b: MaybeZero) -> MaybeZero:
     """The diagonal of aᵀ b."""
     return (a * b).sum(-2)
 
 
-def scale_columns(a: Value, factors: Value) -> Value:
+def scale_columns(a: MaybeZero, factors: MaybeZero) -> MaybeZero:
     return a * as_row(factors)
 
 

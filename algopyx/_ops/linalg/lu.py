@@ -12,7 +12,8 @@ from algopyx._ops.linalg.triangular import LinearSystem, invert_triangular, solv
 from algopyx._tape.layout import Layout, Shape
 from algopyx._tape.primitive import Call, Primitive
 from algopyx._tape.sweeps.taylor import Series, cauchy
-from algopyx._tape.value import Derivative, Value, concatenate
+from algopyx._tape.value import Derivative, MaybeZero, Value, concatenate
+from algopyx._tape.zero import ZERO
 
 
 @dataclass(frozen=True)
@@ -56,7 +57,7 @@ class Solve(LinearSystem):
         shape = self.shape(*(arg.shape for arg in args))
         return stack_call(SOLVE_LU, shape, args, [bool(self.transpose)], 2 * solve_cost(*shape[-2:]))
 
-    def applied(self, da: Value, x: Value) -> Value:
+    def applied(self, da: Derivative, x: Value) -> Derivative:
         return (da.mT if self.transpose else da) @ x
 
     def vjp(self, y: Value, args: Sequence[Value], y_bar: Value, wanted: Sequence[bool]) -> list[Derivative]:
@@ -64,7 +65,7 @@ class Solve(LinearSystem):
         a, b, factors = args
         t = Solve(not self.transpose)(a, y_bar, factors)
         left, right = (y, -t) if self.transpose else (-t, y)
-        return [MatMul().summed(left, right.mT, a.shape), t.sum_to(b.shape), None]
+        return [MatMul().summed(left, right.mT, a.shape), t.sum_to(b.shape), ZERO]
 
 
 @dataclass(frozen=True)
@@ -85,14 +86,14 @@ class Inverse(Primitive):
         return stack_call(INVERT_LU, shape, args, [], 2 * solve_cost(*shape[-2:]))
 
     def jvp(self, y: Value, args: Sequence[Value], tangents: Sequence[Derivative]) -> Derivative:
-        return tangents[0] and -y @ (tangents[0] @ y)
+        return -y @ (tangents[0] @ y)
 
     def vjp(self, y: Value, args: Sequence[Value], y_bar: Value, wanted: Sequence[bool]) -> list[Derivative]:
-        return [-(y.mT @ (y_bar @ y.mT)).sum_to(args[0].shape), None]
+        return [-(y.mT @ (y_bar @ y.mT)).sum_to(args[0].shape), ZERO]
 
     def coefficient(self, y: Series, args: Sequence[Series], d: int) -> Derivative:
         rest = cauchy(matmul, args[0], y, d, range(1, d + 1))
-        return rest and -y.value @ rest
+        return -y.value @ rest
 
 
 @dataclass(frozen=True)
@@ -135,8 +136,8 @@ class FactorsLU(Primitive):
 
     def jvp(self, y: Value, args: Sequence[Value], tangents: Sequence[Derivative]) -> Derivative:
         """F = L⁻¹ dA U⁻¹;  dL = L low(F);  dU = (F - low(F)) U,  on the square that holds the pivots."""
-        if (da := tangents[1]) is None:
-            return None
+        if (da := tangents[1]) is ZERO:
+            return ZERO
         rows, columns = y.shape[-2:]
         # The last pivot divides nothing unless there are rows below it, so it stays outside and may be zero.
         k = min(rows - 1, columns)
@@ -155,7 +156,7 @@ class FactorsLU(Primitive):
         return concatenate(blocks, -2) * (1.0 + undefined)
 
 
-def solve(a: Value, b: Value) -> Value:
+def solve(a: Value, b: MaybeZero) -> MaybeZero:
     """A⁻¹ B for stacks of matrices."""
     if triangle := triangle_of(a):
         return solve_triangular(a, b, triangle == "lower")

@@ -19,9 +19,10 @@ from algopyx._ops.linalg.stacks import (
 )
 from algopyx._ops.linalg.triangles import OPPOSITE, diagonal_of, is_diagonal, part_of, without_needless_mask
 from algopyx._tape.layout import Layout, Shape
-from algopyx._tape.primitive import Call, Primitive
+from algopyx._tape.primitive import Call, Primitive, Support, or_ones
 from algopyx._tape.sweeps.taylor import Series, cauchy
-from algopyx._tape.value import Derivative, Value, total, where
+from algopyx._tape.value import Derivative, MaybeZero, Value, total, where
+from algopyx._tape.zero import ZERO
 
 _PART_CODES = {"lower": -1, "": 0, "upper": 1}
 # Matrices of fewer columns do not fill a vector register, so a shared operand pays for moving them side by side.
@@ -90,7 +91,7 @@ class MatMul(Primitive):
 
     def jvp(self, y: Value, args: Sequence[Value], tangents: Sequence[Derivative]) -> Derivative:
         (a, b), (da, db) = args, tangents
-        return total([da and self(da, b), db and self(a, db)])
+        return total([self(da, b), self(a, db)])
 
     def vjp(self, y: Value, args: Sequence[Value], y_bar: Value, wanted: Sequence[bool]) -> list[Derivative]:
         a, b = args
@@ -98,18 +99,18 @@ class MatMul(Primitive):
         for_a = MatMul(self.triangle, OPPOSITE[self.right], self.left)
         for_b = MatMul(OPPOSITE[self.left], self.triangle, self.right)
         return [
-            for_a.summed(y_bar, b.mT, a.shape) if wanted[0] else None,
-            for_b.summed(a.mT, y_bar, b.shape) if wanted[1] else None,
+            for_a.summed(y_bar, b.mT, a.shape) if wanted[0] else ZERO,
+            for_b.summed(a.mT, y_bar, b.shape) if wanted[1] else ZERO,
         ]
 
     def coefficient(self, y: Series, args: Sequence[Series], d: int) -> Derivative:
         return cauchy(self, args[0], args[1], d)
 
-    def masked(self, args: Sequence[Value], supports: Sequence[Derivative]) -> tuple[Value, Value]:
+    def masked(self, args: Sequence[Value], supports: Sequence[Support]) -> tuple[Value, Value]:
         """Sums the finite terms, and counts the others that are present: infinities of one sign give an infinity."""
         a, b = (_Entries.of(x, s, part) for x, s, part in zip(args, supports, (self.left, self.right)))
-        count = a.wild @ b.present + a.present @ b.wild
-        balance = (a.wild * a.sign) @ b.sign + a.sign @ (b.wild * b.sign)
+        count = a.nonfinite @ b.present + a.present @ b.nonfinite
+        balance = (a.nonfinite * a.sign) @ b.sign + a.sign @ (b.nonfinite * b.sign)
         y = where(count, where(abs(balance).equal(count), balance * np.inf, np.nan), a.finite @ b.finite)
         return part_of(y, self.triangle), part_of((a.present @ b.present) > 0.0, self.triangle)
 
@@ -128,20 +129,22 @@ class _Entries(NamedTuple):
     """An operand's support, the entries in it that are not finite, the signs in it, and its finite part."""
 
     present: Value
-    wild: Value
+    nonfinite: Value
     sign: Value
     finite: Value
 
     @classmethod
-    def of(cls, x: Value, support: Derivative, part: str) -> "_Entries":
-        present = part_of(support or x.full(x.shape, 1.0), part)
-        tame = abs(x) < np.inf
-        return cls(present, present * (1.0 - tame), present * ((x > 0.0) - (x < 0.0)), where(present * tame, x, 0.0))
+    def of(cls, x: Value, support: Support, part: str) -> "_Entries":
+        present = part_of(or_ones(support, x), part)
+        is_finite = abs(x) < np.inf
+        return cls(
+            present, present * (1.0 - is_finite), present * ((x > 0.0) - (x < 0.0)), where(present * is_finite, x, 0.0)
+        )
 
 
 def _is_identity(known: np.ndarray | None) -> bool:
     return known is not None and known.flat[0] == 1.0 and bool((known == np.eye(known.shape[-1])).all())
 
 
-def matmul(a: Value, b: Value, left: str = "", right: str = "", triangle: str = "") -> Value:
+def matmul(a: MaybeZero, b: MaybeZero, left: str = "", right: str = "", triangle: str = "") -> MaybeZero:
     return MatMul(left, right, triangle)(a, b)

@@ -10,6 +10,7 @@ from algopyx._ops.linalg.factors import Alias, overridden, scale_columns
 from algopyx._ops.linalg.svd import plain_svd, svd
 from algopyx._tape.sweeps.taylor import Series
 from algopyx._tape.value import Derivative, Value, or_zeros, where
+from algopyx._tape.zero import ZERO
 
 _MATRIX = (-2, -1)
 _NEGLIGIBLE_RISE = 1e-11
@@ -26,8 +27,6 @@ class PseudoInverse(Alias):
     def jvp(self, y: Value, args: Sequence[Value], tangents: Sequence[Derivative]) -> Derivative:
         """dX = -X dA X + X Xᵀ dAᵀ (I - A X) + (I - X A) dAᵀ Xᵀ X, with no square matrix of the larger order."""
         a, da = args[1], tangents[1]
-        if da is None:
-            return None
         inner = y @ da
         outside = da.mT - (da.mT @ a) @ y
         return (inner.mT - (y @ a) @ inner.mT - inner) @ y + (y @ y.mT) @ outside
@@ -36,7 +35,7 @@ class PseudoInverse(Alias):
         """NaN along a curve that raises the rank, where X jumps. On any other, (I - A X) A' (I - X A) = 0."""
         a, x, result = args[1].value, y.value, y.integrated(d)
         rate = args[1].rate()
-        if result is None or rate is None:
+        if result is ZERO or rate is ZERO:
             return result
         undefined = (x * a.mT).sum(_MATRIX, keepdims=True) < a.shape[-1] - 0.5
         if x.graph.careful:

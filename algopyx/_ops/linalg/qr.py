@@ -7,7 +7,6 @@ import numpy as np
 
 from algopyx._kernels.kernel import Kernel
 from algopyx._kernels.linalg.qr import HOUSEHOLDER, HOUSEHOLDER_PRODUCT, INVERT_FULL_RANK
-from algopyx._ops.elementwise.arithmetic import difference
 from algopyx._ops.linalg import lu
 from algopyx._ops.linalg.factors import Alias, Packed, lapack_room, padded_size, scale_columns
 from algopyx._ops.linalg.matmul import matmul
@@ -16,7 +15,8 @@ from algopyx._ops.linalg.triangles import by_diagonal, identity_like, tril, triu
 from algopyx._tape.layout import Layout, Shape
 from algopyx._tape.primitive import Call, Primitive
 from algopyx._tape.sweeps.taylor import Series, cauchy
-from algopyx._tape.value import Derivative, Value, concatenate, total, where
+from algopyx._tape.value import Derivative, MaybeZero, Value, concatenate, total, where
+from algopyx._tape.zero import ZERO
 
 
 def _workspace(m: int, n: int) -> int:
@@ -84,11 +84,10 @@ class InvertFullRank(Primitive):
         return stack_call(INVERT_FULL_RANK, args[0].shape, args, [self.rows], 2 * product_cost(n, n, n))
 
     def jvp(self, y: Value, args: Sequence[Value], tangents: Sequence[Derivative]) -> Derivative:
-        return tangents[0] and -_upper_product(y, _upper_product(tangents[0], y))
+        return -_upper_product(y, _upper_product(tangents[0], y))
 
     def coefficient(self, y: Series, args: Sequence[Series], d: int) -> Derivative:
-        rest = cauchy(_upper_product, args[0], y, d, range(1, d + 1))
-        return rest and -_upper_product(y.value, rest)
+        return -_upper_product(y.value, cauchy(_upper_product, args[0], y, d, range(1, d + 1)))
 
 
 @dataclass(frozen=True)
@@ -102,16 +101,14 @@ class OrthogonalFactor(Alias):
         """From Q = A R⁻¹:  Z = Q̄ R⁻ᵀ;  Ā += Z;  R̄ -= Qᵀ Z.  The two factors then share the rest of the work."""
         q, _, inverse = _factors(args[1])
         z = matmul(y_bar, inverse.mT, right="lower")
-        return [None, z, -matmul(q.mT, z, triangle="upper")]
+        return [ZERO, z, -matmul(q.mT, z, triangle="upper")]
 
     def coefficient(self, y: Series, args: Sequence[Series], d: int) -> Derivative:
         """Q_d = X - Q₀ T. For a square matrix that is Q₀ K, and K is formed so that K + Kᵀ = -G exactly."""
         q, (x, c, u) = _factors(args[1].value)[0], _step(args[1], d)
         if q.shape[-2] > q.shape[-1]:
-            t = total([c and triu(c), u])
-            return difference(x, t and matmul(q, t, right="upper"))
-        k = difference(c and tril(c, -1), u)
-        return k and q @ k
+            return x - matmul(q, total([triu(c), u]), right="upper")
+        return q @ (tril(c, -1) - u)
 
 
 @dataclass(frozen=True)
@@ -125,16 +122,15 @@ class TriangularFactor(Alias):
         q, r, inverse = _factors(args[1])
         r_bar = triu(y_bar)
         product = matmul(r, r_bar.mT, "upper", "lower")
-        return [None, q @ (r_bar + matmul(tril(product - product.mT, -1), inverse.mT, "lower", "lower"))]
+        return [ZERO, q @ (r_bar + matmul(tril(product - product.mT, -1), inverse.mT, "lower", "lower"))]
 
     def coefficient(self, y: Series, args: Sequence[Series], d: int) -> Derivative:
         """R_d = T R₀."""
         _, c, u = _step(args[1], d)
-        t = total([c and triu(c), u])
-        return t and _upper_product(t, _factors(args[1].value)[1])
+        return _upper_product(total([triu(c), u]), _factors(args[1].value)[1])
 
 
-def _upper_product(a: Value, b: Value) -> Value:
+def _upper_product(a: MaybeZero, b: MaybeZero) -> MaybeZero:
     return matmul(a, b, "upper", "upper", "upper")
 
 
@@ -152,13 +148,13 @@ def _step(a: Series, d: int) -> tuple[Derivative, Derivative, Derivative]:
     with the upper triangular T that has T + Tᵀ = C + Cᵀ + G, where G = Σ Q_kᵀ Q_{d-k}.
     """
     q, r, inverse = map(a.of, _factors(a.value))
-    rest = difference(a[d], cauchy(lambda q_k, r_k: matmul(q_k, r_k, right="upper"), q, r, d, range(1, d)))
-    x = rest and matmul(rest, inverse.value, right="upper")
-    c, middle = x and q.value.mT @ x, None if d % 2 else q[d // 2]
+    rest = a[d] - cauchy(lambda q_k, r_k: matmul(q_k, r_k, right="upper"), q, r, d, range(1, d))
+    x = matmul(rest, inverse.value, right="upper")
+    c, middle = q.value.mT @ x, ZERO if d % 2 else q[d // 2]
     pairs = cauchy(lambda left, right: left.mT @ right, q, q, d, range(1, (d + 1) // 2))  # G holds each one twice
-    square = middle and matmul(middle.mT, middle, triangle="upper") * by_diagonal(r.value, 0.0, 0.5, 1.0)
+    square = matmul(middle.mT, middle, triangle="upper") * by_diagonal(r.value, 0.0, 0.5, 1.0)
     mirrored = total([c, pairs])
-    return x, c, total([mirrored and triu(mirrored.mT, 1), pairs and triu(pairs), square])
+    return x, c, total([triu(mirrored.mT, 1), triu(pairs), square])
 
 
 def qr(a: Value) -> tuple[Value, Value]:

@@ -9,7 +9,6 @@ from numpy.linalg import LinAlgError
 
 from algopyx._kernels.linalg.sqrtm import SCHUR_ROOT
 from algopyx._ops.arrays.sorting import amax
-from algopyx._ops.elementwise.arithmetic import difference
 from algopyx._ops.linalg import lu
 from algopyx._ops.linalg.factors import Alias, Packed, lapack_room
 from algopyx._ops.linalg.stacks import stack_call, stack_shape
@@ -20,6 +19,7 @@ from algopyx._tape.layout import Layout, Shape
 from algopyx._tape.primitive import Call
 from algopyx._tape.sweeps.taylor import Series, cauchy
 from algopyx._tape.value import Derivative, Value, function
+from algopyx._tape.zero import ZERO
 
 # Enough for full precision up to a condition number of 1e100, so one recording serves every matrix.
 _ROOTS = 8
@@ -60,22 +60,22 @@ class SquareRoot(Alias):
 
     def vjp(self, y: Value, args: Sequence[Value], y_bar: Value, wanted: Sequence[bool]) -> list[Derivative]:
         """Xᵀ Ā + Ā Xᵀ = X̄."""
-        return [None, None, Sylvester(True, True)(y, y, y_bar, args[1], args[1])]
+        return [ZERO, ZERO, Sylvester(True, True)(y, y, y_bar, args[1], args[1])]
 
     def coefficient(self, y: Series, args: Sequence[Series], d: int) -> Derivative:
         """X₀ X_d + X_d X₀ = A_d - Σ_{0<k<d} X_k X_{d-k}."""
-        rest, form = difference(args[2][d], cauchy(Value.__matmul__, y, y, d, range(1, d))), args[1].value
-        return rest and Sylvester()(y.value, y.value, rest, form, form)
+        rest, form = args[2][d] - cauchy(Value.__matmul__, y, y, d, range(1, d)), args[1].value
+        return Sylvester()(y.value, y.value, rest, form, form)
 
 
-def _root(a: Value, form: Value, semidefinite: bool) -> tuple[Value, Value]:
+def _square_root(a: Value, form: Value, semidefinite: bool) -> tuple[Value, Value]:
     form, n = SchurRoot(semidefinite)(form), a.shape[-1]
     triangle, basis = form[..., :n, :].mT, form[..., n:, :].mT
     return SquareRoot()(basis @ triangle @ basis.mT, form, a), form
 
 
 def sqrtm(a: Value) -> Value:
-    return _root(a, PackedSchur()(a), semidefinite=True)[0]
+    return _square_root(a, PackedSchur()(a), semidefinite=True)[0]
 
 
 def logm(a: Value) -> Value:
@@ -87,10 +87,10 @@ def logm(a: Value) -> Value:
         return a
     largest, inverse_largest = (function("sqrt", amax(abs(m), (-2, -1), keepdims=True)) for m in (a, lu.inverse(a)))
     centre, identity = stop_gradient(largest / inverse_largest), identity_like(a)
-    root, form = _root(a / centre, PackedSchur()(a / centre), semidefinite=False)
+    root, form = _square_root(a / centre, PackedSchur()(a / centre), semidefinite=False)
     x = root - identity
     for _ in range(_ROOTS - 1):
-        root, form = _root(root, form, semidefinite=False)
+        root, form = _square_root(root, form, semidefinite=False)
         x = lu.solve(identity + root, x)
     nodes, weights = (row[:, None, None] for row in np.polynomial.legendre.leggauss(_PADE_DEGREE))
     x = x[..., None, :, :]

@@ -12,7 +12,6 @@ from math import nan
 from typing import NamedTuple
 
 from algopyx._kernels.linalg.eigh_svd import RESOLUTION, ROUNDING_ERROR, SVD
-from algopyx._ops.elementwise.arithmetic import difference
 from algopyx._ops.linalg import eigenvalue_gaps as gaps
 from algopyx._ops.linalg.eigh import Eigensystem, Eigenvalues, Eigenvectors
 from algopyx._ops.linalg.factors import (
@@ -22,9 +21,9 @@ from algopyx._ops.linalg.factors import (
     as_row,
     column_products,
     lapack_room,
+    nan_unless_zero,
     overridden,
     scale_columns,
-    spoiled,
 )
 from algopyx._ops.linalg.qr import qr
 from algopyx._ops.linalg.stacks import stack_call, stack_shape
@@ -32,7 +31,8 @@ from algopyx._ops.linalg.triangles import identity_like
 from algopyx._tape.layout import Layout, Shape
 from algopyx._tape.primitive import Call
 from algopyx._tape.sweeps.taylor import Series, cauchy
-from algopyx._tape.value import Derivative, Value, concatenate, function, or_zeros, total, where
+from algopyx._tape.value import Derivative, Value, concatenate, function, total, where
+from algopyx._tape.zero import ZERO
 
 
 @dataclass(frozen=True)
@@ -96,13 +96,13 @@ class SingularSystem(NamedTuple):
         return 2 * ROUNDING_ERROR * self.plain_values[..., :1]
 
     @property
-    def vanishing(self) -> Value:
+    def negligible(self) -> Value:
         return self.plain_values <= self.noise
 
     def close_neighbours(self, divisions: int) -> Value:
         return gaps.close_neighbours(self.plain_values, divisions) + (gaps.steps(self.plain_values) <= self.noise)
 
-    def turned(self, left: bool, z: Value, y: Value, divisions: int) -> Value:
+    def vector_change(self, left: bool, z: Derivative, y: Derivative, divisions: int) -> Derivative:
         """The change of U or V, apart from that of the columns' lengths, that removes the defects Z and Y.
 
         With P = Uᵀ Z and P' = Vᵀ Y, the two turn by ((P + P') / (s_j - s_i) ± (P - P') / (s_j + s_i)) / 2.
@@ -115,22 +115,22 @@ class SingularSystem(NamedTuple):
         # A derivative of this rule divides by the gaps once more.
         again = s * where(gaps.beside(self.close_neighbours(divisions + 1)), nan, 0.0)
         if not left:
-            return v @ scale_columns(together - apart, overridden(0.5 * gaps.spoiler(narrow), again))
+            return v @ scale_columns(together - apart, overridden(0.5 * gaps.nan_where(narrow), again))
         change = u @ (0.5 * (together + apart))
         if u.shape[-2] > u.shape[-1]:
             change = change + scale_columns(z - u @ p, 1.0 / s)
-        return scale_columns(change, overridden(gaps.spoiler(narrow + self.vanishing), again))
+        return scale_columns(change, overridden(gaps.nan_where(narrow + self.negligible), again))
 
     @property
-    def cleaned(self) -> Value:
+    def denoised_values(self) -> Value:
         """The values, with zeros for those that the rounding of the matrix's entries can account for."""
         s, u, v, a = self
-        return where(self.vanishing * (s <= RESOLUTION * column_products(abs(u), abs(a) @ abs(v))), 0.0, s)
+        return where(self.negligible * (s <= RESOLUTION * column_products(abs(u), abs(a) @ abs(v))), 0.0, s)
 
     def gram(self) -> tuple[Eigensystem, Value]:
         """That of Aᵀ A over the square of a scale, and the scale. Its vectors are V, which is known accurately."""
         scale = where(self.plain_values[..., :1], self.plain_values[..., :1], 1.0)
-        s, a = (self.cleaned / scale)[..., ::-1], self.matrix / as_row(scale)
+        s, a = (self.denoised_values / scale)[..., ::-1], self.matrix / as_row(scale)
         return Eigensystem(s * s, self.plain_right[..., ::-1], a.mT @ a), scale
 
 
@@ -138,7 +138,7 @@ def _mirrored_eigenvalues(a: Value) -> Value:
     """Those of [[0, Aᵀ], [A, 0]]: -s, zeros and s, for the vectors (V, -U), (0, U⊥) and (V, U)."""
     *stack, m, n = a.shape
     s, u, v = SingularTriples(m > n).unpacked(a)
-    s, u, others = _system(a, s, u, v).cleaned, u[..., :n] * 0.5**0.5, u[..., n:]
+    s, u, others = _system(a, s, u, v).denoised_values, u[..., :n] * 0.5**0.5, u[..., n:]
     v, zeros = v * 0.5**0.5, a.full((*stack, n, m - n), 0.0)
     w = concatenate([-s, zeros[..., 0, :], s[..., ::-1]], -1)
     q = concatenate([concatenate([v, zeros, v[..., ::-1]], -1), concatenate([-u, others, u[..., ::-1]], -1)], -2)
@@ -146,14 +146,14 @@ def _mirrored_eigenvalues(a: Value) -> Value:
     return Eigenvalues(n)(w, w, q, corner + corner.mT)
 
 
-def _defects(system: SingularSystem, a: Series, d: int) -> tuple[Value, Value] | None:
+def _defects(system: SingularSystem, a: Series, d: int) -> tuple[Derivative, Derivative]:
     """What the lower coefficients of the factors leave of coefficient d of A V - U S, and of Aᵀ U - V S."""
     s, u, v = map(a.of, (system.values, system.left, system.right))
     z, y = (
-        difference(cauchy(Value.__matmul__, m, x, d, range(1, d + 1)), cauchy(scale_columns, image, s, d, range(1, d)))
+        cauchy(Value.__matmul__, m, x, d, range(1, d + 1)) - cauchy(scale_columns, image, s, d, range(1, d))
         for m, x, image in ((a, v, u), (a.of(a.value.mT), u, v))
     )
-    return (z or y) and (or_zeros(z, u.value), or_zeros(y, v.value))  # type: ignore[return-value]
+    return z, y
 
 
 @dataclass(frozen=True)
@@ -178,19 +178,18 @@ class SingularValues(Alias):
         """Ā += U diag(s̄) Vᵀ. Its own derivative holds divided differences of s̄, and is NaN where they cancel."""
         system = SingularSystem(*args[1:])
         kinks = gaps.kinks(system.close_neighbours(0), y_bar)
-        g = where(kinks + system.vanishing * (abs(y_bar) > gaps.negligible_slope(y_bar)), nan, y_bar)
-        g = overridden(g, g * gaps.spoiler(gaps.cancelling(y_bar)))
-        u = overridden(system.left, scale_columns(system.left, gaps.spoiler(gaps.narrow_for(y, y_bar))))
-        return [None, None, None, None, scale_columns(u, g) @ system.right.mT]
+        g = where(kinks + system.negligible * (abs(y_bar) > gaps.negligible_slope(y_bar)), nan, y_bar)
+        g = overridden(g, g * gaps.nan_where(gaps.cancelling(y_bar)))
+        u = overridden(system.left, scale_columns(system.left, gaps.nan_where(gaps.narrow_for(y, y_bar))))
+        return [ZERO, ZERO, ZERO, ZERO, scale_columns(u, g) @ system.right.mT]
 
     def coefficient(self, y: Series, args: Sequence[Series], d: int) -> Derivative:
         system = SingularSystem(*(arg.value for arg in args[1:]))
-        if (defects := _defects(system, args[4], d)) is None:
-            return None
-        s_d = column_products(system.left, defects[0])
+        z, mirrored = _defects(system, args[4], d)
+        s_d = column_products(system.left, z)
         if d > 1:
-            s_d = 0.5 * (s_d + column_products(system.right, defects[1]))
-        return s_d * gaps.spoiler(gaps.beside(system.close_neighbours(0)) + system.vanishing)
+            s_d = 0.5 * (s_d + column_products(system.right, mirrored))
+        return s_d * gaps.nan_where(gaps.beside(system.close_neighbours(0)) + system.negligible)
 
 
 @dataclass(frozen=True)
@@ -208,19 +207,17 @@ class SingularVectors(Alias):
         if not self.left:
             return v
         return overridden(
-            value, scale_columns(system.matrix @ v, gaps.spoiler(system.cleaned.equal(0.0)) / system.values)
+            value, scale_columns(system.matrix @ v, gaps.nan_where(system.denoised_values.equal(0.0)) / system.values)
         )
 
     def jvp(self, y: Value, args: Sequence[Value], tangents: Sequence[Derivative]) -> Derivative:
         system, da = SingularSystem(*args[1:]), tangents[4]
-        return da and system.turned(self.left, da @ system.right, da.mT @ system.left, 1)
+        return system.vector_change(self.left, da @ system.right, da.mT @ system.left, 1)
 
     def coefficient(self, y: Series, args: Sequence[Series], d: int) -> Derivative:
         system = SingularSystem(*(arg.value for arg in args[1:]))
         defects, overlap = _defects(system, args[4], d), cauchy(column_products, y, y, d, range(1, d))
-        return total(
-            [defects and system.turned(self.left, *defects, d), overlap and scale_columns(y.value, -0.5 * overlap)]
-        )
+        return total([system.vector_change(self.left, *defects, d), scale_columns(y.value, -0.5 * overlap)])
 
 
 def _system(a: Value, s: Value, u: Value, v: Value) -> SingularSystem:
@@ -233,7 +230,9 @@ def _system(a: Value, s: Value, u: Value, v: Value) -> SingularSystem:
 def _complement(a: Value, basis: Value) -> Value:
     """Columns orthogonal to those of a. One is determined up to its sign; more are arbitrary."""
     if basis.shape[-1] > 1:
-        return overridden(basis, spoiled(spoiled(a).sum((-2, -1), keepdims=True).broadcast_to(basis.shape)))
+        return overridden(
+            basis, nan_unless_zero(nan_unless_zero(a).sum((-2, -1), keepdims=True).broadcast_to(basis.shape))
+        )
     q = qr(a)[0]
     rest = basis - q @ (q.mT @ basis)
     return overridden(basis, scale_columns(rest, 1.0 / function("sqrt", column_products(rest, rest))))

@@ -8,13 +8,13 @@ from numpy.linalg import LinAlgError
 
 from algopyx._kernels.blas.blas import LARGEST_LAPACK_INT
 from algopyx._kernels.linalg.sylvester import SCHUR, SOLVE_SYLVESTER
-from algopyx._ops.elementwise.arithmetic import difference
 from algopyx._ops.linalg.matmul import MatMul
 from algopyx._ops.linalg.stacks import FAILURES, order_of, stack_call, stack_shape
 from algopyx._tape.layout import Layout, Shape
 from algopyx._tape.primitive import Call, Primitive
 from algopyx._tape.sweeps.taylor import Series, cauchy
 from algopyx._tape.value import Derivative, Value, total
+from algopyx._tape.zero import ZERO
 
 
 def _lapack_order(name: str, shape: Shape) -> int:
@@ -72,12 +72,12 @@ class Sylvester(Primitive):
     def jvp(self, y: Value, args: Sequence[Value], tangents: Sequence[Derivative]) -> Derivative:
         """A dX + dX B = dQ - dA X - X dB."""
         da, db, dq = tangents[:3]
-        return self._solved(args, difference(dq, total([da and self._left(da, y), db and self._right(db, y)])))
+        return self._solved(args, dq - total([self._left(da, y), self._right(db, y)]))
 
     def coefficient(self, y: Series, args: Sequence[Series], d: int) -> Derivative:
         ks = range(1, d + 1)
         known = total([cauchy(self._left, args[0], y, d, ks), cauchy(self._right, args[1], y, d, ks)])
-        return self._solved([arg.value for arg in args], difference(args[2][d], known))
+        return self._solved([arg.value for arg in args], args[2][d] - known)
 
     def vjp(self, y: Value, args: Sequence[Value], y_bar: Value, wanted: Sequence[bool]) -> list[Derivative]:
         """Aᵀ T + T Bᵀ = X̄;  Q̄ += T;  Ā -= T Xᵀ;  B̄ -= Xᵀ T."""
@@ -85,16 +85,16 @@ class Sylvester(Primitive):
         t = Sylvester(not self.transpose_a, not self.transpose_b)(a, b, y_bar, *forms)
         a_bar, b_bar = MatMul().summed(-t, y.mT, a.shape), MatMul().summed(y.mT, -t, b.shape)
         a_bar, b_bar = a_bar.mT if self.transpose_a else a_bar, b_bar.mT if self.transpose_b else b_bar
-        return [a_bar, b_bar, t.sum_to(q.shape), None, None]
+        return [a_bar, b_bar, t.sum_to(q.shape), ZERO, ZERO]
 
-    def _left(self, da: Value, x: Value) -> Value:
+    def _left(self, da: Derivative, x: Value) -> Derivative:
         return (da.mT if self.transpose_a else da) @ x
 
-    def _right(self, db: Value, x: Value) -> Value:
+    def _right(self, db: Derivative, x: Value) -> Derivative:
         return x @ (db.mT if self.transpose_b else db)
 
     def _solved(self, args: Sequence[Value], q: Derivative) -> Derivative:
-        return q and self(*args[:2], q, *args[3:])
+        return self(*args[:2], q, *args[3:])
 
 
 def solve_sylvester(a: Value, b: Value, q: Value) -> Value:

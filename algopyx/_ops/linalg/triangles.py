@@ -4,7 +4,8 @@ import numpy as np
 
 from algopyx._tape.layout import Layout, dense_strides
 from algopyx._tape.nodes import Kind
-from algopyx._tape.value import Value, where
+from algopyx._tape.value import MaybeZero, Value, where
+from algopyx._tape.zero import ZERO
 
 # A part is "lower", "upper", or "" for the whole matrix. A primitive whose results are triangular, with all their
 # derivatives, has an attribute `triangle` that says which.
@@ -29,17 +30,17 @@ def identity_like(x: Value) -> Value:
     return by_diagonal(x, 0.0, 1.0, 0.0)
 
 
-def tril(x: Value, k: int = 0) -> Value:
-    return where(by_diagonal(x, 1.0, 1.0, 0.0, k), x, 0.0)
+def tril(x: MaybeZero, k: int = 0) -> MaybeZero:
+    return x if x is ZERO else where(by_diagonal(x, 1.0, 1.0, 0.0, k), x, 0.0)
 
 
-def triu(x: Value, k: int = 0) -> Value:
-    return where(by_diagonal(x, 0.0, 1.0, 1.0, k), x, 0.0)
+def triu(x: MaybeZero, k: int = 0) -> MaybeZero:
+    return x if x is ZERO else where(by_diagonal(x, 0.0, 1.0, 1.0, k), x, 0.0)
 
 
-def part_of(x: Value, part: str, strict: bool = False) -> Value:
+def part_of(x: MaybeZero, part: str, strict: bool = False) -> MaybeZero:
     """That triangle of x, without its diagonal if `strict`."""
-    if not part or (not strict and triangle_of(x) == part):
+    if x is ZERO or not part or (not strict and triangle_of(x) == part):
         return x
     return tril(x, -strict) if part == "lower" else triu(x, int(strict))
 

@@ -4,7 +4,6 @@ from collections.abc import Sequence
 from dataclasses import dataclass
 
 from algopyx._kernels.linalg.triangular import INVERT_TRIANGULAR, SOLVE_TRIANGULAR
-from algopyx._ops.elementwise.arithmetic import difference
 from algopyx._ops.linalg.matmul import MatMul, matmul
 from algopyx._ops.linalg.stacks import (
     FAILURES,
@@ -19,9 +18,9 @@ from algopyx._ops.linalg.stacks import (
 )
 from algopyx._ops.linalg.triangles import OPPOSITE, part_of
 from algopyx._tape.layout import Layout, Shape
-from algopyx._tape.primitive import Call, Primitive
+from algopyx._tape.primitive import Call, Primitive, Support, or_ones
 from algopyx._tape.sweeps.taylor import Series, cauchy
-from algopyx._tape.value import Derivative, Value
+from algopyx._tape.value import Derivative, MaybeZero, Value
 
 _NARROW = 16
 
@@ -34,7 +33,7 @@ class LinearSystem(Primitive):
     linear_in = (1,)
     failures = FAILURES
 
-    def applied(self, da: Value, x: Value) -> Value:
+    def applied(self, da: Derivative, x: Value) -> Derivative:
         """What a change of the first argument does to A X."""
         raise NotImplementedError
 
@@ -56,23 +55,22 @@ class LinearSystem(Primitive):
 
     def jvp(self, y: Value, args: Sequence[Value], tangents: Sequence[Derivative]) -> Derivative:
         """A dX = dB - dA X."""
-        return self._solved(args, difference(tangents[1], tangents[0] and self.applied(tangents[0], y)))
+        return self._solved(args, tangents[1] - self.applied(tangents[0], y))
 
     def coefficient(self, y: Series, args: Sequence[Series], d: int) -> Derivative:
         """A₀ X_d = B_d - Σ_{k≥1} A_k X_{d-k}."""
-        rest = difference(args[1][d], cauchy(self.applied, args[0], y, d, range(1, d + 1)))
+        rest = args[1][d] - cauchy(self.applied, args[0], y, d, range(1, d + 1))
         return self._solved([arg.value for arg in args], rest)
 
-    def masked(self, args: Sequence[Value], supports: Sequence[Derivative]) -> tuple[Value, Value]:
-        b = args[1]
-        return self(*args), self.reach(supports[1] or b.full(b.shape, 1.0)) > 0.0
+    def masked(self, args: Sequence[Value], supports: Sequence[Support]) -> tuple[Value, Value]:
+        return self(*args), self.affected(or_ones(supports[1], args[1])) > 0.0
 
-    def reach(self, support: Value) -> Value:
+    def affected(self, support: Value) -> Value:
         """Positive at the unknowns that these entries of B bear on."""
         return support.sum(-2, keepdims=True)
 
     def _solved(self, args: Sequence[Value], b: Derivative) -> Derivative:
-        return b and self(args[0], b, *args[2:])
+        return self(args[0], b, *args[2:])
 
 
 def solve_cost(n: int, columns: int) -> float:
@@ -99,10 +97,10 @@ class SolveTriangular(LinearSystem):
         options = [self.part == "lower", bool(self.unit)]
         return stack_call(SOLVE_TRIANGULAR, shape, args, options, solve_cost(*shape[-2:]))
 
-    def applied(self, da: Value, x: Value) -> Value:
+    def applied(self, da: Derivative, x: Value) -> Derivative:
         return matmul(part_of(da, self.part, self.unit), x, self.part)
 
-    def reach(self, support: Value) -> Value:
+    def affected(self, support: Value) -> Value:
         return part_of(support.full((support.shape[-2],) * 2, 1.0), self.part) @ support
 
     def vjp(self, y: Value, args: Sequence[Value], y_bar: Value, wanted: Sequence[bool]) -> list[Derivative]:
@@ -133,24 +131,23 @@ class InvertTriangular(Primitive):
         return stack_call(INVERT_TRIANGULAR, args[0].shape, args, [bool(self.unit)], solve_cost(n, n // 2))
 
     def jvp(self, y: Value, args: Sequence[Value], tangents: Sequence[Derivative]) -> Derivative:
-        return tangents[0] and -lower_product(y, self._applied(tangents[0], y))
+        return -lower_product(y, self._applied(tangents[0], y))
 
     def coefficient(self, y: Series, args: Sequence[Series], d: int) -> Derivative:
-        rest = cauchy(self._applied, args[0], y, d, range(1, d + 1))
-        return rest and -lower_product(y.value, rest)
+        return -lower_product(y.value, cauchy(self._applied, args[0], y, d, range(1, d + 1)))
 
-    def _applied(self, da: Value, y: Value) -> Value:
+    def _applied(self, da: Derivative, y: Value) -> Derivative:
         return lower_product(part_of(da, "lower", self.unit), y)
 
 
-def lower_product(a: Value, b: Value) -> Value:
+def lower_product(a: MaybeZero, b: MaybeZero) -> MaybeZero:
     """The product of two lower triangles."""
     return matmul(a, b, "lower", "lower", "lower")
 
 
 def solve_triangular(
-    a: Value, b: Value, lower: bool, unit: bool = False, transpose: bool = False, right: bool = False
-) -> Value:
+    a: Value, b: MaybeZero, lower: bool, unit: bool = False, transpose: bool = False, right: bool = False
+) -> MaybeZero:
     """A⁻¹ B, or B A⁻¹ if `right`; with Aᵀ if `transpose`. A is one triangle of `a`, and B a stack of matrices."""
     if right:
         return solve_triangular(a, b.mT, lower, unit, not transpose).mT

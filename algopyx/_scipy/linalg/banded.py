@@ -5,6 +5,7 @@ from algopyx._scipy.linalg.solve import solve
 from algopyx._scipy.linalg.special_matrices import toeplitz
 from algopyx._tape.layout import Layout, dense_strides
 from algopyx._tape.value import Value, total
+from algopyx._tape.zero import ZERO
 from algopyx._tracing.convert import as_value, wrap
 from algopyx._tracing.core import Traced
 from algopyx._tracing.dispatch import intercepts
@@ -30,7 +31,8 @@ def _from_bands(bands: Value, upper: int) -> Value:
         row, column = max(k - upper, 0), max(upper - k, 0)
         band = bands[..., k, column : n - row]
         parts.append(band.place(shape, Layout(band.shape, (*dense_strides(shape)[:-2], n + 1), row * n + column)))
-    return total(parts) or bands.full(shape, 0.0)
+    whole = total(parts)
+    return bands.full(shape, 0.0) if whole is ZERO else whole
 
 
 @intercepts("scipy.linalg", "solve_banded")

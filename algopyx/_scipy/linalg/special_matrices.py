@@ -5,6 +5,7 @@ import numpy as np
 from algopyx._scipy.linalg.operands import at_least_matrix
 from algopyx._tape.layout import Layout, dense_strides
 from algopyx._tape.value import Value, concatenate, total
+from algopyx._tape.zero import ZERO
 from algopyx._tracing.convert import as_value, dtype_of, wrap
 from algopyx._tracing.core import Traced
 from algopyx._tracing.dispatch import intercepts
@@ -21,7 +22,7 @@ def block_diag(*arrs: ArrayLike) -> Traced:
         block.padded((*stack, rows[-1], columns[-1]), (..., slice(*rows[k : k + 2]), slice(*columns[k : k + 2])))
         for k, block in enumerate(blocks)
     )
-    assert whole is not None
+    assert whole is not ZERO
     return wrap(whole, np.result_type(*map(dtype_of, arrs)))
 
 

@@ -17,6 +17,7 @@ from algopyx._ops.elementwise import special as ops
 from algopyx._ops.nesting import Variable
 from algopyx._tape.elementwise import Elementwise
 from algopyx._tape.value import Value, or_zeros, where
+from algopyx._tape.zero import ZERO
 from algopyx._tracing.convert import as_traced, as_value, carries_derivative, concrete, wrap
 from algopyx._tracing.core import Traced
 from algopyx._tracing.dispatch import UFUNCS, deliver, implements_ufunc, intercepts
@@ -34,7 +35,7 @@ def varies(value: Value) -> bool:
             return True
         primitive, args = value.primitive, value.args
         if isinstance(primitive, Elementwise):
-            args = [arg for arg, rule in zip(args, primitive.rules) if rule]
+            args = [arg for arg, rule in zip(args, primitive.rules) if rule is not ZERO]
         if primitive is None or primitive.differentiable:
             pending += set(args) - seen
             seen.update(args)
@@ -136,7 +137,7 @@ def logsumexp(
     a: ArrayLike, axis: AxisLike = None, b: ArrayLike | None = None, keepdims: bool = False, return_sign: bool = False
 ) -> Traced | tuple[Traced, Traced]:
     x, weights = as_value(a), None if b is None else as_value(b)
-    x = x.broadcast_to(np.broadcast_shapes(x.shape, weights.shape if weights else ()) or (1,))
+    x = x.broadcast_to(np.broadcast_shapes(x.shape, () if weights is None else weights.shape) or (1,))
     axes = _axes(axis, x)
     if not x.size:
         size = x.sum(axes, keepdims=True) - inf
@@ -188,7 +189,7 @@ def _spherical(function: Elementwise, n: ArrayLike, z: ArrayLike, derivative: bo
     order, x = el.trunc(as_value(n)), as_value(z)
     result = function(order, x)
     if derivative:
-        result = or_zeros(function.jvp(result, [order, x], [None, x.lift(1.0)]), result)
+        result = or_zeros(function.jvp(result, [order, x], [ZERO, x.lift(1.0)]), result)
     return wrap(result * where(order < 0.0, nan, 1.0))
 
 

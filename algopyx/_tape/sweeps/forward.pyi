@@ -1,14 +1,21 @@
 from collections.abc import Sequence
-from typing import Any, Protocol
+from typing import Protocol, TypeVar
 
-from algopyx._tape.value import Derivative, Value
+from algopyx._tape.value import Value
 
-class _Rule(Protocol):
+_Primitive = TypeVar("_Primitive", contravariant=True)  # `_tape.primitive` is built on this file
+_Absent = TypeVar("_Absent")
+
+class _Rule(Protocol[_Primitive, _Absent]):
+    absent: _Absent
     def operation(
-        self, primitive: Any, args: list[Value], companions: list[list[Derivative]]
-    ) -> Sequence[Derivative]: ...
-    def movement(self, y: Value, companions: list[list[Derivative]]) -> Sequence[Derivative]: ...
+        self, primitive: _Primitive, args: list[Value], companions: list[list[Value | _Absent]]
+    ) -> Sequence[Value | _Absent]: ...
+    def movement(self, y: Value, companions: list[list[Value | _Absent]]) -> Sequence[Value | _Absent]: ...
 
 def propagate(
-    outputs: Sequence[Value], seeds: dict[Value, Sequence[Derivative]], width: int, rule: _Rule
-) -> list[list[Derivative]]: ...
+    outputs: Sequence[Value],
+    seeds: dict[Value, Sequence[Value | _Absent]],
+    width: int,
+    rule: _Rule[_Primitive, _Absent],
+) -> list[list[Value | _Absent]]: ...

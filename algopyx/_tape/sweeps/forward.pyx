@@ -11,7 +11,7 @@ cdef class Companions:
     cdef Graph graph
     cdef int low, width
     cdef Ints table
-    cdef object rule
+    cdef object rule, absent
     cdef dict templates
 
     cdef inline int* row(self, int node) noexcept:
@@ -27,13 +27,14 @@ cdef class Companions:
 
     cdef list values(self, int node):
         if node < self.low:
-            return [None] * self.width
-        return [None if self.row(node)[j] == NONE else Value(self.graph, self.row(node)[j]) for j in range(self.width)]
+            return [self.absent] * self.width
+        cdef int* row = self.row(node)
+        return [self.absent if row[j] == NONE else Value(self.graph, row[j]) for j in range(self.width)]
 
     cdef int assign(self, int node, object values) except -1:
         cdef int j
         for j in range(self.width):
-            self.row(node)[j] = NONE if values[j] is None else values[j].node
+            self.row(node)[j] = NONE if values[j] is self.absent else values[j].node
         return 0
 
     cdef int push_by_template(self, int node) except -1:
@@ -57,22 +58,23 @@ cdef class Companions:
         cdef Graph scratch = Graph(self.graph.careful)
         primitive, args = self.graph.primitive(node), stand_ins(scratch, self.graph, node)
         companions = [
-            [None if value is None else Value(scratch, scratch.input(value.shape)) for value in self.values(arg)]
+            [c if c is self.absent else Value(scratch, scratch.input(c.shape)) for c in self.values(arg)]
             for arg in self.graph.args(node)
         ]
         outputs = list(self.rule.operation(primitive, args, companions))
-        return Template(scratch, args + [value for row in companions for value in row], outputs)
+        return Template(scratch, args + [value for row in companions for value in row], outputs, self.absent)
 
 
 def propagate(outputs, dict seeds, int width, rule):
-    """The `width` companions of each output, given those of the seeded values. A companion may be None.
+    """The `width` companions of each output, given those of the seeded values.
 
+    `rule.absent` stands in for a companion that does not exist.
     `rule.operation(primitive, args, companions)` gives those of a function or a kernel, and runs on stand-ins.
     `rule.movement(value, companions)` gives those of a view, a place or a total.
     Neither is asked about a node whose arguments have no companions.
     """
     if not seeds or not outputs or not width:
-        return [[None] * width for _ in outputs]
+        return [[rule.absent] * width for _ in outputs]
     cdef Companions companions = Companions.__new__(Companions)
     cdef Graph graph = outputs[0].graph
     cdef list roots = [value.node for value in outputs], seeded = [value.node for value in seeds]
@@ -80,7 +82,7 @@ def propagate(outputs, dict seeds, int width, rule):
     cdef bytearray flags = graph.needed(roots, seeded)
     cdef char* needed = flags
     companions.graph, companions.low, companions.width = graph, low, width
-    companions.rule, companions.templates = rule, {}
+    companions.rule, companions.absent, companions.templates = rule, rule.absent, {}
     companions.table = filled(<Py_ssize_t>(stop - low) * width, NONE)
     for value, given in seeds.items():
         companions.assign(value.node, given)

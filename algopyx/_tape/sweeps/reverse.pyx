@@ -6,6 +6,7 @@ from algopyx._tape.nodes cimport FRESH, FUNCTION, KERNEL, NONE, PLACE, TOTAL, VI
 from algopyx._tape.sweeps.template cimport Template, signature, stand_ins
 
 from algopyx._tape.value import Value
+from algopyx._tape.zero import ZERO
 
 
 cdef class Adjoints:
@@ -93,18 +94,19 @@ cdef Template adjoint_template(Graph graph, int node, list wanted):
     y_bar = Value(scratch, scratch.input(graph.shape(node)))
     adjoints = primitive.vjp(primitive(*args), args, y_bar, wanted)
     for arg, adjoint in zip(args, adjoints, strict=True):
-        if adjoint is not None and adjoint.shape != arg.shape:
+        if adjoint is not ZERO and adjoint.shape != arg.shape:
             raise ValueError(f"{primitive} gave an adjoint of shape {adjoint.shape} for shape {arg.shape}")
-    return Template(scratch, [*args, y_bar], [adjoint if want else None for adjoint, want in zip(adjoints, wanted)])
+    outputs = [adjoint if want else ZERO for adjoint, want in zip(adjoints, wanted)]
+    return Template(scratch, [*args, y_bar], outputs, ZERO)
 
 
 def pullback(outputs, output_bars, variables):
-    """The adjoint of each variable (an input, or made by `fresh`), or None where it is known to be zero."""
-    seeded = [pair for pair in zip(outputs, output_bars, strict=True) if None not in pair]
+    """The adjoint of each variable (an input, or made by `fresh`), or ZERO where it is known to be zero."""
+    seeded = [pair for pair in zip(outputs, output_bars, strict=True) if ZERO not in pair]
     if not seeded or not variables:
-        return [None] * len(variables)
+        return [ZERO] * len(variables)
     cdef Graph graph = variables[0].graph
-    cdef dict found = dict.fromkeys([variable.node for variable in variables])
+    cdef dict found = dict.fromkeys([variable.node for variable in variables], ZERO)
     cdef int stop = max(max(found), max([y.node for y, _ in seeded])) + 1, site = graph.site, node, bar
     cdef Adjoints adjoints = Adjoints(graph, list(found), stop)
     for y, y_bar in seeded:

@@ -9,21 +9,21 @@ was discarded. Only there is a product forced to zero.
 
 from collections.abc import Sequence
 from functools import reduce
-from typing import Any
+from typing import TypeAlias
 
 from algopyx._tape.elementwise import Elementwise
 from algopyx._tape.nodes import Kind
+from algopyx._tape.primitive import Primitive
 from algopyx._tape.sweeps.forward import propagate
-from algopyx._tape.value import Derivative, Value, function, where
+from algopyx._tape.value import Value, function, where
+
+# A value's new self, or None if it depends on no variable and no seed; and its support, or None if on no seed.
+Companions: TypeAlias = Sequence[Value | None]
 
 
 def masked(outputs: Sequence[Value], variables: Sequence[Value], seeds: Sequence[Value]) -> list[Value]:
-    """The outputs, recorded again with supports. A value's companions are its new self and its support.
-
-    What depends on the variables but on no seed has no support, and keeps its value; what depends on neither
-    has no companions.
-    """
-    given: dict[Value, Sequence[Derivative]] = {x: [x, None] for x in variables}
+    """The outputs, recorded again with supports. What depends on no seed keeps its value."""
+    given: dict[Value, Companions] = {x: [x, None] for x in variables}
     given |= {seed: [seed, seed.not_equal(0.0)] for seed in seeds}
     graph = variables[0].graph
     kernels = [Value(graph, node) for node in graph.kernels()]
@@ -32,30 +32,39 @@ def masked(outputs: Sequence[Value], variables: Sequence[Value], seeds: Sequence
     for y in marked:
         if not reached[y.args[0].node]:  # the sweep would never come here
             given[y] = [y, y.not_equal(0.0) if y.primitive.starts_sweep else None]
-    return [row[0] or y for y, row in zip(outputs, with_supports(outputs, given))]
+    return [masked_value(y, row) for y, row in zip(outputs, with_supports(outputs, given))]
 
 
-def with_supports(outputs: Sequence[Value], given: dict[Value, Sequence[Derivative]]) -> list[list[Derivative]]:
+def with_supports(outputs: Sequence[Value], given: dict[Value, Companions]) -> Sequence[Companions]:
     """The two companions of each output, from those that are given."""
     return propagate(outputs, given, 2, _SupportRule())
 
 
-def support_of(arg: Value, companions: Sequence[Derivative]) -> Value:
-    varies, support = companions
-    return support or (arg.full(arg.shape, 1.0) if varies else arg.not_equal(0.0))
+def masked_value(value: Value, companions: Companions) -> Value:
+    again, _ = companions
+    return value if again is None else again
+
+
+def support_of(value: Value, companions: Companions) -> Value:
+    again, support = companions
+    if support is not None:
+        return support
+    return value.not_equal(0.0) if again is None else value.full(value.shape, 1.0)
 
 
 class _SupportRule:
-    def movement(self, y: Value, companions: list[list[Derivative]]) -> list[Derivative]:
-        moved = y.with_args([row[0] or arg for arg, row in zip(y.args, companions)])
-        if not any(row[1] for row in companions):
+    absent = None
+
+    def movement(self, y: Value, companions: Sequence[Companions]) -> Companions:
+        moved = y.with_args([masked_value(arg, row) for arg, row in zip(y.args, companions)])
+        if all(support is None for _, support in companions):
             return [moved, None]
         support = y.with_args([support_of(arg, row) for arg, row in zip(y.args, companions)])
         return [moved, support if y.kind == Kind.VIEW else support.not_equal(0.0)]
 
-    def operation(self, primitive: Any, args: list[Value], companions: list[list[Derivative]]) -> list[Derivative]:
-        values = [row[0] or arg for arg, row in zip(args, companions)]
-        seeded = [k for k, row in enumerate(companions) if row[1]]
+    def operation(self, primitive: Primitive, args: list[Value], companions: Sequence[Companions]) -> Companions:
+        values = [masked_value(arg, row) for arg, row in zip(args, companions)]
+        seeded = [k for k, (_, support) in enumerate(companions) if support is not None]
         y = primitive(*values)
         if primitive.starts_sweep:
             return [y, y.not_equal(0.0)]
@@ -64,10 +73,10 @@ class _SupportRule:
         supports = [support_of(arg, row) for arg, row in zip(args, companions)]
         if isinstance(primitive, Elementwise):
             y, support = _elementwise(primitive.function, y, values, supports)
-        elif own := primitive.masked(
-            values, [None if row[0] and not row[1] else s for row, s in zip(companions, supports)]
+        elif special := primitive.masked(
+            values, [known if again is None else own for (again, own), known in zip(companions, supports)]
         ):
-            y, support = own
+            y, support = special
         elif factors := [supports[k].sum() > 0.0 for k in seeded if k in primitive.linear_in]:
             support = reduce(Value.__mul__, factors)
             y = where(support, y, 0.0)

@@ -7,11 +7,11 @@ coefficient d - 1 of the rule's own result, over d; and that needs only coeffici
 from __future__ import annotations
 
 from collections.abc import Callable, Mapping, Sequence
-from typing import Any
 
 from algopyx._tape.nodes import Kind
 from algopyx._tape.sweeps.forward import propagate
-from algopyx._tape.value import Derivative, Value, or_zeros, total
+from algopyx._tape.value import Derivative, Value, all_zero, or_zeros, total
+from algopyx._tape.zero import ZERO
 
 _HIGHEST_ORDER = 1000
 _MOST_TERMS = 10**8
@@ -40,7 +40,7 @@ def tangents(outputs: Sequence[Value], seeds: dict[Value, Derivative]) -> list[D
 
 
 class Series:
-    """The Taylor coefficients of a value, each recorded when it is first asked for. None is zero."""
+    """The Taylor coefficients of a value, each recorded when it is first asked for."""
 
     def __init__(self, expansion: Expansion, value: Value, source: Callable[[int], Derivative] | None) -> None:
         self.value = value
@@ -54,7 +54,7 @@ class Series:
 
     def __getitem__(self, d: int) -> Derivative:
         if self._source is None:
-            return None if d else self.value
+            return ZERO if d else self.value
         while len(self._coefficients) <= d:
             self._coefficients.append(self._source(len(self._coefficients)))
         return self._coefficients[d]
@@ -68,31 +68,29 @@ class Series:
         y, args = self.value, self.value.args
         if d == 1:
             first = [self.of(arg)[1] for arg in args]
-            return y.primitive.jvp(y, args, first) if any(first) else None
+            return ZERO if all_zero(first) else y.primitive.jvp(y, args, first)
         if self._slope is None:
             rates = [self.of(arg).rate() for arg in args]
             self._slope = self.of(or_zeros(y.primitive.jvp(y, args, rates), y))
-        slope = self._slope[d - 1]
-        return None if slope is None else slope * (1 / d)
+        return self._slope[d - 1] * (1 / d)
 
     def rate(self) -> Derivative:
         """A value whose series is the derivative of this one along the curve."""
 
         def differentiated(d: int) -> Derivative:
-            following = self[d + 1]
-            return None if following is None else following * float(d + 1)
+            return self[d + 1] * float(d + 1)
 
         if self._rate is None and not self.constant:
             self._rate = self._expansion.define(or_zeros(self[1], self.value).fresh(), differentiated)
-        return None if self._rate is None else self._rate.value
+        return ZERO if self._rate is None else self._rate.value
 
 
 def cauchy(
-    product: Callable[[Value, Value], Value], a: Series, b: Series, d: int, ks: range | None = None
+    product: Callable[[Value, Value], Derivative], a: Series, b: Series, d: int, ks: range | None = None
 ) -> Derivative:
     """The sum of product(a[k], b[d - k]) over `ks`, by default 0..d. Only those coefficients are asked for."""
     pairs = [(a[k], b[d - k]) for k in (range(d + 1) if ks is None else ks)]
-    return total(product(left, right) for left, right in pairs if left is not None and right is not None)
+    return total(product(left, right) for left, right in pairs if left is not ZERO and right is not ZERO)
 
 
 class Expansion:
@@ -115,8 +113,7 @@ class Expansion:
         def coefficient(d: int) -> Derivative:
             if primitive is None:
                 return _moved(value, [arg[d] for arg in args])
-            result = primitive.coefficient(self._known[value.node], args, d)
-            return None if result is None else result.broadcast_to(value.shape)
+            return primitive.coefficient(self._known[value.node], args, d).broadcast_to(value.shape)
 
         return self.define(value, None if all(arg.constant for arg in args) else coefficient)
 
@@ -125,19 +122,23 @@ def _moved(y: Value, coefficients: Sequence[Derivative]) -> Derivative:
     """Data movement is linear, so it acts on each coefficient alone."""
     if y.kind in (Kind.TOTAL, Kind.FRESH):
         return total(coefficients)
-    return None if coefficients[0] is None else y.with_args([coefficients[0]])
+    return ZERO if coefficients[0] is ZERO else y.with_args([coefficients[0]])
 
 
 class _TaylorRule:
+    absent = ZERO
+
     def __init__(self, order: int) -> None:
         self.order = order
 
     def movement(self, y: Value, companions: list[list[Derivative]]) -> list[Derivative]:
         return [_moved(y, coefficients) for coefficients in zip(*companions)]
 
-    def operation(self, primitive: Any, args: list[Value], companions: list[list[Derivative]]) -> list[Derivative]:
+    def operation(
+        self, primitive: Callable[..., Value], args: list[Value], companions: list[list[Derivative]]
+    ) -> list[Derivative]:
         expansion = Expansion(self.order)
         for arg, coefficients in zip(args, companions):
-            expansion.define(arg, [arg, *coefficients].__getitem__ if any(coefficients) else None)
+            expansion.define(arg, None if all_zero(coefficients) else [arg, *coefficients].__getitem__)
         y = expansion.series(primitive(*args))
         return [y[d] for d in range(1, self.order + 1)]

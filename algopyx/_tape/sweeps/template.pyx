@@ -9,12 +9,12 @@ from algopyx._tape.value import Value
 
 
 cdef class Template:
-    def __init__(self, Graph graph, list inputs, list outputs):
-        """Inputs and outputs are values of `graph`, or None."""
+    def __init__(self, Graph graph, list inputs, list outputs, object absent):
+        """Inputs and outputs are values of `graph`, or the marker `absent`."""
         self.graph = graph
         self.input_count, self.output_count = len(inputs), len(outputs)
-        self.inputs, self.outputs = nodes_of(inputs), nodes_of(outputs)
-        self.needed = graph.needed([value.node for value in outputs if value is not None])
+        self.inputs, self.outputs = nodes_of(inputs, absent), nodes_of(outputs, absent)
+        self.needed = graph.needed([value.node for value in outputs if value is not absent])
         self.copies = filled(graph.length, NONE)
 
     cdef int stamp(self, Graph target, const int* inputs, int* outputs) except -1:
@@ -31,10 +31,10 @@ cdef class Template:
         return 0
 
 
-cdef Ints nodes_of(list values):
+cdef Ints nodes_of(list values, object absent):
     cdef Ints nodes = filled(len(values), NONE)
     for k, value in enumerate(values):
-        if value is not None:
+        if value is not absent:
             nodes.at[<int>k] = value.node
     return nodes
 
