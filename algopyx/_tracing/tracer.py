@@ -32,6 +32,7 @@ class Tracer(core.TracerBase):
         self.evaluator = Evaluator(self.graph)
         self.argument_nodes: list[int] = []
         self.parameter_nodes: list[int] = []  # the arguments that nothing is differentiated with respect to
+        self.mask_nodes: set[int] = set()  # the masks of selections, through which no derivative passes
         self._outer: Tracer | None = None
 
     def __enter__(self) -> Self:
@@ -62,12 +63,12 @@ class Tracer(core.TracerBase):
         return wrap(value) if as_scalar else wrap_array(value, like=array), value
 
     def is_data(self, value: Value) -> bool:
-        """Whether a value comes from constants and parameters alone, so that it has no derivative to lose."""
+        """Whether a value comes from constants, parameters and masks alone, so that it has no derivative to lose."""
         if value.known is not None:
             return True
-        if not self.parameter_nodes:
+        if not self.parameter_nodes and not self.mask_nodes:
             return False
-        sources = np.flatnonzero(np.frombuffer(self.graph.needed([value.node]), np.uint8)).tolist()
+        sources = np.flatnonzero(np.frombuffer(self.graph.needed([value.node], self.mask_nodes), np.uint8)).tolist()
         kind, variables = self.graph.kind, (Kind.INPUT, Kind.FRESH)
         return all(kind(node) not in variables or node in self.parameter_nodes for node in sources)
 
