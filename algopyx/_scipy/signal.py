@@ -1,13 +1,13 @@
 """`scipy.signal`: linear filters."""
 
-from collections.abc import Iterable
-from typing import Any
-
 import numpy as np
 
 from algopyx._numpy.operands import moveaxis
+from algopyx._ops.arrays.correlation import correlate
 from algopyx._ops.arrays.leading_axes import as_rows
 from algopyx._ops.arrays.recurrence import Recurrence
+from algopyx._ops.structured.banded import SolveTriangularBanded
+from algopyx._tape.value import concatenate
 from algopyx._tracing.convert import Array, as_array, as_value, wrap
 from algopyx._tracing.core import Traced
 from algopyx._tracing.dispatch import intercepts
@@ -19,24 +19,23 @@ def _first(operand: ArrayLike, axis: int) -> Traced:
     return move(lambda numbers: np.moveaxis(numbers, axis, 0), operand)
 
 
-def _delayed(signal: Traced, taps: Iterable[ArrayLike], length: int) -> Any:
-    """The convolution along the first axis, with zeros up to `length`."""
-    shape, value = (length, *signal.shape[1:]), as_value(signal)
-    return sum(wrap((value * as_value(tap)).padded(shape, slice(k, k + len(signal)))) for k, tap in enumerate(taps))
+def _delayed(signal: Traced, taps: Traced, length: int) -> Traced:
+    """The convolution along the first axis, up to `length`."""
+    if not signal.size:
+        return as_array(np.zeros((length, *signal.shape[1:])))
+    lines = as_value(signal).moveaxis(0, -1)
+    return wrap(correlate(lines, as_value(taps)[::-1], len(taps) - 1, length - len(signal)).moveaxis(-1, 0))
 
 
 def _fed_back(drive: Traced, taps: Traced) -> Traced:
-    """y[n] = drive[n] + Σ taps[k] y[n - 1 - k] along the first axis."""
+    """y[n] = drive[n] + Σ taps[k] y[n - 1 - k] along the first axis: a triangular system with constant bands."""
     if len(taps) == 0 or len(drive) < 2:
         return drive
+    rows, weights = as_rows(as_value(drive), 0), as_value(taps)
     if len(taps) == 1:
-        rows = as_rows(as_value(drive), 0)
-        return wrap(Recurrence(False)(as_value(taps[0]).broadcast_to(rows[1:].shape), rows).reshape(drive.shape))
-    history: list[Traced] = []
-    weights = list(taps)
-    for step in drive:
-        history.append(sum((tap * past for tap, past in zip(weights, reversed(history))), step))
-    return as_array(history)
+        return wrap(Recurrence(False)(weights[0].broadcast_to(rows[1:].shape), rows).reshape(drive.shape))
+    bands = concatenate([weights.full((1,), 1.0), -weights])[:, None].broadcast_to((len(taps) + 1, len(drive)))
+    return wrap(SolveTriangularBanded()(bands, rows).reshape(drive.shape))
 
 
 @intercepts("scipy.signal", "lfilter")
@@ -57,5 +56,5 @@ def lfilter(
     y = _fed_back(drive[:length], feedback)
     if zi is None:
         return moveaxis(y, 0, axis)
-    final = (drive + _delayed(y, [0.0, *feedback], length + order))[length:]
+    final = (drive + _delayed(y, as_array(np.append(0.0, feedback)), length + order))[length:]
     return moveaxis(y, 0, axis), moveaxis(final, 0, axis)

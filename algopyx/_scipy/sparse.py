@@ -3,8 +3,11 @@
 import sys
 from typing import Any
 
+import numpy as np
+
 from algopyx._errors import TraceError
-from algopyx._ops.arrays.indexing import gather, scatter_add
+from algopyx._ops.structured.sparse import SparseProduct
+from algopyx._tape.constants import Frozen
 from algopyx._tape.value import Value
 from algopyx._tracing.convert import SPARSE_WAY_OUT, as_value, wrap
 from algopyx._tracing.core import Traced
@@ -23,21 +26,24 @@ def operate(name: str, a: Any, b: Any, out: Out = None) -> Traced:
     is_product = name == "matmul" or (name == "multiply" and sys.modules["scipy.sparse"].isspmatrix(matrix))
     if not is_product or not dense.ndim or matrix.ndim > 2:
         raise TraceError(SPARSE_WAY_OUT)
-    entries = matrix.tocoo()
     if matrix.ndim == 1:
-        return deliver(entries.toarray() @ b if matrix is a else a @ entries.toarray(), out)
-    product = _product(entries, dense, max(dense.ndim - 2, 0)) if matrix is a else _product(entries.T, dense, -1)
+        return deliver(matrix.toarray() @ b if matrix is a else a @ matrix.toarray(), out)
+    if dense.ndim == 1:
+        product = _product(matrix, dense[:, None], matrix is b)[:, 0]
+    else:
+        product = _product(matrix, dense, False) if matrix is a else _product(matrix, dense.mT, True).mT
     return deliver(wrap(product), out)
 
 
-def _product(entries: Any, dense: Value, axis: int) -> Value:
-    """Applies the matrix along one axis."""
-    axis %= dense.ndim
-    rows, columns = entries.shape
-    if dense.shape[axis] != columns:
-        raise ValueError(f"dimension mismatch: {columns} columns meet an axis of length {dense.shape[axis]}")
-    weights = as_value(entries.data).reshape((entries.nnz,) + (1,) * (dense.ndim - axis - 1))
-    return scatter_add(weights * gather(dense, entries.col, axis), entries.row, rows, axis)
+def _product(matrix: Any, x: Value, transpose: bool) -> Value:
+    """A X or Aᵀ X. Compressed columns are the compressed rows of the transpose."""
+    by_columns = matrix.format == "csc"
+    matrix = matrix if by_columns else matrix.tocsr()
+    stored = slice(matrix.indptr[-1])
+    # `Frozen` converts the integers as it copies them, which saves the tape a second pass.
+    indices, starts = (np.asarray(Frozen(numbers)) for numbers in (matrix.indices[stored], matrix.indptr))
+    product = SparseProduct(int(matrix.shape[0 if by_columns else 1]), transpose != by_columns)
+    return product(as_value(matrix.data[stored]), indices, starts, x)
 
 
 FOREIGN_OPERANDS[is_sparse] = operate

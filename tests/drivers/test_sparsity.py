@@ -1,5 +1,7 @@
 import numpy as np
 import pytest
+import scipy.linalg
+import scipy.signal
 import scipy.sparse
 from checker import assert_close, leaves
 from numpy.testing import assert_allclose, assert_array_equal
@@ -27,6 +29,11 @@ TIGHT = {
     "elementwise": lambda x: np.sin(x) * x[::-1],
     "banded": lambda x: np.tanh(BAND @ x) + x @ BAND,
     "scipy.sparse": lambda x: scipy.sparse.csr_array(BAND) @ x**2,
+    "sparse times a matrix": lambda x: scipy.sparse.csc_array(BAND[:5, :4]) @ x.reshape(4, 3) ** 2,
+    "stored zero": lambda x: scipy.sparse.csr_array(([1.0, 0.0, 2.0], [0, 1, 5], [0, 2, 3]), (2, N)) @ x,
+    "convolution": lambda x: np.convolve(x**2, [1.0, 0.0, 2.0, 3.0, 4.0]),
+    "filter": lambda x: scipy.signal.lfilter(1.0, [1.0, 0.5, 0.3], x**2),
+    "banded solve": lambda x: scipy.linalg.solve_banded((1, 1), BAND[:3, :3] + 3, x.reshape(3, 4)),
     "masked product": lambda x: np.exp(BAND * x * x[:, None]),
     "gather": lambda x: x[PICKED] * x[:5],
     "scatter": lambda x: x[:8] @ scipy.sparse.csr_array(BAND[:8]),

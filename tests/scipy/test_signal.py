@@ -5,6 +5,8 @@ import pytest
 from replay import M, assert_replays, cases
 from scipy.signal import lfilter
 
+import algopyx as ax
+
 
 @pytest.mark.parametrize(
     **cases(
@@ -13,7 +15,29 @@ from scipy.signal import lfilter
         lambda x: lfilter(x[1, :2], x[0], x),
         lambda x: np.hstack(lfilter(x[1], x[0, :2], x, zi=x[:, 1:])),
         lambda x: np.hstack(lfilter([1, 2], x[0], x[1, :2], zi=x[2, 1:])),
+        lambda x: lfilter(x.ravel(), x[0], x[1]),
+        lambda x: lfilter(x[0], x[1, :3], x.reshape(2, 3, 2), axis=1),
+        lambda x: np.vstack(lfilter(x[0], x[1], x[:1], 0, x)),
     )
 )
 def test_filters(f):
     assert_replays(f, M)
+
+
+def test_a_long_filter_is_not_unrolled():
+    signal = np.random.default_rng(0).normal(size=50_000)
+
+    def f(x):
+        return np.mean(lfilter(x[3:], np.append(1.0, x[:3]), signal) ** 2)
+
+    tape = assert_replays(f, np.linspace(-0.3, 0.4, 200), others=[])
+    assert tape._cache.recordings[0].routine.graph.length < 50
+
+
+def test_later_samples_do_not_reach_earlier_results():
+    def f(x, signal):
+        return np.sum(lfilter(x[:2], x[2:], signal)[:3])
+
+    x, signal = M.ravel()[:5], np.append(M[1], np.nan)
+    expected = ax.trace(f, x, signal[:3]).gradient(x, signal[:3])
+    np.testing.assert_allclose(ax.trace(f, x, signal).gradient(x, signal), expected)

@@ -9,6 +9,7 @@ from itertools import accumulate
 from math import prod
 
 import numpy as np
+from numpy.lib.stride_tricks import sliding_window_view
 
 from algopyx._drivers.sparsity.sets import CONSTANT, ZERO, Sets
 from algopyx._tape.layout import Shape
@@ -120,9 +121,42 @@ def _matmul(sets: Sets, y: Value, args: Sequence[np.ndarray]) -> np.ndarray:
     return from_a if b.max() <= CONSTANT else joint(sets, from_a, _reaching_product(sets, a, b))
 
 
+def _sparse_product(sets: Sets, y: Value, args: Sequence[np.ndarray]) -> np.ndarray:
+    """Each stored entry carries one row of the dense operand to one row of the result."""
+    indices, starts = y.args[1].known, y.args[2].known
+    if indices is None or starts is None or max(indices.ndim, starts.ndim) > 1:
+        return _by_problem(sets, y, args)
+    rows, columns = np.repeat(np.arange(starts.size - 1), np.diff(starts).astype(np.int64)), indices.astype(np.int64)
+    sources, targets = (rows, columns) if y.primitive.transpose else (columns, rows)
+    entries, read = args[0][..., None], args[3][..., sources, :]
+    terms = np.where((entries == ZERO) | (read == ZERO), ZERO, joint(sets, entries, read))
+    return added_at(sets, terms, np.arange(y.size).reshape(y.shape)[..., targets, :], y.shape)
+
+
+def _correlation(sets: Sets, y: Value, args: Sequence[np.ndarray]) -> np.ndarray:
+    """Each entry depends on the taps, and on the samples of its window that meet a non-zero."""
+    signal, taps = args[0], args[1][..., None, :]
+    if y.size * taps.shape[-1] > _MOST_PRODUCT_TERMS:
+        return _by_problem(sets, y, args)
+    windows = np.where(taps == ZERO, ZERO, sliding_window_view(signal, taps.shape[-1], -1))
+    return joint(sets, across(sets, windows), across(sets, taps))[..., 0]
+
+
 def _solved(sets: Sets, y: Value, args: Sequence[np.ndarray]) -> np.ndarray:
     """Each right-hand side is a problem of its own."""
     return joint(sets, across(sets, across(sets, args[0]), -2), across(sets, args[1], -2))
+
+
+def _running(sets: Sets, terms: np.ndarray) -> np.ndarray:
+    """The union of each row with the rows before it."""
+    lines = terms.mT.reshape(-1, terms.shape[-2]).tolist()
+    return np.array([list(accumulate(line, sets.union)) for line in lines], np.intc).reshape(terms.mT.shape).mT
+
+
+def _substituted(sets: Sets, y: Value, args: Sequence[np.ndarray]) -> np.ndarray:
+    """Each row depends on the rows before it, and on their columns of the bands."""
+    order = np.s_[..., :: -1 if y.primitive.transpose else 1, :]
+    return _running(sets, joint(sets, across(sets, args[0], -2).mT, args[1])[order])[order]
 
 
 def _recurrence(sets: Sets, y: Value, args: Sequence[np.ndarray]) -> np.ndarray:
@@ -130,8 +164,7 @@ def _recurrence(sets: Sets, y: Value, args: Sequence[np.ndarray]) -> np.ndarray:
     order = np.s_[..., :: -1 if y.primitive.backwards else 1, :]
     terms = np.array(np.broadcast_to(args[1][order], y.shape))
     terms[..., 1:, :] = joint(sets, terms[..., 1:, :], args[0][order])
-    lines = terms.mT.reshape(-1, y.shape[-2]).tolist()
-    return np.array([list(accumulate(line, sets.union)) for line in lines], np.intc).reshape(terms.mT.shape).mT[order]
+    return _running(sets, terms)[order]
 
 
 _RULES: dict[str, Rule] = {
@@ -142,8 +175,14 @@ _RULES: dict[str, Rule] = {
     "gather": _gather,
     "scatter_add": _scatter_add,
     "matmul": _matmul,
+    "sparse_product": _sparse_product,
+    "correlation": _correlation,
     "solve": _solved,
+    "solve_banded": _solved,
+    "solve_positive_banded": _solved,
+    "solve_toeplitz": _solved,
     "solve_triangular": _solved,
+    "solve_triangular_banded": _substituted,
     "recurrence": _recurrence,
 }
 

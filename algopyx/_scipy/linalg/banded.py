@@ -1,38 +1,63 @@
-"""Banded and Toeplitz systems, by way of the dense matrix."""
+"""Banded and Toeplitz systems."""
 
-from algopyx._errors import TraceError
-from algopyx._scipy.linalg.solve import solve
-from algopyx._scipy.linalg.special_matrices import toeplitz
-from algopyx._tape.layout import Layout, dense_strides
-from algopyx._tape.value import Value, total
-from algopyx._tape.zero import ZERO
+import numpy as np
+
+from algopyx._ops.finite import RequireFinite
+from algopyx._ops.structured.banded import (
+    PackedBandedLU,
+    PackedPositiveBanded,
+    SolveBanded,
+    SolvePositiveBanded,
+    SolveTriangularBanded,
+)
+from algopyx._ops.structured.banded_cholesky import CholeskyBanded
+from algopyx._ops.structured.bands import inside, symmetric_bands, transposed_bands
+from algopyx._ops.structured.toeplitz import SolveToeplitz
+from algopyx._scipy.linalg.operands import solved
+from algopyx._scipy.linalg.special_matrices import toeplitz_line
+from algopyx._tape.value import Value, where
 from algopyx._tracing.convert import as_value, wrap
 from algopyx._tracing.core import Traced
 from algopyx._tracing.dispatch import intercepts
+from algopyx._tracing.tracer import current
 from algopyx._tracing.types import ArrayLike
 
-_LARGEST_DENSE_ORDER = 4096
+
+def _operand(operand: ArrayLike, check_finite: bool) -> Value:
+    value = as_value(operand)
+    if check_finite and value.known is None:
+        current().check(RequireFinite()(value))
+    elif check_finite:
+        np.asarray_chkfinite(value.known)
+    return value
 
 
-def _check_order(n: int) -> None:
-    if n > _LARGEST_DENSE_ORDER:
-        raise TraceError(
-            f"a structured system is traced as a dense one, and order {n} is too large for that; "
-            "write the elimination as a loop with algopyx.scan"
-        )
+def _bands(operand: ArrayLike, check_finite: bool) -> Value:
+    bands = _operand(operand, check_finite)
+    if bands.ndim < 2:
+        raise ValueError("the diagonals must be the rows of a matrix")
+    return bands
 
 
-def _from_bands(bands: Value, upper: int) -> Value:
-    """The matrix whose diagonal `upper - k` is row k of the bands, each entry in its own column."""
-    *stack, count, n = bands.shape
-    _check_order(n)
-    shape, parts = (*stack, n, n), []
-    for k in range(max(0, upper - n + 1), min(count, upper + n)):
-        row, column = max(k - upper, 0), max(upper - k, 0)
-        band = bands[..., k, column : n - row]
-        parts.append(band.place(shape, Layout(band.shape, (*dense_strides(shape)[:-2], n + 1), row * n + column)))
-    whole = total(parts)
-    return bands.full(shape, 0.0) if whole is ZERO else whole
+def _right_hand_sides(operand: ArrayLike, n: int, check_finite: bool) -> Value:
+    b = _operand(operand, check_finite)
+    if not b.ndim or b.shape[-min(b.ndim, 2)] != n:
+        raise ValueError(f"a matrix of order {n} and right-hand sides of shape {b.shape} are not compatible")
+    return b
+
+
+def _lower_bands(bands: Value, lower: bool) -> Value:
+    """The bands of a triangle, transposed if it is the upper one."""
+    return bands if lower else transposed_bands(bands, bands.shape[-2] - 1)
+
+
+def _factored(factors: Value, b: Value) -> Value:
+    """SciPy does not look at a matrix that has nothing to solve."""
+    return current().check(factors) if b.size else factors
+
+
+def solve_with_bands(bands: Value, above: int, b: Value, transpose: bool = False) -> Value:
+    return SolveBanded(above, transpose)(bands, b, _factored(PackedBandedLU(above)(bands), b))
 
 
 @intercepts("scipy.linalg", "solve_banded")
@@ -44,10 +69,14 @@ def _solve_banded(
     overwrite_b: bool = False,
     check_finite: bool = True,
 ) -> Traced:
-    (lower, upper), bands = map(int, l_and_u), as_value(ab)
-    if bands.ndim < 2 or min(lower, upper) < 0 or bands.shape[-2] != lower + upper + 1:
-        raise ValueError(f"an array of shape {bands.shape} does not hold {lower} lower and {upper} upper diagonals")
-    return solve(wrap(_from_bands(bands, upper)), b)
+    (below, above), bands = map(int, l_and_u), _bands(ab, check_finite)
+    count, n = bands.shape[-2:]
+    sides = _right_hand_sides(b, n, check_finite)
+    if min(below, above) < 0 or count != below + above + 1:
+        raise ValueError(f"an array of shape {bands.shape} does not hold {below} lower and {above} upper diagonals")
+    if n == 1:  # SciPy divides, even by zero
+        return solved(lambda b: b / bands[..., above : above + 1, :], sides)
+    return solved(lambda b: solve_with_bands(bands, above, b), sides)
 
 
 @intercepts("scipy.linalg", "solveh_banded")
@@ -59,16 +88,42 @@ def _solveh_banded(
     lower: bool = False,
     check_finite: bool = True,
 ) -> Traced:
-    bands = as_value(ab)
-    if bands.ndim < 2:
-        raise ValueError("the diagonals must be the rows of a matrix")
-    return solve(wrap(_from_bands(bands, 0 if lower else bands.shape[-2] - 1)), b, lower, assume_a="pos")
+    bands = _lower_bands(_bands(ab, check_finite), lower)
+    sides = _right_hand_sides(b, bands.shape[-1], check_finite)
+    factors, system = _factored(PackedPositiveBanded()(bands), sides), SolvePositiveBanded(bands.shape[-2] - 1)
+    return solved(lambda b: system(symmetric_bands(bands), b, factors), sides)
+
+
+@intercepts("scipy.linalg", "cholesky_banded")
+def _cholesky_banded(
+    ab: ArrayLike, overwrite_ab: bool = False, lower: bool = False, check_finite: bool = True
+) -> Traced:
+    """The unused corner keeps what `ab` has there."""
+    bands = _bands(ab, check_finite)
+    if not bands.size:
+        return wrap(bands)
+    factor = current().check(CholeskyBanded()(_lower_bands(bands, lower).mT)).mT
+    above = 0 if lower else bands.shape[-2] - 1
+    return wrap(where(inside(bands, above), factor if lower else transposed_bands(factor, 0), bands))
+
+
+@intercepts("scipy.linalg", "cho_solve_banded")
+def _cho_solve_banded(
+    cb_and_lower: tuple[ArrayLike, bool], b: ArrayLike, overwrite_b: bool = False, check_finite: bool = True
+) -> Traced:
+    cb, lower = cb_and_lower
+    factor = _lower_bands(_bands(cb, check_finite), lower)
+    sides = _right_hand_sides(b, factor.shape[-1], check_finite)
+    return solved(lambda b: SolveTriangularBanded(transpose=True)(factor, SolveTriangularBanded()(factor, b)), sides)
 
 
 @intercepts("scipy.linalg", "solve_toeplitz")
 def _solve_toeplitz(
     c_or_cr: ArrayLike | tuple[ArrayLike, ArrayLike], b: ArrayLike, check_finite: bool = True
 ) -> Traced:
-    vectors = c_or_cr if isinstance(c_or_cr, tuple) else (c_or_cr,)
-    _check_order(as_value(vectors[0]).shape[-1])
-    return solve(toeplitz(*vectors), b)
+    vectors = c_or_cr if isinstance(c_or_cr, tuple) else (c_or_cr, c_or_cr)
+    line, rows, columns = toeplitz_line(*(_operand(vector, check_finite) for vector in vectors))
+    if rows != columns:
+        raise ValueError(f"a Toeplitz matrix of {rows} rows and {columns} columns is not square")
+    sides = _right_hand_sides(b, rows, check_finite)
+    return solved(lambda b: SolveToeplitz()(line[..., None, :], b) if rows else b, sides)

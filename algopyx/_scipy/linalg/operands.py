@@ -20,7 +20,7 @@ def square(operand: ArrayLike | Value) -> Value:
     return square_matrices(operand, ValueError)
 
 
-def solved(solver: Callable[[Value], Value], operand: ArrayLike) -> Traced:
+def solved(solver: Callable[[Value], Value], operand: ArrayLike | Value) -> Traced:
     """Applies a solver for matrices to right-hand sides that may be one vector."""
     b = as_value(operand)
     return checked(solver(b) if b.ndim > 1 else solver(b.reshape((b.size, 1)))[..., 0])

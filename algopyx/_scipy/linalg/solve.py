@@ -5,6 +5,8 @@ from algopyx._ops.linalg import cholesky as cholesky_op
 from algopyx._ops.linalg import lu as lu_op
 from algopyx._ops.linalg import triangular
 from algopyx._ops.linalg.triangles import symmetric_from, tril, triu
+from algopyx._ops.structured.bands import bands_of
+from algopyx._scipy.linalg.banded import solve_with_bands
 from algopyx._scipy.linalg.operands import at_least_matrix, is_transposed, solved, square
 from algopyx._tape.value import Value
 from algopyx._tracing.core import Traced
@@ -64,6 +66,8 @@ def solve(
     matrix, lower = square(at_least_matrix(a)), bool(lower)
     if assume_a in ("pos", "positive definite"):
         return solved(lambda b: cholesky_op.solve_positive(matrix, b, lower), b)
+    if assume_a == "tridiagonal" and matrix.shape[-1] > 1:
+        return solved(lambda b: solve_with_bands(bands_of(matrix, 1, 1), 1, b, bool(transposed)), b)
     matrix = _structured(matrix, assume_a, lower)
     if matrix.size == 1:  # SciPy divides any right-hand side by a single number
         return solved(lambda b: lu_op.inverse(matrix) * b, b)

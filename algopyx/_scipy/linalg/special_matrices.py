@@ -26,7 +26,7 @@ def block_diag(*arrs: ArrayLike) -> Traced:
     return wrap(whole, np.result_type(*map(dtype_of, arrs)))
 
 
-def _vectors(*operands: ArrayLike) -> list[Value]:
+def _vectors(*operands: ArrayLike | Value) -> list[Value]:
     values = [value.reshape(value.shape or (1,)) for value in map(as_value, operands)]
     stack = np.broadcast_shapes(*(value.shape[:-1] for value in values))
     return [value.broadcast_to((*stack, value.shape[-1])) for value in values]
@@ -38,13 +38,17 @@ def _sliding(line: Value, rows: int, columns: int, step: int) -> Value:
     return line.view(Layout((*stack, rows, columns), (*strides, step, 1), rows - 1 if step < 0 else 0))
 
 
+def toeplitz_line(c: ArrayLike | Value, r: ArrayLike | Value) -> tuple[Value, int, int]:
+    """The diagonals' values from the bottom left to the top right, and the numbers of rows and of columns."""
+    column, row = _vectors(c, r)
+    return concatenate([column[..., ::-1], row[..., 1:]], -1), column.shape[-1], row.shape[-1]
+
+
 @intercepts("scipy.linalg", "toeplitz")
 def toeplitz(c: ArrayLike, r: ArrayLike | None = None) -> Traced:
     """The matrix with constant diagonals whose first column is `c` and whose first row is `r`."""
     operands = (c, c if r is None else r)
-    column, row = _vectors(*operands)
-    line = concatenate([column[..., ::-1], row[..., 1:]], -1)
-    return wrap(_sliding(line, column.shape[-1], row.shape[-1], -1), np.result_type(*map(dtype_of, operands)))
+    return wrap(_sliding(*toeplitz_line(*operands), -1), np.result_type(*map(dtype_of, operands)))
 
 
 @intercepts("scipy.linalg", "hankel")

@@ -1,0 +1,1 @@
+"""Kernels for banded, Toeplitz and sparse matrices."""

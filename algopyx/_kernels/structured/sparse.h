@@ -1,0 +1,101 @@
+/* Products with a matrix in compressed rows. Its indices are doubles that a file may hold, so each one is checked.
+   The functions take the rows from `top` up to `bottom`, and return whether an index was out of bounds. */
+#include "simd/simd.h"
+#if defined(__x86_64__)
+#include <emmintrin.h>
+#endif
+
+typedef struct {
+    const double *entries, *indices, *starts;
+    int64_t count, columns;
+} ax_sparse;
+
+enum { AX_SPARSE_BLOCK = 1024, AX_SPARSE_WINDOW = 16, AX_SPARSE_NARROW = 3 };
+
+typedef double ax_four __attribute__((vector_size(32), aligned(8), may_alias));
+typedef int64_t ax_four_masks __attribute__((vector_size(32), aligned(8), may_alias));
+
+/* The index as an integer, which is huge if the index is negative or NaN. A cast would be undefined for those. */
+AX_INLINE uint64_t ax_index(double index) {
+#if defined(__x86_64__)
+    return (uint64_t)_mm_cvttsd_si64(_mm_set_sd(index));
+#else
+    uint64_t bits;
+    index += 0x1p52;
+    memcpy(&bits, &index, sizeof(bits));
+    return bits - UINT64_C(0x4330000000000000);
+#endif
+}
+
+/* y = A x, or y += Aᵀ x, where the rows of x and y have `width` entries. A narrow row i stays in registers. */
+AX_INLINE int ax_sparse_rows(ax_sparse a, int64_t top, int64_t bottom, double *y, const double *x, int64_t width,
+                             int transpose) {
+    const int narrow = width <= AX_SPARSE_NARROW;
+    uint64_t k = ax_index(a.starts[top]);
+    for (int64_t i = top; i < bottom; i++) {
+        uint64_t stop = ax_index(a.starts[i + 1]);
+        double held[AX_SPARSE_NARROW] = {0.0};
+        if (stop > (uint64_t)a.count || stop < k) return 1;
+        if (transpose && narrow) memcpy(held, x + i * width, width * sizeof(double));
+        if (!transpose && !narrow) memset(y + i * width, 0, width * sizeof(double));
+        for (; k < stop; k++) {
+            uint64_t j = ax_index(a.indices[k]);
+            if (j >= (uint64_t)a.columns) return 1;
+            double *restrict target = transpose ? y + j * width : narrow ? held : y + i * width, entry = a.entries[k];
+            const double *source = !transpose ? x + j * width : narrow ? held : x + i * width;
+            for (int64_t l = 0; l < width; l++) target[l] += entry * source[l];
+        }
+        if (!transpose && narrow) memcpy(y + i * width, held, width * sizeof(double));
+    }
+    return 0;
+}
+
+/* y = A x for a vector. A loop over each row would mispredict its end, so the products of a block of entries come
+   first, and each row then sums a masked window of them. A row's sum does not depend on where the block starts. */
+AX_INLINE int ax_sparse_windows(ax_sparse a, int64_t top, int64_t bottom, double *y, const double *x) {
+    static const int64_t masks[2 * AX_SPARSE_WINDOW] = {-1, -1, -1, -1, -1, -1, -1, -1, -1, -1, -1, -1, -1, -1, -1, -1};
+    double products[AX_SPARSE_BLOCK + AX_SPARSE_WINDOW];
+    uint64_t end = ax_index(a.starts[bottom]);
+    for (int64_t i = top; i < bottom;) {
+        uint64_t start = ax_index(a.starts[i]), k;
+        if (end > (uint64_t)a.count || start > end) return 1;
+        uint64_t length = end - start < AX_SPARSE_BLOCK ? end - start : AX_SPARSE_BLOCK;
+        if (ax_index(a.starts[i + 1]) - start > length) {
+            if (ax_sparse_rows(a, i, i + 1, y, x, 1, 0)) return 1;
+            i++;
+            continue;
+        }
+        _Pragma("GCC unroll 4") for (k = 0; k < length; k++) {
+            uint64_t j = ax_index(a.indices[start + k]);
+            if (j >= (uint64_t)a.columns) return 1;
+            products[k] = a.entries[start + k] * x[j];
+        }
+        memset(products + length, 0, AX_SPARSE_WINDOW * sizeof(double));
+        for (k = 0; i < bottom; i++) {
+            uint64_t stop = ax_index(a.starts[i + 1]) - start;
+            if (stop > length) break;
+            if (stop < k) return 1;
+            ax_four sums = {0.0};
+            for (; stop - k > AX_SPARSE_WINDOW; k += 4) sums += *(const ax_four *)(products + k);
+            const ax_four_masks *kept = (const ax_four_masks *)(masks + AX_SPARSE_WINDOW - (stop - k));
+            const ax_four_masks *window = (const ax_four_masks *)(products + k);
+            sums += ((ax_four)(kept[0] & window[0]) + (ax_four)(kept[1] & window[1]))
+                  + ((ax_four)(kept[2] & window[2]) + (ax_four)(kept[3] & window[3]));
+            y[i] = (sums[0] + sums[2]) + (sums[1] + sums[3]);
+            k = stop;
+        }
+    }
+    return 0;
+}
+
+#define AX_SPARSE_ROWS(width) \
+    (transpose ? ax_sparse_rows(*a, top, bottom, y, x, width, 1) : ax_sparse_rows(*a, top, bottom, y, x, width, 0))
+
+#define AX_DEFINE_SPARSE_PRODUCT(isa, TARGET, name) \
+    TARGET static int name##_##isa(const ax_sparse *a, int64_t top, int64_t bottom, double *y, const double *x, \
+                                   int64_t width, int transpose, int windows) { \
+        if (windows) return ax_sparse_windows(*a, top, bottom, y, x); \
+        return width == 1 ? AX_SPARSE_ROWS(1) : width == 2 ? AX_SPARSE_ROWS(2) \
+             : width == 3 ? AX_SPARSE_ROWS(3) : AX_SPARSE_ROWS(width); \
+    }
+AX_FOR_EACH_ISA(AX_DEFINE_SPARSE_PRODUCT, ax_sparse_product)
