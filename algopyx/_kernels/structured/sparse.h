@@ -10,7 +10,7 @@ typedef struct {
     int64_t count, columns;
 } ax_sparse;
 
-enum { AX_SPARSE_BLOCK = 1024, AX_SPARSE_WINDOW = 16, AX_SPARSE_NARROW = 3 };
+enum { AX_SPARSE_BLOCK = 1024, AX_SPARSE_WINDOW = 16, AX_SPARSE_NARROW = 3, AX_SPARSE_GROUP = 8 };
 
 typedef double ax_four __attribute__((vector_size(32), aligned(8), may_alias));
 typedef int64_t ax_four_masks __attribute__((vector_size(32), aligned(8), may_alias));
@@ -88,13 +88,52 @@ AX_INLINE int ax_sparse_windows(ax_sparse a, int64_t top, int64_t bottom, double
     return 0;
 }
 
+/* Adds `count` entries from `k` on, reading them all before the first store, which loads would wait for. */
+AX_INLINE int ax_sparse_scatter(ax_sparse a, uint64_t k, int count, const uint32_t *steps, double *y,
+                                const double **x) {
+    uint64_t columns[AX_SPARSE_GROUP];
+    double products[AX_SPARSE_GROUP];
+    for (int l = 0; l < count; l++) {
+        if ((columns[l] = ax_index(a.indices[k + l])) >= (uint64_t)a.columns) return 1;
+        *x += steps[l];
+        products[l] = a.entries[k + l] * **x;
+    }
+    for (int l = 0; l < count; l++) y[columns[l]] += products[l];
+    return 0;
+}
+
+/* y += Aᵀ x for a vector, also without a loop over each row: `steps` counts the rows that end before each entry. */
+AX_INLINE int ax_sparse_steps(ax_sparse a, int64_t top, int64_t bottom, double *y, const double *x) {
+    uint32_t steps[AX_SPARSE_BLOCK];
+    uint64_t start = ax_index(a.starts[top]), end = ax_index(a.starts[bottom]), previous = start, k;
+    int64_t i = top + 1;
+    if (end > (uint64_t)a.count || start > end) return 1;
+    for (x += top; start < end; start += AX_SPARSE_BLOCK) {
+        uint64_t length = end - start < AX_SPARSE_BLOCK ? end - start : AX_SPARSE_BLOCK;
+        memset(steps, 0, length * sizeof(*steps));
+        for (; i < bottom; i++) {
+            uint64_t next = ax_index(a.starts[i]);
+            if (next < previous || next > end) return 1;
+            if (next - start >= length) break;
+            steps[next - start]++;
+            previous = next;
+        }
+        for (k = 0; k + AX_SPARSE_GROUP <= length; k += AX_SPARSE_GROUP)
+            if (ax_sparse_scatter(a, start + k, AX_SPARSE_GROUP, steps + k, y, &x)) return 1;
+        for (; k < length; k++)
+            if (ax_sparse_scatter(a, start + k, 1, steps + k, y, &x)) return 1;
+    }
+    return 0;
+}
+
 #define AX_SPARSE_ROWS(width) \
     (transpose ? ax_sparse_rows(*a, top, bottom, y, x, width, 1) : ax_sparse_rows(*a, top, bottom, y, x, width, 0))
 
 #define AX_DEFINE_SPARSE_PRODUCT(isa, TARGET, name) \
     TARGET static int name##_##isa(const ax_sparse *a, int64_t top, int64_t bottom, double *y, const double *x, \
-                                   int64_t width, int transpose, int windows) { \
-        if (windows) return ax_sparse_windows(*a, top, bottom, y, x); \
+                                   int64_t width, int transpose, int by_blocks) { \
+        if (by_blocks && transpose) return ax_sparse_steps(*a, top, bottom, y, x); \
+        if (by_blocks) return ax_sparse_windows(*a, top, bottom, y, x); \
         return width == 1 ? AX_SPARSE_ROWS(1) : width == 2 ? AX_SPARSE_ROWS(2) \
              : width == 3 ? AX_SPARSE_ROWS(3) : AX_SPARSE_ROWS(width); \
     }

@@ -20,12 +20,12 @@ cdef extern from "structured/sparse.h" nogil:
         i64 count, columns
 
     bint ax_sparse_product "AX_CHOOSE(ax_sparse_product)"(
-        const Sparse* a, i64 top, i64 bottom, double* y, const double* x, i64 width, bint transpose, bint windows
+        const Sparse* a, i64 top, i64 bottom, double* y, const double* x, i64 width, bint transpose, bint by_blocks
     )
 
 cdef enum:
     OUT_OF_BOUNDS = 1
-    SHORT_ROW = 6  # where a window of products costs more than it saves
+    SHORT_ROW = 6  # where a pass over blocks of entries costs more than it saves
 
 cdef struct Job:
     Sparse a
@@ -40,12 +40,12 @@ cdef void multiply_part(void* data, i64 part, int worker) noexcept nogil:
     cdef const Job* job = <Job*>data
     cdef i64 size = job.y.rows * job.y.columns
     cdef double* y = job.partial_sums + (part - 1) * size if job.transpose and part else job.y.at
-    cdef bint windows = not job.transpose and job.y.columns == 1 and job.a.count > SHORT_ROW * job.rows
+    cdef bint by_blocks = job.y.columns == 1 and job.a.count > SHORT_ROW * job.rows
     if job.transpose:
         memset(y, 0, size * sizeof(double))
     job.failures[part] = ax_sparse_product(
         &job.a, job.rows * part // job.parts, job.rows * (part + 1) // job.parts,
-        y, job.x.at, job.y.columns, job.transpose, windows,
+        y, job.x.at, job.y.columns, job.transpose, by_blocks,
     )
 
 
