@@ -17,6 +17,7 @@ import algopyx._numpy.linalg.matrix_functions
 import algopyx._numpy.linalg.norms
 import algopyx._numpy.linalg.products
 import algopyx._numpy.linalg.solve
+import algopyx._numpy.masks
 import algopyx._numpy.math.comparisons
 import algopyx._numpy.math.complex_numbers
 import algopyx._numpy.math.convolve
@@ -55,4 +56,5 @@ import algopyx._scipy.special.functions
 import algopyx._scipy.special.orthogonal_polynomials
 import algopyx._scipy.stats.distributions
 import algopyx._scipy.stats.multivariate_normal
+import algopyx._tracing.masks.selection
 import algopyx._tracing.scalar

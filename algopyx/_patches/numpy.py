@@ -17,6 +17,10 @@ from algopyx._patches.plain_arrays import retype
 from algopyx._tracing.convert import Array, as_array, as_traced, as_value, concrete, is_traced
 from algopyx._tracing.core import Scalar, Traced, current, perform
 from algopyx._tracing.dispatch import HANDLERS, INTERCEPTED, REFUSALS, intercepts, name_of
+from algopyx._tracing.index_items import split
+from algopyx._tracing.masks import calls as on_selections
+from algopyx._tracing.masks import keys
+from algopyx._tracing.masks.masked import holds_plain_selection, is_plain_selection, with_plain_data
 from algopyx._tracing.to_plain import check_single, needs_real_arrays
 from algopyx._tracing.types import ArrayLike, DTypeLike, Index
 
@@ -54,6 +58,8 @@ def _convert(original: Hook, *args: Any, **kwargs: Any) -> Any:
     dtype = args[1] if len(args) > 1 else kwargs.get("dtype")
     if _caller_needs_original() or not is_traced(source):
         return original(*args, **kwargs)
+    if not current().depth and holds_plain_selection(source):  # which may be on its way to compiled code
+        return on_selections.with_plain_arguments(original.function, args, kwargs)
     wants_objects = dtype is not None and np.dtype(dtype).kind == "O"
     if type(source) is np.ndarray and (dtype is None or wants_objects):
         return original(*args, **kwargs)
@@ -140,9 +146,13 @@ def _call_method(original: Hook, array: np.ndarray, *args: Any, **kwargs: Any) -
 
 
 def _read(array: np.ndarray, key: Index) -> Any:
-    """`data[np.argsort(x)]` needs no guard. Any other traced index of a plain array does."""
+    """`data[x > 0]` and `data[np.argsort(x)]` need no guard. Any other traced index of a plain array does."""
+    is_real = type(array) is np.ndarray and array.dtype.kind in "biuf" and not _caller_needs_original()
+    if is_real and (selection := perform("indexing", keys.read, array, split(key))) is not None:
+        return selection
+    key = with_plain_data(key)
     is_indices = isinstance(key, Traced) and key.dtype.kind == "i" and key.ndim
-    if is_indices and type(array) is np.ndarray and array.dtype == np.float64 and not _caller_needs_original():
+    if is_indices and is_real and array.dtype == np.float64:
         return perform("indexing", as_array, array)[key]
     return np.ndarray.__getitem__(array, perform("indexing", concrete, key))
 
@@ -150,6 +160,9 @@ def _read(array: np.ndarray, key: Index) -> Any:
 def _write(target: Any, key: Any, operand: ArrayLike) -> bool:
     """Assignment to an ndarray, or to its `flat`."""
     array = target.base if type(target) is np.flatiter else target
+    if holds_plain_selection(key) and (is_plain_selection(operand) or not is_traced(operand)):
+        target[with_plain_data(key)] = with_plain_data(operand)  # plain data alone leaves an array plain
+        return True
     if (
         type(array) is not np.ndarray
         or array.dtype.char not in "df"
@@ -169,6 +182,8 @@ def _write(target: Any, key: Any, operand: ArrayLike) -> bool:
 
 def _intercept(replacement: Callable[..., Any], original: Hook, *args: Any, **kwargs: Any) -> Any:
     """A tuple that starts with an array stays one: it may be a factorization, or a column and a row."""
+    if not current().depth and all(is_plain_selection(arg) or not is_traced(arg) for arg in (*args, *kwargs.values())):
+        return on_selections.with_plain_arguments(original, args, kwargs)
     joined = (arg if type(arg) is tuple and arg and np.ndim(arg[0]) else _joined(arg) for arg in args)
     args = perform(name_of(original.function), tuple, joined)
     return perform(name_of(original.function), replacement, *args, **kwargs)

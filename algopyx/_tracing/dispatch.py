@@ -10,6 +10,7 @@ import numpy as np
 from algopyx._errors import TraceError
 from algopyx._tape.value import Value
 from algopyx._tracing.convert import carries_derivative, concrete
+from algopyx._tracing.masks import calls as on_selections
 from algopyx._tracing.types import ArrayLike, Out
 
 Function = Callable[..., Any]
@@ -70,11 +71,13 @@ def name_of(function: Function) -> str:
 
 
 def call_function(function: Function, args: tuple[Any, ...], kwargs: dict[str, Any]) -> Any:
+    # Wrappers pass on NumPy's mark for a keyword that was not given.
+    kwargs = {name: given for name, given in kwargs.items() if given is not np._NoValue}
+    if (result := on_selections.call(function, args, kwargs)) is not NotImplemented:
+        return result
     handler = HANDLERS.get(function)
     if handler is None:
         return call_untraced(function, function, args, kwargs)
-    # Wrappers pass on NumPy's mark for a keyword that was not given.
-    kwargs = {name: given for name, given in kwargs.items() if given is not np._NoValue}
     if "out" not in kwargs or _takes_out(handler):
         return handler(*args, **kwargs)
     out = kwargs.pop("out")

@@ -1,7 +1,5 @@
 """Reading and writing a traced array at any index. A traced index is guarded only if it decides a shape or a view."""
 
-from typing import Any
-
 import numpy as np
 
 from algopyx._ops.arrays.indexing import gather, scatter_add
@@ -10,17 +8,19 @@ from algopyx._tape.layout import Shape, dense_strides
 from algopyx._tape.value import Value, concatenate, where
 from algopyx._tracing.convert import as_traced, as_value, cast, concrete, dtype_of, is_traced, wrap
 from algopyx._tracing.core import Traced, current
+from algopyx._tracing.index_items import Items, is_basic, split
+from algopyx._tracing.masks import keys
 from algopyx._tracing.movement import view_of
 from algopyx._tracing.storage import taken
 from algopyx._tracing.types import ArrayLike, Index
 
-# The parts of an index. Which kinds a function can meet depends on tests that a type checker cannot follow.
-Items = tuple[Any, ...]
-
 
 def read(array: Traced, key: Index) -> Traced:
-    items = _guarded(array, _items(key))
-    if _is_basic(items):
+    items = _items(key)
+    if is_traced(items) and (selection := keys.read(array, items)) is not None:
+        return selection
+    items = _guarded(array, items)
+    if is_basic(items):
         return _viewed(array, items)
     if not any(isinstance(item, Traced) for item in items):
         value, like = array._storage.read_at(array._shadow, items)
@@ -36,13 +36,13 @@ def read(array: Traced, key: Index) -> Traced:
 
 def write(array: Traced, key: Index, operand: ArrayLike) -> None:
     storage, shadow, items = array._storage, array._shadow, _items(key)
-    value = cast(as_value(operand), dtype_of(operand), array.dtype)
-    if value.size == 1 and _write_under_mask(array, items, value.reshape(())):
+    if is_traced(items) and keys.write(array, items, operand):
         return
+    value = cast(as_value(operand), dtype_of(operand), array.dtype)
     items = _guarded(array, items)
     if any(isinstance(item, Traced) for item in items):
         storage.write(shadow, _overwritten(as_value(array), element_numbers(array.shape, items), value))
-    elif _is_basic(items) and isinstance(region := shadow[items], np.ndarray):
+    elif is_basic(items) and isinstance(region := shadow[items], np.ndarray):
         storage.write(region, value)
     else:
         storage.write_at(shadow, items, value)
@@ -55,7 +55,7 @@ def numbers_at(array: Traced, key: Index) -> Value:
 
 def _items(key: Index) -> Items:
     """The parts of an index, each either plain or one traced value."""
-    items: Items = key if isinstance(key, tuple) else (key,)
+    items = split(key)
     if not is_traced(items):
         return items
     items = tuple(as_traced(item) if is_traced(item) else item for item in items)
@@ -70,7 +70,7 @@ def _guarded(array: Traced, items: Items) -> Items:
         return items
     items = tuple(concrete(item) if _is_mask(item) or _is_constant(item) else item for item in items)
     stand_in = tuple(0 if isinstance(item, Traced) and not as_value(item).ndim else item for item in items)
-    if _is_basic(stand_in) and isinstance(array._shadow[stand_in], np.ndarray):
+    if is_basic(stand_in) and isinstance(array._shadow[stand_in], np.ndarray):
         return tuple(concrete(item) for item in items)
     return items
 
@@ -81,14 +81,6 @@ def _is_mask(item: object) -> bool:
 
 def _is_constant(item: object) -> bool:
     return isinstance(item, Traced) and as_value(item).known is not None
-
-
-def _is_basic(items: Items) -> bool:
-    for item in items:
-        kind = type(item)
-        if not (kind is slice or kind is int or item is None or item is ... or issubclass(kind, np.integer)):
-            return False
-    return True
 
 
 def _viewed(array: Traced, items: Items) -> Traced:
@@ -146,19 +138,3 @@ def _overwritten(old: Value, numbers: Value, new: Value) -> Value:
         new = where(is_last, gather(new, order), 0.0)
     written = scatter_add(numbers.full(numbers.shape, 1.0), numbers, old.size)
     return where(written, scatter_add(new, numbers, old.size), _flat(old)).reshape(old.shape)
-
-
-def _write_under_mask(array: Traced, items: Items, number: Value) -> bool:
-    """`y[mask] = number` is a selection, if a traced mask is the only advanced part of the index."""
-    masks = [k for k, item in enumerate(items) if _is_mask(item)]
-    if len(masks) != 1 or not _is_basic(items[: masks[0]] + items[masks[0] + 1 :]):
-        return False
-    (k,), shadow = masks, array._shadow
-    mask, axis = as_value(items[k]), _first_axes(items, shadow.ndim)[k]
-    if not mask.ndim or mask.shape != shadow.shape[axis : axis + mask.ndim]:
-        return False
-    key = (*items[:k], *[slice(None)] * mask.ndim, *items[k + 1 :])
-    spread = mask.reshape(mask.shape + (1,) * (shadow.ndim - axis - mask.ndim)).broadcast_to(shadow.shape)
-    region = shadow[key]
-    array._storage.write(region, where(spread[key], number, array._storage.read(region)))
-    return True

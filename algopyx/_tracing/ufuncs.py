@@ -12,6 +12,7 @@ from algopyx._tape.value import Value, function, where
 from algopyx._tracing.convert import Array, as_value, cast, dtype_of, layout_of, objects, traced_dtype, wrap
 from algopyx._tracing.core import FUNCTION_CODES, Scalar, Traced
 from algopyx._tracing.dispatch import HANDLERS, UFUNCS, call_function, call_untraced
+from algopyx._tracing.masks import calls as on_selections
 from algopyx._tracing.types import ArrayLike, DTypeLike, Out
 
 Rule = Callable[..., Any]
@@ -84,6 +85,8 @@ def resolve(
 def call(ufunc: np.ufunc, *inputs: ArrayLike, **options: Any) -> Any:
     if ufunc in HANDLERS or ufunc.signature:
         return call_function(ufunc, inputs, options)
+    if (result := on_selections.call(ufunc, inputs, options)) is not NotImplemented:
+        return result
     if ufunc.ntypes == 1 and ufunc.types[0].startswith("O"):  # np.frompyfunc and np.vectorize
         return _on_objects(ufunc, inputs, options)
     values = [as_value(operand) for operand in inputs]

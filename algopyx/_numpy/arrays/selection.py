@@ -1,8 +1,7 @@
 """Choosing entries by a condition or by their numbers, and writing to them."""
 
 from collections.abc import Callable, Sequence
-from functools import partial
-from typing import Any, Literal, TypeVar
+from typing import Any, Literal
 
 import numpy as np
 from numpy._core.umath import clip as clip_ufunc  # type: ignore[attr-defined]
@@ -11,14 +10,24 @@ from algopyx._numpy.operands import along, arraylike, flat, joint_dtype
 from algopyx._ops.arrays.indexing import gather
 from algopyx._tape import value as values
 from algopyx._tape.value import Value, function
-from algopyx._tracing.convert import Array, as_array, as_traced, as_value, concrete, dtype_of, wrap, wrap_array
+from algopyx._tracing.convert import (
+    BOOL,
+    Array,
+    as_array,
+    as_traced,
+    as_value,
+    cast,
+    concrete,
+    dtype_of,
+    wrap,
+    wrap_array,
+)
 from algopyx._tracing.core import Traced
-from algopyx._tracing.dispatch import HANDLERS, deliver, implements, implements_ufunc
+from algopyx._tracing.dispatch import deliver, implements, implements_ufunc
+from algopyx._tracing.masks.keys import positions
 from algopyx._tracing.tracer import current
 from algopyx._tracing.types import ArrayLike, Casting, Out
 from algopyx._tracing.ufuncs import result_order
-
-_Found = TypeVar("_Found")
 
 
 def _pattern(a: ArrayLike) -> np.ndarray:
@@ -26,18 +35,29 @@ def _pattern(a: ArrayLike) -> np.ndarray:
     return concrete(arraylike(a) != 0)
 
 
-def _of_pattern(whole: Callable[[np.ndarray], _Found], a: ArrayLike) -> _Found:
-    return whole(_pattern(a))
+@implements(np.argwhere)
+def argwhere(a: ArrayLike) -> np.ndarray:
+    return np.argwhere(_pattern(a))
 
 
-for _function in (np.nonzero, np.flatnonzero, np.argwhere):
-    HANDLERS[_function] = partial(_of_pattern, _function)
+@implements(np.nonzero)
+def nonzero(a: ArrayLike) -> tuple[Array, ...]:
+    """The user's code gets selections, which stand for their mask in an index. That needs plain arrays patched."""
+    mask, tracer = cast(as_value(a), dtype_of(a), BOOL), current()
+    if tracer.patch and tracer.depth == 1 and mask.ndim and mask.known is None:
+        return positions(mask)
+    return np.nonzero(_pattern(a))
+
+
+@implements(np.flatnonzero)
+def flatnonzero(a: ArrayLike) -> Array:
+    return nonzero(arraylike(a).ravel())[0]
 
 
 @implements(np.where)
-def where(condition: ArrayLike, *sides: ArrayLike) -> Traced | tuple[np.ndarray, ...]:
+def where(condition: ArrayLike, *sides: ArrayLike) -> Traced | tuple[Array, ...]:
     if not sides:
-        return np.nonzero(_pattern(condition))
+        return nonzero(condition)
     if len(sides) != 2:
         raise ValueError("either both or neither of x and y should be given")
     chosen = values.where(*[as_value(operand) for operand in (condition, *sides)])
@@ -76,7 +96,7 @@ def select(condlist: Sequence[ArrayLike], choicelist: Sequence[ArrayLike], defau
 def piecewise(
     x: ArrayLike, condlist: ArrayLike, funclist: Sequence[ArrayLike | Callable[..., ArrayLike]], *args: Any, **kw: Any
 ) -> Array:
-    """Each function sees only its own entries, as in NumPy, so its condition is guarded."""
+    """As in NumPy, a function is only called if it has entries, so that much is guarded."""
     x, masks = as_array(x), arraylike(condlist).astype(bool)
     conditions = list(masks) if masks.ndim > min(x.ndim, 1) else [masks]
     if len(funclist) == len(conditions) + 1:
@@ -88,8 +108,8 @@ def piecewise(
     for condition, piece in zip(conditions, funclist):
         if not callable(piece):
             result[condition] = piece
-        elif (entries := x[condition]).size:
-            result[condition] = piece(entries, *args, **kw)
+        elif x.size and np.any(condition):
+            result[condition] = piece(x[condition], *args, **kw)
     return result
 
 
