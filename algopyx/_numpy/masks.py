@@ -78,6 +78,8 @@ def _reduction(
     masked = masked_of(a)
     if masked is None or args or options.keys() & {"out", "where", "mean"} or is_traced([axis, *options.values()]):
         return NotImplemented
+    if np.dtype(options.get("dtype")) not in (FLOAT, INTEGER, BOOL):
+        return NotImplemented
     axes = axes_of(axis, masked.whole.ndim)
     if masked.axis in axes:
         return across(function, masked, axis=axis, **options) if _is_exact(masked) else NotImplemented
@@ -154,7 +156,7 @@ def _product(function: Function, a: Any, b: Any) -> Any:
     """Vectors and matrices. The masked axes are summed over together, or the one masked axis is kept."""
     left, right = masked_of(a), masked_of(b)
     ranks = (1, 2) if function in (np.matmul, np.dot) else (1,)
-    if np.ndim(a) not in ranks or np.ndim(b) not in ranks:
+    if np.ndim(a) not in ranks or np.ndim(b) not in ranks or np.iscomplexobj(a) or np.iscomplexobj(b):
         return NotImplemented
     if left is not None and right is not None:
         if left.mask != right.mask or left.later_axes or right.axis or not (_is_exact(left) and _is_exact(right)):

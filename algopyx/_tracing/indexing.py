@@ -23,7 +23,7 @@ def read(array: Traced, key: Index) -> Traced:
     if is_basic(items):
         return _viewed(array, items)
     if not any(isinstance(item, Traced) for item in items):
-        value, like = array._storage.read_at(array._shadow, items)
+        value, like = array._storage.read_at(array._shadow, _without_masks(array.shape, items))
         return wrap(value, array.dtype, like)
     whole, like = as_value(array), np.asarray(array._shadow[_at_zero(items)]) if array.size else None
     if len(items) == 1 and whole.ndim:
@@ -45,7 +45,7 @@ def write(array: Traced, key: Index, operand: ArrayLike) -> None:
     elif is_basic(items) and isinstance(region := shadow[items], np.ndarray):
         storage.write(region, value)
     else:
-        storage.write_at(shadow, items, value)
+        storage.write_at(shadow, _without_masks(shadow.shape, items), value)
 
 
 def numbers_at(array: Traced, key: Index) -> Value:
@@ -73,6 +73,17 @@ def _guarded(array: Traced, items: Items) -> Items:
     if is_basic(stand_in) and isinstance(array._shadow[stand_in], np.ndarray):
         return tuple(concrete(item) for item in items)
     return items
+
+
+def _without_masks(shape: Shape, items: Items) -> Items:
+    """A plain index with positions for its masks, so that each is scanned once. One that does not fit is left."""
+    if not any(type(item) is np.ndarray and item.dtype.kind == "b" for item in items):
+        return items
+    parts: Items = ()
+    for item, axis in zip(items, _first_axes(items, len(shape))):
+        is_mask = type(item) is np.ndarray and item.dtype.kind == "b" and item.ndim
+        parts += item.nonzero() if is_mask and item.shape == shape[axis : axis + item.ndim] else (item,)
+    return parts
 
 
 def _is_mask(item: object) -> bool:
@@ -114,7 +125,7 @@ def element_numbers(shape: Shape, items: Items) -> Value:
     """Each axis adds its share to an element's number. NumPy says where in the result each share goes."""
     traced = {k: as_value(item) for k, item in enumerate(items) if isinstance(item, Traced)}
     graph, at_zero = current().graph, _at_zero(items)
-    numbers = Value(graph, graph.constant(np.arange(np.prod(shape, dtype=int)).reshape(shape)[at_zero]))
+    numbers = Value(graph, graph.constant(_plain_numbers(shape, at_zero)))
     for k, index in traced.items():
         axis = _first_axes(items, len(shape))[k]
         shares = numbers.lift(np.arange(shape[axis]) * dense_strides(shape)[axis])
@@ -126,12 +137,20 @@ def element_numbers(shape: Shape, items: Items) -> Value:
     return numbers
 
 
+def _plain_numbers(shape: Shape, items: Items) -> np.ndarray:
+    """`np.arange(size).reshape(shape)[items]`, at the cost of the result and not of the array."""
+    coordinates = [np.broadcast_to(along, shape)[items] for along in np.indices(shape, sparse=True)]
+    return sum(map(np.multiply, coordinates, dense_strides(shape)), np.broadcast_to(0, shape)[items])
+
+
 def _overwritten(old: Value, numbers: Value, new: Value) -> Value:
     """`old` with new elements at traced numbers. Of those that share a number, a stable sort finds the last."""
     while new.ndim > numbers.ndim and new.shape[0] == 1:
         new = new[0]
     new, numbers = _flat(new.broadcast_to(numbers.shape)), _flat(numbers)
-    if numbers.size > 1:
+    if numbers.size == 1:  # one loop, which fuses with its neighbours
+        return where(numbers.equal(np.arange(old.size)), new, _flat(old)).reshape(old.shape)
+    if numbers.size:
         order = argsort(numbers)
         numbers = gather(numbers, order)
         is_last = concatenate([numbers[:-1].not_equal(numbers[1:]), numbers.full((1,), 1.0)])

@@ -10,7 +10,7 @@ import numpy as np
 
 from algopyx._ops.arrays.indexing import gather, scatter_add
 from algopyx._tape.graph import Graph
-from algopyx._tape.value import Value, where
+from algopyx._tape.value import Value, concatenate, where
 from algopyx._tracing.core import StorageBase, placed_entries
 
 _MOST_SINGLE_ENTRIES = 3  # a piece this short is cheaper as scalars than as an array
@@ -126,13 +126,21 @@ def _placed_pieces(graph: Graph, nodes: np.ndarray, positions: np.ndarray) -> li
     short = counts <= _MOST_SINGLE_ENTRIES
     single = np.repeat(short, counts)
     terms = placed_entries(graph, nodes[single].tolist(), positions[single].tolist(), order[single].tolist(), size)
+    scattered, all_targets = [], []
     for start, stop in zip(bounds[:-1][~short].tolist(), bounds[1:][~short].tolist()):
-        terms.append(_placed(Value(graph, int(nodes[start])), positions[start:stop], order[start:stop], size).node)
+        source, targets = Value(graph, int(nodes[start])), order[start:stop]
+        if (placed := _placed(source, positions[start:stop], targets, size)) is not None:
+            terms.append(placed.node)
+        else:
+            scattered.append(taken(source, positions[start:stop]))
+            all_targets.append(targets)
+    if scattered:  # together, since each scatter fills a whole array
+        terms.append(scatter_add(concatenate(scattered), np.concatenate(all_targets), size).node)
     return terms
 
 
-def _placed(source: Value, positions: np.ndarray, targets: np.ndarray, size: int) -> Value:
-    """A vector of zeros, with the source's elements at the targets, which increase."""
+def _placed(source: Value, positions: np.ndarray, targets: np.ndarray, size: int) -> Value | None:
+    """A vector of zeros, with the source's elements at the targets, which increase. None if that takes a scatter."""
     if targets[-1] - targets[0] == targets.size - 1:
         return Value(source.graph, source.graph.place(taken(source, positions).node, (size,), (1,), targets[0]))
     if 4 * targets.size > size:
@@ -142,4 +150,4 @@ def _placed(source: Value, positions: np.ndarray, targets: np.ndarray, size: int
             return source.lift(constant)
         if source.size == size and np.array_equal(positions, targets):
             return where(np.bincount(targets, minlength=size), source.reshape((size,)), 0.0)
-    return scatter_add(taken(source, positions), targets, size)
+    return None

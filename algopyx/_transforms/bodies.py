@@ -34,7 +34,7 @@ def traced_body(name: str, variables: Sequence[Value]) -> Iterator[list[Value]]:
         if isinstance(effect.primitive, Guard):
             message = (
                 f"the function that is given to {name} is traced once for all its calls, so it cannot branch on its "
-                "traced arguments, or use them as a mask, a size or a Python integer; select with np.where"
+                "traced arguments, or use them as a size or a Python integer; select with np.where"
             )
             tracer.refusal = TraceError(located(message, effect.graph.site_of(effect.node)))
             raise tracer.refusal

@@ -279,6 +279,35 @@ def test_the_largest_of_nothing_is_an_error(reduction):
         ax.trace(f, X).gradient(EMPTY)
 
 
+def test_nan_from_before_the_selection():
+    assert assert_agrees(lambda x: (np.sqrt(x) * x[0])[x > 0].sum(), [*MIXED, FULL, EMPTY]) == 1
+
+
+def test_a_derivative_inside_the_function():
+    tape = ax.trace(lambda x: ax.grad(lambda u: np.log(u[u > 0]).sum())(x) @ DATA, X)
+    np.testing.assert_allclose(tape.gradient(-X), np.where(X < 0, -DATA / X**2, 0.0))
+
+
+def test_without_patches():
+    tape = ax.trace(counted := Counted(huber), X, patch=False)
+    assert tape(2 * X) == pytest.approx(huber(2 * X))
+    assert counted.calls == 1
+
+
+def test_many_constant_masks():
+    groups = np.random.default_rng(0).integers(0, 9, (20, 10))
+
+    def f(x):
+        values, out = np.outer(np.arange(20.0) / 9, x[:10]) + x[11], np.zeros((20, 10))
+        for k in range(8):
+            values[groups == k] -= values[groups == k].mean()
+            out[groups == k] = np.sin(values[groups == k])
+        out[1:, groups[0] > 4] *= values[groups[:, 0] > 4, 2].sum()
+        return out * values
+
+    assert assert_agrees(f, MIXED) == 1
+
+
 def test_a_mask_in_a_scan():
     def f(x):
         return ax.scan(lambda total, row: (total + np.log(row[row > 0]).sum(), None), 0.0, x.reshape(3, 4))[0]
@@ -360,6 +389,7 @@ def test_a_guard_where_the_length_matters(f):
         lambda m: np.frombuffer(np.concatenate([DATA[m], DATA[~m]]))[1] + np.frombuffer(np.asarray(DATA[m]))[1],
         lambda m: pickle.loads(pickle.dumps(DATA[m]))[1] + sorted(DATA[m])[1] + len(set(LABELS[m])),
         lambda m: len("".join(np.array(list("abcdefghijkl"))[np.where(m)])),
+        lambda m: (DATA[m] * 1j).imag[1] + (DESIGN[m] @ [1j, 1, 2]).imag[1] + DATA[m].data[1],
         lambda m: (2**60 + np.arange(12))[m].max() - 2**60,
     )
 )

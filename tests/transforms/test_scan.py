@@ -132,7 +132,7 @@ def test_a_failure_in_a_later_step_keeps_its_message():
     assert tape(4.0) == 1.0
 
 
-@pytest.mark.parametrize("body", [lambda s: s if s[0] > 0 else -s, lambda s: s + s[s > 0].sum()])
+@pytest.mark.parametrize("body", [lambda s: s if s[0] > 0 else -s, lambda s: s + len(s[s > 0])])
 def test_a_branch_is_refused(body):
     with pytest.raises(ax.TraceError, match=r"np\.where"):
         ax.trace(lambda x: ax.scan(lambda s, _: (body(s), None), x, length=3)[0], X)

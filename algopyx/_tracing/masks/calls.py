@@ -72,4 +72,6 @@ def elementwise(function: Function, *args: Any, **kwargs: Any) -> Any:
         return new_selection(Masked(result, first.mask, result.ndim - first.later_axes - 1))
 
     result = function(*wholes[: len(args)], **options)
-    return tuple(map(selected, result)) if isinstance(result, tuple) else selected(result)
+    if isinstance(result, tuple):
+        return tuple(map(selected, result))
+    return selected(result) if result.dtype.kind in "biuf" else NotImplemented  # plain data may turn complex

@@ -93,6 +93,12 @@ class Selection(ArrayMethods):
     def dtype(self) -> np.dtype:  # type: ignore[override]
         return (self._masked.whole if self._array is None else self._array).dtype
 
+    def __getattr__(self, name: str) -> Any:
+        """Plain data has all that an ndarray has, such as `ctypes` and `tofile`."""
+        if name.startswith("_") or not hasattr(np.ndarray, name) or not self._is_plain():
+            raise AttributeError(f"a traced array has no attribute {name!r}")
+        return getattr(self._settled(), name)
+
     def _viewed(self, view: Callable[[Any], Array], axis: int) -> Selection:
         return Selection(Masked(view(self._masked.whole), self._masked.mask, axis), self, view)
 
