@@ -25,7 +25,7 @@ from algopyx._tape.layout import Layout, broadcast_strides, dense_strides
 
 cdef extern from "elementwise/scalars.h":
     enum:
-        AX_CALL, AX_LOAD, AX_STORE, AX_STORE_ADD, AX_END
+        AX_VARIANTS, AX_CALL, AX_LOAD, AX_STORE, AX_STORE_ADD, AX_END
 
 cnp.import_array()
 
@@ -39,9 +39,10 @@ cdef class Emitter:
     cdef Allocator allocator
     cdef readonly Program program
     cdef readonly double early_cost
-    cdef dict calls, tiled, buffers
+    cdef dict calls, tiled, buffers, broadcasts
     cdef Words code
     cdef list loaded
+    cdef int latest  # the last result of the scalar code that is gathering
     cdef i64 scratch
     cdef double polled_at
 
@@ -51,6 +52,7 @@ cdef class Emitter:
         self.schedule, self.graph, self.allocator = schedule, schedule.graph, Allocator(schedule)
         self.program = Program([self.graph.shape(node) for node in inputs], output_shapes)
         self.calls, self.tiled, self.buffers, self.code, self.loaded = {}, {}, {}, Words(), []
+        self.latest, self.broadcasts = NONE, {}
         for base, node in enumerate(inputs):
             self.allocator.pin(node, base, 0)
         for base, parts in enumerate(outputs, len(inputs)):
@@ -211,6 +213,13 @@ cdef class Emitter:
             return self.graph.tuples[self.graph.nodes[node].code]
         return dense_strides(self.graph.shape(node))
 
+    cdef tuple strides_over(self, tuple shape, int node):
+        key = (self.graph.shape(node), self.strides_of(node), shape)
+        strides = self.broadcasts.get(key)
+        if strides is None:
+            strides = self.broadcasts[key] = broadcast_strides(*key)
+        return strides
+
     cdef int emit_loop(self, list members) except -1:
         cdef Graph graph = self.graph
         cdef dict sources = {}, targets = {}
@@ -245,7 +254,7 @@ cdef class Emitter:
             source = sources[args_of(graph, node)[0]]
             stores.append((source, graph.tuples[graph.nodes[node].code], adds, numbers[total], offset))
             written.append((total, graph.nodes[node].offset))
-        strides = tuple([broadcast_strides(graph.shape(arg), self.strides_of(arg), shape) for arg in loads])
+        strides = tuple([self.strides_over(shape, arg) for arg in loads])
         key = (shape, strides, tuple(operations), tuple(stores), tuple([band for _, band in bands]))
         kernel, spec, cost = self.calls.get(key) or self.remember(
             key, compile_loop(Group(shape, strides, key[2], tuple([Store(*store) for store in stores]), key[4]))
@@ -314,9 +323,12 @@ cdef class Emitter:
             self.allocator.was_read(args[k])
         self.allocator.allocate(node)
         words = <int32_t*>self.code.extend((2 + at.count if at.code < ARITHMETIC_COUNT else 6) * sizeof(int32_t))
-        words[0], words[1] = at.code, self.register(node)
+        words[0], words[1] = AX_VARIANTS * at.code, self.register(node)
         for k in range(at.count):
             words[2 + k] = self.register(args[k])
+            if args[k] == self.latest:
+                words[0] = AX_VARIANTS * at.code + k + 1
+        self.latest = node
         if at.code >= ARITHMETIC_COUNT:
             function = <intptr_t>function_table()[at.code].scalar
             words[0], words[3] = AX_CALL, words[1 + at.count]
@@ -329,6 +341,7 @@ cdef class Emitter:
         cdef bint viewed = self.graph.nodes[source].kind == VIEW
         cdef int array = args_of(self.graph, source)[0] if viewed else source
         self.allocator.allocate(node)
+        self.latest = node
         self.loaded.append(array)  # freed later: a total that took its place would be cleared before this code runs
         return self.emit_transfer(AX_LOAD, node, array, self.graph.nodes[source].offset if viewed else 0)
 
@@ -352,5 +365,5 @@ cdef class Emitter:
             self.add_operand(self.allocator.operand(array), 0)
         for array in self.loaded:
             self.allocator.was_read(array)
-        self.code.size, self.buffers, self.loaded = 0, {}, []
+        self.code.size, self.buffers, self.loaded, self.latest = 0, {}, [], NONE
         return 0
