@@ -8,6 +8,7 @@ from algopyx._kernels.elementwise import loops as kernels
 from algopyx._kernels.elementwise.functions import CODES
 from algopyx._kernels.elementwise.loops import StepKind
 from algopyx._planner.chunks import Band, Store, split
+from algopyx._planner.outer_products import outer_product_call
 from algopyx._tape.layout import Shape, merged
 from algopyx._tape.primitive import Call
 
@@ -38,6 +39,8 @@ class Group(NamedTuple):
 def compile_loop(group: Group) -> Call:
     """The call's operands are the loads, the stores, and a flag for each band that is a result."""
     lengths, strides = _ordered_axes(group.shape, [*group.loads, *(store.strides for store in group.stores)])
+    if _only_adds_a_product(group) and (call := outer_product_call(lengths, *strides)):
+        return call
     count, size = len(strides), prod(lengths)
     tile = _tile_size(len(group.operations))
     tile_cols = min(lengths[-1], tile)
@@ -74,6 +77,12 @@ def compile_loop(group: Group) -> Call:
     if chunks.number > 1:
         return Call(kernels.CHUNKED_LOOP, spec, scratch, cost)
     return Call(kernels.SINGLE_TILE if size == tile_rows * tile_cols else kernels.TILED_LOOP, spec, scratch, cost)
+
+
+def _only_adds_a_product(group: Group) -> bool:
+    if group.operations != ((CODES["multiply"], ~0, ~1),) or group.bands:
+        return False
+    return len(group.stores) == 1 and group.stores[0].adds
 
 
 def _with_prefetches(steps: list[tuple[int, ...]], streams: list[int], tile: int) -> list[tuple[int, ...]]:

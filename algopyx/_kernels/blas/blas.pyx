@@ -31,6 +31,7 @@ cdef enum:
     TASK_ROWS = 264
     TASK_COLUMNS = 128
     PARTIAL_SUMS = 4096  # doubles on the stack
+    PACKED_COLUMN = 1024
     MOST_PARTS = 16
 
 LARGEST_LAPACK_INT = 2 ** (8 * int(sizeof(lapack_int)) - 1) - 1
@@ -144,10 +145,13 @@ cdef void block_task(void* data, i64 index, int worker) noexcept nogil:
 cdef void multiply_block(const Product* p, i64 top, i64 bottom, i64 left, i64 right) noexcept nogil:
     cdef Product part
     if p.a.columns and not p.c_part:
-        if p.c.columns == 1 and p.a.across == 1 and p.b.down == 1 and (p.c.down == 1 or p.c.rows == 1):
+        if p.c.columns == 1 and p.a.across == 1 and (p.c.down == 1 or p.c.rows == 1):
             part = p[0]
             part.a, part.c = block(p.a, top, 0, bottom - top, p.a.columns), block(p.c, top, 0, bottom - top, 1)
-            ax_dot_rows(&part)
+            if p.b.down == 1:
+                ax_dot_rows(&part)
+            else:
+                dot_rows_with_strided(&part)
             return
         if p.c.rows == 1 and p.b.across == 1 and p.c.across == 1:
             part = p[0]
@@ -155,6 +159,20 @@ cdef void multiply_block(const Product* p, i64 top, i64 bottom, i64 left, i64 ri
             ax_combine_rows(&part)
             return
     ax_tiles(p, top, bottom, left, right)
+
+
+cdef void dot_rows_with_strided(const Product* p) noexcept nogil:
+    """Packs the column b, a stretch at a time."""
+    cdef double packed[PACKED_COLUMN]
+    cdef Product part = p[0]
+    cdef i64 start = 0, depth
+    while start < p.a.columns:
+        depth = min(<i64>PACKED_COLUMN, p.a.columns - start)
+        part.a, part.b = block(p.a, 0, start, p.a.rows, depth), row_major(packed, depth, 1)
+        copy(part.b, block(p.b, start, 0, depth, 1))
+        ax_dot_rows(&part)
+        part.accumulate = True
+        start += depth
 
 
 cdef void multiply_by_parts(Split* split, i64 count) noexcept nogil:
