@@ -8,6 +8,7 @@ from collections import Counter
 from math import prod
 
 from algopyx._planner.passes import with_short_last_axis
+from algopyx._planner.sums import sums_of_many_parts
 from algopyx._tape.graph import Graph
 from algopyx._tape.layout import Layout, Shape, dense_strides, repeats
 from algopyx._tape.nodes import Kind
@@ -25,13 +26,15 @@ def with_long_axes_last(graph: Graph, inputs: list[int], roots: list[int]) -> tu
     orders = _worthwhile_orders([Value(graph, node) for node in nodes], roots)
     if not orders:
         return graph, inputs, roots
+    # Transposing a sum of many parts would make a whole array of each.
+    looped = {node for node in nodes if graph.kind(node) in _LOOPED} - sums_of_many_parts(graph, roots)
     result = Graph()
     copies = {node: result.input(graph.shape(node)) for node in inputs}
     for node in range(graph.length):
         if needed[node] and node not in copies:
             result.site = graph.site_of(node)
             args = [copies[arg] for arg in graph.args(node)]
-            order = orders.get(_domain(Value(graph, node))) if graph.kind(node) in _LOOPED else None
+            order = orders.get(_domain(Value(graph, node))) if node in looped else None
             if order is None:
                 copies[node] = result.rebuild(graph, node, args)
             else:

@@ -13,6 +13,8 @@ from algopyx._planner.emit import Emitter
 from algopyx._planner.passes import Normalizer, foldable, late_nodes, without_aliases
 from algopyx._planner.recompute import Recomputer
 from algopyx._planner.schedule import Schedule
+from algopyx._planner.sums import with_flat_sums
+from algopyx._planner.tape_order import prefer_less_memory
 from algopyx._tape.graph import Graph
 from algopyx._tape.value import Value
 
@@ -58,6 +60,8 @@ def _folded(graph: Graph, inputs: list[int], roots: list[int]) -> tuple[Graph, l
 
 def _emit(graph: Graph, inputs: list[int], roots: list[int], count: int, late_inputs: int, fuse: bool) -> Emitter:
     """The first `count` roots are the outputs."""
+    if fuse:
+        graph, inputs, roots = with_flat_sums(graph, inputs, roots, inputs[len(inputs) - late_inputs :])
     late = late_nodes(graph, inputs[-late_inputs:], roots) if late_inputs else bytearray(b"\1") * graph.length
     normal = Normalizer(graph, roots, late, fuse)
     outputs = normal.outputs(roots[:count])
@@ -68,6 +72,8 @@ def _emit(graph: Graph, inputs: list[int], roots: list[int], count: int, late_in
         inputs, effects = ([again.copy_of(node) for node in nodes] for nodes in (inputs, effects))
         outputs = [[(again.copy_of(node), offset) for node, offset in parts] for parts in outputs]
         schedule = Schedule(again.graph, _roots(outputs, effects), again.late, fuse)
+    if fuse:
+        prefer_less_memory(schedule)
     shapes = [graph.shape(node) for node in roots[:count]]
     return Emitter(schedule, inputs, outputs, shapes, len(inputs) - late_inputs)
 

@@ -2,4 +2,6 @@ from algopyx._tape.graph cimport Graph
 
 
 cdef Graph sharing_tables(Graph source)
+cdef bint is_reshape(Graph graph, int view) except -1
+cdef bint is_sparse(Graph graph, int node) except -1
 cdef bint parts_tile(Graph graph, int total, list places) except -1

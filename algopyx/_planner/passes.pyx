@@ -11,11 +11,10 @@ from algopyx._tape.nodes cimport (
 
 from math import prod
 
-from algopyx._tape.layout import dense_strides
+from algopyx._tape.layout import dense, dense_strides
 
 cdef enum:
     LARGE_PART = 256          # elements
-    MOST_MERGED = 64          # parts; without a limit, a chain of n sums would be copied n times
     WORTH_RECOMPUTING = 8192  # elements from which cheap arithmetic costs less than reading its result back
 
 
@@ -54,18 +53,51 @@ cdef inline int behind_views(Graph graph, int node) noexcept:
     return node
 
 
+cdef bint is_reshape(Graph graph, int view) except -1:
+    cdef tuple shape = graph.shape(view)
+    if prod(shape) != prod(graph.shape(args_of(graph, view)[0])):
+        return False
+    return graph.tuples[graph.nodes[view].code] == dense_strides(shape)
+
+
+cdef bint is_sparse(Graph graph, int node) except -1:
+    """Whether the node can add itself to a buffer for less than adding a whole array would cost."""
+    if graph.nodes[node].kind == VIEW and is_reshape(graph, node):
+        node = args_of(graph, node)[0]
+    if graph.nodes[node].kind == PLACE:
+        cost = prod(graph.shape(args_of(graph, node)[0]))
+    elif graph.nodes[node].kind == KERNEL and graph.primitive(node).accumulates:
+        cost = graph.primitive(node).lower([dense(graph.shape(arg)) for arg in graph.args(node)], True).cost
+    else:
+        return False
+    return 2 * cost <= prod(graph.shape(node))
+
+
 def foldable(Graph graph, list inputs, list roots):
-    """The last nodes that are computed from constants alone."""
+    """The last nodes that are computed from constants alone.
+
+    The sparse terms of a long sum stay as they are, since each would become a whole array.
+    """
     cdef bytearray varies = graph.dependents(inputs)
     cdef bytearray needed = graph.needed(roots)
     cdef list last = [node for node in roots if not varies[node]]
+    cdef const Node* at
     cdef int node, k, arg
     for node in range(graph.length):
-        if needed[node] and varies[node]:
-            for k in range(graph.nodes[node].count):
-                arg = args_of(graph, node)[k]
-                if not varies[arg] and graph.nodes[arg].kind != SCALAR:
-                    last.append(arg)
+        if not (needed[node] and varies[node]):
+            continue
+        at = &graph.nodes[node]
+        for k in range(at.count):
+            arg = args_of(graph, node)[k]
+            if varies[arg] or graph.nodes[arg].kind == SCALAR:
+                continue
+            if (
+                (at.kind == TOTAL or (at.kind == FUNCTION and at.code == ADD)) and graph.nodes[arg].shape == at.shape
+                and prod(graph.shape(arg)) >= LARGE_PART and is_sparse(graph, arg)
+            ):
+                last += graph.args(behind_views(graph, arg))
+            else:
+                last.append(arg)
     found = {behind_views(graph, node) for node in last}
     return sorted([node for node in found if graph.nodes[node].kind not in (SCALAR, ARRAY)])
 
@@ -267,14 +299,20 @@ cdef class Normalizer:
         cdef Node old = source.nodes[node]
         cdef bint late = self.source_late[node]
         cdef int arg
-        cdef list args = []
         if old.kind == FUNCTION:
-            if not (self.contract and old.code == ADD and old.shape and self.adds_two_totals(node)):
-                return self.function(node, late)
-            old.kind, old.code = TOTAL, 0
+            return self.function(node, late)
         if old.kind == PLACE:
             arg = self.readable(self.copies.at[source.links[old.first]])
-            return self.total_of([self.add(PLACE, old.code, old.shape, old.offset, &arg, 1, late)], old.shape, late)
+            arg = self.add(PLACE, old.code, old.shape, old.offset, &arg, 1, late)
+            return self.add(TOTAL, 0, old.shape, 0, &arg, 1, late)
+        if old.kind == VIEW:
+            arg = self.copies.at[source.links[old.first]]
+            if self.graph.nodes[arg].kind == VIEW:
+                arg = self.copied(arg, late)
+            return self.add(VIEW, old.code, old.shape, old.offset, &arg, 1, late)
+        if not old.count:
+            return self.add(old.kind, old.code, old.shape, old.offset, NULL, 0, late)
+        cdef list args = []
         for arg in source.args(node):
             if old.kind == TOTAL and self.is_own_total(node, arg):
                 args += self.graph.args(self.copies.at[arg])
@@ -282,9 +320,8 @@ cdef class Normalizer:
             arg = self.copies.at[arg]
             if old.kind == TOTAL:
                 arg = self.whole_place(arg, late)
-            elif self.graph.nodes[arg].kind == VIEW:
-                if old.kind == VIEW or not (source.primitive(node).strided or self.is_dense(arg)):
-                    arg = self.copied(arg, late)
+            elif self.graph.nodes[arg].kind == VIEW and not (source.primitive(node).strided or self.is_dense(arg)):
+                arg = self.copied(arg, late)
             args.append(arg)
         return self.with_args(old, args, late)
 
@@ -292,15 +329,7 @@ cdef class Normalizer:
         return self.uses.at[arg] == 1 and self.source_late[arg] == self.source_late[node]
 
     cdef bint is_own_total(self, int node, int arg) except -1:
-        if self.graph.nodes[self.copies.at[arg]].kind != TOTAL:
-            return False
-        return self.source.nodes[arg].shape == self.source.nodes[node].shape and self.takes_over(node, arg)
-
-    cdef bint adds_two_totals(self, int node) except -1:
-        cdef int a = args_of(self.source, node)[0], b = args_of(self.source, node)[1]
-        if not (self.is_own_total(node, a) and self.is_own_total(node, b)):
-            return False
-        return self.graph.nodes[self.copies.at[a]].count + self.graph.nodes[self.copies.at[b]].count <= MOST_MERGED
+        return self.graph.nodes[self.copies.at[arg]].kind == TOTAL and self.takes_over(node, arg)
 
     cdef bint is_own_product(self, int node, int arg) except -1:
         cdef const Node* at = &self.source.nodes[arg]

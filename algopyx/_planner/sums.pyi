@@ -1,0 +1,6 @@
+from algopyx._tape.graph import Graph
+
+def with_flat_sums(
+    source: Graph, inputs: list[int], roots: list[int], late_inputs: list[int]
+) -> tuple[Graph, list[int], list[int]]: ...
+def sums_of_many_parts(graph: Graph, roots: list[int]) -> set[int]: ...

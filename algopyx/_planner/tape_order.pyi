@@ -1,0 +1,3 @@
+from algopyx._planner.schedule import Schedule
+
+def prefer_less_memory(schedule: Schedule) -> None: ...
