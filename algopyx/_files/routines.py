@@ -10,7 +10,7 @@ from algopyx._files.fields import from_json, to_json
 from algopyx._files.node_tables import RECORD, graph_from, records_of
 from algopyx._files.validation import check_shape, offsets_allowed
 from algopyx._kernels.elementwise.functions import CODES
-from algopyx._tape.constants import Frozen
+from algopyx._tape.constants import frozen
 from algopyx._tape.graph import Graph
 from algopyx._tape.layout import Shape
 from algopyx._tape.nodes import ELEMENTWISE, Kind
@@ -147,7 +147,7 @@ class Reader:
         return np.frombuffer(taken, dtype)
 
     def _constant(self, shape: Shape) -> np.ndarray:
-        return np.asarray(Frozen(self._take(STORED_FLOAT, prod(shape)).reshape(shape)))
+        return frozen(self._take(STORED_FLOAT, prod(shape)).reshape(shape))
 
     def _routine(self, saved: SavedRoutine) -> Routine:
         for shape in saved.shapes:

@@ -162,7 +162,7 @@ cdef bint parts_tile(Graph graph, int total, list places) except -1:
 cdef Graph sharing_tables(Graph source):
     """An empty graph in which the numbers of shapes, constants and primitives mean what they do in `source`."""
     cdef Graph graph = Graph()
-    graph.tuples, graph.tuple_numbers = source.tuples, source.tuple_numbers
+    graph.shapes, graph.tuples = source.shapes, source.tuples
     graph.arrays, graph.primitives = source.arrays, source.primitives
     return graph
 

@@ -1,12 +1,28 @@
+cimport cython
+
 from algopyx._kernels.kernel cimport i64
 from algopyx._tape.nodes cimport Nodes
+from algopyx._tape.strides cimport Strided
 
 
+@cython.final
 cdef class Graph(Nodes):
-    cdef dict inferred_shapes
+    cdef dict constants, primitive_numbers, inferred_shapes
     cdef public bint careful
     cdef public list effects
 
+    cdef int uniform(self, int shape, double value) except -1
+    cdef int constant_by_digest(self, object array, int shape) except -1
+    cdef double entry_of_constant(self, int node, i64 position) noexcept
+    cdef int viewed(self, int node, Strided* layout) except -1
+    cdef int entry(self, int node, i64 position) except -1
+    cdef int reshaped(self, int node, int shape) except -1
+    cdef int broadcast_to(self, int node, int shape) except -1
+    cdef int placed(self, int node, int shape, Strided* layout) except -1
+    cdef int scaled_after_sum(self, int node, int shape, Strided* layout) except -1
+    cdef int summed(self, int* terms, int count) except -1
+    cdef int code_of(self, object primitive) except -1
+    cdef int applied(self, int code, const int* args, int count) except -1
     cdef bint is_uniform(self, int node, double* value) noexcept
     cdef int without_exact_factor(self, int node, double* factor) noexcept
     cdef int without_repeats(self, int node) except -1

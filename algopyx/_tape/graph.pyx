@@ -2,154 +2,275 @@
 derivative is already tidy when it has been recorded.
 """
 
-from libc.math cimport fabs, floor, frexp, isfinite
-from libc.stdint cimport uint64_t
-from libc.string cimport memcmp, memcpy, memset
+from libc.math cimport fabs, floor, isfinite
+from libc.stdint cimport intptr_t, uint64_t
+from libc.string cimport memcpy
 
+cimport cython
 cimport numpy as cnp
 
 from algopyx._kernels.elementwise.functions cimport (
-    ADD, DIVIDE, EQUAL, MULTIPLY, NEGATIVE, NOT_EQUAL, SQRT, SUBTRACT, WHERE, function_table, function_value,
+    ABSOLUTE, ADD, DIVIDE, EQUAL, MULTIPLY, NEGATIVE, NOT_EQUAL, SQRT, SUBTRACT, WHERE, function_table, function_value,
 )
+from algopyx._tape.constants cimport digest_of, same_bits, shared_copy
 from algopyx._tape.nodes cimport (
-    ARRAY, FRESH, FUNCTION, KERNEL, NONE, PLACE, SCALAR, TOTAL, VIEW, Ints, Node, args_of, checked_shape, filled, mixed,
-    scalar_of,
+    ARRAY, FRESH, FUNCTION, KERNEL, NONE, PLACE, SCALAR, TOTAL, VIEW, Ints, Node, args_of, filled, scalar_of, shape_of,
+    strides_of,
 )
-
-from math import prod
+from algopyx._tape.shapes cimport Dims, unpack
+from algopyx._tape.strides cimport MOST_AXES, compose, describe, is_dense, position_of, repeats, set_dense
 
 import numpy as np
 
+import algopyx._kernels.elementwise.elementary  # no-cython-lint  (it registers the power)
 from algopyx._kernels.elementwise.functions import CODES
-from algopyx._tape.constants import Frozen
-from algopyx._tape.layout import Layout, broadcast_strides, compose, dense_strides, memory_order, reach, repeats
 
 cnp.import_array()
 
 cdef enum:
     LARGEST_EXPANDED_POWER = 16
     LONG_SUM = 1024
+    FEW_ARGS = 16
+
+cdef int POWER = CODES["power"]
 
 
 cdef inline bint is_power_of_two(double value) noexcept:
-    cdef int exponent
-    return fabs(frexp(value, &exponent)) == 0.5 and -32 < exponent < 32
+    """Of either sign, and between 2⁻³² and 2³⁰."""
+    cdef uint64_t bits
+    memcpy(&bits, &value, sizeof(bits))
+    return bits << 12 == 0 and 1023 - 32 <= (bits >> 52 & 0x7FF) <= 1023 + 30
 
 
-cdef tuple checked_strides(tuple shape, tuple strides, i64 offset, object size):
-    """The strides in canonical form. The interpreter trusts them, so they must stay inside `size` elements."""
-    low, high = reach(shape, strides) if shape else (0, 0)
-    if len(shape) != len(strides) or offset + low < 0 or offset + high >= size:
-        raise ValueError(f"a layout of shape {shape}, strides {strides} and offset {offset} leaves {size} elements")
-    if 1 in shape:
-        return tuple([0 if length == 1 else stride for length, stride in zip(shape, strides)])
-    return strides
+cdef int unpack_layout(Strided* layout, tuple shape, tuple strides, i64 offset) except -1:
+    layout.rank, layout.offset = unpack(shape, layout.shape), offset
+    if unpack(strides, layout.strides) != layout.rank:
+        raise ValueError(f"a layout of shape {shape} cannot have strides {strides}")
+    return 0
 
 
+cdef int check_inside(Strided* layout, i64 size) except -1:
+    """Puts the strides in canonical form. The kernels trust them, so they must stay inside `size` elements."""
+    cdef double low = layout.offset, high = layout.offset, span  # exact wherever the answer is close
+    cdef int axis
+    for axis in range(layout.rank):
+        if layout.shape[axis] == 1:
+            layout.strides[axis] = 0
+        span = <double>(layout.shape[axis] - 1) * layout.strides[axis]
+        low, high = low + min(span, 0.0), high + max(span, 0.0)
+    if low < 0 or high >= size:
+        shape, strides = [layout.shape[k] for k in range(layout.rank)], [layout.strides[k] for k in range(layout.rank)]
+        raise ValueError(
+            f"a layout of shape {tuple(shape)}, strides {tuple(strides)} and offset {layout.offset} "
+            f"leaves {size} elements"
+        )
+    return 0
+
+
+cdef bint invert(const Strided* layout, Strided* inverse) noexcept:
+    """If the layout is dense in some order of its axes, gives the view of the part that has them in that order."""
+    cdef i64[MOST_AXES] own, sorted_strides
+    cdef int axis, k
+    set_dense(layout.rank, layout.shape, own)
+    inverse.rank, inverse.offset = layout.rank, 0
+    for axis in range(layout.rank):
+        k = axis
+        while k and sorted_strides[k - 1] < layout.strides[axis]:
+            sorted_strides[k] = sorted_strides[k - 1]
+            inverse.shape[k], inverse.strides[k] = inverse.shape[k - 1], inverse.strides[k - 1]
+            k -= 1
+        sorted_strides[k], inverse.shape[k], inverse.strides[k] = layout.strides[axis], layout.shape[axis], own[axis]
+    return is_dense(layout.rank, inverse.shape, sorted_strides)
+
+
+@cython.final
 cdef class Graph(Nodes):
     """A growing tape, in node numbers. `Value` is the convenient face."""
 
     def __cinit__(self, bint careful=False):
-        self.inferred_shapes, self.effects, self.careful = {}, [], careful
+        self.constants, self.primitive_numbers, self.inferred_shapes = {}, {}, {}
+        self.effects, self.careful = [], careful
 
     # Constants
 
     cpdef int full(self, tuple shape, double value) except -1:
-        if 0 in shape:
-            return self.constant(np.empty(shape))
-        return self.broadcast(self.scalar(value), shape)
+        return self.uniform(self.shapes.checked(self.number_of(shape)), value)
+
+    cdef int uniform(self, int shape, double value) except -1:
+        if self.shapes.dims[shape].size == 0:
+            return self.constant(np.empty(self.tuples[shape]))
+        return self.broadcast_to(self.scalar(value), shape)
 
     cpdef int constant(self, object array) except -1:
         """Holds a copy of the array, unless it holds an equal one already."""
-        cdef cnp.ndarray given = np.asarray(array, dtype=np.float64, order="C"), held
-        cdef const uint64_t* words = <const uint64_t*>cnp.PyArray_DATA(given)
+        cdef cnp.ndarray given
+        if type(array) is cnp.ndarray and cnp.PyArray_TYPE(array) == cnp.NPY_DOUBLE and cnp.PyArray_ISCARRAY_RO(array):
+            given = array
+        else:
+            given = np.require(array, np.float64, "CAE")
+        cdef const uint64_t* words = <const uint64_t*>given.data
         cdef Py_ssize_t size = cnp.PyArray_SIZE(given), i = 1
-        cdef uint64_t digest = 0
-        shape = (<object>given).shape
+        cdef int shape = self.shapes.number(given.ndim, <const i64*>given.shape)
         while i < size and words[i] == words[0]:
             i += 1
         if i == size:
-            return self.full(shape, (<const double*>words)[0])
-        for i in range(0, size, 1 + 2 * (size >> 16)):
-            digest = mixed(digest, words[i])
-        cdef list candidates = self.array_nodes.setdefault((shape, digest), [])
+            return self.uniform(shape, (<const double*>words)[0])
+        # An array is likely to come again from the same address, and comparing is quicker than a digest.
+        address = -<intptr_t>words
+        node = self.constants.get(address)
+        if node is None or not same_bits(self.arrays[self.nodes[<int>node].code], given):
+            node = self.constants[address] = self.constant_by_digest(given, shape)
+        return node
+
+    cdef int constant_by_digest(self, object array, int shape) except -1:
+        digest = digest_of(array)
+        cdef list candidates = self.constants.setdefault(digest, [])
         for node in candidates:
-            held = self.arrays[self.nodes[<int>node].code]
-            if memcmp(cnp.PyArray_DATA(held), words, size * sizeof(double)) == 0:
+            if same_bits(self.arrays[self.nodes[<int>node].code], array):
                 return node
-        held = given if type((<object>given).base) is Frozen else np.asarray(Frozen(given))
-        self.arrays.append(held)
-        node = self.append(ARRAY, len(self.arrays) - 1, self.number_of(shape), 0, NULL, 0)
+        self.arrays.append(shared_copy(array, digest))
+        node = self.append(ARRAY, len(self.arrays) - 1, shape, 0, NULL, 0)
         candidates.append(node)
         return node
 
-    # Data movement
+    # Data movement. The methods that take a `Strided` may change it.
 
     cpdef int view(self, int node, tuple shape, tuple strides, i64 offset) except -1:
-        cdef Node source = self.nodes[node]
-        if 0 in shape:
-            return self.full(shape, 0.0)
-        cdef tuple whole = self.tuples[source.shape]
-        strides = checked_strides(checked_shape(shape), strides, offset, prod(whole))
-        if source.kind == VIEW:
-            if self.tuples[source.code] == dense_strides(whole):
-                return self.view(self.links[source.first], shape, strides, offset + source.offset)
-            layout = compose(self.layout(node), Layout(shape, strides, offset))
-            if layout is not None:
-                return self.view(self.links[source.first], shape, layout.strides, layout.offset)
-        if shape == whole and strides == dense_strides(shape):
+        cdef Strided layout
+        unpack_layout(&layout, shape, strides, offset)
+        return self.viewed(node, &layout)
+
+    cdef int viewed(self, int node, Strided* layout) except -1:
+        cdef int shape = self.shapes.checked(self.shapes.number(layout.rank, layout.shape)), axis
+        cdef const Dims* whole = shape_of(self, node)
+        if self.shapes.dims[shape].size == 0:
+            return self.uniform(shape, 0.0)
+        check_inside(layout, whole.size)
+        while self.nodes[node].kind == VIEW:
+            whole = shape_of(self, node)
+            if not is_dense(whole.rank, whole.at, strides_of(self, node)):
+                if not compose(whole.rank, whole.at, strides_of(self, node), layout):
+                    break
+            layout.offset += self.nodes[node].offset
+            node = args_of(self, node)[0]
+        if shape == self.nodes[node].shape and is_dense(layout.rank, layout.shape, layout.strides):
             return node
-        if source.kind == ARRAY and not any(strides):
-            return self.full(shape, self.arrays[source.code].item(offset))
-        return self.intern(VIEW, self.number_of(strides), self.number_of(shape), offset, &node, 1)
+        if self.nodes[node].kind == ARRAY:
+            for axis in range(layout.rank):
+                if layout.strides[axis]:
+                    break
+            else:
+                return self.uniform(shape, self.entry_of_constant(node, layout.offset))
+        return self.intern(VIEW, self.shapes.number(layout.rank, layout.strides), shape, layout.offset, &node, 1)
+
+    cdef double entry_of_constant(self, int node, i64 position) noexcept:
+        return (<const double*>cnp.PyArray_DATA(<cnp.ndarray>self.arrays[self.nodes[node].code]))[position]
+
+    cdef int entry(self, int node, i64 position) except -1:
+        """The view of one element, without the general checks: the position is known to be inside."""
+        cdef const Dims* whole
+        while self.nodes[node].kind == VIEW and self.nodes[node].shape:
+            whole = shape_of(self, node)
+            position = self.nodes[node].offset + position_of(whole.rank, whole.at, strides_of(self, node), position)
+            node = args_of(self, node)[0]
+        if self.nodes[node].shape == 0:
+            return node
+        if self.nodes[node].kind == ARRAY:
+            return self.scalar(self.entry_of_constant(node, position))
+        return self.intern(VIEW, 0, 0, position, &node, 1)
+
+    cdef int reshaped(self, int node, int shape) except -1:
+        cdef Strided layout
+        cdef const Dims* dims = self.shapes.dims[shape]
+        describe(&layout, dims.rank, dims.at, dims.at, 0)
+        set_dense(dims.rank, dims.at, layout.strides)
+        return self.viewed(node, &layout)
 
     cpdef int broadcast(self, int node, tuple shape) except -1:
-        cdef tuple own = self.shape(node)
-        return node if own == shape else self.view(node, shape, broadcast_strides(own, dense_strides(own), shape), 0)
+        return self.broadcast_to(node, self.number_of(shape))
+
+    cdef int broadcast_to(self, int node, int shape) except -1:
+        if shape == self.nodes[node].shape:
+            return node
+        cdef Strided layout
+        cdef const Dims* own = shape_of(self, node)
+        cdef const Dims* target = self.shapes.dims[shape]
+        cdef int added = target.rank - own.rank, axis
+        for axis in range(own.rank):
+            if added < 0 or own.at[axis] not in (1, target.at[added + axis]):
+                raise ValueError(
+                    f"could not broadcast an array of shape {self.shape(node)} to shape {self.tuples[shape]}"
+                )
+        layout.rank, layout.offset = target.rank, 0
+        for axis in range(target.rank):
+            layout.shape[axis], layout.strides[axis] = target.at[axis], 0
+        set_dense(own.rank, own.at, layout.strides + added)
+        return self.viewed(node, &layout)
 
     cpdef int place(self, int node, tuple shape, tuple strides, i64 offset) except -1:
         """Zeros of `shape`, to whose element `offset + index · strides` element `index` of the node is added."""
-        cdef tuple part = self.shape(node)
+        cdef Strided layout
+        unpack_layout(&layout, self.shape(node), strides, offset)
+        return self.placed(node, self.shapes.checked(self.number_of(shape)), &layout)
+
+    cdef int placed(self, int node, int shape, Strided* layout) except -1:
+        """The layout has the node's shape."""
+        cdef Strided other
+        cdef i64 count = shape_of(self, node).size, size = self.shapes.dims[shape].size
+        cdef const Dims* part
         cdef double value
-        if 0 in part or (self.is_uniform(node, &value) and value == 0.0):
-            return self.full(shape, 0.0)
-        size = prod(checked_shape(shape))
-        strides = checked_strides(part, strides, offset, size)
-        if prod(part) == size and (order := memory_order(part, strides)) is not None:
-            own = dense_strides(part)
-            node = self.view(node, tuple([part[axis] for axis in order]), tuple([own[axis] for axis in order]), 0)
-            return self.view(node, shape, dense_strides(shape), 0)
-        unscaled = self.without_exact_factor(node, &value)
-        if unscaled != node and prod(part) >= LONG_SUM and repeats(part, strides):
-            kept = tuple([length if stride else 1 for length, stride in zip(part, strides)])
-            node = self.binary(MULTIPLY, self.place(unscaled, kept, dense_strides(kept), 0), self.scalar(value))
-            return self.place(self.broadcast(node, kept), shape, strides, offset)
+        if count == 0 or (self.is_uniform(node, &value) and value == 0.0):
+            return self.uniform(shape, 0.0)
+        check_inside(layout, size)
+        if count == size and invert(layout, &other):
+            return self.reshaped(self.viewed(node, &other), shape)
+        if count >= LONG_SUM and self.without_exact_factor(node, &value) != node:
+            if repeats(layout.rank, layout.shape, layout.strides):
+                return self.scaled_after_sum(node, shape, layout)
         if self.nodes[node].kind == PLACE:
-            inner = self.layout(node)
-            if not repeats(inner.shape, inner.strides):
-                layout = compose(Layout(part, strides, offset), inner)
-                if layout is not None:
-                    return self.place(args_of(self, node)[0], shape, layout.strides, layout.offset)
-        return self.intern(PLACE, self.number_of(strides), self.number_of(shape), offset, &node, 1)
+            part = shape_of(self, args_of(self, node)[0])
+            describe(&other, part.rank, part.at, strides_of(self, node), self.nodes[node].offset)
+            if not repeats(other.rank, other.shape, other.strides):
+                if compose(layout.rank, layout.shape, layout.strides, &other):
+                    other.offset += layout.offset
+                    return self.placed(args_of(self, node)[0], shape, &other)
+        return self.intern(PLACE, self.shapes.number(layout.rank, layout.strides), shape, layout.offset, &node, 1)
+
+    cdef int scaled_after_sum(self, int node, int shape, Strided* layout) except -1:
+        cdef Strided summing
+        cdef double factor
+        cdef int axis, unscaled = self.without_exact_factor(node, &factor)
+        describe(&summing, layout.rank, layout.shape, layout.strides, 0)
+        for axis in range(layout.rank):
+            if not layout.strides[axis]:
+                layout.shape[axis] = 1
+        set_dense(layout.rank, layout.shape, summing.strides)
+        cdef int kept = self.shapes.number(layout.rank, layout.shape)
+        node = self.placed(unscaled, kept, &summing)
+        return self.placed(self.broadcast_to(self.binary(MULTIPLY, node, self.scalar(factor)), kept), shape, layout)
 
     cpdef int total(self, list terms) except -1:
+        cdef Ints nodes = ints_of(terms)
+        return self.summed(nodes.at, len(terms))
+
+    cdef int summed(self, int* terms, int count) except -1:
         """The sum of nodes of one shape. Terms that can add themselves to a buffer do; the rest can fuse."""
-        cdef int term, plain = NONE, shape = self.nodes[<int>terms[0]].shape, count = 0, kind
-        cdef Ints parts = filled(len(terms), NONE)
-        for term in terms:
+        cdef int plain = NONE, shape = self.nodes[terms[0]].shape, parts = 0, term, kind, k
+        for k in range(count):
+            term = terms[k]
             if self.nodes[term].shape != shape:
                 raise ValueError("the terms of a total differ in shape")
             kind = self.nodes[term].kind
             if shape and (kind == PLACE or (kind == KERNEL and self.primitive(term).accumulates)):
-                parts.at[count] = term
-                count += 1
+                terms[parts] = term
+                parts += 1
             else:
                 plain = term if plain == NONE else self.binary(ADD, plain, term)
         cdef double value
-        if plain != NONE and not (count and self.is_uniform(plain, &value) and value == 0.0):
-            parts.at[count] = plain
-            count += 1
-        return parts.at[0] if count == 1 else self.intern(TOTAL, 0, shape, 0, parts.at, count)
+        if plain != NONE and not (parts and self.is_uniform(plain, &value) and value == 0.0):
+            terms[parts] = plain
+            parts += 1
+        return terms[0] if parts == 1 else self.intern(TOTAL, 0, shape, 0, terms, parts)
 
     # Elementwise functions
 
@@ -171,43 +292,44 @@ cdef class Graph(Nodes):
 
     cdef int without_repeats(self, int node) except -1:
         """The smallest node that broadcasts to this one."""
-        cdef tuple shape = self.shape(node), strides
-        cdef Py_ssize_t leading = 0
+        cdef const Dims* shape = shape_of(self, node)
         if self.nodes[node].kind != VIEW:
-            return self.view(node, (), (), 0) if prod(shape) == 1 else node
-        strides = self.tuples[self.nodes[node].code]
-        if 0 not in strides:
-            return node
-        while leading < len(shape) and strides[leading] == 0:
-            leading += 1
-        shape = tuple([length if stride else 1 for length, stride in zip(shape, strides)])
-        return self.view(args_of(self, node)[0], shape[leading:], strides[leading:], self.nodes[node].offset)
+            return self.entry(node, 0) if shape.size == 1 else node
+        cdef const i64* strides = strides_of(self, node)
+        cdef Strided layout
+        cdef bint has_zero = False
+        cdef int axis
+        layout.rank, layout.offset = 0, self.nodes[node].offset
+        for axis in range(shape.rank):
+            has_zero |= strides[axis] == 0
+            if strides[axis] or layout.rank:
+                layout.shape[layout.rank] = shape.at[axis] if strides[axis] else 1
+                layout.strides[layout.rank] = strides[axis]
+                layout.rank += 1
+        return self.viewed(args_of(self, node)[0], &layout) if has_zero else node
 
     cdef int function(self, int code, const int* given, int count) except -1:
         """Computes on the operands as they were before any broadcast, and broadcasts the result."""
-        cdef int args[4]
-        cdef double values[4]
-        cdef int k, result, shape = 0
+        cdef int[4] args = [0, 0, 0, 0]
+        cdef double[4] values = [0.0, 0.0, 0.0, 0.0]
+        cdef int k, result, shape = 0, outer = 0
         cdef bint known = True
-        cdef tuple outer = ()
-        memset(values, 0, sizeof(values))
-        memset(args, 0, sizeof(args))
-        memcpy(args, given, count * sizeof(int))
         for k in range(count):
+            args[k] = given[k]
             if self.nodes[args[k]].shape:
-                outer = joint_shape(outer, self.shape(args[k]))
-        if outer and 0 in outer:
-            return self.full(outer, 0.0)
+                outer = self.shapes.joint(outer, self.nodes[args[k]].shape)
+        if outer and self.shapes.dims[outer].size == 0:
+            return self.uniform(outer, 0.0)
         for k in range(count):
             if self.nodes[args[k]].shape:
                 args[k] = self.without_repeats(args[k])
-                shape = self.number_of(joint_shape(self.tuples[shape], self.shape(args[k])))
+                shape = self.shapes.joint(shape, self.nodes[args[k]].shape)
             known = known and self.nodes[args[k]].kind == SCALAR
             values[k] = scalar_of(&self.nodes[args[k]])
         result = self.scalar(function_value(code, values)) if known else self.simplified(code, args)
         if result == NONE:
             result = self.intern(FUNCTION, code, shape, 0, args, count)
-        return self.broadcast(result, outer) if outer else result
+        return self.broadcast_to(result, outer) if outer else result
 
     cdef int binary(self, int code, int a, int b) except -1:
         cdef int[2] args = [a, b]
@@ -248,7 +370,7 @@ cdef class Graph(Nodes):
                 return b if scalar_of(&self.nodes[a]) != 0.0 else args[2]
             if b == args[2]:
                 return b
-        elif known_b and code == CODES.get("power"):
+        elif known_b and code == POWER:
             return self.power(a, value)
         return NONE
 
@@ -294,42 +416,62 @@ cdef class Graph(Nodes):
     # Other primitives
 
     cpdef int apply(self, object primitive, list args) except -1:
-        cdef Ints nodes = filled(len(args), NONE)
-        cdef int k
-        code = self.primitive_numbers.get(primitive)
+        cdef Ints nodes = ints_of(args)
+        return self.applied(self.code_of(primitive), nodes.at, len(args))
+
+    cdef int code_of(self, object primitive) except -1:
+        code = self.primitive_numbers.get(id(primitive))  # a dataclass is slow to hash
         if code is None:
-            code = self.primitive_numbers[primitive] = len(self.primitives)
+            code = self.primitive_numbers.get(primitive)
+        if code is None:
+            code = self.primitive_numbers[primitive] = self.primitive_numbers[id(primitive)] = len(self.primitives)
             self.primitives.append(primitive)
-        shapes = tuple([self.shape(arg) for arg in args])
-        shape = self.inferred_shapes.get((code, shapes))
+        return code
+
+    cdef int applied(self, int code, const int* args, int count) except -1:
+        cdef int k
+        primitive, key = self.primitives[code], (code, *[self.nodes[args[k]].shape for k in range(count)])
+        shape = self.inferred_shapes.get(key)
         if shape is None:
-            shape = self.inferred_shapes[code, shapes] = checked_shape(tuple(primitive.shape(*shapes)))
-        if 0 in shape:
-            return self.full(shape, 0.0)
-        simpler = primitive.simplified_node(self, args)
-        if simpler is not None:
-            return simpler
-        for k in range(len(args)):
-            nodes.at[k] = args[k]
-        return self.intern(KERNEL, code, self.number_of(shape), 0, nodes.at, len(args))
+            inferred = tuple(primitive.shape(*[self.shape(args[k]) for k in range(count)]))
+            shape = self.inferred_shapes[key] = self.shapes.checked(self.number_of(inferred))
+        if self.shapes.dims[<int>shape].size == 0:
+            return self.uniform(shape, 0.0)
+        if primitive.simplifies:
+            simpler = primitive.simplified_node(self, [args[k] for k in range(count)])
+            if simpler is not None:
+                return simpler
+        return self.intern(KERNEL, code, shape, 0, args, count)
 
     # Copying
 
     cdef int rebuilt(self, Graph source, int node, const int* args) except -1:
         """The operation of a node of `source`, applied to `args` of this graph."""
         cdef Node old = source.nodes[node]
+        cdef const Dims* dims = shape_of(source, node)
+        cdef const Dims* part
+        cdef Strided layout
+        cdef int[FEW_ARGS] terms
         if old.kind == FUNCTION:
             return self.function(old.code, args, old.count)
         if old.kind == SCALAR:
             return self.scalar(scalar_of(&old))
         if old.kind == VIEW:
-            return self.view(args[0], source.tuples[old.shape], source.tuples[old.code], old.offset)
+            describe(&layout, dims.rank, dims.at, strides_of(source, node), old.offset)
+            return self.viewed(args[0], &layout)
         if old.kind == PLACE:
-            return self.place(args[0], source.tuples[old.shape], source.tuples[old.code], old.offset)
+            part = shape_of(self, args[0])
+            if part.rank != source.shapes.dims[old.code].rank:
+                raise ValueError(f"an array of shape {self.shape(args[0])} does not fit the place of another")
+            describe(&layout, part.rank, part.at, strides_of(source, node), old.offset)
+            return self.placed(args[0], self.shapes.number(dims.rank, dims.at), &layout)
         if old.kind == TOTAL:
-            return self.total([args[k] for k in range(old.count)])
+            if old.count > FEW_ARGS:
+                return self.total([args[k] for k in range(old.count)])
+            memcpy(terms, args, old.count * sizeof(int))
+            return self.summed(terms, old.count)
         if old.kind == KERNEL:
-            return self.apply(source.primitives[old.code], [args[k] for k in range(old.count)])
+            return self.applied(self.code_of(source.primitives[old.code]), args, old.count)
         if old.kind == ARRAY:
             return self.constant(source.arrays[old.code])
         if old.kind == FRESH:
@@ -337,9 +479,7 @@ cdef class Graph(Nodes):
         raise ValueError("a result depends on an input that was not given")
 
     def rebuild(self, Graph source, int node, list args):
-        cdef Ints nodes = filled(len(args), NONE)
-        for k in range(len(args)):
-            nodes.at[k] = args[k]
+        cdef Ints nodes = ints_of(args)
         return self.rebuilt(source, node, nodes.at)
 
     cdef int copy_range(self, Graph source, int* copies, const char* needed, int stop) except -1:
@@ -387,7 +527,7 @@ cdef int without_absolute(Graph graph, int node, int depth) except -1:
     cdef int args[2]
     cdef int k
     cdef bint changed = False
-    if own.kind == FUNCTION and own.code == CODES["absolute"]:
+    if own.kind == FUNCTION and own.code == ABSOLUTE:
         return args_of(graph, node)[0]
     if depth and (own.kind == VIEW or (own.kind == FUNCTION and own.code in (MULTIPLY, DIVIDE))):
         for k in range(own.count):
@@ -409,15 +549,9 @@ cdef int viewed_like(Graph graph, int node, int source) except -1:
     return graph.rebuilt(graph, node, &source) if graph.nodes[node].kind == VIEW else source
 
 
-cdef tuple joint_shape(tuple a, tuple b):
-    if not a or a == b:
-        return b
-    if not b:
-        return a
-    cdef Py_ssize_t rank = max(len(a), len(b))
-    cdef list lengths = []
-    for m, n in zip((1,) * (rank - len(a)) + a, (1,) * (rank - len(b)) + b):
-        if m != n and m != 1 and n != 1:
-            raise ValueError(f"operands could not be broadcast together with shapes {a} {b}")
-        lengths.append(n if m == 1 else m)
-    return checked_shape(tuple(lengths))
+cdef Ints ints_of(list numbers):
+    cdef Ints ints = filled(len(numbers), NONE)
+    cdef Py_ssize_t k
+    for k in range(len(numbers)):
+        ints.at[k] = numbers[k]
+    return ints

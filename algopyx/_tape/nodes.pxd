@@ -1,6 +1,5 @@
-from libc.stdint cimport uint64_t
-
 from algopyx._kernels.kernel cimport i64
+from algopyx._tape.shapes cimport Dims, Shapes
 
 
 cpdef enum Kind:
@@ -29,15 +28,18 @@ cdef struct Node:
 cdef class Nodes:
     cdef Node* nodes
     cdef int* links
-    cdef int* table
+    cdef int* first_readers  # for each node, the first one that has it as its latest argument
+    cdef int* table          # the other nodes, by their hash
     cdef readonly int length
-    cdef int node_capacity, link_count, link_capacity, table_mask
-    cdef list tuples, arrays, primitives
-    cdef dict tuple_numbers, primitive_numbers, array_nodes
+    cdef int node_capacity, link_count, link_capacity, table_mask, table_count
+    cdef Shapes shapes
+    cdef list tuples, arrays
+    cdef readonly list primitives
     cdef public int site
 
     cdef int append(self, int kind, int code, int shape, i64 offset, const int* args, int count) except -1
     cdef int intern(self, int kind, int code, int shape, i64 offset, const int* args, int count) except -1
+    cdef int grow(self, int count) except -1
     cdef int grow_table(self) except -1
     cdef int number_of(self, tuple numbers) except -1
 
@@ -53,6 +55,13 @@ cdef class Nodes:
 cdef inline int* args_of(Nodes graph, int node) noexcept:
     return graph.links + graph.nodes[node].first
 
+cdef inline const Dims* shape_of(Nodes graph, int node) noexcept:
+    return graph.shapes.dims[graph.nodes[node].shape]
+
+cdef inline const i64* strides_of(Nodes graph, int node) noexcept:
+    """Of a VIEW or a PLACE."""
+    return graph.shapes.dims[graph.nodes[node].code].at
+
 cdef inline double scalar_of(const Node* node) noexcept:
     return (<const double*>&node.offset)[0]
 
@@ -60,8 +69,3 @@ cdef class Ints:
     cdef int* at
 
 cdef Ints filled(Py_ssize_t length, int value)
-cdef tuple checked_shape(tuple shape)
-
-cdef inline uint64_t mixed(uint64_t state, uint64_t word) noexcept:
-    state = (state ^ word) * 0x9E3779B97F4A7C15ULL
-    return state ^ (state >> 29)

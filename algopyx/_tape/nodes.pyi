@@ -6,7 +6,6 @@ import numpy as np
 
 from algopyx._tape.layout import Layout, Shape
 
-MOST_ELEMENTS: int
 ELEMENTWISE: dict[int, Any]
 
 class Kind(IntEnum):

@@ -4,20 +4,19 @@ Nodes are never changed, and equal nodes are one node.
 """
 
 from cpython.mem cimport PyMem_Free, PyMem_Malloc, PyMem_Realloc
-from libc.string cimport memcmp, memcpy, memset
+from libc.stdint cimport uint64_t
+from libc.string cimport memcpy, memset
 
-from math import prod
+from algopyx._tape.shapes cimport mixed
 
 import numpy as np
 
-from algopyx._tape.constants import strided
 from algopyx._tape.layout import Layout
 
 
 cdef enum:
     MOST_NODES = 1 << 29
 
-MOST_ELEMENTS = 1 << 48
 ELEMENTWISE = {}  # the primitive of each function code, filled as the operations are defined
 
 
@@ -47,101 +46,119 @@ cdef void* resized(void* block, size_t size) except NULL:
 
 
 cdef inline uint64_t node_hash(int kind, int code, int shape, i64 offset, const int* args, int count) noexcept:
-    cdef uint64_t state = mixed(mixed(kind + 16 * <uint64_t>code + (<uint64_t>shape << 36), 1), offset)
+    cdef uint64_t state = mixed(kind + 16 * <uint64_t>code + (<uint64_t>shape << 36), offset ^ <uint64_t>offset >> 32)
     cdef int k
     for k in range(count):
         state = mixed(state, args[k])
-    return mixed(state, 0)
+    return mixed(state, 0) >> 32
 
 
-cdef tuple checked_shape(tuple shape):
-    if shape and min(shape) < 0:
-        raise ValueError("negative dimensions are not allowed")
-    if shape and prod(shape) > MOST_ELEMENTS:
-        raise MemoryError(f"an array of shape {shape} is too large")
-    return shape
+cdef inline bint is_equal(
+    Nodes graph, int node, int kind, int code, int shape, i64 offset, const int* args, int count
+) noexcept:
+    cdef const Node* other = &graph.nodes[node]
+    cdef int k
+    if other.offset != offset or other.code != code or other.kind != kind:
+        return False
+    if other.shape != shape or other.count != count:
+        return False
+    for k in range(count):
+        if graph.links[other.first + k] != args[k]:
+            return False
+    return True
 
 
 cdef class Nodes:
     """Methods take and return node numbers, which they trust."""
 
     def __cinit__(self):
-        self.tuples, self.tuple_numbers = [()], {(): 0}
-        self.arrays, self.array_nodes = [], {}
-        self.primitives, self.primitive_numbers = [], {}
-        self.table_mask = 15
+        self.shapes = Shapes.__new__(Shapes)
+        self.tuples, self.arrays, self.primitives = self.shapes.tuples, [], []
+        self.table_mask = 7
         self.grow_table()
 
     def __dealloc__(self):
         PyMem_Free(self.nodes)
         PyMem_Free(self.links)
+        PyMem_Free(self.first_readers)
         PyMem_Free(self.table)
+
+    cdef int grow(self, int count) except -1:
+        """Makes room for a node with so many arguments."""
+        if self.length >= MOST_NODES or self.link_count + <i64>count >= 2 * MOST_NODES - 64:
+            raise MemoryError("the tape is too long; a long loop can be recorded once with algopyx.scan")
+        cdef int capacity = min(2 * self.length + 32, <int>MOST_NODES)
+        if self.length == self.node_capacity:
+            self.nodes = <Node*>resized(self.nodes, capacity * sizeof(Node))
+            self.first_readers = <int*>resized(self.first_readers, capacity * sizeof(int))
+            self.node_capacity = capacity
+        if self.link_count + <i64>count >= self.link_capacity:
+            capacity = min(2 * (self.link_count + count) + 64, 2 * MOST_NODES - 64)
+            self.links = <int*>resized(self.links, capacity * sizeof(int))
+            self.link_capacity = capacity
+        return 0
 
     cdef int append(self, int kind, int code, int shape, i64 offset, const int* args, int count) except -1:
         """Adds a node as it is. `args` must not point into `links`, which may move."""
-        if self.length >= MOST_NODES or self.link_count + <i64>count >= 2 * MOST_NODES - 64:
-            raise MemoryError("the tape is too long; a long loop can be recorded once with algopyx.scan")
-        if self.length == self.node_capacity:
-            self.nodes = <Node*>resized(self.nodes, (2 * <size_t>self.length + 32) * sizeof(Node))
-            self.node_capacity = 2 * self.length + 32
-        if self.link_count + count >= self.link_capacity:
-            self.links = <int*>resized(self.links, (2 * <size_t>(self.link_count + count) + 64) * sizeof(int))
-            self.link_capacity = 2 * (self.link_count + count) + 64
-        if count:
-            memcpy(self.links + self.link_count, args, count * sizeof(int))
+        cdef int k
+        if self.length == self.node_capacity or self.link_count + <i64>count >= self.link_capacity:
+            self.grow(count)
+        for k in range(count):
+            self.links[self.link_count + k] = args[k]
         self.nodes[self.length] = Node(kind, code, shape, count, self.link_count, self.site, offset)
+        self.first_readers[self.length] = NONE
         self.link_count += count
         self.length += 1
         return self.length - 1
 
     cdef int intern(self, int kind, int code, int shape, i64 offset, const int* args, int count) except -1:
-        """Finds the equal node, or adds one."""
-        cdef const Node* other
-        if 2 * self.length >= self.table_mask:
+        """Finds the equal node, or adds one. Most are the first to read their latest argument, and need no hash."""
+        cdef int latest = NONE, node, k
+        for k in range(count):
+            latest = max(latest, args[k])
+        if latest != NONE:
+            node = self.first_readers[latest]
+            if node == NONE:
+                node = Nodes.append(self, kind, code, shape, offset, args, count)
+                self.first_readers[latest] = node
+                return node
+            if is_equal(self, node, kind, code, shape, offset, args, count):
+                return node
+        if 2 * self.table_count >= self.table_mask:
             self.grow_table()
         cdef int slot = node_hash(kind, code, shape, offset, args, count) & self.table_mask
         while self.table[slot] != NONE:
-            other = &self.nodes[self.table[slot]]
-            if (
-                other.kind == kind and other.code == code and other.shape == shape and other.offset == offset
-                and other.count == count
-                and (count == 0 or memcmp(self.links + other.first, args, count * sizeof(int)) == 0)
-            ):
+            if is_equal(self, self.table[slot], kind, code, shape, offset, args, count):
                 return self.table[slot]
             slot = (slot + 1) & self.table_mask
-        self.table[slot] = self.append(kind, code, shape, offset, args, count)
+        self.table[slot] = Nodes.append(self, kind, code, shape, offset, args, count)
+        self.table_count += 1
         return self.table[slot]
 
     cdef int grow_table(self) except -1:
-        cdef int mask = 2 * self.table_mask + 1, i, slot
+        cdef int mask = (4 * self.table_mask + 3 if self.table_mask < 1 << 16 else 2 * self.table_mask + 1), i, slot
+        cdef int* table = <int*>resized(NULL, (<size_t>mask + 1) * sizeof(int))
         cdef const Node* node
-        while 2 * self.length >= mask:
-            mask = 2 * mask + 1
-        self.table = <int*>resized(self.table, (<size_t>mask + 1) * sizeof(int))
-        self.table_mask = mask
-        memset(self.table, 0xFF, (<size_t>mask + 1) * sizeof(int))
-        for i in range(self.length):
-            node = &self.nodes[i]
-            if node.kind in (INPUT, ARRAY, FRESH):
+        memset(table, 0xFF, (<size_t>mask + 1) * sizeof(int))
+        for i in range(self.table_mask + 1 if self.table_count else 0):
+            if self.table[i] == NONE:
                 continue
+            node = &self.nodes[self.table[i]]
             slot = node_hash(node.kind, node.code, node.shape, node.offset, self.links + node.first, node.count) & mask
-            while self.table[slot] != NONE:
+            while table[slot] != NONE:
                 slot = (slot + 1) & mask
-            self.table[slot] = i
+            table[slot] = self.table[i]
+        PyMem_Free(self.table)
+        self.table, self.table_mask = table, mask
         return 0
 
     cdef int number_of(self, tuple numbers) except -1:
-        number = self.tuple_numbers.get(numbers)
-        if number is None:
-            numbers = tuple([int(n) for n in numbers])
-            number = self.tuple_numbers[numbers] = len(self.tuples)
-            self.tuples.append(numbers)
-        return number
+        return self.shapes.of_tuple(numbers)
 
     # Leaves
 
     cpdef int input(self, tuple shape) except -1:
-        return self.append(INPUT, 0, self.number_of(checked_shape(shape)), 0, NULL, 0)
+        return self.append(INPUT, 0, self.shapes.checked(self.number_of(shape)), 0, NULL, 0)
 
     cpdef int fresh(self, int node) except -1:
         return self.append(FRESH, 0, self.nodes[node].shape, 0, &node, 1)
@@ -185,7 +202,11 @@ cdef class Nodes:
             return np.array(scalar_of(&self.nodes[node]))
         if self.nodes[node].kind == VIEW:
             whole = self.known(args_of(self, node)[0])
-            return None if whole is None else strided(whole, self.layout(node))
+            if whole is None:
+                return None
+            strides = [8 * stride for stride in self.tuples[self.nodes[node].code]]
+            flat = np.ascontiguousarray(whole).reshape(-1)
+            return np.ndarray(self.shape(node), np.float64, flat, 8 * self.nodes[node].offset, strides)
         return self.arrays[self.nodes[node].code] if self.nodes[node].kind == ARRAY else None
 
     cpdef bytearray needed(self, object roots, object stops=()):

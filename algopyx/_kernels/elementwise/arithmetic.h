@@ -33,6 +33,12 @@
 #define AX_CODE(CODE, ...) AX_##CODE,
 enum { AX_ARITHMETIC(AX_CODE) AX_ARITHMETIC_COUNT };
 
+#define AX_VALUE_ROW(CODE, name, arity, MASKS, formula) case AX_##CODE: return formula;
+AX_INLINE double ax_arithmetic_value(int code, double a, double b, double c, double d) {
+    switch (code) { AX_ARITHMETIC(AX_VALUE_ROW) }
+    return NAN;
+}
+
 typedef void (*ax_loop)(int64_t n, double *y, const double *a, const double *b, const double *c, const double *d);
 
 #endif

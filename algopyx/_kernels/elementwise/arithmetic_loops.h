@@ -1,4 +1,4 @@
-/* The vector loops and scalar formulas of arithmetic.h. */
+/* The vector loops of arithmetic.h. */
 #include "elementwise/arithmetic.h"
 
 /* Bit k of a mask says that operand k is one number for the whole loop. */
@@ -30,12 +30,6 @@ AX_ARITHMETIC(AX_DEFINE_ROW)
 static ax_loop ax_arithmetic_loop(int code, int mask) {
     switch (code) { AX_ARITHMETIC(AX_FIND_ROW) }
     return NULL;
-}
-
-#define AX_VALUE_ROW(CODE, name, arity, MASKS, formula) case AX_##CODE: return formula;
-static double ax_arithmetic_value(int code, double a, double b, double c, double d) {
-    switch (code) { AX_ARITHMETIC(AX_VALUE_ROW) }
-    return NAN;
 }
 
 #define AX_NAME_ROW(CODE, name, ...) #name,

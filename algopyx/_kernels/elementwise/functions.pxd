@@ -5,11 +5,14 @@ cdef extern from "elementwise/arithmetic.h" nogil:
     enum:
         COPY "AX_COPY"
         NEGATIVE "AX_NEGATIVE"
+        ABSOLUTE "AX_ABSOLUTE"
         SQRT "AX_SQRT"
         ADD "AX_ADD"
         MULTIPLY "AX_MULTIPLY"
         SUBTRACT "AX_SUBTRACT"
         DIVIDE "AX_DIVIDE"
+        LESS "AX_LESS"
+        LESS_EQUAL "AX_LESS_EQUAL"
         EQUAL "AX_EQUAL"
         NOT_EQUAL "AX_NOT_EQUAL"
         WHERE "AX_WHERE"
@@ -19,6 +22,8 @@ cdef extern from "elementwise/arithmetic.h" nogil:
         PRODUCT_SUM "AX_PRODUCT_SUM"
         PRODUCT_DIFFERENCE "AX_PRODUCT_DIFFERENCE"
         ARITHMETIC_COUNT "AX_ARITHMETIC_COUNT"
+
+    double arithmetic_value "ax_arithmetic_value"(int code, double a, double b, double c, double d)
 
     # y[i] = f(a[i], b[i], ...) for i < n. Operands beyond the arity must not be read; y overlaps none of them.
     ctypedef void (*VectorLoop "ax_loop")(

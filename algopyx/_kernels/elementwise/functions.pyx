@@ -4,7 +4,6 @@ cdef extern from "elementwise/arithmetic_loops.h" nogil:
     const char* ax_arithmetic_names[]
     const int ax_arithmetic_arities[]
     VectorLoop ax_arithmetic_loop(int code, int mask)
-    double ax_arithmetic_value(int code, double a, double b, double c, double d)
 
 cdef enum:
     CAPACITY = 256
@@ -39,7 +38,7 @@ cdef VectorLoop find_loop(int code, int scalar_mask) noexcept nogil:
 cdef double function_value(int code, const double* operands) noexcept nogil:
     """Reads four operands, whatever the arity."""
     if code < ARITHMETIC_COUNT:
-        return ax_arithmetic_value(code, operands[0], operands[1], operands[2], operands[3])
+        return arithmetic_value(code, operands[0], operands[1], operands[2], operands[3])
     return table[code].scalar(operands[0], operands[1])
 
 

@@ -1,0 +1,3 @@
+import numpy as np
+
+def frozen(array: np.ndarray) -> np.ndarray: ...
