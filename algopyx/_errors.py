@@ -10,6 +10,9 @@ class TraceError(TypeError):
 class BranchError(RuntimeError):
     """The point takes a branch that the tape does not hold, and the tape has no function to trace again."""
 
+    _site = 0  # of the guard that failed
+    _progress = 1.0  # the share of the replay that had run by then
+
 
 class DerivativeError(LinAlgError):
     """The value exists, but its derivative does not."""

@@ -40,6 +40,7 @@ class Callback(Primitive):
 
     holds_callback = True
     name = "callback"
+    holds_code = True
     undefined = "The rule that was given to algopyx.primitive returns NaN there."
     definition: Definition
     linear: tuple[int, ...] = ()

@@ -37,6 +37,7 @@ class Root(Primitive):
     """
 
     name = "root"
+    holds_code = True
     failures: ClassVar = {
         Failure.NOT_FINITE: _not_converged("the residual is not finite at z0"),
         Failure.NO_DIRECTION: _not_converged("the Jacobian is singular or not finite on the way"),

@@ -11,9 +11,10 @@ from weakref import WeakKeyDictionary
 from algopyx._control_flow.bodies import aligned_size, body_spec, check_body, cut_out, inline, local, program_of
 from algopyx._control_flow.kernels.scan import SCAN
 from algopyx._tape.layout import Layout, Shape, dense
-from algopyx._tape.nodes import MOST_ELEMENTS, Kind
+from algopyx._tape.nodes import Kind
 from algopyx._tape.primitive import Call, Primitive, Support, or_ones
 from algopyx._tape.routine import Routine
+from algopyx._tape.shapes import MOST_ELEMENTS
 from algopyx._tape.sweeps.batch import batched as for_each
 from algopyx._tape.sweeps.reverse import pullback
 from algopyx._tape.sweeps.support import Companions, masked_value, support_of, with_supports
@@ -100,6 +101,7 @@ class Scan(Primitive):
     """
 
     name = "scan"
+    holds_code = True
     undefined = (
         "A slope in one of the loop's steps is infinite or undefined, or the derivative overflows. "
         "A Python loop over the same steps would show which operation it is."

@@ -1,18 +1,22 @@
 """Dense Jacobians and Hessians."""
 
 from collections.abc import Sequence
+from functools import lru_cache
 from math import prod
+from typing import NamedTuple
 
 import numpy as np
 
+from algopyx._direct.point import AtPoint
 from algopyx._drivers.directions import HESSIAN_COLUMN, JACOBIAN_COLUMN, JACOBIAN_ROW, Groups, planned, record_all
 from algopyx._drivers.fast_call import fast_call_for
 from algopyx._drivers.size_limits import require_room
 from algopyx._drivers.smoothness import may_depend_on_direction, require_polynomial
 from algopyx._recordings.cache import RecordingCache
-from algopyx._recordings.jobs import GRADIENT, Job, TapedFunction
+from algopyx._recordings.jobs import Direct, Effort, Job, TapedFunction, direct_gradient, require_one_number
 from algopyx._recordings.recording import Point, Recording
 from algopyx._recordings.structure import AnyTree, Structure, Tree
+from algopyx._tape.layout import Shape
 from algopyx._tape.value import Value
 
 REVERSE_COST = 1.5  # of a reverse sweep, in forward ones
@@ -33,25 +37,61 @@ def as_blocks(array: np.ndarray, structures: Sequence[Structure], axis: int = 0)
     )
 
 
+class _Outline(NamedTuple):
+    structures: tuple[Structure, Structure]
+    shape: Shape
+    job: Job  # for one column or row
+    lines: int
+
+
+def _outline(recording: Recording, structure: Structure, hessian: bool) -> _Outline:
+    structures = (structure if hessian else recording.result, structure)
+    rows, columns = (prod(part.flat_shape) for part in structures)
+    if hessian:
+        require_one_number(recording.result.shapes)
+        job, products = HESSIAN_COLUMN, "hvp"
+    else:
+        job, products = JACOBIAN_COLUMN if columns <= REVERSE_COST * rows else JACOBIAN_ROW, "jvp and vjp"
+    require_room(
+        rows * columns,
+        f"a dense {job.name} of {rows} by {columns}",
+        f"pass sparse=True, or multiply by it with {products}",
+    )
+    lines = (rows if job is JACOBIAN_ROW else columns) if rows * columns else 0
+    return _Outline(structures, structures[0].flat_shape + structure.flat_shape, job, lines)
+
+
+@lru_cache(maxsize=256)
+def _line_by_line(outline: _Outline) -> Job:
+    """The matrix in the first tier: one sweep for each column or row."""
+    (result, x), job = outline.structures, outline.job
+
+    def line(at: AtPoint, unit: np.ndarray) -> np.ndarray:
+        if job is JACOBIAN_ROW:
+            return at.pulled(result.split(unit.reshape((1, *result.flat_shape)))).ravel()
+        v = unit.reshape((1, *x.flat_shape))
+        parts = direct_gradient(at, v)[1:] if job is HESSIAN_COLUMN else at.pushed(v, 1)
+        return np.concatenate([part.ravel() for part in parts])
+
+    def run(at: AtPoint) -> list[np.ndarray]:
+        matrix, unit = np.empty((prod(result.flat_shape), prod(x.flat_shape))), np.zeros(outline.lines)
+        for k, target in enumerate(matrix if job is JACOBIAN_ROW else matrix.T):
+            unit[k - 1], unit[k] = 0.0, 1.0
+            target[:] = line(at, unit)
+        if job is HESSIAN_COLUMN:
+            _symmetrize(matrix)
+        return [matrix.reshape(outline.shape)]
+
+    effort = Effort(int(job is not JACOBIAN_ROW), job is not JACOBIAN_COLUMN, outline.lines)
+    return job._replace(direct=Direct(run, lambda: effort))
+
+
 class DenseMatrix:
     """The plan of one recording's Jacobian or Hessian. If one group holds every direction, it is one program."""
 
     def __init__(self, recording: Recording, structure: Structure, hessian: bool) -> None:
-        self.structures = (structure if hessian else recording.result, structure)
-        self.shape = self.structures[0].flat_shape + structure.flat_shape
+        self.structures, self.shape, self.job, self.count = _outline(recording, structure, hessian)
         self.rows, self.columns = (prod(part.flat_shape) for part in self.structures)
-        if hessian:
-            recording.program(GRADIENT, ())  # which refuses a function that is not scalar
-            self.job, products = HESSIAN_COLUMN, "hvp"
-        else:
-            self.job = JACOBIAN_COLUMN if self.columns <= REVERSE_COST * self.rows else JACOBIAN_ROW
-            products = "jvp and vjp"
-        require_room(
-            self.rows * self.columns,
-            f"a dense {self.job.name} of {self.rows} by {self.columns}",
-            f"pass sparse=True, or multiply by it with {products}",
-        )
-        self.count = (self.rows if self.job is JACOBIAN_ROW else self.columns) if self.rows * self.columns else 0
         self.groups = Groups.plan(recording, self.job, self.count, self.count)
         self.whole = Job(self.job.name, self._record) if self.groups.width == self.count else None
         self.checks_smoothness = self.job is JACOBIAN_COLUMN and may_depend_on_direction(recording.routine.graph)
@@ -105,6 +145,10 @@ def dense_matrix(cache: RecordingCache, x: Tree, args: tuple[object, ...], hessi
     arguments = cache.arguments(args)
 
     def action(recording: Recording, point: Point) -> AnyTree:
+        if (DenseMatrix, cache.structure, hessian) not in recording.memo:
+            outline = _outline(recording, cache.structure, hessian)
+            if outline.lines and (direct := recording.run_directly(_line_by_line(outline), point)) is not None:
+                return as_blocks(direct[0], outline.structures)
         plan = planned(recording, DenseMatrix, cache.structure, hessian)
         matrix = plan.at(recording, point)
         if plan.whole and all(structure.shape is not None for structure in plan.structures):

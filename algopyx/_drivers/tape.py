@@ -161,8 +161,10 @@ class Tape(FastDrivers):
             seeds = [structure.flat(seed, "v")] if job in (HVP, JVP) else []
             seeds += recording.result.arrays(seed, "w") if job is VJP else []
             outputs = recording.run(job, point, *seeds)
-            if structure.shape is not None and recording.result.shape is not None:
-                fast, careful = recording.programs(job, tuple(seed.shape for seed in seeds))
+            if not recording.is_planned(job, shapes := tuple([seed.shape for seed in seeds])):
+                self._set_fast_call(job, None)
+            elif structure.shape is not None and recording.result.shape is not None:
+                fast, careful = recording.programs(job, shapes)
                 values = 1 if job is VALUE and not recording.has_seeds else job.values
                 self._set_fast_call(job, fast_call_for(fast, careful, values, arguments))
             if job is VALUE_AND_GRADIENT:

@@ -6,8 +6,8 @@ from typing import Any
 from algopyx._kernels.elementwise.functions import NAMES, arity
 from algopyx._tape.graph import Graph
 from algopyx._tape.layout import Shape, reach
-from algopyx._tape.shapes import MOST_ELEMENTS
 from algopyx._tape.nodes import Kind
+from algopyx._tape.shapes import MOST_ELEMENTS
 
 _MOST_AXES = 64  # as in NumPy
 _ANY_BITS = (-(1 << 63), (1 << 63) - 1)

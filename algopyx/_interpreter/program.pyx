@@ -12,6 +12,7 @@ from math import prod
 
 import numpy as np
 
+from algopyx._errors import BranchError
 from algopyx._tape.sites import located
 
 cnp.import_array()
@@ -136,8 +137,11 @@ cdef class Program:
 
     cdef int fail(self, i64 instruction, int code) except -1:
         primitive, site = self.origins[instruction]
-        error, message = primitive.failures[code]
-        raise error(located(message, site))
+        kind, message = primitive.failures[code]
+        error = kind(located(message, site))
+        if kind is BranchError:
+            error._site = site
+        raise error
 
     cdef object new_workspace(self):
         # glibc keeps twice the largest block that it has seen freed. With less, it would give the pages of several

@@ -28,6 +28,7 @@ class Either(Primitive):
     """Two routes to one value: the fast one, and the one that takes its place on a careful tape."""
 
     name = "either"
+    first_careful_arg = 1
     alias = True
 
     def shape(self, fast: Shape, careful: Shape) -> Shape:

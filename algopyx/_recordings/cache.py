@@ -1,5 +1,6 @@
 """The recordings of one function, and the search for the one that holds at a point."""
 
+from collections import Counter
 from collections.abc import Callable
 from typing import TypeVar
 
@@ -15,11 +16,20 @@ from algopyx._tracing.dispatch import Function
 T = TypeVar("T")
 
 MOST_RECORDINGS = 16
+_MOST_UNUSED_BYTES = 1 << 26  # in recordings that were never replayed, besides the latest
+_FAILURE_COST = 8e3  # nanoseconds, however early a guard fails
+_LEAST_ALLOWANCE = 2e6
+_SHARE_OF_TRACING = 0.03
 _NO_ARGUMENTS = Arguments(())
 
 
 class RecordingCache:
-    """`recordings` has the most recently used first. It is replaced, never changed, so threads need no lock."""
+    """`recordings` has the most recently used first. It is replaced, never changed, so threads need no lock.
+
+    Trying recordings that turn out not to hold is paid from an allowance. A replay that spares a trace adds the cost
+    of that trace, and each trace adds a small share. So a function whose path always changes soon stops trying, and
+    still notices when its path settles.
+    """
 
     def __init__(
         self, function: Function | None, structure: Structure, recordings: list[Recording], patch: bool = True
@@ -28,6 +38,9 @@ class RecordingCache:
         self.structure = structure
         self.recordings = recordings
         self.patch = patch
+        self.traces = len(recordings) if function else 0
+        self.causes: Counter[int] = Counter()  # the sites of the guards that were seen to cause a trace
+        self._spent = 0.0  # of the allowance, in nanoseconds
 
     def arguments(self, args: tuple[object, ...]) -> Arguments:
         return Arguments(args, like=self.recordings[0].signatures[0]) if args else _NO_ARGUMENTS
@@ -37,16 +50,27 @@ class RecordingCache:
         point, signature, recordings = [x, *arguments.parameters.values()], arguments.signature(), self.recordings
         candidates = [recording for recording in recordings if signature in recording.signatures]
         failures: list[Exception] = []
+        is_repeated = bool(candidates) and candidates[0].first_tier.knows(point)
         for recording in candidates:
+            if self._has_given_up(recording) and not (
+                recording is candidates[0] and (is_repeated or recording.has_programs)
+            ):
+                continue
             try:
-                if failures:
+                if failures and recording.has_programs:  # which costs less to fail than they do
                     recording.check(point)
                 result = _checking_first(recording, point, action)
             except DerivativeError:
                 raise
             except REPLAY_ERRORS as error:  # also a failed factorization, which the function may catch
-                failures.append(error)
+                failures.append(error.with_traceback(None) if self.function else error)
+                if isinstance(error, BranchError):
+                    self._spent += _FAILURE_COST + error._progress * recording.first_tier.evaluation_cost()
                 continue
+            if not is_repeated:
+                recording.was_replayed = True
+                if self._spent:
+                    self._spent = max(self._spent - recording.first_tier.tracing_cost(), 0.0)
             if recording is not recordings[0]:
                 self._promote(recording)
             return result
@@ -55,16 +79,37 @@ class RecordingCache:
                 check_shapes(signature, recording.signatures[0])
         if self.function is None:
             raise _without_function(candidates, failures, point)
-        recording = Recording.trace(self.function, self.structure, x, arguments, self.patch)
+        if recordings:
+            recordings[0].first_tier.forget()  # before the new values need its memory
+        if failures and isinstance(failures[0], BranchError):
+            self.causes[failures[0]._site] += 1
+        recording = Recording.trace(self.function, self.structure, x, arguments, self.patch, self.traces)
+        self.traces += 1
         try:
             result = action(recording, point)
         except BranchError:  # fused loops round a sum in another order, which can tip an exact tie
             result = action(recording.unguarded(), point)
         self._promote(recording)
+        self._spent = max(self._spent - _SHARE_OF_TRACING * recording.first_tier.tracing_cost(), 0.0)
         return result
 
+    def _has_given_up(self, recording: Recording) -> bool:
+        if self._spent <= _LEAST_ALLOWANCE or self.function is None or not recording.has_guards:
+            return False
+        return self._spent > _LEAST_ALLOWANCE + 2 * recording.first_tier.tracing_cost()
+
     def _promote(self, recording: Recording) -> None:
-        self.recordings = [recording, *(other for other in self.recordings if other is not recording)][:MOST_RECORDINGS]
+        kept, unused_bytes = [recording], 0
+        for other in self.recordings:
+            if other is recording:
+                continue
+            other.first_tier.forget()
+            if not other.was_replayed and self.function is not None:
+                unused_bytes += other.first_tier.routine.graph.size_in_bytes()
+                if unused_bytes > _MOST_UNUSED_BYTES or self._has_given_up(other):
+                    continue
+            kept.append(other)
+        self.recordings = kept[:MOST_RECORDINGS] if self.function else kept
 
 
 def _checking_first(recording: Recording, point: Point, action: Callable[[Recording, Point], T]) -> T:

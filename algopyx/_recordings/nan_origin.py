@@ -5,9 +5,9 @@ from heapq import heappop, heappush
 import numpy as np
 
 from algopyx._control_flow.scan import Scan
+from algopyx._direct.evaluator import Evaluator
 from algopyx._errors import DerivativeError
 from algopyx._ops.nesting import Defined
-from algopyx._planner.evaluate import Evaluator
 from algopyx._tape.elementwise import Elementwise
 from algopyx._tape.layout import Layout, Shape
 from algopyx._tape.nodes import Kind

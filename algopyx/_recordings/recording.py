@@ -1,4 +1,4 @@
-"""The finished trace of one path through a function, and the programs that are compiled from it."""
+"""The finished trace of one path through a function, and the two tiers that run it."""
 
 from __future__ import annotations
 
@@ -9,12 +9,15 @@ from typing import Any, NamedTuple
 import numpy as np
 from numpy.linalg import LinAlgError
 
+from algopyx._direct.evaluator import Evaluator
+from algopyx._direct.forward import has_nan
 from algopyx._errors import DerivativeError, TraceError
 from algopyx._interpreter.program import Program
 from algopyx._ops.guard import Guard
 from algopyx._patches.tracer import PatchingTracer
 from algopyx._planner.compiler import compile_program
 from algopyx._recordings.arguments import Arguments, Signature
+from algopyx._recordings.first_tier import FirstTier
 from algopyx._recordings.jobs import EFFECTS, GUARDS, VALUE, Job, TapedFunction
 from algopyx._recordings.nan_origin import explain_nan, explain_undefined
 from algopyx._recordings.structure import Structure
@@ -42,17 +45,26 @@ class Recording:
     """The routine's inputs are a `Point`, and its outputs are the leaves of `result`."""
 
     def __init__(self, routine: Routine, result: Structure, signatures: Sequence[Signature]) -> None:
-        self.routine = routine
+        self.first_tier = FirstTier(routine)
         self.result = result
         self.signatures = list(dict.fromkeys(signatures))
-        self.has_seeds = any(routine.graph.primitive(node).starts_sweep for node in routine.graph.kernels())
+        self.has_seeds = any(primitive.starts_sweep for primitive in routine.graph.primitives)
+        self.has_guards = any(isinstance(primitive, Guard) for primitive in routine.graph.primitives)
+        self.was_replayed = False  # at another point than the traced one
+        self._routine: Routine | None = routine
         self.memo: dict[Hashable, Any] = {}  # for what a driver works out once from the routine
         self._programs: dict[tuple[Job, tuple[Shape, ...], bool], Program] = {}
         self._fixed_arguments: list[object] = []
 
     @classmethod
     def trace(
-        cls, function: Function, structure: Structure, x: np.ndarray, arguments: Arguments, patch: bool
+        cls,
+        function: Function,
+        structure: Structure,
+        x: np.ndarray,
+        arguments: Arguments,
+        patch: bool,
+        earlier: int = 0,
     ) -> Recording:
         signature, outputs = arguments.signature(), list[Value]()
         with PatchingTracer(patch=patch) as tracer:
@@ -63,12 +75,26 @@ class Recording:
             tracer.parameter_nodes = [value.node for _, value in given]
             returned = function(traced, *arguments.replaced([parameter for parameter, _ in given]))
             result = Structure.of(returned, outputs, as_result)
-            routine = Routine.extract([flat, *(value for _, value in given)], outputs, tracer.effects())
+            tracer.effects()
+            routine = Routine(tracer.graph, (flat.node, *tracer.parameter_nodes), tuple([y.node for y in outputs]))
+            # Only a copy notices that a variable of an inner level has escaped.
+            has_levels = any(primitive.varies for primitive in tracer.graph.primitives)
+            evaluator: Evaluator | None = None if has_levels else tracer.evaluator
+            routine = routine.compacted() if has_levels else routine
         # A function may change its arguments, say by counting its calls. That alone should not trace it again.
         recording = cls(routine, result, [signature, arguments.signature()])
+        recording.first_tier = FirstTier(routine, evaluator, earlier)
+        recording._routine = routine if has_levels else None
         # What is known by its address must stay alive, or another object could take that address.
         recording._fixed_arguments = [leaf for k, leaf in enumerate(arguments.leaves) if k not in arguments.parameters]
         return recording
+
+    @property
+    def routine(self) -> Routine:
+        """Without what tracing has left that no result needs. Only the first tier does without that copy."""
+        if self._routine is None:
+            self._routine = self.first_tier.routine.compacted()
+        return self._routine
 
     def unguarded(self) -> Recording:
         graph = self.routine.graph
@@ -94,6 +120,7 @@ class Recording:
     def program(self, job: Job, seed_shapes: tuple[Shape, ...], careful: bool = False) -> Program:
         program = self._programs.get((job, seed_shapes, careful))
         if program is None:
+            self.first_tier = self.first_tier.moved_to(self.routine)
             late_inputs = len(seed_shapes) if job.reuses_point else 0
             program = compile_program(*self.record(job, seed_shapes, careful), late_inputs)
             # Replaced, not changed, because other threads may be reading it.
@@ -105,9 +132,28 @@ class Recording:
         """The fast program, and the careful one if it has been needed."""
         return self.program(job, seed_shapes), self._programs.get((job, seed_shapes, True))
 
+    def is_planned(self, job: Job, seed_shapes: tuple[Shape, ...]) -> bool:
+        return (job, seed_shapes, False) in self._programs
+
+    @property
+    def has_programs(self) -> bool:
+        return bool(self._programs)
+
+    def run_directly(self, job: Job, point: Point, *seeds: np.ndarray) -> list[np.ndarray] | None:
+        """The job's results from the first tier; None if they are a planned program's to give."""
+        if job.direct is None or self.is_planned(job, tuple([seed.shape for seed in seeds])):
+            return None
+        try:
+            outputs = self.first_tier.run(job, point, seeds)
+        except LinAlgError:
+            if self.has_seeds:  # a derivative inside the function may need care
+                return None
+            raise
+        return None if self.has_seeds and outputs is not None and has_nan(outputs) else outputs
+
     def check(self, point: Point) -> None:
         """Raises what a replay would if this recording does not hold at the point."""
-        if self.routine.graph.effects:
+        if self.first_tier.routine.graph.effects:
             self._evaluate(EFFECTS, point)
 
     def check_guards(self, point: Point) -> None:
@@ -118,11 +164,13 @@ class Recording:
 
     def _evaluate(self, job: Job, point: Point) -> list[np.ndarray]:
         """A job that takes no derivative. The function itself may take some, and these may need care."""
+        if (direct := self.run_directly(job, point)) is not None:
+            return direct
         if not self.has_seeds:
             return self.program(job, ())(*point)
         with suppress(LinAlgError):
-            outputs, has_nan = self.program(job, ()).checked(point, 0)
-            if not has_nan:
+            outputs, found_nan = self.program(job, ()).checked(point, 0)
+            if not found_nan:
                 return outputs
         try:
             return self.program(job, (), careful=True)(*point)
@@ -135,16 +183,18 @@ class Recording:
         """The job's results. A NaN is returned only where the function, or what it was given, is not finite."""
         if job is VALUE:
             return self.values(point)
+        if (direct := self.run_directly(job, point, *seeds)) is not None:
+            return direct
         arrays, shapes = [*point, *seeds], tuple(seed.shape for seed in seeds)
         for careful in (False, True):
             try:
-                outputs, has_nan = self.program(job, shapes, careful).checked(arrays, job.values)
+                outputs, found_nan = self.program(job, shapes, careful).checked(arrays, job.values)
             except LinAlgError as error:
                 self.values(point)  # which raises if the function itself fails here
                 if careful:
                     raise DerivativeError(f"the {job.name} does not exist at this point: {error}") from None
             else:
-                if not has_nan:
+                if not found_nan:
                     return outputs
         if all(np.isfinite(array).all() for array in (point[0], *seeds, *self.values(point))):
             inputs, results, _ = self.record(job, shapes, careful=True)

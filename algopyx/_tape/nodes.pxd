@@ -1,3 +1,5 @@
+from libc.string cimport memcpy
+
 from algopyx._kernels.kernel cimport i64
 from algopyx._tape.shapes cimport Dims, Shapes
 
@@ -63,7 +65,9 @@ cdef inline const i64* strides_of(Nodes graph, int node) noexcept:
     return graph.shapes.dims[graph.nodes[node].code].at
 
 cdef inline double scalar_of(const Node* node) noexcept:
-    return (<const double*>&node.offset)[0]
+    cdef double value
+    memcpy(&value, &node.offset, sizeof(value))
+    return value
 
 cdef class Ints:
     cdef int* at

@@ -176,6 +176,10 @@ cdef class Nodes:
     def kernels(self):
         return [node for node in range(self.length) if self.nodes[node].kind == KERNEL]
 
+    def size_in_bytes(self):
+        own = self.length * (sizeof(Node) + sizeof(int)) + (self.link_count + self.table_mask) * sizeof(int)
+        return own + sum([array.nbytes for array in self.arrays])
+
     def site_of(self, int node):
         return self.nodes[node].site
 

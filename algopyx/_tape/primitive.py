@@ -62,8 +62,14 @@ class Primitive:
     failures: ClassVar[dict[int, tuple[type[Exception], str]]] = {}
     # What to tell the user when this operation's derivative is NaN although its value is not.
     undefined: ClassVar[str] = ""
+    # It holds a routine or a Python function, so nothing that outlives its tape may keep it.
+    holds_code: ClassVar[bool] = False
+    # The arguments from this one on are read only on a careful tape.
+    first_careful_arg: ClassVar[int | None] = None
+    simplifies: ClassVar[bool] = False
 
     def __init_subclass__(cls) -> None:
+        cls.simplifies = cls.simplify is not Primitive.simplify
         if "name" in vars(cls):
             PRIMITIVES[cls.name] = cls
 
@@ -90,8 +96,6 @@ class Primitive:
         return None
 
     def simplified_node(self, graph: Graph, args: list[int]) -> int | None:
-        if type(self).simplify is Primitive.simplify:
-            return None
         simpler = self.simplify(*[Value(graph, arg) for arg in args])
         return None if simpler is None else simpler.node
 

@@ -35,6 +35,10 @@ class Routine:
         outputs = body(*[Value(graph, node) for node in inputs])
         return cls(graph, tuple(inputs), tuple(value.node for value in outputs))
 
+    def compacted(self) -> Routine:
+        inputs, outputs = ([Value(self.graph, node) for node in nodes] for nodes in (self.inputs, self.outputs))
+        return Routine.extract(inputs, outputs, self.graph.effects)
+
     @property
     def input_shapes(self) -> list[Shape]:
         return [self.graph.shape(node) for node in self.inputs]

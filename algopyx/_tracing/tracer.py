@@ -10,9 +10,9 @@ from typing import Self
 
 import numpy as np
 
+from algopyx._direct.evaluator import Evaluator
 from algopyx._errors import TraceError
 from algopyx._ops.guard import Guard, guard
-from algopyx._planner.evaluate import Evaluator
 from algopyx._tape.nodes import Kind
 from algopyx._tape.value import Value
 from algopyx._tracing import core

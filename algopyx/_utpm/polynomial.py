@@ -9,7 +9,7 @@ from numpy.typing import ArrayLike
 from algopyx._planner.compiler import REPLAY_ERRORS
 from algopyx._recordings.arguments import Arguments
 from algopyx._recordings.cache import RecordingCache
-from algopyx._recordings.jobs import polynomial_job
+from algopyx._recordings.jobs import polynomial_effort, polynomial_job
 from algopyx._recordings.recording import Point, Recording
 from algopyx._recordings.structure import Structure, Tree, real_array
 from algopyx._tape.layout import Shape
@@ -103,13 +103,18 @@ def _share_base(bases: np.ndarray) -> bool:
 def _sweep_together(
     recording: Recording, point: Point, x: np.ndarray, y_bars: list[np.ndarray] | None
 ) -> list[np.ndarray] | None:
-    """All directions in one replay. None if their base points differ and some need care, or another branch."""
+    """All directions in one replay. None if their base points differ, and no planned program holds at them all."""
     reverse = y_bars is not None
     seeds = [x[1:], *(y_bars or [])]
     if x.shape[1] == 1 or _share_base(x[0]):
         return recording.run(polynomial_job(reverse, True), point, *seeds)
     seeds.append(x[0])
-    program = recording.program(polynomial_job(reverse, False), tuple(seed.shape for seed in seeds))
+    job, shapes = polynomial_job(reverse, False), tuple(seed.shape for seed in seeds)
+    effort, tier = polynomial_effort(reverse, x[1:]), recording.first_tier
+    if not recording.is_planned(job, shapes) and tier.can_run(effort) and not tier.is_due((job, *shapes), effort):
+        recording.check(point)
+        return None
+    program = recording.program(job, shapes)
     try:
         outputs, has_nan = program.checked([*point, *seeds], 0)
     except REPLAY_ERRORS:

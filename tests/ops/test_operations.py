@@ -14,7 +14,7 @@ from algopyx._tape.nodes import ELEMENTWISE
 
 
 @pytest.mark.parametrize("name", ROWS)
-def test_row(name):
+def test_row(name, each_tier):
     check(ROWS[name])
 
 
@@ -26,7 +26,7 @@ def test_row(name):
     ],
     ids=["first order", "fifth order"],
 )
-def test_the_checker_finds_a_wrong_rule(monkeypatch, planted):
+def test_the_checker_finds_a_wrong_rule(monkeypatch, planted, each_tier):
     monkeypatch.setitem(ELEMENTWISE, CODES["sqrt"], replace(ELEMENTWISE[CODES["sqrt"]], **planted))
     with pytest.raises(AssertionError):
         check(Case("sqrt", np.sqrt, [0.5, 2.0]))

@@ -9,6 +9,8 @@ from scipy.optimize import rosen_der, rosen_hess_prod
 
 import algopyx as ax
 
+pytestmark = pytest.mark.tier("planned")
+
 
 def rosenbrock(x):
     return np.sum(100.0 * (x[1:] - x[:-1] ** 2) ** 2 + (1.0 - x[:-1]) ** 2)

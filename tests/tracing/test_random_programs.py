@@ -151,7 +151,7 @@ class Program:
 
 @pytest.mark.parametrize("optimize", ["1", "0"])
 @pytest.mark.parametrize("seed", range(40))
-def test_random_program(seed, optimize, monkeypatch):
+def test_random_program(seed, optimize, monkeypatch, each_tier):
     monkeypatch.setenv("ALGOPYX_OPTIMIZE", optimize)
 
     def f(x):

@@ -150,8 +150,11 @@ class BoundDriver:
     def recordings(self) -> list[Recording]:
         return [recording for recording in self.cache.recordings if self.signature in recording.signatures]
 
-    def plans(self) -> Iterator[tuple[Recording, Plan, list[Program]]]:
+    def plans(self, lasting: bool = False) -> Iterator[tuple[Recording, Plan, list[Program]]]:
+        """If `lasting`, only of the recordings that are likely to hold at other points than their own."""
         for recording in self.recordings():
+            if lasting and recording.has_guards and not recording.was_replayed and self.cache.function is not None:
+                continue
             try:
                 plan = _plan(self.method, self.own, self.cache.structure, recording)
                 programs = plan.programs(recording) if plan else []
@@ -177,6 +180,7 @@ class BoundDriver:
         """Computes what is not done. A single call may add a recording, or a careful program, that serves others."""
         tried: set[Program] = set()
         number = -1
+        list(self.plans(lasting=True))  # so that the single calls round as the rest do
         while number + 1 < len(points):
             number += 1 + int(results.done[number + 1 :].argmin())
             if results.done[number]:
@@ -186,7 +190,7 @@ class BoundDriver:
             except skipped:
                 continue
             tried_before, tried = tried, set()
-            for recording, plan, programs in self.plans():
+            for recording, plan, programs in self.plans(lasting=True):
                 tried.add(programs[-1])
                 if programs[-1] not in tried_before:
                     self._compiled(recording, plan, programs, points, results)

@@ -1,0 +1,1 @@
+"""The first tier: interpreters that sweep a recording as it stands, with no planning."""

@@ -1,0 +1,82 @@
+"""Which nodes of a routine each sweep visits, and how much work they are: all that the first tier prepares."""
+
+cimport cython
+from cpython.mem cimport PyMem_Calloc, PyMem_Free
+from libc.string cimport memset
+
+from algopyx._direct.operations cimport Operation, elementwise_operation, operation_of
+from algopyx._direct.table cimport source_of
+from algopyx._tape.nodes cimport ARRAY, FUNCTION, INPUT, KERNEL, PLACE, SCALAR, VIEW, Node, args_of, shape_of
+
+cdef enum:
+    MOST_FUNCTIONS = 256
+    UNKNOWN = 2
+
+
+@cython.final
+cdef class Outline:
+    """The first input is x. The routine may hold nodes that nothing needs.
+
+    It counts the needed operations on `scalars` and on `arrays`, the `elements` that these make, and the `bodies`
+    among them, which hold code of their own. `primitives` are those of the needed kernels.
+    """
+
+    def __init__(self, routine):
+        cdef Graph graph = routine.graph
+        cdef list operations = [operation_of(primitive) for primitive in graph.primitives]
+        cdef bytearray used = bytearray(len(operations))
+        cdef char[MOST_FUNCTIONS] has_rule
+        cdef Operation operation
+        cdef const Node* at
+        cdef int node, k, own, passed
+        self.graph, self.inputs, self.outputs, self.x = graph, routine.inputs, routine.outputs, routine.inputs[0]
+        cdef unsigned char* flags = <unsigned char*>PyMem_Calloc(graph.length, 1)
+        if flags == NULL:
+            raise MemoryError
+        self.flags = flags
+        memset(has_rule, UNKNOWN, sizeof(has_rule))
+
+        flags[self.x] = VARIES | ACTIVE
+        for node in range(self.x + 1, graph.length):
+            at, own = &graph.nodes[node], 0
+            for k in range(at.count):
+                own |= flags[graph.links[at.first + k]]
+            if at.kind == FUNCTION:
+                if has_rule[at.code] == UNKNOWN:
+                    has_rule[at.code] = elementwise_operation(at.code).differentiable
+                flags[node] = own if has_rule[at.code] else own & VARIES
+            else:
+                flags[node] = own if at.kind != KERNEL or (<Operation>operations[at.code]).differentiable else own & VARIES
+
+        for node in routine.outputs:
+            flags[node] |= NEEDED | FOLLOWED
+        for node in graph.effects:
+            flags[node] |= NEEDED
+        for node in range(graph.length - 1, -1, -1):
+            at, own = &graph.nodes[node], flags[node]
+            if not own & ACTIVE:
+                own = flags[node] = own & ~FOLLOWED
+            passed = own & (NEEDED | FOLLOWED)
+            if not passed or at.kind in (INPUT, SCALAR, ARRAY):
+                continue
+            if at.kind == KERNEL:
+                operation, used[at.code] = operations[at.code], True
+                for k in range(min(at.count, operation.used_args)):
+                    flags[args_of(graph, node)[k]] |= passed & FOLLOWED if k and operation.alias else passed
+                if operation.is_guard and not graph.nodes[args_of(graph, node)[0]].shape:
+                    self.scalars += 1
+                    continue
+                self.bodies += operation.primitive.holds_code
+            else:
+                for k in range(at.count):
+                    flags[source_of(graph, node, k)] |= passed
+            if at.kind == KERNEL or at.shape or (at.kind == PLACE and graph.nodes[args_of(graph, node)[0]].shape):
+                self.arrays += 1
+                self.scalars += at.count
+                self.elements += 0 if at.kind == VIEW else shape_of(graph, node).size
+            else:
+                self.scalars += 1
+        self.primitives = [primitive for primitive, is_used in zip(graph.primitives, used) if is_used]
+
+    def __dealloc__(self):
+        PyMem_Free(self.flags)

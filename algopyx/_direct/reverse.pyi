@@ -1,0 +1,9 @@
+import numpy as np
+
+from algopyx._direct.evaluator import Evaluator
+from algopyx._direct.forward import Forward
+from algopyx._direct.outline import Outline
+
+def pull_back(
+    evaluator: Evaluator, outline: Outline, forward: Forward | None, y_bars: list[np.ndarray], careful: bool
+) -> np.ndarray: ...
