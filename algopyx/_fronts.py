@@ -28,11 +28,13 @@ import algopyx._numpy.math.polynomials
 import algopyx._numpy.math.reductions
 import algopyx._numpy.math.rounding
 import algopyx._numpy.refusals
+import algopyx._numpy.stamped
 import algopyx._numpy.statistics.counting
 import algopyx._numpy.statistics.moments
 import algopyx._numpy.statistics.quantiles
 import algopyx._pandas
 import algopyx._patches.numpy
+import algopyx._patches.retyped_array
 import algopyx._scipy.interpolate
 import algopyx._scipy.linalg.banded
 import algopyx._scipy.linalg.cholesky

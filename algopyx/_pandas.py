@@ -16,7 +16,7 @@ from algopyx._tracing.array import TracedArray
 from algopyx._tracing.convert import Array, as_array, as_value, concrete, dtype_of, wrap
 from algopyx._tracing.core import CLASSES, Traced, current, perform
 from algopyx._tracing.dispatch import Function, intercepts
-from algopyx._tracing.storage import taken
+from algopyx._tracing.pieces import taken
 from algopyx._tracing.types import ArrayLike, AxisLike, DTypeLike
 from algopyx._tracing.ufunc_methods import METHODS
 

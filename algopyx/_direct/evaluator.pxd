@@ -15,7 +15,7 @@ cdef class Evaluator:
 
     cdef Operation operation(self, int node)
     cdef int reset(self, Arena arena) except -1
-    cdef int compute(self, int root) except -1
+    cpdef int compute(self, int root) except -1
     cdef int compute_sources(self, int node) except -1
     cdef int run(self, int node) except -1
     cdef int run_function(self, int node, Row target, bint adds) except -1

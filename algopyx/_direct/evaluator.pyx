@@ -90,7 +90,7 @@ cdef class Evaluator:
         self.table.arena, self.caught_up = arena, 0
         return 0
 
-    cdef int compute(self, int root) except -1:
+    cpdef int compute(self, int root) except -1:
         cdef int node, source, k, count
         cdef Py_ssize_t waiting
         self.table.make_room()

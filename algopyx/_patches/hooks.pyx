@@ -11,7 +11,8 @@ from cpython.object cimport PyObject
 
 cimport numpy as cnp
 
-from algopyx._tracing.core cimport Traced, TracerBase, current_tracer, is_traced
+from algopyx._tracing.core cimport Traced, TracerBase, current_tracer, is_scalar, is_traced
+from algopyx._tracing.fast.arrays cimport array_of
 
 import os
 import threading
@@ -32,7 +33,13 @@ cdef extern from "Python.h":
     ctypedef struct PyMappingMethods:
         object (*mp_subscript)(object, object)
         int (*mp_ass_subscript)(object, object, PyObject*) except -1
+    ctypedef object (*Binary "binaryfunc")(object, object)
+    ctypedef struct PyNumberMethods:
+        Binary nb_add, nb_subtract, nb_multiply, nb_true_divide
+        object (*nb_power)(object, object, object)
     ctypedef struct Type "PyTypeObject":
+        PyNumberMethods* tp_as_number
+        object (*tp_richcompare)(object, object, int)
         Py_ssize_t tp_vectorcall_offset
         unsigned long tp_flags
         PyMappingMethods* tp_as_mapping
@@ -46,6 +53,9 @@ cdef extern from "Python.h":
     Type* Py_TYPE(PyObject*)
     void Py_SET_TYPE(PyObject*, Type*)
 
+cdef enum:
+    RECENT = 256
+
 cpdef enum When:
     TRACED  # a call is replaced if an argument is or holds a traced value
     HIDDEN  # only if an argument holds one, where NumPy does not look for it
@@ -53,17 +63,29 @@ cpdef enum When:
 
 cdef Type* NDARRAY = <Type*>np.ndarray
 cdef Type* FLAT = <Type*>np.flatiter
-cdef Type original_type = NDARRAY[0]
+cdef Type* FLOAT64 = <Type*>np.float64
+cdef Type original_type = NDARRAY[0], original_float64 = FLOAT64[0]
+cdef PyNumberMethods original_number = FLOAT64.tp_as_number[0]
 cdef PyMappingMethods original_mapping = NDARRAY.tp_as_mapping[0], original_flat = FLAT.tp_as_mapping[0]
 cdef dict hooks = {}  # by the address of the function
+cdef PyObject* recent_hooks[RECENT]  # a quicker way into `hooks`, which keeps them for ever
 cdef dict born = {}  # the addresses of the living ndarrays that tracing threads made, oldest first
 cdef object lock = threading.RLock()
 cdef list traces = []  # the thread of each one in progress
 cdef object on_read, on_write, on_install
 
+RETURNS_NONE = object()  # what a fast path gives for a result that is None
+
 
 cdef inline bint is_patching() noexcept:
     return current_tracer() != NULL and (<TracerBase>current_tracer()).patch
+
+
+cdef class FastPath:
+    """Is asked first about each call in a thread that is tracing. It gives the result, or None to decline."""
+
+    cdef object call(self, object hook, PyObject* const* values, Py_ssize_t count, tuple names):
+        return None
 
 
 cdef class Hook:
@@ -72,14 +94,15 @@ cdef class Hook:
     cdef readonly object function
     cdef object replacement
     cdef When when
+    cdef FastPath fast
     cdef object original, code  # of a function written in Python: a copy of it, and the code that calls the hook
     cdef Entry* slot
     cdef Entry entry
     cdef PyMethodDef** definition
     cdef PyMethodDef* definitions[2]
 
-    def __init__(self, function, replacement, When when):
-        self.function, self.replacement, self.when = function, replacement, when
+    def __init__(self, function, replacement, When when, FastPath fast):
+        self.function, self.replacement, self.when, self.fast = function, replacement, when, fast
         if type(function) is FunctionType:
             self.original = FunctionType(
                 function.__code__, function.__globals__, None, function.__defaults__, function.__closure__
@@ -137,11 +160,17 @@ cdef extern from *:
 
 
 cdef object enter(object function, PyObject* const* values, size_t flags, PyObject* keywords):
-    cdef Hook hook = hooks[<size_t><PyObject*>function]
+    cdef PyObject** recent = recent_hooks + (<size_t><PyObject*>function * 0x9E3779B97F4A7C15ULL >> 56)
+    if recent[0] == NULL or (<Hook>recent[0]).function is not function:
+        found = hooks[<size_t><PyObject*>function]
+        recent[0] = <PyObject*>found
+    cdef Hook hook = <Hook>recent[0]
     cdef tuple names = () if keywords == NULL else <tuple>keywords
     cdef Py_ssize_t count = PyVectorcall_NARGS(flags), k
     cdef bint wanted = False
     if is_patching():
+        if hook.fast is not None and (result := hook.fast.call(hook, values, count, names)) is not None:
+            return None if result is RETURNS_NONE else result
         wanted = hook.when == ALWAYS
         for k in range(count + len(names)):
             if not wanted and (hook.when == TRACED or not isinstance(<object>values[k], Traced)):
@@ -164,11 +193,11 @@ cdef object forwarding_code(object code, object target):
     return found.replace(co_consts=constants, co_name=code.co_name, co_qualname=code.co_qualname)
 
 
-def hook(function, replacement, When when=TRACED):
+def hook(function, replacement, When when=TRACED, FastPath fast=None):
     """Adds a function to those that are patched during a trace. The first replacement that is given stays."""
     with lock:
         if <size_t><PyObject*>function not in hooks:
-            added = hooks[<size_t><PyObject*>function] = Hook(function, replacement, when)
+            added = hooks[<size_t><PyObject*>function] = Hook(function, replacement, when, fast)
             (<Hook>added).switch(len(traces) > 0)
 
 
@@ -204,7 +233,44 @@ cdef void release(void* array) noexcept:
     original_type.tp_free(array)
 
 
+# NumPy's numbers would hand a traced operand to a ufunc, which takes ten times as long as asking it directly.
+
+cdef inline bint defers(object other) except -1:
+    return (is_scalar(other) or array_of(other) is not None) and is_patching()
+
+
+cdef object float64_add(object a, object b):
+    return NotImplemented if defers(b) else original_number.nb_add(a, b)
+
+
+cdef object float64_subtract(object a, object b):
+    return NotImplemented if defers(b) else original_number.nb_subtract(a, b)
+
+
+cdef object float64_multiply(object a, object b):
+    return NotImplemented if defers(b) else original_number.nb_multiply(a, b)
+
+
+cdef object float64_true_divide(object a, object b):
+    return NotImplemented if defers(b) else original_number.nb_true_divide(a, b)
+
+
+cdef object float64_power(object a, object b, object modulus):
+    return NotImplemented if defers(b) else original_number.nb_power(a, b, modulus)
+
+
+cdef object float64_compare(object a, object b, int test):
+    return NotImplemented if defers(b) else original_float64.tp_richcompare(a, b, test)
+
+
 cdef int switch(bint on) except -1:
+    cdef PyNumberMethods* number = FLOAT64.tp_as_number
+    number.nb_add = float64_add if on else original_number.nb_add
+    number.nb_subtract = float64_subtract if on else original_number.nb_subtract
+    number.nb_multiply = float64_multiply if on else original_number.nb_multiply
+    number.nb_true_divide = float64_true_divide if on else original_number.nb_true_divide
+    number.nb_power = float64_power if on else original_number.nb_power
+    FLOAT64.tp_richcompare = float64_compare if on else original_float64.tp_richcompare
     NDARRAY.tp_as_mapping.mp_subscript = subscript if on else original_mapping.mp_subscript
     NDARRAY.tp_as_mapping.mp_ass_subscript = assign if on else original_mapping.mp_ass_subscript
     FLAT.tp_as_mapping.mp_ass_subscript = assign if on else original_flat.mp_ass_subscript
@@ -243,7 +309,7 @@ def forget_other_threads():
 os.register_at_fork(before=lock.acquire, after_in_parent=lock.release, after_in_child=forget_other_threads)
 
 
-def views_of(owner):
+cpdef tuple views_of(object owner):
     """The views of an ndarray that were made during a trace, and whether the array itself was."""
     cdef list views = []
     cdef PyObject* array
@@ -267,7 +333,8 @@ def prepare_disguise(disguise):
     (<Type*>disguise).tp_dealloc = deallocate
 
 
-def set_type(array, kind):
+cpdef int set_type(object array, object kind) except -1:
     """Turns an ndarray into an instance of its disguise, or back. Its fields are left as they are."""
     born.pop(<size_t><PyObject*>array, None)
     Py_SET_TYPE(<PyObject*>array, <Type*>kind)
+    return 0

@@ -8,10 +8,12 @@ from typing import Any
 import numpy as np
 from scipy import special
 
+from algopyx._kernels.elementwise.functions import CODES, arity
+from algopyx._patches.fast import MathFunction
 from algopyx._patches.hooks import Hook, When, hook
 from algopyx._tracing.convert import FLOAT, as_value, concrete, is_traced
 from algopyx._tracing.core import Scalar, Traced, current, perform
-from algopyx._tracing.dispatch import intercepts
+from algopyx._tracing.dispatch import UFUNCS, intercepts
 from algopyx._tracing.types import ArrayLike
 
 
@@ -64,7 +66,7 @@ _PARTIAL: dict[str, Callable[..., Any]] = {
 def _call(function: Callable[..., Any], can_raise: bool, original: Hook, *args: Any, **kwargs: Any) -> Any:
     numbers = [arg if isinstance(arg, Scalar) and arg.dtype is FLOAT else float(arg) for arg in args]
     result = function(*numbers, **kwargs)
-    if can_raise and not current().is_finite(as_value(result)):
+    if can_raise and not current().is_finite(as_value(result).node):
         original(*concrete(numbers))
     return result._as_python() if isinstance(result, Scalar) else result
 
@@ -91,9 +93,15 @@ def _mean(data: Traced) -> Any:
     return np.mean(data)
 
 
+def _is_plain_row(name: str, function: object) -> bool:
+    return name in CODES and arity(name) == 1 and function not in UFUNCS
+
+
 def hook_all() -> None:
     for table in (_TOTAL, _PARTIAL):
         for name, function in table.items():
-            hook(getattr(math, name), partial(_performed, function, table is _PARTIAL))
+            row = "log" if name == "log" else function.__name__ if isinstance(function, np.ufunc) else ""
+            fast = MathFunction(CODES[row], f"math.{name}", table is _PARTIAL) if _is_plain_row(row, function) else None
+            hook(getattr(math, name), partial(_performed, function, table is _PARTIAL), fast=fast)
     hook(math.fsum, _exact_sum, When.ALWAYS)
     hook(math.dist, _distance)

@@ -11,12 +11,14 @@ from typing import Any
 
 import numpy as np
 
+from algopyx._patches import fast
 from algopyx._patches import math as math_module
 from algopyx._patches.hooks import Hook, When, hook, hook_ndarray
-from algopyx._patches.plain_arrays import retype
+from algopyx._patches.retyping import retype
 from algopyx._tracing.convert import Array, as_array, as_traced, as_value, concrete, is_traced
 from algopyx._tracing.core import Scalar, Traced, current, perform
 from algopyx._tracing.dispatch import HANDLERS, INTERCEPTED, REFUSALS, intercepts, name_of
+from algopyx._tracing.fast.stamps import FRONTS
 from algopyx._tracing.index_items import split
 from algopyx._tracing.masks import calls as on_selections
 from algopyx._tracing.masks import keys
@@ -215,11 +217,11 @@ class _HookUpdater:
     def _add_registered(self) -> None:
         for function in [*HANDLERS, *REFUSALS]:
             if type(function) is _DISPATCHER:
-                hook(function, _call_function)
+                hook(function, _call_function, fast=fast.Stamped() if function in FRONTS else None)
         for module in (np, sys.modules.get("scipy.special")):
             for function in list(vars(module).values()) if module else ():
                 if type(function) is np.ufunc:
-                    hook(function, _call_ufunc, When.HIDDEN)
+                    hook(function, _call_ufunc, When.HIDDEN, fast.Ufunc(function))
         for key in INTERCEPTED.keys() - self.seen:
             self.waiting.setdefault(key[0], []).append((key[1], INTERCEPTED[key]))
             self.seen.add(key)
@@ -243,9 +245,15 @@ class _HookUpdater:
 
 def _hook_all() -> None:
     for conversion in _CONVERSIONS:
-        hook(conversion, _convert)
+        hook(
+            conversion,
+            _convert,
+            fast=fast.Conversion(conversion is np.array) if conversion in _CONVERSIONS[:3] else None,
+        )
     for kind in (float, np.float64, np.float32, np.longdouble):
-        hook(kind, _to_float)
+        hook(kind, _to_float, fast=fast.Float() if kind is float else None)
+    for extreme in (max, min):
+        hook(extreme, Hook.__call__, fast=fast.Extreme(extreme is max))
     for name in ("reduce", "accumulate", "outer"):
         hook(vars(np.ufunc)[name], _call_ufunc, When.HIDDEN)
     for name in ("astype", "clip", "dot", "fill", "put", "searchsorted", "take"):

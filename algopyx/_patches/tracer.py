@@ -4,7 +4,7 @@ import os
 from types import TracebackType
 from typing import Self
 
-from algopyx._patches import hooks, plain_arrays
+from algopyx._patches import hooks, retyping
 from algopyx._tracing.tracer import Tracer
 
 
@@ -12,7 +12,7 @@ class PatchingTracer(Tracer):
     def __init__(self, patch: bool = True) -> None:
         super().__init__()
         self.patch = patch and os.environ.get("ALGOPYX_PATCH") != "0"
-        self.retypings: list[plain_arrays.Retyping] = []
+        self.retypings: list[retyping.Retyping] = []
 
     def __enter__(self) -> Self:
         if self.patch:
@@ -28,4 +28,4 @@ class PatchingTracer(Tracer):
 
     def _finish(self, completed: bool) -> None:
         retypings, self.retypings, self.marks_arrays = self.retypings, [], False
-        plain_arrays.end_retypings(retypings, completed)
+        retyping.end_retypings(retypings, completed)

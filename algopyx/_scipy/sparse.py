@@ -3,11 +3,8 @@
 import sys
 from typing import Any
 
-import numpy as np
-
 from algopyx._errors import TraceError
 from algopyx._ops.structured.sparse import SparseProduct
-from algopyx._tape.constants import Frozen
 from algopyx._tape.value import Value
 from algopyx._tracing.convert import SPARSE_WAY_OUT, as_value, wrap
 from algopyx._tracing.core import Traced
@@ -40,10 +37,8 @@ def _product(matrix: Any, x: Value, transpose: bool) -> Value:
     by_columns = matrix.format == "csc"
     matrix = matrix if by_columns else matrix.tocsr()
     stored = slice(matrix.indptr[-1])
-    # `Frozen` converts the integers as it copies them, which saves the tape a second pass.
-    indices, starts = (np.asarray(Frozen(numbers)) for numbers in (matrix.indices[stored], matrix.indptr))
     product = SparseProduct(int(matrix.shape[0 if by_columns else 1]), transpose != by_columns)
-    return product(as_value(matrix.data[stored]), indices, starts, x)
+    return product(as_value(matrix.data[stored]), matrix.indices[stored], matrix.indptr, x)
 
 
 FOREIGN_OPERANDS[is_sparse] = operate

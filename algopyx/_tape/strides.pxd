@@ -1,4 +1,4 @@
-# Arithmetic on strided layouts, in C. `layout.py` has the same ideas for rules and planning, where speed matters less.
+# Arithmetic on strided layouts, for the code that runs once for each node. Rules and the planner use `layout.py`.
 from algopyx._kernels.kernel cimport i64
 
 

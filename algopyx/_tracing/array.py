@@ -15,9 +15,14 @@ import numpy as np
 from algopyx._tape.layout import Shape
 from algopyx._tracing import indexing, to_plain, ufuncs
 from algopyx._tracing.convert import Array, as_array, as_value, cast, traced_dtype, wrap, wrap_array
-from algopyx._tracing.core import CLASSES, Scalar, Traced, is_library, perform
+from algopyx._tracing.core import CLASSES, Scalar, Traced, current, perform
 from algopyx._tracing.dispatch import FOREIGN_OPERANDS, call_function, name_of
+from algopyx._tracing.fast import arrays
+from algopyx._tracing.fast.operators import Operators
+from algopyx._tracing.fast.stamps import call_stamped
+from algopyx._tracing.fast.ufuncs import call_ufunc
 from algopyx._tracing.flat import Flat
+from algopyx._tracing.locations import is_library
 from algopyx._tracing.movement import move
 from algopyx._tracing.storage import Storage
 from algopyx._tracing.types import ArrayLike, Casting, DTypeLike, Index, Order, ShapeLike
@@ -60,7 +65,12 @@ def _unary(name: str) -> Method:
 def forwarded(name: str) -> Method:
     """The method that is NumPy's function of the same name."""
     function = getattr(np, name)
-    return lambda self, *args, **kwargs: function(self, *args, **kwargs)
+
+    def method(*args: Any, **kwargs: Any) -> Any:
+        result = call_stamped(function, args, kwargs)
+        return function(*args, **kwargs) if result is None else result
+
+    return method
 
 
 def performed(operation: str, function: Method) -> Method:
@@ -100,10 +110,18 @@ class CommonMethods(Traced, metaclass=_PassingForPlain):
             if not _is_operand(operand) or (name == "multiply" and _is_repetition(operand, self)):
                 return NotImplemented
             return self._apply_ufunc(getattr(np, name), "__call__", *operands, **options)
-        return perform(name, ufuncs.call, getattr(np, name), *operands, **options)
+        result = None if options else call_ufunc(getattr(np, name), name, operands[0], operands[-1], len(operands))
+        return perform(name, ufuncs.call, getattr(np, name), *operands, **options) if result is None else result
 
     def _apply_ufunc(self, ufunc: np.ufunc, method: str, *inputs: Any, **options: Any) -> Any:
         name = ufunc.__name__ if method == "__call__" else f"{ufunc.__name__}.{method}"
+        if method == "__call__" and len(inputs) <= 2 and not options:
+            if ufunc.signature:
+                result = call_stamped(ufunc, inputs, options)
+            else:
+                result = call_ufunc(ufunc, name, inputs[0], inputs[-1], len(inputs))
+            if result is not None:
+                return result
         if not COMMON_OPERANDS.issuperset(map(type, inputs)) and any(map(CLASSES["pandas"].has_labels, inputs)):
             return perform(name, CLASSES["pandas"].apply, ufunc, method, inputs, options)
         return perform(name, METHODS[method], ufunc, *inputs, **options)
@@ -113,31 +131,25 @@ class CommonMethods(Traced, metaclass=_PassingForPlain):
     def __array_function__(
         self, function: Method, types: Collection[type], args: tuple[Any, ...], kwargs: dict[str, Any]
     ) -> Any:
-        return perform(name_of(function), call_function, function, args, kwargs)
+        result = None if current().patch else call_stamped(function, args, kwargs)  # else the hook has tried
+        return perform(name_of(function), call_function, function, args, kwargs) if result is None else result
 
     def __array_namespace__(self, api_version: str | None = None) -> ModuleType:
         """NumPy. A copy of array_api_compat gets its own wrapper of NumPy, which it uses for ndarrays too."""
         package, compat, _ = to_plain.module_of(sys._getframe(1)).partition("array_api_compat")
         return import_module(f"{package}{compat}.numpy") if compat else np
 
-    __add__, __radd__ = _operator("add")[:2]
-    __sub__, __rsub__ = _operator("subtract")[:2]
-    __mul__, __rmul__ = _operator("multiply")[:2]
-    __truediv__, __rtruediv__ = _operator("divide")[:2]
+    # Arithmetic and comparisons are those of `Scalar` and of `Operators`.
     __floordiv__, __rfloordiv__ = _operator("floor_divide")[:2]
     __mod__, __rmod__ = _operator("remainder")[:2]
     __divmod__, __rdivmod__ = _operator("divmod")[:2]
-    __pow__, __rpow__ = _operator("power")[:2]
     __matmul__, __rmatmul__ = _operator("matmul")[:2]
     __and__, __rand__ = _operator("bitwise_and")[:2]
     __or__, __ror__ = _operator("bitwise_or")[:2]
     __xor__, __rxor__ = _operator("bitwise_xor")[:2]
     __lshift__, __rlshift__ = _operator("left_shift")[:2]
     __rshift__, __rrshift__ = _operator("right_shift")[:2]
-    __lt__, __gt__ = _operator("less")[0], _operator("greater")[0]
-    __le__, __ge__ = _operator("less_equal")[0], _operator("greater_equal")[0]
-    __eq__, __ne__ = _operator("equal")[0], _operator("not_equal")[0]
-    __neg__, __pos__, __abs__, __invert__ = _unary("negative"), _unary("positive"), _unary("absolute"), _unary("invert")
+    __pos__, __invert__ = _unary("positive"), _unary("invert")
     conj = conjugate = __pos__
 
     __bool__ = performed("bool", to_plain.truth)
@@ -253,7 +265,7 @@ class ndarray(np.ndarray):
     """What a traced array says that it is. Code that finds ndarray itself there goes on to read its memory."""
 
 
-class ArrayMethods(CommonMethods):
+class ArrayMethods(Operators, CommonMethods):
     """An ndarray: the elements of `_storage` that `_shadow` selects. Subclasses say where the two are kept."""
 
     __slots__ = ()
@@ -271,6 +283,9 @@ class ArrayMethods(CommonMethods):
 
     @shape.setter
     def shape(self, shape: ShapeLike) -> None:
+        self._set_shape(shape)
+
+    def _set_shape(self, shape: ShapeLike) -> None:
         reshaped = self.reshape(shape)
         if reshaped._storage is not self._storage:
             raise AttributeError("Incompatible shape for in-place modification. Use `.reshape()` to make a copy.")
@@ -303,20 +318,17 @@ class ArrayMethods(CommonMethods):
     def __contains__(self, operand: object) -> bool:
         return bool(np.any(self == operand))
 
-    def __getitem__(self, key: Index) -> Traced:
-        entry = self._storage.read_entry(self._shadow, key)
-        return perform("indexing", indexing.read, self, key) if entry is None else entry
+    def _select(self, key: Index) -> Traced:
+        return perform("indexing", indexing.read, self, key)
 
-    def __setitem__(self, key: Index, operand: ArrayLike) -> None:
-        if not self._storage.write_entry(self._shadow, key, operand):
-            perform("assignment", indexing.write, self, key, operand)
+    def _assign(self, key: Index, operand: ArrayLike) -> None:
+        perform("assignment", indexing.write, self, key, operand)
 
     def __array__(self, dtype: DTypeLike | None = None, copy: bool | None = None) -> np.ndarray:
         return perform("conversion to ndarray", to_plain.as_ndarray, self, dtype, sys._getframe().f_back)
 
-    __iadd__, __isub__, __imul__ = _operator("add")[2], _operator("subtract")[2], _operator("multiply")[2]
-    __itruediv__, __ifloordiv__ = _operator("divide")[2], _operator("floor_divide")[2]
-    __imod__, __ipow__, __imatmul__ = _operator("remainder")[2], _operator("power")[2], _operator("matmul")[2]
+    __ifloordiv__, __imod__ = _operator("floor_divide")[2], _operator("remainder")[2]
+    __ipow__, __imatmul__ = _operator("power")[2], _operator("matmul")[2]
     __iand__, __ior__, __ixor__ = _operator("bitwise_and")[2], _operator("bitwise_or")[2], _operator("bitwise_xor")[2]
     __ilshift__, __irshift__ = _operator("left_shift")[2], _operator("right_shift")[2]
 
@@ -342,13 +354,15 @@ class ArrayMethods(CommonMethods):
         self._storage, self._shadow = larger._storage, larger._shadow.reshape(resized.shape)
 
 
-class TracedArray(ArrayMethods):
-    __slots__ = ("__weakref__", "_shadow", "_storage")
+class TracedArray(arrays.Array, ArrayMethods):
+    __slots__ = ()
 
-    def __init__(self, storage: Storage, shadow: np.ndarray) -> None:
-        self._storage = storage
-        self._shadow = shadow
+    def copy(self, order: Order = "C") -> Traced:
+        if order == "C" and type(self) is TracedArray:
+            return arrays.new_array(current(), as_value(self).node, self.dtype)
+        return ArrayMethods.copy(self, order)
 
 
+arrays.set_array_class(TracedArray)
 CLASSES["array"] = TracedArray
 COMMON_OPERANDS.add(TracedArray)

@@ -13,10 +13,10 @@ import numpy as np
 
 from algopyx._errors import TraceError
 from algopyx._ops.markers import stop_gradient
-from algopyx._tape.graph import Graph
 from algopyx._tape.value import Value, stack, where
-from algopyx._tracing.core import CLASSES, Scalar, Traced, current, is_traced, new_scalar, origins
-from algopyx._tracing.storage import Storage, assemble
+from algopyx._tracing.core import CLASSES, Scalar, Traced, current, is_traced, new_scalar
+from algopyx._tracing.fast.arrays import common_value, from_numbers, is_marked, new_array
+from algopyx._tracing.storage import Storage
 from algopyx._tracing.types import ArrayLike, DTypeLike
 
 __all__ = ["as_array", "as_traced", "as_value", "cast", "concrete", "dtype_of", "is_traced", "wrap", "wrap_array"]
@@ -25,10 +25,7 @@ __all__ = ["as_array", "as_traced", "as_value", "cast", "concrete", "dtype_of", 
 Array: TypeAlias = Traced | np.ndarray
 
 FLOAT, INTEGER, BOOL = np.dtype(np.float64), np.dtype(np.int64), np.dtype(np.bool_)
-_PYTHON_NUMBERS = {float, int}
 SPARSE_WAY_OUT = "a sparse matrix must be constant and multiply a traced array, as in A @ x; otherwise use A.toarray()"
-# A NaN that arithmetic passes on but never makes, and that float32 can hold.
-MARK = np.array([0x7FFA_1607_0000_0000], np.uint64).view(np.float64)
 
 
 def wrap(value: Value, dtype: DTypeLike = FLOAT, like: np.ndarray | None = None) -> Traced:
@@ -41,13 +38,10 @@ def wrap(value: Value, dtype: DTypeLike = FLOAT, like: np.ndarray | None = None)
 def wrap_array(value: Value, dtype: DTypeLike = FLOAT, like: np.ndarray | None = None) -> Traced:
     """A new traced array, also without axes. Its axes lie in memory as those of `like` do, or else in C order."""
     if like is None or like.flags.c_contiguous:
-        shadow, base = np.empty(value.shape, np.int8), value
-    else:
-        shadow = np.empty_like(like, np.int8, subok=False)
-        base = value.transpose(sorted(range(shadow.ndim), key=lambda axis: -shadow.strides[axis]))
-    storage = Storage(current(), base.node, shadow, traced_dtype(dtype))
-    storage.recent[value.shape, shadow.strides, 0] = value.node
-    return CLASSES["array"](storage, shadow)
+        return new_array(current(), value.node, traced_dtype(dtype))
+    shadow = np.empty_like(like, np.int8, subok=False)
+    base = value.transpose(sorted(range(shadow.ndim), key=lambda axis: -shadow.strides[axis]))
+    return CLASSES["array"](Storage(current(), base.node, shadow, traced_dtype(dtype)), shadow)
 
 
 def traced_dtype(dtype: DTypeLike) -> np.dtype:
@@ -70,21 +64,19 @@ def unsupported_dtype(dtype: np.dtype) -> TraceError:
 
 def as_value(operand: object) -> Value:
     """Anything that NumPy takes for a real array, traced or not, on the current tape."""
-    tracer = current()
-    graph = tracer.graph
-    if isinstance(operand, Scalar):
-        return Value(graph, operand._node)
-    if isinstance(operand, Traced):
-        return operand._storage.read(operand._shadow)
-    if type(operand) in _PYTHON_NUMBERS and operand == operand:
-        return Value(graph, graph.scalar(operand))
     if type(operand) is Value:
         return operand
+    if (value := common_value(operand)) is not None:
+        return value
+    if isinstance(operand, Traced):
+        return operand._storage.read(operand._shadow)
+    tracer = current()
+    graph = tracer.graph
     if isinstance(operand, (list, tuple)) and is_traced(operand):
-        return _joined(graph, operand)
+        return _joined(operand)
     array = plain_array(operand)
     if array.dtype.kind == "O":
-        return _joined(graph, [_checked_item(item) for item in array.flat]).reshape(array.shape)
+        return _joined([_checked_item(item) for item in array.flat]).reshape(array.shape)
     if tracer.marks_arrays:
         check_unmarked(array)
     return Value(graph, graph.constant(array))
@@ -92,16 +84,11 @@ def as_value(operand: object) -> Value:
 
 def check_unmarked(array: np.ndarray) -> None:
     """Refuses what was computed from the memory of a retyped array, which holds `MARK` in place of its numbers."""
-    nans = array[array != array]
-    if nans.size and (bits(nans) << 1 == bits(MARK) << 1).any():  # the shift drops the sign
+    if is_marked(array):
         raise TraceError(
             "an array that holds traced numbers was read through an older view of it, or by compiled code; "
             "create it inside the function, with np.zeros(n, like=x)"
         )
-
-
-def bits(array: np.ndarray) -> np.ndarray:
-    return array.astype(np.float64).view(np.uint64)
 
 
 def plain_array(operand: object) -> np.ndarray:
@@ -127,10 +114,10 @@ def _checked_item(item: object) -> ArrayLike:
     raise TraceError(f"only real numbers can be traced, not {type(item).__name__}")
 
 
-def _joined(graph: Graph, items: Sequence[ArrayLike]) -> Value:
+def _joined(items: Sequence[ArrayLike]) -> Value:
     """Stacks the items of a sequence. Numbers that were read from one array become a view of it again."""
-    if found := origins(graph, items):
-        return assemble(graph, *found)
+    if (array := from_numbers(items)) is not None:
+        return as_value(array)
     parts = [as_value(item) for item in items]
     if any(part.shape != parts[0].shape for part in parts):
         raise ValueError("setting an array element with a sequence. The requested array has an inhomogeneous shape")
@@ -159,10 +146,7 @@ def as_array(operand: ArrayLike | Value) -> Traced:
     """The operand itself if it is a traced array, and otherwise a new one, as `np.asarray` would give."""
     if isinstance(operand, Traced) and not isinstance(operand, Scalar):
         return operand
-    graph = current().graph
-    if isinstance(operand, (list, tuple)) and is_traced(operand) and (found := origins(graph, operand)):
-        array = wrap_array(assemble(graph, *found), dtype_of(operand))
-        array._storage.nodes, array._storage.positions = found  # reading an entry gives back the number itself
+    if (array := from_numbers(operand)) is not None:
         return array
     return wrap_array(as_value(operand), dtype_of(operand), layout_of(operand))
 

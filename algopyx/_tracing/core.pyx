@@ -1,29 +1,43 @@
-"""What tracing does once for each scalar operation: finding the user's line, arithmetic, and access to one entry."""
+"""The thread's tracer, and the traced number, whose arithmetic is recorded here at about the cost of NumPy's own."""
 
-from cpython.float cimport PyFloat_AS_DOUBLE, PyFloat_Check
-from cpython.long cimport PyLong_CheckExact
-from cpython.object cimport Py_EQ, Py_GE, Py_GT, Py_LE, Py_LT, Py_NE, PyObject
-
+cimport cython
 cimport numpy as cnp
+from cpython.float cimport PyFloat_AS_DOUBLE, PyFloat_Check
+from cpython.long cimport PyLong_AsDouble, PyLong_CheckExact
+from cpython.object cimport Py_EQ, Py_GE, Py_GT, Py_LE, Py_LT, Py_NE, PyObject
+from cpython.ref cimport Py_DECREF
+from libc.math cimport isfinite
 
-from algopyx._kernels.elementwise.functions cimport ADD, DIVIDE, EQUAL, MULTIPLY, NEGATIVE, NOT_EQUAL, SUBTRACT
-from algopyx._kernels.kernel cimport i64
+from algopyx._direct.evaluator cimport Evaluator
+from algopyx._kernels.elementwise.functions cimport (
+    ABSOLUTE, ADD, DIVIDE, EQUAL, LESS, LESS_EQUAL, MULTIPLY, NEGATIVE, NOT_EQUAL, SUBTRACT,
+)
 from algopyx._tape.graph cimport Graph
-from algopyx._tape.nodes cimport ARRAY, NONE, PLACE, SCALAR, VIEW, args_of
+from algopyx._tape.nodes cimport KERNEL, NONE, SCALAR
+from algopyx._tracing.locations cimport find_user
 
 import numpy as np
 
 from algopyx._errors import TraceError
 from algopyx._kernels.elementwise.functions import CODES
-from algopyx._tape.sites import located, site_number
+from algopyx._ops.guard import Guard
+from algopyx._tape.sites import located
 
 cnp.import_array()
 
 cdef extern from "Python.h":
     ctypedef struct PySequenceMethods:
         void* sq_item
-    ctypedef struct SequenceType "PyTypeObject":
+    ctypedef struct Type "PyTypeObject":
         PySequenceMethods* tp_as_sequence
+        unsigned long tp_flags
+        void (*tp_dealloc)(PyObject*) noexcept
+        void (*tp_free)(void*) noexcept
+        object (*tp_new)(Type*, PyObject*, PyObject*)
+        Py_ssize_t tp_basicsize
+    enum: Py_TPFLAGS_HAVE_GC
+    Type* Py_TYPE(PyObject*)
+    void PyObject_Free(void*)
 
     ctypedef struct Py_tss_t
     Py_tss_t* PyThread_tss_alloc()
@@ -31,63 +45,58 @@ cdef extern from "Python.h":
     void* PyThread_tss_get(Py_tss_t*)
     int PyThread_tss_set(Py_tss_t*, void*)
 
-    PyFrameObject* PyEval_GetFrame()
-    object PyFrame_GetCode "(PyObject*)PyFrame_GetCode"(PyFrameObject*)
-    int PyFrame_GetLasti(PyFrameObject*)
-
 cdef enum:
     DEEPEST_NESTING = 64  # NumPy's limit on dimensions; it also ends the search of a list that holds itself
 
-cdef object FLOAT = np.dtype(np.float64), BOOL = np.dtype(np.bool_)
-cdef int ABSOLUTE = CODES["absolute"], POWER = CODES["power"], LESS = CODES["less"], LESS_EQUAL = CODES["less_equal"]
-cdef frozenset LIBRARIES = frozenset(["algopyx", "numpy", "scipy", "pandas", "contextlib", "functools", "copy"])
+cdef object FLOAT = np.dtype(np.float64), BOOL = np.dtype(np.bool_), GUARD = Guard(), INT64 = np.int64
+cdef int POWER = CODES["power"]
 cdef Py_tss_t* current_key = PyThread_tss_alloc()
 PyThread_tss_create(current_key)
 
-# The ufuncs that are one row of the table of functions, from floats to a float.
-cdef dict function_codes = {}
-FUNCTION_CODES = function_codes
 # The classes of traced values, by their kind. They are defined above this module, which must make instances.
-cdef dict classes = {}
-CLASSES = classes
-
-
-cpdef bint is_library(object frame) except -1:
-    """Whether a frame is not the user's."""
-    return frame is None or str(frame.f_globals.get("__name__")).partition(".")[0] in LIBRARIES
+CLASSES = {}
+cdef object scalar_class = None, NO_ARGUMENTS = ()
+cdef Operator array_operator = NULL
 
 
 cdef class TracerBase:
-    """A graph that one thread is recording."""
+    """A graph that one thread is recording, and its values at the traced point."""
 
     def __cinit__(self):
         self.graph = Graph()
-        self.sites = {}
+        self.evaluator = Evaluator(self.graph)
+        self.guard_code = self.finite_sum = NONE
+        self.integer_choices = {}
 
     cdef int locate(self, str operation) except -1:
         """Sets the graph's site. What an operation calls in turn keeps that operation's name."""
-        cdef object frame = <object>PyEval_GetFrame() if PyEval_GetFrame() != NULL else None
-        cdef tuple known
-        cdef dict sites = None
-        while frame is not None:
-            code = PyFrame_GetCode(<PyFrameObject*>frame)
-            known = self.sites.get(<size_t><PyObject*>code)
-            if known is None:
-                known = self.sites[<size_t><PyObject*>code] = (code, None if is_library(frame) else {})
-            sites = known[1]
-            if sites is not None:
-                break
-            frame = frame.f_back
-        if sites is None:
-            return 0
-        cdef int instruction = PyFrame_GetLasti(<PyFrameObject*>frame)
-        if self.depth and self.frame == <PyFrameObject*>frame and self.instruction == instruction:
-            return 0
-        self.frame, self.instruction = <PyFrameObject*>frame, instruction
-        known = sites.get(instruction)
-        if known is None or known[0] != operation:
-            known = sites[instruction] = (operation, site_number(operation, code.co_filename, frame.f_lineno or 0))
-        self.graph.site = known[1]
+        if find_user(operation, &self.place, self.depth > 0):
+            self.graph.site = self.place.site
+        return 0
+
+    cdef bint decide(self, int condition) except -1:
+        """The boolean at the traced point. The recording is only replayed where it is the same."""
+        cdef double outcome = self.evaluator.number(condition)
+        cdef int[2] args
+        if self.graph.nodes[condition].kind != SCALAR:
+            if self.guard_code == NONE:
+                self.guard_code = self.graph.code_of(GUARD)
+            args[0], args[1] = condition, self.graph.scalar(outcome)
+            self.graph.effects.append(self.graph.intern(KERNEL, self.guard_code, 0, 0, args, 2))
+        return outcome != 0.0
+
+    cpdef bint is_finite(self, int number) except -1:
+        """Whether a number is finite at the traced point. All that are share one guard, on `finite_sum`."""
+        if not isfinite(self.evaluator.number(number)):
+            return False
+        self.finite_sum = number if self.finite_sum == NONE else self.graph.binary(ADD, self.finite_sum, number)
+        return True
+
+    cdef int note_failure(self, object error, int site) except -1:
+        """For an error that leaves one of the operations that are running."""
+        name_site(error, site)
+        if self.depth == 1 and self.refusal is None and isinstance(error, TraceError):
+            self.refusal = error
         return 0
 
 
@@ -118,7 +127,7 @@ cpdef TracerBase current():
     return <TracerBase>current_tracer()
 
 
-cdef inline Graph graph_of(TracerBase tracer):
+cdef Graph graph_of(TracerBase tracer):
     if <PyObject*>tracer != current_tracer():
         raise escaped()
     return tracer.graph
@@ -133,9 +142,7 @@ def perform(str operation, function, /, *args, **kwargs):
     try:
         return function(*args, **kwargs)
     except Exception as error:
-        name_site(error, site)
-        if tracer.depth == 1 and tracer.refusal is None and isinstance(error, TraceError):
-            tracer.refusal = error
+        tracer.note_failure(error, site)
         raise
     finally:
         tracer.depth -= 1
@@ -156,13 +163,9 @@ cdef class Traced:
     """The base of every traced value. It has no fields, so that a retyped ndarray can become one."""
 
 
+@cython.no_gc
 cdef class Scalar(Traced):
     """A traced number. Arithmetic on floats is recorded here; the rest goes to the general `_operate`."""
-
-    cdef TracerBase tracer
-    cdef int node
-    cdef readonly object dtype
-    cdef bint is_python  # it stands for one of Python's own numbers, not for NumPy's
 
     @property
     def _node(self):
@@ -170,9 +173,7 @@ cdef class Scalar(Traced):
         return self.node
 
     def _as_python(self):
-        cdef Scalar number = new_scalar(self.tracer, self.node, self.dtype)
-        number.is_python = True
-        return number
+        return new_scalar(self.tracer, self.node, self.dtype, True)
 
     def __add__(self, other):
         return arithmetic(self, ADD, "add", self, other)
@@ -213,16 +214,15 @@ cdef class Scalar(Traced):
         return self._operate("absolute", self) if result is None else result
 
     def __richcmp__(self, other, int test):
-        if test == Py_EQ or test == Py_NE:
-            name = "equal" if test == Py_EQ else "not_equal"
-            result = recorded(self, EQUAL if test == Py_EQ else NOT_EQUAL, name, self, other, 2, BOOL)
-        elif test == Py_LT or test == Py_LE:
-            name = "less" if test == Py_LT else "less_equal"
-            result = recorded(self, LESS if test == Py_LT else LESS_EQUAL, name, self, other, 2, BOOL)
+        cdef int code = EQUAL if test == Py_EQ else NOT_EQUAL if test == Py_NE else LESS_EQUAL
+        cdef str name = comparison_name(test)
+        if test in (Py_LT, Py_GT):
+            code = LESS
+        if test in (Py_GT, Py_GE):
+            result = recorded(self, code, name, other, self, 2, BOOL)
         else:
-            name = "greater_equal" if test == Py_GE else "greater"
-            result = recorded(self, LESS if test == Py_GT else LESS_EQUAL, name, other, self, 2, BOOL)
-        return self._operate(name, self, other) if result is None else result
+            result = recorded(self, code, name, self, other, 2, BOOL)
+        return general(self, name, self, other) if result is None else result
 
     def __bool__(self):
         if self.dtype is not BOOL:
@@ -234,65 +234,102 @@ cdef class Scalar(Traced):
     def __hash__(self):
         return self._hash()
 
-    def __array_ufunc__(self, ufunc, method, *inputs, **kwargs):
-        cdef tuple row = function_codes.get(ufunc)
-        if row is not None and not kwargs and method == "__call__":
-            result = recorded(self, row[0], row[1], inputs[0], inputs[-1], len(inputs), FLOAT)
-            if result is not None:
-                (<Scalar>result).is_python = False
-                return result
-        return self._apply_ufunc(ufunc, method, *inputs, **kwargs)
+
+cdef str comparison_name(int test):
+    if test in (Py_LT, Py_LE):
+        return "less" if test == Py_LT else "less_equal"
+    if test in (Py_GT, Py_GE):
+        return "greater" if test == Py_GT else "greater_equal"
+    return "equal" if test == Py_EQ else "not_equal"
 
 
-def forbid_iteration(scalars):
-    """A class with `__getitem__` is a sequence to Python and NumPy. A NumPy scalar takes indices, and is none."""
-    (<SequenceType*>scalars).tp_as_sequence.sq_item = NULL
+cdef void free_scalar(PyObject* scalar) noexcept:
+    kind = <object>Py_TYPE(scalar)
+    Py_DECREF((<Scalar>scalar).tracer)
+    Py_DECREF((<Scalar>scalar).dtype)
+    PyObject_Free(scalar)
+    Py_DECREF(kind)
 
 
-cpdef Scalar new_scalar(TracerBase tracer, int node, object dtype):
-    cdef Scalar scalar = Scalar.__new__(<type>classes["scalar"])
-    scalar.tracer, scalar.node, scalar.dtype = tracer, node, dtype
+def set_scalar_class(scalars):
+    """Makes this subclass of `Scalar`, which adds no fields, as cheap to create and to drop as NumPy's numbers are."""
+    global scalar_class
+    cdef Type* kind = <Type*>scalars
+    if scalar_class is not None or not issubclass(scalars, Scalar) or kind.tp_basicsize != (<Type*>Scalar).tp_basicsize:
+        raise TypeError("there is one class of traced numbers, and it has no fields of its own")
+    kind.tp_flags &= ~Py_TPFLAGS_HAVE_GC
+    kind.tp_dealloc, kind.tp_free = free_scalar, PyObject_Free
+    # A class with `__getitem__` is a sequence to Python and NumPy. A NumPy scalar takes indices, and is none.
+    kind.tp_as_sequence.sq_item = NULL
+    scalar_class = scalars
+
+
+cdef void set_array_operator(Operator operator) noexcept:
+    global array_operator
+    array_operator = operator
+
+
+cpdef Scalar new_scalar(TracerBase tracer, int node, object dtype, bint is_python=False):
+    cdef Scalar scalar = <Scalar>(<Type*>scalar_class).tp_new(<Type*>scalar_class, <PyObject*>NO_ARGUMENTS, NULL)
+    scalar.tracer, scalar.node, scalar.dtype, scalar.is_python = tracer, node, dtype, is_python
     return scalar
 
 
+cdef bint is_scalar(object operand) noexcept:
+    return <PyObject*>Py_TYPE(<PyObject*>operand) == <PyObject*>scalar_class
+
+
 cpdef bint is_python_number(object number) noexcept:
-    if isinstance(number, Scalar):
+    if is_scalar(number):
         return (<Scalar>number).is_python
     return type(number) is float or type(number) is int or type(number) is bool
 
 
 cdef int number_node(Graph graph, object number) except -2:
     """The node of a traced or plain number; NONE for anything else, and for NaN, which needs a closer look."""
-    if isinstance(number, Scalar):
-        graph_of((<Scalar>number).tracer)
+    cdef double value
+    if is_scalar(number):
+        if (<Scalar>number).tracer.graph is not graph:
+            raise escaped()
         return (<Scalar>number).node
+    if PyLong_CheckExact(number):
+        return graph.scalar(PyLong_AsDouble(number))
     if PyFloat_Check(number):
-        return graph.scalar(PyFloat_AS_DOUBLE(number)) if number == number else NONE
-    return graph.scalar(number) if PyLong_CheckExact(number) else NONE
+        value = PyFloat_AS_DOUBLE(number)
+        return graph.scalar(value) if value == value else NONE
+    return graph.scalar(number) if type(number) is INT64 else NONE
 
 
 cdef object recorded(Scalar traced, int code, str name, object a, object b, int count, object dtype):
     """A function of numbers, or None unless `traced` is a float among them."""
-    cdef Graph graph = graph_of(traced.tracer)
-    cdef int args[2]
+    cdef TracerBase tracer = traced.tracer
+    cdef int[2] args
+    if <PyObject*>tracer != current_tracer():
+        raise escaped()
     if traced.dtype is not FLOAT:
         return None
-    args[0] = number_node(graph, a)
-    args[1] = number_node(graph, b) if count == 2 else 0
+    args[0] = number_node(tracer.graph, a)
+    args[1] = number_node(tracer.graph, b) if count == 2 else 0
     if args[0] == NONE or args[1] == NONE:
         return None
-    traced.tracer.locate(name)
-    cdef Scalar result = new_scalar(traced.tracer, graph.function(code, args, count), dtype)
-    result.is_python = traced.is_python and is_python_number(a) and (count == 1 or is_python_number(b))
-    return result
+    TracerBase.locate(tracer, name)
+    cdef bint is_python = traced.is_python and is_python_number(a) and (count == 1 or is_python_number(b))
+    return new_scalar(tracer, tracer.graph.function(code, args, count), dtype, is_python)
+
+
+cdef object general(Scalar traced, str name, object a, object b):
+    result = None if is_python_number(a) and is_python_number(b) else array_operator(name, a, b)
+    return traced._operate(name, a, b) if result is None else result
 
 
 cdef object arithmetic(Scalar traced, int code, str name, object a, object b):
     result = recorded(traced, code, name, a, b, 2, FLOAT)
-    return traced._operate(name, a, b) if result is None else result
+    return general(traced, name, a, b) if result is None else result
 
 
 cdef bint holds_traced(object operand, int depth) except -1:
+    if type(operand) is float or type(operand) is int:
+        return False
     if isinstance(operand, Traced):
         return True
     if isinstance(operand, (list, tuple)):
@@ -313,118 +350,3 @@ cdef bint holds_traced(object operand, int depth) except -1:
 cpdef bint is_traced(object operand) except -1:
     """Whether this is a traced value, or a list, tuple or object array that holds one."""
     return holds_traced(operand, DEEPEST_NESTING)
-
-
-cdef int entry_node(Graph graph, int node, i64 position) except -1:
-    """`Graph.view` for one element, without its general checks: the position is known to be inside."""
-    cdef i64 offset, length, stride
-    if graph.nodes[node].kind == VIEW and graph.nodes[node].shape:
-        offset = graph.nodes[node].offset
-        for length, stride in zip(reversed(graph.shape(node)), reversed(graph.tuples[graph.nodes[node].code])):
-            offset += position % length * stride
-            position //= length
-        node, position = args_of(graph, node)[0], offset
-    if graph.nodes[node].shape == 0:
-        return node
-    if graph.nodes[node].kind == ARRAY:
-        return graph.view(node, (), (), position)
-    return graph.intern(VIEW, 0, 0, position, &node, 1)
-
-
-cdef inline void note_origin(Graph graph, int node, int* origin, i64* position) noexcept:
-    """An entry that was read from an array is known by that array, so that neighbours can be joined again."""
-    cdef bint is_read = graph.nodes[node].kind == VIEW
-    origin[0] = args_of(graph, node)[0] if is_read else node
-    position[0] = graph.nodes[node].offset if is_read else 0
-
-
-def origins(Graph graph, items):
-    """The node and the position in it of each number of a sequence; None if it holds anything else."""
-    cdef cnp.ndarray nodes = np.empty(len(items), np.intc), positions = np.empty(len(items), np.int64)
-    cdef Py_ssize_t k
-    cdef int node
-    for k in range(nodes.shape[0]):
-        node = number_node(graph, items[k])
-        if node == NONE:
-            return None
-        note_origin(graph, node, <int*>nodes.data + k, <i64*>positions.data + k)
-    return nodes, positions
-
-
-def placed_entries(Graph graph, list nodes, list positions, list targets, i64 size):
-    """For each element of a node, a vector of `size` > 1 zeros that holds it at its target."""
-    cdef int shape = graph.number_of((size,)), node
-    cdef list placed = []
-    for source, position, target in zip(nodes, positions, targets):
-        node = entry_node(graph, source, position)
-        if graph.nodes[node].kind != SCALAR or graph.nodes[node].offset:
-            placed.append(graph.intern(PLACE, 0, shape, target, &node, 1))
-    return placed
-
-
-cdef class StorageBase:
-    """Memory that traced arrays share. Element i is element `positions[i]` of node `nodes[i]`, or of `base`.
-
-    An array on it is given by a shadow: a view of `memory`, which has one unused byte for each element.
-    """
-
-    cdef readonly TracerBase tracer
-    cdef readonly object dtype
-    cdef readonly cnp.ndarray memory
-    cdef public int base
-    cdef public cnp.ndarray nodes, positions  # `nodes` is None while `base` is all that there is
-    cdef readonly dict recent  # the nodes of the layouts that were read or written since the last write
-
-    def __init__(self, TracerBase tracer, int base, cnp.ndarray memory, dtype):
-        self.tracer, self.base, self.memory, self.dtype, self.recent = tracer, base, memory, dtype, {}
-
-    @property
-    def graph(self):
-        return graph_of(self.tracer)
-
-    def layout(self, cnp.ndarray shadow):
-        return (<object>shadow).shape, (<object>shadow).strides, shadow.data - self.memory.data
-
-    cdef i64 position(self, cnp.ndarray shadow, object key) except -2:
-        """The element that integers inside the bounds select; -1 for any other index."""
-        cdef tuple indices = key if type(key) is tuple else (key,)
-        cdef i64 position = shadow.data - self.memory.data, index
-        cdef int axis
-        if len(indices) != shadow.ndim:
-            return -1
-        for axis in range(shadow.ndim):
-            item = indices[axis]
-            if not (PyLong_CheckExact(item) or type(item) is np.int64):
-                return -1
-            if not -shadow.shape[axis] <= item < shadow.shape[axis]:
-                return -1
-            index = item
-            position += shadow.strides[axis] * (index + shadow.shape[axis] if index < 0 else index)
-        return position
-
-    def read_entry(self, cnp.ndarray shadow, key):
-        """The traced number at an index of integers; None for any other index."""
-        cdef Graph graph = graph_of(self.tracer)
-        cdef i64 position = self.position(shadow, key)
-        cdef int node = self.base
-        if position < 0:
-            return None
-        if self.nodes is not None:
-            node, position = (<int*>self.nodes.data)[position], (<i64*>self.positions.data)[position]
-        self.tracer.locate("indexing")
-        return new_scalar(self.tracer, entry_node(graph, node, position), self.dtype)
-
-    def write_entry(self, cnp.ndarray shadow, key, number):
-        """Writes a number at an index of integers, and says whether it was that simple."""
-        cdef Graph graph = graph_of(self.tracer)
-        cdef i64 position = self.position(shadow, key)
-        if position < 0 or self.dtype is not FLOAT or not cnp.PyArray_ISWRITEABLE(shadow):
-            return False
-        cdef int node = number_node(graph, number)
-        if node == NONE:
-            return False
-        if self.nodes is None:
-            self.itemize()
-        self.recent.clear()
-        note_origin(graph, node, <int*>self.nodes.data + position, <i64*>self.positions.data + position)
-        return True

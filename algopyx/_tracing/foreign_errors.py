@@ -5,7 +5,7 @@ from traceback import walk_tb
 
 from algopyx._errors import TraceError
 from algopyx._tape.sites import located, site_number
-from algopyx._tracing.core import is_library
+from algopyx._tracing.locations import is_library
 
 _NAMES_TRACED = re.compile(
     r"Traced[AS(]|RetypedArray|dtype object|type 'object'|dtype\('O'\)|object (arrays|dtype)|REFS_OK"

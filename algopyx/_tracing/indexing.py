@@ -11,7 +11,7 @@ from algopyx._tracing.core import Traced, current
 from algopyx._tracing.index_items import Items, is_basic, split
 from algopyx._tracing.masks import keys
 from algopyx._tracing.movement import view_of
-from algopyx._tracing.storage import taken
+from algopyx._tracing.pieces import taken
 from algopyx._tracing.types import ArrayLike, Index
 
 

@@ -5,9 +5,9 @@ from typing import Any
 
 import numpy as np
 
+from algopyx._tracing.assembly import assemble
 from algopyx._tracing.convert import as_array, as_value, dtype_of, layout_of, wrap, wrap_array
 from algopyx._tracing.core import CLASSES, Scalar, Traced
-from algopyx._tracing.storage import assemble
 from algopyx._tracing.types import ArrayLike
 
 

@@ -8,7 +8,7 @@ import numpy as np
 from algopyx._tracing import to_plain
 from algopyx._tracing.array import COMMON_OPERANDS, CommonMethods, forwarded, performed
 from algopyx._tracing.convert import Array, as_array
-from algopyx._tracing.core import CLASSES, Scalar, Traced, forbid_iteration, is_python_number
+from algopyx._tracing.core import Scalar, Traced, is_python_number, set_scalar_class
 from algopyx._tracing.types import Index
 
 
@@ -56,6 +56,5 @@ for _name in (
     setattr(TracedScalar, _name, forwarded(_name))
 
 
-forbid_iteration(TracedScalar)
-CLASSES["scalar"] = TracedScalar
+set_scalar_class(TracedScalar)
 COMMON_OPERANDS.add(TracedScalar)

@@ -8,6 +8,7 @@ from typing import Any
 import numpy as np
 
 from algopyx._errors import TraceError
+from algopyx._tape.value import Value
 from algopyx._tracing.convert import (
     SPARSE_WAY_OUT,
     Array,
@@ -18,6 +19,7 @@ from algopyx._tracing.convert import (
     unsupported_dtype,
 )
 from algopyx._tracing.core import Scalar, Traced, current
+from algopyx._tracing.locations import MEMORY_READERS
 from algopyx._tracing.types import DTypeLike, Order
 
 _REMAINDER = compile("a % b", "", "eval").co_code
@@ -29,8 +31,7 @@ def module_of(frame: FrameType) -> str:
 
 
 def needs_real_arrays(caller: FrameType | None) -> bool:
-    """These libraries keep what they take for an ndarray and read its memory, so they are given arrays of objects."""
-    return caller is not None and module_of(caller).startswith(("pandas.", "scipy.sparse._", "numpy.ma."))
+    return caller is not None and module_of(caller).startswith(MEMORY_READERS)
 
 
 def truth(operand: Traced) -> bool:
@@ -52,6 +53,10 @@ def integer(operand: Traced) -> int:
 
 
 def index(operand: Traced) -> int:
+    if isinstance(operand, Scalar) and (choice := current().integer_choices.get(operand._node)):
+        condition, outcome, integer = choice
+        if bool(current().fix(Value(current().graph, condition))) == outcome:
+            return integer
     if operand.ndim or operand.dtype.kind not in "iu":
         raise TypeError(f"'numpy.{operand.__class__.__name__}' object cannot be interpreted as an integer")
     return int(concrete(operand))

@@ -4,7 +4,6 @@ from __future__ import annotations
 
 from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
-from math import isfinite
 from types import TracebackType
 from typing import Self
 
@@ -12,7 +11,7 @@ import numpy as np
 
 from algopyx._direct.evaluator import Evaluator
 from algopyx._errors import TraceError
-from algopyx._ops.guard import Guard, guard
+from algopyx._ops.guard import guard
 from algopyx._tape.nodes import Kind
 from algopyx._tape.value import Value
 from algopyx._tracing import core
@@ -20,19 +19,15 @@ from algopyx._tracing.convert import wrap, wrap_array
 from algopyx._tracing.core import Traced
 from algopyx._tracing.foreign_errors import explain
 
-_GUARD = Guard()
-
 
 class Tracer(core.TracerBase):
     """While it is entered, traced values record their operations in `graph`. Convert results before leaving it."""
 
     def __init__(self) -> None:
-        self.marks_arrays = False  # whether the memory of some plain array holds `convert.MARK`
-        self._finite_sum: Value | None = None
-        self.evaluator = Evaluator(self.graph)
         self.argument_nodes: list[int] = []
         self.parameter_nodes: list[int] = []  # the arguments that nothing is differentiated with respect to
         self.mask_nodes: set[int] = set()  # the masks of selections, through which no derivative passes
+        self._point: dict[int, np.ndarray] = {}
         self._outer: Tracer | None = None
 
     def __enter__(self) -> Self:
@@ -59,7 +54,8 @@ class Tracer(core.TracerBase):
         """A new input of the graph, which holds `array` at the traced point."""
         value = Value(self.graph, self.graph.input(array.shape))
         self.argument_nodes.append(value.node)
-        self.evaluator.bind(value.node, np.array(array, dtype=np.float64, order="C"))
+        self._point[value.node] = np.array(array, dtype=np.float64, order="C")
+        self.evaluator.bind(value.node, self._point[value.node])
         return wrap(value) if as_scalar else wrap_array(value, like=array), value
 
     def is_data(self, value: Value) -> bool:
@@ -74,8 +70,14 @@ class Tracer(core.TracerBase):
 
     def peek(self, value: Value) -> np.ndarray:
         """The value at the traced point, unguarded: nothing that is recorded may depend on it."""
-        known = value.known
-        return self.evaluator.array(value.node) if known is None else known
+        if (known := value.known) is not None:
+            return known
+        if core.active() is self:
+            return self.evaluator.array(value.node)
+        evaluator = Evaluator(self.graph)  # the tracer's own has gone to the recording, which other threads may use
+        for node, array in self._point.items():
+            evaluator.bind(node, array)
+        return evaluator.array(value.node)
 
     def fix(self, value: Value) -> np.ndarray:
         """The value at the traced point. The recording is only replayed where it is the same."""
@@ -85,25 +87,10 @@ class Tracer(core.TracerBase):
         guard(value, array)
         return array
 
-    def decide(self, condition: int) -> bool:
-        """`fix` for the node of one boolean, at the pace of a scalar loop."""
-        graph, outcome = self.graph, self.evaluator.number(condition)
-        expected = graph.scalar(outcome)
-        if expected != condition:
-            graph.effects.append(graph.apply(_GUARD, [condition, expected]))
-        return outcome != 0.0
-
-    def is_finite(self, number: Value) -> bool:
-        """Whether a number is finite at the traced point. All that are share one guard, to keep scalar loops fast."""
-        if not isfinite(self.evaluator.number(number.node)):
-            return False
-        self._finite_sum = number if self._finite_sum is None else self._finite_sum + number
-        return True
-
     def effects(self) -> list[int]:
         """The guards and the fallible nodes, once the function has returned."""
-        if self._finite_sum is not None:
-            self.fix(abs(self._finite_sum) < np.inf)
+        if self.finite_sum >= 0:
+            self.fix(abs(Value(self.graph, self.finite_sum)) < np.inf)
         return self.graph.effects
 
     @contextmanager
@@ -123,12 +110,12 @@ class Tracer(core.TracerBase):
         The effects that depend on them end up in the list that this gives, and not among the tracer's own.
         """
         graph, own = self.graph, list[Value]()
-        start, finite_sum = len(graph.effects), self._finite_sum
+        start, finite_sum = len(graph.effects), self.finite_sum
         try:
             with self.varying(variables):
                 yield own
         finally:
-            self._finite_sum = finite_sum
+            self.finite_sum = finite_sum
             depends = graph.dependents(variable.node for variable in variables)
             own += [Value(graph, node) for node in graph.effects[start:] if depends[node]]
             graph.effects[start:] = [node for node in graph.effects[start:] if not depends[node]]
@@ -136,7 +123,7 @@ class Tracer(core.TracerBase):
     def check(self, value: Value) -> Value:
         """Evaluates a node that can fail, so that it raises now, and at every replay even if no result needs it."""
         try:
-            self.evaluator.array(value.node)
+            self.evaluator.compute(value.node)
         except Exception:
             # The function may catch this and go on. That path is only known to be right for these very inputs.
             needed = self.graph.needed([value.node])

@@ -10,8 +10,9 @@ from scipy import special
 from algopyx._kernels.elementwise.functions import CODES
 from algopyx._tape.value import Value, function, where
 from algopyx._tracing.convert import Array, as_value, cast, dtype_of, layout_of, objects, traced_dtype, wrap
-from algopyx._tracing.core import FUNCTION_CODES, Scalar, Traced
+from algopyx._tracing.core import Scalar, Traced
 from algopyx._tracing.dispatch import HANDLERS, UFUNCS, call_function, call_untraced
+from algopyx._tracing.fast.ufuncs import set_resolver
 from algopyx._tracing.masks import calls as on_selections
 from algopyx._tracing.types import ArrayLike, DTypeLike, Out
 
@@ -66,8 +67,6 @@ def rule_of(ufunc: np.ufunc, dtype: np.dtype) -> Rule | None:
     rule, name = UFUNCS.get(ufunc) or _BASIC.get(ufunc), ufunc.__name__
     if rule is None and name in CODES and ufunc in (getattr(np, name, None), getattr(special, name, None)):
         rule = partial(function, name)
-        if "d" * ufunc.nin + "->d" in ufunc.types:  # the fast path for scalars always gives a float
-            FUNCTION_CODES[ufunc] = CODES[name], name
     return _ON_INTEGERS[ufunc](rule) if rule and dtype.kind == "i" and ufunc in _ON_INTEGERS else rule
 
 
@@ -146,3 +145,19 @@ def _delivered(
         result = where(as_value(mask).broadcast_to(out.shape), result, as_value(out))
     out[...] = wrap(result, out.dtype)
     return out
+
+
+def _resolve_common(ufunc: np.ufunc, kinds: tuple[type | np.dtype, ...]) -> tuple[int | Rule, np.dtype] | None:
+    """What `fast.ufuncs` keeps: a function's code or a rule, and the dtype. None leaves the call to `call`."""
+    if ufunc in HANDLERS or ufunc.signature or ufunc.nout > 1 or ufunc.nin != len(kinds):
+        return None
+    try:
+        rule, (dtype,) = resolve(ufunc, kinds)
+    except (TypeError, ValueError):
+        return None
+    if rule is None:
+        return None
+    return CODES[rule.args[0]] if isinstance(rule, partial) and rule.func is function else rule, dtype
+
+
+set_resolver(_resolve_common)

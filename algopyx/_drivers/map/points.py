@@ -27,6 +27,7 @@ from algopyx._threads import get_num_threads
 OWN_ARGUMENTS = {"__call__": 0, "gradient": 0, "value_and_gradient": 0, "jacobian": 0, "hessian": 0}
 OWN_ARGUMENTS |= {"hvp": 1, "jvp": 1, "vjp": 1, "taylor": 2, "derivative_tensor": 1, "partial": 1}
 
+_MOST_PLANNED_TRACES = 4
 _BLOCK_COST = 2e7  # nanoseconds between two looks at the progress bar and at Ctrl-C, at least
 _FIRST_BLOCK = 256  # points
 _RARE_PATH = 64  # a recording that holds at fewer than one point in so many is not tried on the rest
@@ -144,16 +145,17 @@ class BoundDriver:
             raise TypeError(f"map needs the arguments that {method} takes after x")
         self.tape, self.args, self.own = tape, args, args[: OWN_ARGUMENTS[self.method]]
         self.cache = tape._cache
+        self.most_traces = self.cache.traces + _MOST_PLANNED_TRACES
         self.arguments = self.cache.arguments(args[len(self.own) :])
         self.signature = self.arguments.signature()
 
     def recordings(self) -> list[Recording]:
         return [recording for recording in self.cache.recordings if self.signature in recording.signatures]
 
-    def plans(self, lasting: bool = False) -> Iterator[tuple[Recording, Plan, list[Program]]]:
-        """If `lasting`, only of the recordings that are likely to hold at other points than their own."""
+    def plans(self) -> Iterator[tuple[Recording, Plan, list[Program]]]:
+        """Once the path has changed often, a recording is planned only if it has held at a second point."""
         for recording in self.recordings():
-            if lasting and recording.has_guards and not recording.was_replayed and self.cache.function is not None:
+            if self.cache.traces > self.most_traces and not recording.was_replayed:
                 continue
             try:
                 plan = _plan(self.method, self.own, self.cache.structure, recording)
@@ -171,7 +173,12 @@ class BoundDriver:
     def single(self, points: np.ndarray, number: int, results: Results) -> None:
         x = self.cache.structure.unflat(points[number, ...])
         try:
-            results.put_one(number, getattr(self.tape, self.method)(x, *self.args))
+            list(self.plans())
+            traces, driver = self.cache.traces, getattr(self.tape, self.method)
+            result = driver(x, *self.args)
+            if traces < self.cache.traces <= self.most_traces and list(self.plans()):
+                result = driver(x, *self.args)  # now planned, like its neighbours
+            results.put_one(number, result)
         except Exception as error:
             error.add_note(f"  at point {number} of the map")
             raise
@@ -180,7 +187,6 @@ class BoundDriver:
         """Computes what is not done. A single call may add a recording, or a careful program, that serves others."""
         tried: set[Program] = set()
         number = -1
-        list(self.plans(lasting=True))  # so that the single calls round as the rest do
         while number + 1 < len(points):
             number += 1 + int(results.done[number + 1 :].argmin())
             if results.done[number]:
@@ -190,7 +196,7 @@ class BoundDriver:
             except skipped:
                 continue
             tried_before, tried = tried, set()
-            for recording, plan, programs in self.plans(lasting=True):
+            for recording, plan, programs in self.plans():
                 tried.add(programs[-1])
                 if programs[-1] not in tried_before:
                     self._compiled(recording, plan, programs, points, results)

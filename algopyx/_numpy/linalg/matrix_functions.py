@@ -1,6 +1,5 @@
 """Recognises Q diag(g) Qᵀ, written by hand from `eigh`, so that it has derivatives where the eigenvectors have none."""
 
-from collections.abc import Callable
 from typing import Any
 
 import numpy as np
@@ -13,7 +12,8 @@ from algopyx._tape.nodes import Kind
 from algopyx._tape.value import Value
 from algopyx._tracing.convert import as_value, wrap
 from algopyx._tracing.core import Traced
-from algopyx._tracing.dispatch import HANDLERS, implements
+from algopyx._tracing.dispatch import HANDLERS, Function, implements
+from algopyx._tracing.stamping import stamped
 
 
 def _column_factors(scaled: Value, q: Value) -> Value | None:
@@ -64,14 +64,19 @@ def _as_matrix_function(product: Value) -> Value | None:
     return Spectral()(product, *system, g)
 
 
-def _recognising(multiply: Callable[..., Traced]) -> Callable[..., Traced]:
+def _recognised(product: Traced) -> Traced:
+    function = _as_matrix_function(as_value(product)) if product.ndim >= 2 else None
+    return product if function is None else wrap(function)
+
+
+def _recognising(multiply: Function) -> Function:
     def handler(*args: Any, **kwargs: Any) -> Traced:
         result = multiply(*args, **kwargs)
-        function = _as_matrix_function(as_value(result)) if len(args) == 2 and result.ndim >= 2 else None
-        return result if function is None else wrap(function)
+        return _recognised(result) if len(args) == 2 else result
 
     return handler
 
 
 for _product in (np.matmul, np.dot):
     implements(_product)(_recognising(HANDLERS[_product]))
+    stamped(_product, then=_recognised)

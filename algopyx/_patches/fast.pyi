@@ -1,0 +1,19 @@
+import numpy as np
+
+from algopyx._patches.hooks import FastPath
+
+class MathFunction(FastPath):
+    def __init__(self, code: int, name: str, can_raise: bool) -> None: ...
+
+class Float(FastPath): ...
+
+class Ufunc(FastPath):
+    def __init__(self, ufunc: np.ufunc) -> None: ...
+
+class Stamped(FastPath): ...
+
+class Conversion(FastPath):
+    def __init__(self, copies: bool) -> None: ...
+
+class Extreme(FastPath):
+    def __init__(self, is_max: bool) -> None: ...

@@ -1,0 +1,158 @@
+"""`out = np.zeros(n); out[i] = x[0]`: a plain array becomes a traced one when a traced number is first written to it.
+
+Until then it is an ordinary ndarray, so constants are never disturbed. The object itself changes its type, with its
+owner and all the views that were made during the trace, so every alias follows and compiled code can no longer read
+it as an array. Any alias that was missed finds a marked NaN in the memory, which is refused when it reaches the tape.
+"""
+
+cimport cython
+cimport numpy as cnp
+
+from algopyx._patches.hooks cimport set_type, views_of
+from algopyx._tracing.core cimport TracerBase, current
+from algopyx._tracing.fast.arrays cimport array_on
+from algopyx._tracing.storage cimport Storage, new_storage
+
+import weakref
+
+import numpy as np
+
+from algopyx._errors import TraceError
+from algopyx._tracing.fast.arrays import MARK, TWINS, set_retyped_class
+
+cnp.import_array()
+
+cdef object FLOAT = np.dtype(np.float64), retyped_class = None
+cdef dict retypings = {}, twins = TWINS  # by the id of each retyped array
+
+
+def set_class(retyped):
+    global retyped_class
+    retyped_class = retyped
+    set_retyped_class(retyped)
+
+
+@cython.final
+cdef class Member:
+    """Forgets a retyped array when that is freed."""
+
+    cdef object key
+
+    def __call__(self, reference):
+        retypings.pop(self.key, None)
+        twins.pop(self.key, None)
+
+
+@cython.final
+cdef class Retyping:
+    """The memory of one ndarray, for as long as it holds traced numbers."""
+
+    cdef Storage storage
+    cdef char* address
+    cdef list members
+    cdef object contents  # what the memory gets back: its old numbers, or those that a completed trace left
+    cdef bint is_new, has_ended
+
+    def __init__(self, cnp.ndarray owner, bint is_new):
+        cdef TracerBase tracer = current()
+        cdef cnp.ndarray memory = cnp.PyArray_Ravel(owner, cnp.NPY_KEEPORDER)
+        self.is_new, self.address, self.members = is_new, owner.data, []
+        self.contents = cnp.PyArray_NewCopy(memory, cnp.NPY_CORDER)
+        shadows = cnp.PyArray_SimpleNew(1, memory.shape, cnp.NPY_INT8)
+        self.storage = new_storage(tracer, tracer.graph.constant(self.contents), shadows, FLOAT)
+        cnp.PyArray_CopyInto(memory, MARK)
+        tracer.retypings.append(self)
+        tracer.marks_arrays = True
+
+    cdef int add(self, cnp.ndarray array) except -1:
+        cdef cnp.ndarray shadow = self.storage.memory
+        cdef Py_ssize_t size = cnp.PyArray_ITEMSIZE(array)
+        cdef Member member = Member.__new__(Member)
+        offset = (array.data - self.address) // size if cnp.PyArray_SIZE(array) else 0
+        if array.ndim == 1 and array.strides[0] == size and array.shape[0] == shadow.shape[0]:
+            shadow = shadow.view() if self.members else shadow
+        else:
+            strides = [array.strides[axis] // size for axis in range(array.ndim)]
+            shadow = np.ndarray((<object>array).shape, np.int8, shadow, offset, strides)
+        if not cnp.PyArray_ISWRITEABLE(array):
+            shadow = shadow.view()
+            cnp.PyArray_CLEARFLAGS(shadow, cnp.NPY_ARRAY_WRITEABLE)
+        member.key = id(array)
+        self.members.append(weakref.ref(array, member))
+        retypings[member.key], twins[member.key] = self, array_on(self.storage, shadow)
+        return set_type(array, retyped_class)
+
+    cdef list living(self):
+        """The members that still exist. Views keep their owner alive, which comes first."""
+        return [array for array in [member() for member in self.members] if array is not None]
+
+    cdef bint end(self, bint completed) except -1:
+        """Ends the retyping with its trace. Says whether the marks in the memory were left untouched."""
+        self.has_ended = True
+        if not (members := self.living()):
+            return True
+        set_type(members[0], np.ndarray)
+        untouched = (members[0].astype(np.float64).view(np.uint64) == MARK.view(np.uint64)).all()
+        set_type(members[0], retyped_class)
+        if completed:
+            self.contents = self.storage.tracer.peek(self.storage.read(self.storage.memory))
+        if not self.is_new:
+            self.release()
+        return untouched
+
+    cdef int release(self) except -1:
+        """Makes the members plain arrays again, which hold what a plain call would have left in them."""
+        members = self.living()
+        for array in members:
+            set_type(array, np.ndarray)
+            del retypings[id(array)], twins[id(array)]
+        self.members.clear()
+        members[0].ravel("K")[...] = self.contents
+        return 0
+
+
+def retype(array):
+    """Turns a writeable ndarray of floats into a traced array."""
+    owner = array
+    while type(owner) is np.ndarray and owner.base is not None:
+        owner = owner.base
+    if type(owner) is retyped_class:
+        if not release_if_escaped(owner):
+            (<Retyping>retypings[id(owner)]).add(array)
+            return
+    elif type(owner) is not np.ndarray or not cnp.PyArray_CHKFLAGS(owner, cnp.NPY_ARRAY_OWNDATA):
+        owner = None
+    views, is_new = ([], False) if owner is None else views_of(owner)
+    family = {id(member): member for member in [owner, array, *views]}.values()
+    if owner is None or not cnp.PyArray_ISWRITEABLE(owner) or any([other.dtype != array.dtype for other in family]):
+        raise TraceError(
+            "this array shares its memory with something that cannot hold traced numbers; "
+            "write to a copy of it, or to np.zeros(n, like=x)"
+        )
+    cdef Retyping retyping = Retyping(owner, is_new)
+    for member in family:
+        retyping.add(member)
+
+
+def end_retypings(list own, bint completed):
+    """Ends a trace's retypings. An array that is older than the trace is plain again; a new one has escaped."""
+    cdef Retyping retyping
+    try:
+        untouched = [retyping.end(completed) for retyping in own]
+    finally:
+        for retyping in own:
+            if not retyping.has_ended:
+                retyping.end(False)
+    if completed and not all(untouched):
+        raise TraceError(
+            "an array that holds traced numbers was changed through an older view of it, or by compiled code; "
+            "create it inside the function, with np.zeros(n, like=x)"
+        )
+
+
+def release_if_escaped(array):
+    """An escaped array that is written to is a work space, so it becomes plain again. Says whether it did."""
+    cdef Retyping retyping = retypings[id(array)]
+    if retyping.has_ended:
+        retyping.release()
+    return retyping.has_ended

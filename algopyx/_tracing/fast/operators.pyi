@@ -1,0 +1,3 @@
+from algopyx._tracing.core import Traced
+
+class Operators(Traced): ...
