@@ -11,7 +11,6 @@ class BranchError(RuntimeError):
     """The point takes a branch that the tape does not hold, and the tape has no function to trace again."""
 
     _site = 0  # of the guard that failed
-    _progress = 1.0  # the share of the replay that had run by then
 
 
 class DerivativeError(LinAlgError):

@@ -17,8 +17,9 @@ T = TypeVar("T")
 
 MOST_RECORDINGS = 16
 _MOST_UNUSED_BYTES = 1 << 26  # in recordings that were never replayed, besides the latest
-_FAILURE_COST = 8e3  # nanoseconds, however early a guard fails
+_FAILURE_COST = 1e4  # nanoseconds, however early a guard fails
 _LEAST_ALLOWANCE = 2e6
+_SHARE_OF_SAVING = 0.5
 _SHARE_OF_TRACING = 0.03
 _NO_ARGUMENTS = Arguments(())
 
@@ -26,8 +27,8 @@ _NO_ARGUMENTS = Arguments(())
 class RecordingCache:
     """`recordings` has the most recently used first. It is replaced, never changed, so threads need no lock.
 
-    Trying recordings that turn out not to hold is paid from an allowance. A replay that spares a trace adds the cost
-    of that trace, and each trace adds a small share. So a function whose path always changes soon stops trying, and
+    Trying recordings that turn out not to hold is paid from an allowance. A replay that spares a trace adds half the
+    cost of that trace, and each trace adds a small share. So a function whose path always changes soon stops trying, and
     still notices when its path settles.
     """
 
@@ -50,27 +51,26 @@ class RecordingCache:
         point, signature, recordings = [x, *arguments.parameters.values()], arguments.signature(), self.recordings
         candidates = [recording for recording in recordings if signature in recording.signatures]
         failures: list[Exception] = []
-        is_repeated = bool(candidates) and candidates[0].first_tier.knows(point)
+        sites: list[int] = []  # of the guards that failed
         for recording in candidates:
-            if self._has_given_up(recording) and not (
-                recording is candidates[0] and (is_repeated or recording.has_programs)
-            ):
-                continue
+            is_first = recording is candidates[0]
+            is_repeated = is_first and recording.first_tier.knows(point)
             try:
-                if failures and recording.has_programs:  # which costs less to fail than they do
-                    recording.check(point)
+                if not is_repeated and not self._may_hold(recording, point, is_first, sites):
+                    continue
                 result = _checking_first(recording, point, action)
             except DerivativeError:
                 raise
             except REPLAY_ERRORS as error:  # also a failed factorization, which the function may catch
-                failures.append(error.with_traceback(None) if self.function else error)
+                failures.append(error)
                 if isinstance(error, BranchError):
-                    self._spent += _FAILURE_COST + error._progress * recording.first_tier.evaluation_cost()
+                    sites.append(error._site)
+                    self._spent += _FAILURE_COST + recording.first_tier.evaluation_cost
                 continue
             if not is_repeated:
                 recording.was_replayed = True
                 if self._spent:
-                    self._spent = max(self._spent - recording.first_tier.tracing_cost(), 0.0)
+                    self._spent = max(self._spent - _SHARE_OF_SAVING * recording.first_tier.tracing_cost, 0.0)
             if recording is not recordings[0]:
                 self._promote(recording)
             return result
@@ -81,8 +81,7 @@ class RecordingCache:
             raise _without_function(candidates, failures, point)
         if recordings:
             recordings[0].first_tier.forget()  # before the new values need its memory
-        if failures and isinstance(failures[0], BranchError):
-            self.causes[failures[0]._site] += 1
+        self.causes.update(sites[:1])
         recording = Recording.trace(self.function, self.structure, x, arguments, self.patch, self.traces)
         self.traces += 1
         try:
@@ -90,13 +89,30 @@ class RecordingCache:
         except BranchError:  # fused loops round a sum in another order, which can tip an exact tie
             result = action(recording.unguarded(), point)
         self._promote(recording)
-        self._spent = max(self._spent - _SHARE_OF_TRACING * recording.first_tier.tracing_cost(), 0.0)
+        self._spent = max(self._spent - _SHARE_OF_TRACING * recording.first_tier.tracing_cost, 0.0)
         return result
+
+    def _may_hold(self, recording: Recording, point: Point, is_first: bool, sites: list[int]) -> bool:
+        """The cheapest way to rule a recording out. It may raise what a replay would."""
+        tier = recording.first_tier
+        if is_first and (recording.has_programs or not recording.has_guards):
+            return True
+        if self._has_given_up(recording):
+            return False
+        if self.function is None or recording.has_programs or recording.has_seeds or not tier.can_evaluate:
+            if not is_first:
+                recording.check(point)
+            return True
+        guard = tier.failing_guard(point)
+        if guard is not None:
+            sites.append(tier.routine.graph.site_of(guard))
+            self._spent += _FAILURE_COST + tier.evaluation_cost * guard / tier.routine.graph.length
+        return guard is None
 
     def _has_given_up(self, recording: Recording) -> bool:
         if self._spent <= _LEAST_ALLOWANCE or self.function is None or not recording.has_guards:
             return False
-        return self._spent > _LEAST_ALLOWANCE + 2 * recording.first_tier.tracing_cost()
+        return self._spent > _LEAST_ALLOWANCE + 2 * recording.first_tier.tracing_cost
 
     def _promote(self, recording: Recording) -> None:
         kept, unused_bytes = [recording], 0

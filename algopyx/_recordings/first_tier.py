@@ -4,6 +4,7 @@ Costs are estimated from counts of nodes, never from a clock, so the same calls 
 """
 
 from collections.abc import Hashable, Sequence
+from contextlib import suppress
 from functools import cached_property
 from typing import Literal
 
@@ -54,10 +55,12 @@ class FirstTier:
 
     # Estimates, in nanoseconds
 
+    @cached_property
     def evaluation_cost(self) -> float:
         outline = self.outline
         return 6.0 * outline.scalars + 100.0 * outline.arrays + 0.5 * outline.elements
 
+    @cached_property
     def tracing_cost(self) -> float:
         outline = self.outline
         return 2e5 + 80.0 * outline.scalars + 1e3 * outline.arrays + 0.5 * outline.elements
@@ -66,8 +69,12 @@ class FirstTier:
         """How many direct replays take as long as planning. A body is planned in either tier."""
         outline, sweeps = self.outline, effort.sweeps()
         planning = sweeps * (1e5 + 700.0 * outline.scalars + 1.5e4 * outline.arrays)
-        direct = effort.directions * (8e3 + sweeps * self.evaluation_cost()) + sweeps * 2e5 * outline.bodies
+        direct = effort.directions * (8e3 + sweeps * self.evaluation_cost) + sweeps * 2e5 * outline.bodies
         return planning / direct
+
+    @cached_property
+    def can_evaluate(self) -> bool:
+        return self.can_run(Effort())
 
     def can_run(self, effort: Effort) -> bool:
         """Whether even one direct run is cheaper than planning."""
@@ -85,10 +92,18 @@ class FirstTier:
 
     def knows(self, point: Point) -> bool:
         """Whether the idle values are those of this very point."""
-        return any(is_at(evaluator, self.routine.inputs, point) for evaluator in self._idle[-1:])
+        return any([is_at(evaluator, self.routine.inputs, point) for evaluator in self._idle[-1:]])
 
     def forget(self) -> None:
         self._idle.clear()
+
+    def failing_guard(self, point: Point) -> int | None:
+        """The first guard that fails at the point, if any. Otherwise the values stay for the job that follows."""
+        evaluator, lasts = self._evaluator_at(point)
+        guard = evaluate(evaluator, self.outline)
+        if guard is None and lasts:
+            self._idle[:] = [evaluator]
+        return guard
 
     def run(self, job: Job, point: Point, seeds: Sequence[np.ndarray]) -> list[np.ndarray] | None:
         """The job's results; None if it is time to plan it, or if only a planned program can tell what they are.
@@ -101,7 +116,10 @@ class FirstTier:
             return None
         evaluator, lasts = self._evaluator_at(point)
         if (guard := evaluate(evaluator, self.outline)) is not None:
-            raise self._other_branch(guard)
+            graph = self.routine.graph
+            error = BranchError(located(Guard.failures[1][1], graph.site_of(guard)))
+            error._site = graph.site_of(guard)
+            raise error
         if self.is_due((job, *[seed.shape for seed in seeds]), effort):
             return None
         outputs = self._swept(job, AtPoint(self.routine, self.outline, evaluator), point, seeds)
@@ -111,22 +129,15 @@ class FirstTier:
 
     def _evaluator_at(self, point: Point) -> tuple[Evaluator, bool]:
         """And whether it has its own copy of the point, so that later calls can use its values."""
-        try:
-            if is_at(evaluator := self._idle.pop(), self.routine.inputs, point):
-                return evaluator, True
-        except IndexError:
-            pass
+        if self._idle:
+            with suppress(IndexError):  # another thread may have been quicker
+                if is_at(evaluator := self._idle.pop(), self.routine.inputs, point):
+                    return evaluator, True
         evaluator = Evaluator(self.routine.graph)
-        lasts = sum([array.size for array in point]) < _ALWAYS_COPIED + self.evaluation_cost()
+        lasts = sum([array.size for array in point]) < _ALWAYS_COPIED + self.evaluation_cost
         for node, array in zip(self.routine.inputs, point, strict=True):
             evaluator.bind(node, array.copy() if lasts else array)
         return evaluator, lasts
-
-    def _other_branch(self, guard: int) -> BranchError:
-        graph = self.routine.graph
-        error = BranchError(located(Guard.failures[1][1], graph.site_of(guard)))
-        error._site, error._progress = graph.site_of(guard), guard / graph.length
-        return error
 
     def _swept(self, job: Job, at: AtPoint, point: Point, seeds: Sequence[np.ndarray]) -> list[np.ndarray] | None:
         assert job.direct is not None

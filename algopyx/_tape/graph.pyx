@@ -14,8 +14,8 @@ from algopyx._kernels.elementwise.functions cimport (
 )
 from algopyx._tape.constants cimport digest_of, same_bits, shared_copy
 from algopyx._tape.nodes cimport (
-    ARRAY, FRESH, FUNCTION, KERNEL, NONE, PLACE, SCALAR, TOTAL, VIEW, Ints, Node, args_of, filled, scalar_of, shape_of,
-    strides_of,
+    ARRAY, FRESH, FUNCTION, KERNEL, NONE, PLACE, SCALAR, TOTAL, VIEW, Ints, Node, Nodes, args_of, filled, scalar_of,
+    shape_of, strides_of,
 )
 from algopyx._tape.shapes cimport Dims, unpack
 from algopyx._tape.strides cimport MOST_AXES, compose, describe, is_dense, position_of, repeats, set_dense
@@ -310,6 +310,12 @@ cdef class Graph(Nodes):
 
     cdef int function(self, int code, const int* given, int count) except -1:
         """Computes on the operands as they were before any broadcast, and broadcasts the result."""
+        cdef int[2] pair
+        if count == 2 and given[0] != given[1] and is_plain_number(self, given[0]) and is_plain_number(self, given[1]):
+            pair[0], pair[1] = given[0], given[1]  # the commonest case in a scalar loop, where nothing simplifies
+            if code in (ADD, MULTIPLY, EQUAL, NOT_EQUAL) and pair[0] > pair[1]:
+                pair[0], pair[1] = pair[1], pair[0]
+            return Nodes.intern(self, FUNCTION, code, 0, 0, pair, 2)
         cdef int[4] args = [0, 0, 0, 0]
         cdef double[4] values = [0.0, 0.0, 0.0, 0.0]
         cdef int k, result, shape = 0, outer = 0
@@ -512,6 +518,10 @@ cdef class Graph(Nodes):
             copies.at[<int>old] = new
         self.copy_range(source, copies.at, needed, len(needed))
         return [NONE if root == NONE else copies.at[<int>root] for root in roots]
+
+
+cdef inline bint is_plain_number(Graph graph, int node) noexcept:
+    return graph.nodes[node].shape == 0 and graph.nodes[node].kind != SCALAR and negated(graph, node) == NONE
 
 
 cdef inline int negated(Graph graph, int node) noexcept:

@@ -166,7 +166,7 @@ cdef class Nodes:
     cpdef int scalar(self, double value) except -1:
         cdef i64 bits
         memcpy(&bits, &value, sizeof(bits))
-        return self.intern(SCALAR, 0, 0, bits, NULL, 0)
+        return Nodes.intern(self, SCALAR, 0, 0, bits, NULL, 0)
 
     # Reading
 

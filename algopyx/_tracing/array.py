@@ -15,7 +15,7 @@ import numpy as np
 from algopyx._tape.layout import Shape
 from algopyx._tracing import indexing, to_plain, ufuncs
 from algopyx._tracing.convert import Array, as_array, as_value, cast, traced_dtype, wrap, wrap_array
-from algopyx._tracing.core import CLASSES, Scalar, Traced, current, perform
+from algopyx._tracing.core import CLASSES, Scalar, Traced, current, inherit_arithmetic, perform
 from algopyx._tracing.dispatch import FOREIGN_OPERANDS, call_function, name_of
 from algopyx._tracing.fast import arrays
 from algopyx._tracing.fast.operators import Operators
@@ -364,5 +364,6 @@ class TracedArray(arrays.Array, ArrayMethods):
 
 
 arrays.set_array_class(TracedArray)
+inherit_arithmetic(TracedArray, Operators)
 CLASSES["array"] = TracedArray
 COMMON_OPERANDS.add(TracedArray)

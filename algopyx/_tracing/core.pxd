@@ -32,7 +32,7 @@ cdef class Traced:
 
 @cython.no_gc
 cdef class Scalar(Traced):
-    cdef TracerBase tracer
+    cdef TracerBase tracer  # `new_scalar` relies on the order of these two
     cdef readonly object dtype
     cdef int node
     cdef bint is_python  # it stands for one of Python's own numbers, not for NumPy's

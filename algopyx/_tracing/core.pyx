@@ -5,7 +5,7 @@ cimport numpy as cnp
 from cpython.float cimport PyFloat_AS_DOUBLE, PyFloat_Check
 from cpython.long cimport PyLong_AsDouble, PyLong_CheckExact
 from cpython.object cimport Py_EQ, Py_GE, Py_GT, Py_LE, Py_LT, Py_NE, PyObject
-from cpython.ref cimport Py_DECREF
+from cpython.ref cimport Py_DECREF, Py_INCREF
 from libc.math cimport isfinite
 
 from algopyx._direct.evaluator cimport Evaluator
@@ -28,16 +28,24 @@ cnp.import_array()
 cdef extern from "Python.h":
     ctypedef struct PySequenceMethods:
         void* sq_item
+    ctypedef struct PyNumberMethods:
+        void* nb_add
+        void* nb_subtract
+        void* nb_multiply
+        void* nb_true_divide
+        void* nb_power
     ctypedef struct Type "PyTypeObject":
+        PyNumberMethods* tp_as_number
         PySequenceMethods* tp_as_sequence
         unsigned long tp_flags
         void (*tp_dealloc)(PyObject*) noexcept
         void (*tp_free)(void*) noexcept
-        object (*tp_new)(Type*, PyObject*, PyObject*)
         Py_ssize_t tp_basicsize
     enum: Py_TPFLAGS_HAVE_GC
     Type* Py_TYPE(PyObject*)
+    void* PyObject_Malloc(size_t)
     void PyObject_Free(void*)
+    PyObject* PyObject_Init(PyObject*, Type*)
 
     ctypedef struct Py_tss_t
     Py_tss_t* PyThread_tss_alloc()
@@ -46,6 +54,7 @@ cdef extern from "Python.h":
     int PyThread_tss_set(Py_tss_t*, void*)
 
 cdef enum:
+    SPARE_SCALARS = 32
     DEEPEST_NESTING = 64  # NumPy's limit on dimensions; it also ends the search of a list that holds itself
 
 cdef object FLOAT = np.dtype(np.float64), BOOL = np.dtype(np.bool_), GUARD = Guard(), INT64 = np.int64
@@ -55,7 +64,9 @@ PyThread_tss_create(current_key)
 
 # The classes of traced values, by their kind. They are defined above this module, which must make instances.
 CLASSES = {}
-cdef object scalar_class = None, NO_ARGUMENTS = ()
+cdef object scalar_class = None
+cdef PyObject* spare_scalars[SPARE_SCALARS]  # the memory of some that were dropped
+cdef int spare_count = 0
 cdef Operator array_operator = NULL
 
 
@@ -244,11 +255,25 @@ cdef str comparison_name(int test):
 
 
 cdef void free_scalar(PyObject* scalar) noexcept:
-    kind = <object>Py_TYPE(scalar)
+    global spare_count
     Py_DECREF((<Scalar>scalar).tracer)
     Py_DECREF((<Scalar>scalar).dtype)
-    PyObject_Free(scalar)
-    Py_DECREF(kind)
+    if spare_count == SPARE_SCALARS:
+        PyObject_Free(scalar)
+    else:
+        spare_scalars[spare_count] = scalar
+        spare_count += 1
+    Py_DECREF(scalar_class)
+
+
+def inherit_arithmetic(kind, base):
+    """A class that is written in Python reaches the operators of its Cython base by name. This links them directly."""
+    cdef PyNumberMethods* own = (<Type*>kind).tp_as_number
+    cdef PyNumberMethods* inherited = (<Type*>base).tp_as_number
+    if not issubclass(kind, base):
+        raise TypeError(f"{kind} is no subclass of {base}")
+    own.nb_add, own.nb_subtract, own.nb_multiply = inherited.nb_add, inherited.nb_subtract, inherited.nb_multiply
+    own.nb_true_divide, own.nb_power = inherited.nb_true_divide, inherited.nb_power
 
 
 def set_scalar_class(scalars):
@@ -257,6 +282,7 @@ def set_scalar_class(scalars):
     cdef Type* kind = <Type*>scalars
     if scalar_class is not None or not issubclass(scalars, Scalar) or kind.tp_basicsize != (<Type*>Scalar).tp_basicsize:
         raise TypeError("there is one class of traced numbers, and it has no fields of its own")
+    inherit_arithmetic(scalars, Scalar)
     kind.tp_flags &= ~Py_TPFLAGS_HAVE_GC
     kind.tp_dealloc, kind.tp_free = free_scalar, PyObject_Free
     # A class with `__getitem__` is a sequence to Python and NumPy. A NumPy scalar takes indices, and is none.
@@ -270,8 +296,22 @@ cdef void set_array_operator(Operator operator) noexcept:
 
 
 cpdef Scalar new_scalar(TracerBase tracer, int node, object dtype, bint is_python=False):
-    cdef Scalar scalar = <Scalar>(<Type*>scalar_class).tp_new(<Type*>scalar_class, <PyObject*>NO_ARGUMENTS, NULL)
-    scalar.tracer, scalar.node, scalar.dtype, scalar.is_python = tracer, node, dtype, is_python
+    global spare_count
+    cdef PyObject* memory
+    if spare_count:
+        spare_count -= 1
+        memory = spare_scalars[spare_count]
+    else:
+        memory = <PyObject*>PyObject_Malloc((<Type*>scalar_class).tp_basicsize)
+        if memory == NULL:
+            raise MemoryError
+    cdef Scalar scalar = <Scalar>PyObject_Init(memory, <Type*>scalar_class)
+    Py_DECREF(scalar)
+    Py_INCREF(tracer)
+    Py_INCREF(dtype)
+    cdef PyObject** fields = <PyObject**>(memory + 1)  # which hold nothing yet that could be released
+    fields[0], fields[1] = <PyObject*>tracer, <PyObject*>dtype
+    scalar.node, scalar.is_python = node, is_python
     return scalar
 
 
@@ -312,7 +352,8 @@ cdef object recorded(Scalar traced, int code, str name, object a, object b, int 
     args[1] = number_node(tracer.graph, b) if count == 2 else 0
     if args[0] == NONE or args[1] == NONE:
         return None
-    TracerBase.locate(tracer, name)
+    if find_user(name, &tracer.place, tracer.depth > 0):
+        tracer.graph.site = tracer.place.site
     cdef bint is_python = traced.is_python and is_python_number(a) and (count == 1 or is_python_number(b))
     return new_scalar(tracer, tracer.graph.function(code, args, count), dtype, is_python)
 
