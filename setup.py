@@ -20,14 +20,18 @@ def is_replay_code(source: Path) -> bool:
     return not {"_kernels", "kernels", "_interpreter", "_direct"}.isdisjoint(source.parts)
 
 
+def is_tracing_code(source: Path) -> bool:
+    return not {"_tape", "_tracing", "_patches"}.isdisjoint(source.parts)
+
+
 def extension(source: Path, replays: bool) -> Extension:
-    """Replay code is optimised for speed. Planning code mostly calls Python, and is optimised for build time."""
+    """Replay and tracing are optimised for speed. Planning mostly calls Python, and is optimised for build time."""
     return Extension(
         ".".join(source.with_suffix("").parts),
         [str(source)],
         include_dirs=[numpy.get_include(), "algopyx/_kernels"],
         define_macros=[("NPY_NO_DEPRECATED_API", "NPY_2_0_API_VERSION"), ("CYTHON_CLINE_IN_TRACEBACK", "0")],
-        extra_compile_args=["-O3" if replays else "-O2" if {"_tape", "_tracing", "_patches"} & set(source.parts) else "-O1", *FLAGS],
+        extra_compile_args=["-O3" if replays else "-O2" if is_tracing_code(source) else "-O1", *FLAGS],
         depends=[str(header) for header in Path("algopyx/_kernels").rglob("*.h")] if replays else [],
     )
 

@@ -43,8 +43,7 @@ cdef class Evaluator:
 
     def bind(self, int node, array):
         """Gives a node its value, which must not change afterwards."""
-        if not (cnp.PyArray_CheckExact(array) and cnp.PyArray_TYPE(array) == cnp.NPY_DOUBLE and cnp.PyArray_ISCARRAY_RO(array)):
-            array = np.require(array, np.float64, "CAE")
+        array = cnp.PyArray_FROMANY(array, cnp.NPY_DOUBLE, 0, 0, cnp.NPY_ARRAY_CARRAY_RO)
         if cnp.PyArray_SIZE(array) != shape_of(self.graph, node).size:
             raise ValueError(f"expected shape {self.graph.shape(node)}, got {array.shape}")
         self.table.make_room()

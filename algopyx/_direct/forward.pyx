@@ -47,7 +47,7 @@ def has_nan(list arrays):
 
 @cython.final
 cdef class Forward(Sweep):
-    """The push-forward of x, whose coefficients from 1 up are the rows of a C-ordered array; those it lacks are zero."""
+    """The push-forward of x, whose coefficients from 1 up are the rows of a C-ordered array. Those it lacks are 0."""
 
     def __init__(self, Evaluator evaluator, Outline outline, cnp.ndarray x, int order, bint careful):
         cdef int node, kind, source

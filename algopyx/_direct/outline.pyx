@@ -45,8 +45,10 @@ cdef class Outline:
                 if has_rule[at.code] == UNKNOWN:
                     has_rule[at.code] = elementwise_operation(at.code).differentiable
                 flags[node] = own if has_rule[at.code] else own & VARIES
+            elif at.kind == KERNEL and not (<Operation>operations[at.code]).differentiable:
+                flags[node] = own & VARIES
             else:
-                flags[node] = own if at.kind != KERNEL or (<Operation>operations[at.code]).differentiable else own & VARIES
+                flags[node] = own
 
         for node in routine.outputs:
             flags[node] |= NEEDED | FOLLOWED

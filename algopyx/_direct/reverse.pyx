@@ -89,7 +89,8 @@ cdef class Reverse(Sweep):
         if not self.graph.nodes[node].shape:
             return Row(self.own_numbers(node, count), NULL, 1)
         if not before:
-            self.adjoints.rows[node] = dense_row(self.graph, node, self.adjoints.arena.borrow(self.adjoints.width * size))
+            memory = self.adjoints.arena.borrow(self.adjoints.width * size)
+            self.adjoints.rows[node] = dense_row(self.graph, node, memory)
         if before < count:
             memset(self.adjoints.rows[node].data + before * size, 0, (count - before) * size * sizeof(double))
             self.adjoints.counts[node] = count
@@ -130,7 +131,8 @@ cdef class Reverse(Sweep):
             if place == source:
                 self.add(source, row, count)
             else:
-                self.add(source, Row(row.data + self.graph.nodes[place].offset, strides_of(self.graph, place), row.step), count)
+                part = Row(row.data + self.graph.nodes[place].offset, strides_of(self.graph, place), row.step)
+                self.add(source, part, count)
         return 0
 
     cdef inline int pull_number(self, int node) except -1:

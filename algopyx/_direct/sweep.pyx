@@ -151,7 +151,8 @@ cdef class Sweep:
         cdef const Port* port
         for k in range(template.input_count):
             port = template.inputs + k
-            operands[k] = operand_in(self.graph, operand_node(self.graph, node, port.operand), self.row_at(port, node), 0)
+            source = operand_node(self.graph, node, port.operand)
+            operands[k] = operand_in(self.graph, source, self.row_at(port, node), 0)
         return operands
 
     cdef Evaluator load_evaluator(self, Template template, int node):

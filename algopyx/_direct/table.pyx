@@ -102,7 +102,7 @@ cdef class Table:
 
     cdef int total(self, int node) except -1:
         """A total, or a place by itself."""
-        cdef int count = 0, k
+        cdef int count = 0, term, k
         for k in range(self.graph.nodes[node].count):
             count = max(count, self.counts[source_of(self.graph, node, k)])
         if not count:
@@ -113,7 +113,8 @@ cdef class Table:
             self.add_term(node, row, True)
         else:
             for k in range(self.graph.nodes[node].count):
-                self.add_term(args_of(self.graph, node)[k], row, source_of(self.graph, node, k) != args_of(self.graph, node)[k])
+                term = args_of(self.graph, node)[k]
+                self.add_term(term, row, source_of(self.graph, node, k) != term)
         self.counts[node] = count
         return 0
 

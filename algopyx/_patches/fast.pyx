@@ -79,7 +79,9 @@ cdef class Ufunc(FastPath):
         a, b = <object>values[0], <object>values[count - 1]
         if not (isinstance(a, Traced) or isinstance(b, Traced)):
             return None
-        return call_stamped(self.ufunc, (a, b), None) if self.has_cores else call_ufunc(self.ufunc, self.name, a, b, count)
+        if self.has_cores:
+            return call_stamped(self.ufunc, (a, b), None)
+        return call_ufunc(self.ufunc, self.name, a, b, count)
 
 
 @cython.final

@@ -28,8 +28,8 @@ class RecordingCache:
     """`recordings` has the most recently used first. It is replaced, never changed, so threads need no lock.
 
     Trying recordings that turn out not to hold is paid from an allowance. A replay that spares a trace adds half the
-    cost of that trace, and each trace adds a small share. So a function whose path always changes soon stops trying, and
-    still notices when its path settles.
+    cost of that trace, and each trace adds a small share. So a function whose path always changes soon stops trying,
+    and still notices when its path settles.
     """
 
     def __init__(

@@ -92,7 +92,7 @@ class FirstTier:
 
     def knows(self, point: Point) -> bool:
         """Whether the idle values are those of this very point."""
-        return any([is_at(evaluator, self.routine.inputs, point) for evaluator in self._idle[-1:]])
+        return bool(idle := self._idle[-1:]) and is_at(idle[0], self.routine.inputs, point)
 
     def forget(self) -> None:
         self._idle.clear()

@@ -60,7 +60,8 @@ cdef bint find_grid(const Run* runs, i64 count, Strided* source, Strided* target
     while spacing < count:
         if levels == MOST_LEVELS:
             return False
-        from_steps[levels], to_steps[levels] = runs[spacing].position - runs.position, runs[spacing].target - runs.target
+        from_steps[levels] = runs[spacing].position - runs.position
+        to_steps[levels] = runs[spacing].target - runs.target
         length = count // spacing
         for k in range(1, count // spacing):
             before = (k - 1) * spacing
@@ -117,7 +118,7 @@ cdef class Assembly:
             index[k] = 0
         while True:
             at = start
-            for k in range(cols):
+            for _ in range(cols):
                 if nodes[at] == run.node and positions[at] == expected:
                     run.length += 1
                 elif nodes[at] == run.node and run.length == 1:
@@ -138,7 +139,7 @@ cdef class Assembly:
         return 0
 
     cdef int total(self, int shape) except -2:
-        """NONE if a piece needs a gather or a scatter, which add themselves only to a vector, and `shape` is not one."""
+        """NONE if a piece needs a gather or a scatter, which add only to a vector, and `shape` is not one."""
         cdef i64 first = 0, last, elements
         self.terms, self.irregular = [], []
         while first < self.count:
@@ -207,7 +208,7 @@ cdef class Assembly:
 
 
 cdef int assembled(Graph graph, const int* nodes, const i64* positions, const Strided* layout, i64* runs) except -1:
-    """For the items that a layout selects from the two tables. `runs` is set to how many there were of several nodes."""
+    """For the items that a layout selects from the two tables. Counts the `runs`, if they are of several nodes."""
     cdef int shape = graph.shapes.checked(graph.shapes.number(layout.rank, layout.shape)), node
     cdef i64 size = graph.shapes.dims[shape].size
     runs[0] = 0
@@ -225,11 +226,12 @@ cdef int assembled(Graph graph, const int* nodes, const i64* positions, const St
 
 
 def assemble(Graph graph, nodes, positions):
-    cdef cnp.ndarray node_table = np.require(nodes, np.intc, "CAE"), position_table = np.require(positions, np.int64, "CAE")
+    cdef cnp.ndarray node_table = np.require(nodes, np.intc, "CAE")
+    cdef cnp.ndarray position_table = np.require(positions, np.int64, "CAE")
     cdef Strided layout
     cdef i64 runs
     if not cnp.PyArray_SAMESHAPE(node_table, position_table):
         raise ValueError("each element needs a node and a position")
     describe(&layout, node_table.ndim, <const i64*>node_table.shape, <const i64*>node_table.shape, 0)
     set_dense(layout.rank, layout.shape, layout.strides)
-    return value_at(graph, assembled(graph, <const int*>node_table.data, <const i64*>position_table.data, &layout, &runs))
+    return value_at(graph, assembled(graph, <int*>node_table.data, <i64*>position_table.data, &layout, &runs))

@@ -30,6 +30,7 @@ cdef class TracerBase:
 cdef class Traced:
     pass
 
+
 @cython.no_gc
 cdef class Scalar(Traced):
     cdef TracerBase tracer  # `new_scalar` relies on the order of these two

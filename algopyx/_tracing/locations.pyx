@@ -53,7 +53,8 @@ cdef inline Known* entry_of(PyFrameObject* frame) except NULL:
     cdef Known* entry = known + ((<size_t>code * 0x9E3779B97F4A7C15ULL >> 40) + (instruction >> 1)) % KEPT
     if entry.code != code or entry.instruction != instruction:
         if is_library(<object>frame):
-            site = READS_MEMORY if str((<object>frame).f_globals.get("__name__")).startswith(MEMORY_READERS) else LIBRARY
+            module = str((<object>frame).f_globals.get("__name__"))
+            site = READS_MEMORY if module.startswith(MEMORY_READERS) else LIBRARY
         while entry.code != code or entry.instruction != instruction:  # dropping the old code may let another thread in
             keep(entry, <object>code, instruction, None, site)
     return entry

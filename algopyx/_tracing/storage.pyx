@@ -69,7 +69,7 @@ cdef class Storage:
         self.tracer, self.base, self.memory, self.dtype = tracer, base, memory, dtype
 
     cdef void layout_of(self, cnp.ndarray shadow, Strided* layout) noexcept:
-        describe(layout, shadow.ndim, <const i64*>shadow.shape, <const i64*>shadow.strides, shadow.data - self.memory.data)
+        describe(layout, shadow.ndim, <i64*>shadow.shape, <i64*>shadow.strides, shadow.data - self.memory.data)
 
     cdef int number(self) except -1:
         if self.positions is None:

@@ -153,7 +153,7 @@ cdef int kind_of(object operand) except -2:
 
 def is_marked(array):
     """Whether an array of real numbers was computed from the memory of a retyped one."""
-    cdef cnp.ndarray floats = cnp.PyArray_FROMANY(array, cnp.NPY_DOUBLE, 0, 0, cnp.NPY_ARRAY_CARRAY_RO | cnp.NPY_ARRAY_FORCECAST)
+    cdef cnp.ndarray floats = np.ascontiguousarray(array, FLOAT)
     cdef Py_ssize_t k
     cdef uint64_t found = 0
     for k in range(cnp.PyArray_SIZE(floats)):
@@ -210,7 +210,8 @@ def from_numbers(items):
         return None
     cdef TracerBase tracer = current()
     cdef Storage storage = new_storage(tracer, NONE, cnp.PyArray_SimpleNew(rank, shape, cnp.NPY_INT8), FLOAT)
-    storage.nodes, storage.positions = cnp.PyArray_SimpleNew(1, &size, cnp.NPY_INT), cnp.PyArray_SimpleNew(1, &size, cnp.NPY_INT64)
+    storage.nodes = cnp.PyArray_SimpleNew(1, &size, cnp.NPY_INT)
+    storage.positions = cnp.PyArray_SimpleNew(1, &size, cnp.NPY_INT64)
     if note_numbers(tracer.graph, items, rank, shape, <int*>storage.nodes.data, <i64*>storage.positions.data, size) > 0:
         return array_on(storage, storage.memory)
     return None

@@ -10,7 +10,7 @@ from algopyx._tracing.core cimport (
     Traced, TracerBase, comparison_name, current_tracer, graph_of, new_scalar, number_node,
 )
 from algopyx._tracing.fast.arrays cimport (
-    UNCOMMON, Array, array_of, array_on, common_node, give_storage, kind_of, node_of_array,
+    UNCOMMON, Array, array_of, array_on, common_node, give_storage, kind_of,
 )
 from algopyx._tracing.fast.stamps cimport call_stamped
 from algopyx._tracing.fast.ufuncs cimport call_operator
@@ -132,7 +132,7 @@ cdef object update(object target, str name, object other):
     cdef Array array = array_of(target), result
     if array is not None and array.dtype is FLOAT and other is not None:
         result = array_of(call_operator(name, target, other))
-        if result is not None and array.tracer.graph.nodes[node_of_array(array)].shape == result.tracer.graph.nodes[result.node].shape:
+        if result is not None and result.shape == array.shape:
             if array.storage is None or array.storage.write_node(array.shadow, result.node):
                 array.node = result.node
                 if array.storage is not None and not has_repeats(array.shadow):
@@ -183,7 +183,8 @@ cdef object selected(Array array, object key):
             return new_scalar(tracer, tracer.graph.entry(array.node, position), array.dtype)
     elif find_entry(shadow.ndim, <const i64*>shadow.shape, <const i64*>shadow.strides, key, &position):
         tracer.locate("indexing")
-        return new_scalar(tracer, array.storage.entry(position + (shadow.data - array.storage.memory.data)), array.dtype)
+        position += shadow.data - array.storage.memory.data
+        return new_scalar(tracer, array.storage.entry(position), array.dtype)
     shadow = basic_view(array, key)
     return None if shadow is None else array_on(array.storage, shadow)
 

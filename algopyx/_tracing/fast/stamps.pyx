@@ -62,7 +62,8 @@ cdef class Signature:
         if is_scalar(arg) or type(arg) is FLOAT64 or (depth and type(arg) is float):
             self.operands.append(arg)
             self.traced += is_scalar(arg)
-            return self.put(NUMBER + 16 * (is_scalar(arg) and (<Scalar>arg).is_python), kind_of(arg)) and kind_of(arg) != UNCOMMON
+            self.put(NUMBER + 16 * (is_scalar(arg) and (<Scalar>arg).is_python), kind_of(arg))
+            return kind_of(arg) != UNCOMMON
         if PyLong_CheckExact(arg):
             return self.put(WHOLE, PyLong_AsLongLongAndOverflow(arg, &overflow)) and not overflow
         if type(arg) is float:
