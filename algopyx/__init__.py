@@ -4,7 +4,7 @@ from algopyx import _build_check, _fronts, _pickles, linalg  # noqa: F401
 from algopyx._diagnosis.check_derivatives import check_derivatives
 from algopyx._diagnosis.find_nan import find_nan
 from algopyx._drivers.tape import Tape, load, trace
-from algopyx._errors import BranchError, DerivativeError, TraceError
+from algopyx._errors import BranchError, DerivativeError, TapeWarning, TraceError
 from algopyx._optimize.minimize import least_squares, minimize
 from algopyx._threads import get_num_threads, set_num_threads
 from algopyx._transforms.grad import grad, hessian, hvp, jacobian
@@ -22,6 +22,7 @@ __all__ = [
     "BranchError",
     "DerivativeError",
     "Tape",
+    "TapeWarning",
     "TraceError",
     "check_derivatives",
     "find_nan",

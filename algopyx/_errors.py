@@ -1,4 +1,4 @@
-"""The exceptions of the public API."""
+"""The exceptions and the warning of the public API."""
 
 from numpy.linalg import LinAlgError
 
@@ -15,3 +15,7 @@ class BranchError(RuntimeError):
 
 class DerivativeError(LinAlgError):
     """The value exists, but its derivative does not."""
+
+
+class TapeWarning(UserWarning):
+    """A result may not be what the plain function gives, and the tape cannot tell."""

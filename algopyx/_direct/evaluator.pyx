@@ -17,8 +17,6 @@ from algopyx._tape.nodes cimport (
 from algopyx._tape.shapes cimport Dims
 from algopyx._tape.strides cimport is_dense
 
-import numpy as np
-
 from algopyx._tape.sites import located
 
 cnp.import_array()

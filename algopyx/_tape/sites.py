@@ -3,7 +3,10 @@
 import linecache
 import os
 import threading
+import warnings
 from typing import NamedTuple
+
+from algopyx._errors import TapeWarning
 
 
 class Site(NamedTuple):
@@ -42,3 +45,9 @@ def site_at(number: int) -> Site:
 def located(message: str, number: int) -> str:
     """The message of an error, followed by the user's operation and source line."""
     return f"{message}\n  in {_sites[number]}" if number else message
+
+
+def warn_at(number: int, message: str) -> None:
+    """A TapeWarning that points to the user's line. The caller sees to it that each cause warns only once."""
+    site = _sites[number]
+    warnings.warn_explicit(located(message, number), TapeWarning, site.file or "<traced function>", site.line)
