@@ -1,13 +1,18 @@
-"""The pseudo-inverse and least squares, differentiated at constant rank (Golub and Pereyra, 1973)."""
+"""The pseudo-inverse and least squares, differentiated at constant rank."""
 
 from collections.abc import Sequence
 from dataclasses import dataclass
-from math import nan
+from math import inf, nan
 from sys import float_info
 from typing import NamedTuple
 
-from algopyx._ops.linalg.factors import Alias, overridden, scale_columns
+from algopyx._ops.arrays.sorting import amin
+from algopyx._ops.linalg import lu
+from algopyx._ops.linalg.factors import Alias, as_row, column_products, overridden, scale_columns
 from algopyx._ops.linalg.svd import plain_svd, svd
+from algopyx._ops.linalg.triangles import identity_like
+from algopyx._ops.markers import stop_gradient
+from algopyx._tape.sweeps.reverse import pullback
 from algopyx._tape.sweeps.taylor import Series
 from algopyx._tape.value import Derivative, Value, or_zeros, where
 from algopyx._tape.zero import ZERO
@@ -18,32 +23,60 @@ _NEGLIGIBLE_RISE = 1e-11
 
 @dataclass(frozen=True)
 class PseudoInverse(Alias):
-    """X = A⁺, of a matrix that is not wide. The rule needs no singular vector, so repeated values do no harm."""
+    """X = A⁺, of a matrix that is not wide. No singular vector is differentiated, so values may be repeated."""
 
     name = "pinv"
     core_ranks = (2, 2)
     undefined = "The matrix has deficient rank and this direction raises it, so its pseudo-inverse jumps."
 
-    def jvp(self, y: Value, args: Sequence[Value], tangents: Sequence[Derivative]) -> Derivative:
-        """dX = -X dA X + X Xᵀ dAᵀ (I - A X) + (I - X A) dAᵀ Xᵀ X, with no square matrix of the larger order."""
-        a, da = args[1], tangents[1]
-        inner = y @ da
-        outside = da.mT - (da.mT @ a) @ y
-        return (inner.mT - (y @ a) @ inner.mT - inner) @ y + (y @ y.mT) @ outside
+    def vjp(self, y: Value, args: Sequence[Value], y_bar: Value, wanted: Sequence[bool]) -> list[Derivative]:
+        variable = args[1].fresh()
+        return [ZERO, *pullback([_preconditioned(variable, *args)], [y_bar], [variable])]
 
     def coefficient(self, y: Series, args: Sequence[Series], d: int) -> Derivative:
         """NaN along a curve that raises the rank, where X jumps. On any other, (I - A X) A' (I - X A) = 0."""
-        a, x, result = args[1].value, y.value, y.integrated(d)
-        rate = args[1].rate()
-        if result is ZERO or rate is ZERO:
+        a, x = args[1].value, y.value
+        result, rate = y.of(_preconditioned(a, args[0].value, a))[d], args[1].rate()
+        if result is ZERO or rate is ZERO or not x.graph.careful:
             return result
-        undefined = (x * a.mT).sum(_MATRIX, keepdims=True) < a.shape[-1] - 0.5
-        if x.graph.careful:
-            outside = rate - a @ (x @ rate)
-            rise = or_zeros(y.of(outside - (outside @ x) @ a)[d - 1], a)
-            speed = sum((_size(x) * _size(or_zeros(args[1][k], a))) ** (1 / k) for k in range(1, d + 1))
-            undefined = undefined * (_size(rise) > _NEGLIGIBLE_RISE * _size(a) * speed**d)
-        return result * where(undefined, nan, 1.0)
+        outside = rate - a @ (x @ rate)
+        rise = or_zeros(y.of(outside - (outside @ x) @ a)[d - 1], a)
+        speed = sum((_size(x) * _size(or_zeros(args[1][k], a))) ** (1 / k) for k in range(1, d + 1))
+        jumps = _is_deficient(_inverted(x, a)) * (_size(rise) > _NEGLIGIBLE_RISE * _size(a) * speed**d)
+        return result * where(jumps, nan, 1.0)
+
+
+def _preconditioned(a: Value, x: Value, point: Value) -> Value:
+    """A⁺ for any A of the same rank near the point U S Vᵀ, whose pseudo-inverse is x.
+
+    A⁺ = C C⁺ T B⁺ with T = V S⁺, B = A T and C = Aᵀ U S⁺. At the point B and C are U and V, whose condition number
+    is one, so only the constant T holds that of A. At full rank C C⁺ = I, and a fast tape knows no other.
+    """
+    (s, u, v), kept = plain_svd(point), as_row(_inverted(x, point))
+    u, v, s = where(kept, u, 0.0), where(kept, v, 0.0), where(kept, as_row(s), 1.0)
+    t, deficient = v / s, _is_deficient(kept[..., 0, :])
+    if not a.graph.careful:
+        return (t * where(deficient, nan, 1.0)) @ _left_inverse(overridden(u, a @ t), kept)
+    c = overridden(v, a.mT @ (u / s))
+    projected = overridden(t, where(deficient, c @ (_left_inverse(c, kept) @ t), t))
+    return projected @ _left_inverse(overridden(u, a @ t), kept)
+
+
+def _left_inverse(b: Value, kept: Value) -> Value:
+    """(Bᵀ B)⁻¹ Bᵀ, for a B whose kept columns are orthonormal at the point, and whose others are zero."""
+    gram = b.mT @ b
+    return lu.inverse(gram + identity_like(gram) * (1.0 - kept)) @ b.mT
+
+
+def _inverted(x: Value, a: Value) -> Value:
+    """Flags the singular values that x has inverted. Rounding in x can hide the large ones, but never the last."""
+    s, u, v = plain_svd(a)
+    seen = s * column_products(v, stop_gradient(x) @ u) > 0.5
+    return s >= amin(where(seen, s, inf), -1, keepdims=True)
+
+
+def _is_deficient(kept: Value) -> Value:
+    return kept.sum(-1)[..., None, None] < kept.shape[-1]
 
 
 def _size(matrix: Value) -> Value:
