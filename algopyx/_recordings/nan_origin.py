@@ -38,26 +38,28 @@ def origin_of_nan(value: Value, evaluator: Evaluator) -> tuple[Value, int]:
 
     If the NaN was in an input or a constant, the site is that of an operation that read it.
     """
+    return _trail_of_nan(value, evaluator)[-1]
+
+
+def _trail_of_nan(value: Value, evaluator: Evaluator) -> list[tuple[Value, int]]:
+    """The values that the NaNs came through, latest first and up to their origin, each with its site."""
     graph = value.graph
     pending = {value.node: (np.isnan(evaluator.array(value.node)), graph.site_of(value.node))}
-    latest_first, origin = [-value.node], (value, 0)
+    latest_first, trail = [-value.node], []
     while latest_first:
         value = Value(graph, -heappop(latest_first))
         entries, site = pending.pop(value.node)
         if value.kind in (Kind.FUNCTION, Kind.KERNEL):
             site = graph.site_of(value.node) or site
-        inherited = False
         for arg, reach in _sources(value, entries, evaluator):
             if (reach := reach & np.isnan(evaluator.array(arg.node))).any():
-                inherited = True
                 if arg.node in pending:
                     reach |= pending[arg.node][0]
                 else:
                     heappush(latest_first, -arg.node)
                 pending[arg.node] = reach, site
-        if not inherited:
-            origin = value, site or graph.site_of(value.node)
-    return origin
+        trail.append((value, site or graph.site_of(value.node)))
+    return trail
 
 
 def _sources(value: Value, entries: np.ndarray, evaluator: Evaluator) -> list[tuple[Value, np.ndarray]]:
@@ -67,6 +69,8 @@ def _sources(value: Value, entries: np.ndarray, evaluator: Evaluator) -> list[tu
         reaches = [entries] * len(args)
         if primitive.function == "where":
             taken = evaluator.array(args[0].node) != 0
+            if _is_nan(args[2 if (entries & ~taken).any() else 1]) and (counted := _counted(args[0], evaluator)):
+                return [(arg, np.ones((), bool)) for arg in counted]
             args, reaches = args[1:], [entries & taken, entries & ~taken]
         return [(arg, _any_to(arg.shape, reach)) for arg, reach in zip(args, reaches)]
     if value.kind == Kind.VIEW:
@@ -82,6 +86,29 @@ def _sources(value: Value, entries: np.ndarray, evaluator: Evaluator) -> list[tu
             for term in terms
         ]
     return [(arg, np.ones((), bool)) for arg in (args[:1] if primitive and primitive.alias else args)]
+
+
+def _is_nan(value: Value) -> bool:
+    return value.known is not None and bool(np.isnan(value.known).all())
+
+
+def _counted(condition: Value, evaluator: Evaluator) -> list[Value]:
+    """The arrays with NaNs that a condition is computed from, within one operation of the user's.
+
+    A careful product sets NaNs aside, counts them, and then selects a new one. That is not where it began.
+    """
+    graph, found, seen, pending = condition.graph, [], {condition}, [condition]
+    while pending:
+        value = pending.pop()
+        if np.isnan(evaluator.array(value.node)).any():
+            found.append(value)
+        elif value.kind not in (Kind.FUNCTION, Kind.KERNEL) or graph.site_of(value.node) == graph.site_of(
+            condition.node
+        ):
+            unseen = [arg for arg in value.args if arg not in seen]
+            seen.update(unseen)
+            pending += unseen
+    return found
 
 
 def _any_to(shape: Shape, entries: np.ndarray) -> np.ndarray:
@@ -114,8 +141,11 @@ def explain_nan_in_value(value: Value, inputs: dict[Value, np.ndarray]) -> str:
 
 def explain_nan(derivative: Value, inputs: dict[Value, np.ndarray]) -> str:
     graph = derivative.graph
-    site = origin_of_nan(derivative, evaluator_at(inputs))[1]
-    reasons = (graph.primitive(node).undefined for node in graph.kernels() if graph.site_of(node) == site)
+    trail = _trail_of_nan(derivative, evaluator_at(inputs))
+    site = trail[-1][1]
+    # One call of the user's can have several reasons. An operation that the NaN came through knows best.
+    suspects = [*(value.node for value, _ in reversed(trail) if value.kind == Kind.KERNEL), *graph.kernels()]
+    reasons = (graph.primitive(node).undefined for node in suspects if graph.site_of(node) == site)
     reason = next(filter(None, reasons), _GENERAL_ADVICE)
     return located(f"{reason[0].upper()}{reason[1:].removesuffix('.')}.", site)
 

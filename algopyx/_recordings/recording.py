@@ -20,6 +20,7 @@ from algopyx._recordings.arguments import Arguments, Signature
 from algopyx._recordings.first_tier import FirstTier
 from algopyx._recordings.jobs import EFFECTS, GUARDS, VALUE, Job, TapedFunction
 from algopyx._recordings.nan_origin import explain_nan, explain_undefined
+from algopyx._recordings.narrow_gaps import NarrowGaps
 from algopyx._recordings.structure import Structure
 from algopyx._tape.graph import Graph
 from algopyx._tape.layout import Shape
@@ -197,11 +198,18 @@ class Recording:
                 if not found_nan:
                     return outputs
         if all(np.isfinite(array).all() for array in (point[0], *seeds, *self.values(point))):
+            if (measured := self._across_narrow_gaps(job, point, seeds)) is not None:
+                return measured
             inputs, results, _ = self.record(job, shapes, careful=True)
             first = next(k for k in range(job.values, len(outputs)) if np.isnan(outputs[k]).any())
             cause = explain_nan(results[first], dict(zip(inputs, arrays)))
             raise DerivativeError(f"the {job.name} is undefined at this point, although the value is finite. {cause}")
         return outputs
+
+    def _across_narrow_gaps(self, job: Job, point: Point, seeds: Sequence[np.ndarray]) -> list[np.ndarray] | None:
+        if NarrowGaps not in self.memo:
+            self.memo[NarrowGaps] = NarrowGaps(self.routine, lambda other: Recording(other, self.result, []).record)
+        return self.memo[NarrowGaps].run(job, point, seeds)
 
 
 def as_result(leaf: object) -> Value:

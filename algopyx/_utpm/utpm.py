@@ -26,8 +26,8 @@ Plain = TypeVar("Plain")
 # A number that is an operand of these is a parameter, so that a new one is not traced again.
 _ARITHMETIC = {np.add, np.subtract, np.multiply, np.divide, np.maximum, np.minimum}
 _ARITHMETIC |= {np.less, np.less_equal, np.greater, np.greater_equal, np.equal, np.not_equal}
-# Where repeated values leave the vectors without a series, the values still have one.
-_VALUES_AMONG_VECTORS: dict[Function, int] = {np.linalg.eigh: 0, np.linalg.svd: 1}
+# Where one factor has no series, as the vectors of repeated values, the others may still have theirs.
+_DECOMPOSITIONS = {np.linalg.eigh, np.linalg.svd}
 _NUMBERS = (float, int, np.float64, np.int64)
 _WAY_OUT = "which would drop its higher coefficients; its base point is u.data[0, 0]"
 
@@ -40,6 +40,13 @@ def _method(name: str) -> Function:
 def _at_base(function: Function, args: tuple[object, ...], kwargs: dict[str, object]) -> object:
     args, kwargs = mapped(lambda leaf: leaf.data[0, 0] if isinstance(leaf, Polynomial) else leaf, (args, kwargs))
     return function(*args, **kwargs)
+
+
+def _factor(function: Function, place: int, args: tuple[object, ...], kwargs: dict[str, object]) -> UTPM:
+    try:
+        return apply(lambda *given, **named: function(*given, **named)[place], args, kwargs)
+    except DerivativeError as error:
+        return _Undefined(error)
 
 
 def _in_place(ufunc: np.ufunc) -> Function:
@@ -117,14 +124,13 @@ class UTPM(Polynomial, NDArrayOperatorsMixin):
     ) -> Any:
         try:
             return apply(function, args, kwargs, like=self)
-        except DerivativeError as error:
-            if function not in _VALUES_AMONG_VECTORS or not isinstance(
-                plain := _at_base(function, args, kwargs), tuple
-            ):
+        except DerivativeError:
+            if function not in _DECOMPOSITIONS or not isinstance(plain := _at_base(function, args, kwargs), tuple):
                 raise
-            place = _VALUES_AMONG_VECTORS[function]
-            values = apply(lambda *given, **named: function(*given, **named)[place], args, kwargs)
-            return type(plain)(*[values if k == place else _Undefined(error) for k in range(len(plain))])
+            factors = [_factor(function, place, args, kwargs) for place in range(len(plain))]
+            if all(isinstance(factor, _Undefined) for factor in factors):
+                raise
+            return type(plain)(*factors)
 
     __iadd__, __isub__, __imul__ = _in_place(np.add), _in_place(np.subtract), _in_place(np.multiply)
     __itruediv__, __ifloordiv__ = _in_place(np.divide), _in_place(np.floor_divide)

@@ -10,7 +10,7 @@ from libc.math cimport NAN, fabs, sin
 from algopyx._kernels.blas.blas cimport all_finite, copy
 from algopyx._kernels.linalg.failures cimport NOT_CONVERGED, NOT_FINITE
 from algopyx._kernels.kernel cimport export, i64
-from algopyx._kernels.blas.lapack_orthogonal cimport gesdd, syevd, syevr
+from algopyx._kernels.blas.lapack_orthogonal cimport gesdd, syev, syevd, syevr
 from algopyx._kernels.blas.matrix cimport Matrix, block, entry, row_major, transposed
 from algopyx._kernels.blas.reflections cimport largest_entry
 from algopyx._kernels.linalg.stacks cimport run_stack
@@ -24,6 +24,7 @@ cdef enum:
     LAPACK_ONLY
     SMALL_WITH_SIGNS
     SMALL
+    SYEV  # in its place
 
 cdef struct Options:
     i64 method, lower, room
@@ -74,6 +75,8 @@ cdef int decompose(Matrix a, Matrix vectors, double* values, const Options* opti
     for i in range(a.rows):
         if not all_finite(entry(vectors, i, 0), a.rows):
             return NOT_FINITE
+    if options.method == SYEV:
+        return 0 if syev(vectors, values, options.lower, scratch, options.room) else NOT_CONVERGED
     if options.method != LAPACK_ONLY:
         outcome = small_eigh(a, largest_entry(vectors), options.lower, vectors, values, scratch)
         if outcome == CERTAIN or (outcome == DOUBTFUL_SIGNS and options.method == SMALL):

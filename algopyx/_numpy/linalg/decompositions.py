@@ -13,6 +13,7 @@ from algopyx._ops.arrays.indexing import gather
 from algopyx._ops.arrays.sorting import argsort
 from algopyx._ops.linalg import det as det_op
 from algopyx._ops.linalg import eigh, lu, qr, svd
+from algopyx._ops.linalg.eigh_kernels import Eigenpairs
 from algopyx._ops.linalg.pinv import Truncation
 from algopyx._ops.linalg.triangles import identity_like, symmetric_from
 from algopyx._tape.value import Value, where
@@ -60,7 +61,7 @@ def _is_lower(uplo: str) -> bool:
 
 @implements(np.linalg.eigh)
 def _eigh(a: ArrayLike, UPLO: str = "L") -> tuple[Traced, Traced]:
-    w, q = eigh.eigh(square_matrices(a), _is_lower(UPLO))
+    w, q = eigh.eigh(square_matrices(a), Eigenpairs(True, _is_lower(UPLO)))
     return _EighResult(checked(w), wrap(q))
 
 
@@ -126,15 +127,18 @@ def _matrix_rank(
     return wrap((truncation(a, rtol) if tol is None else truncation(a, 0.0, tol)).rank, INTEGER)
 
 
-def least_squares(a: Value, b: Value, rcond: ArrayLike | None) -> tuple[Traced, Array, np.int32, Traced]:
+def gelsd_cutoff(rcond: ArrayLike | Value) -> Value:
+    """How LAPACK's default driver reads a tolerance out of range."""
+    cutoff = as_value(rcond)
+    return where((cutoff > 0.0) * (cutoff < 1.0), cutoff, float_info.epsilon / 2)
+
+
+def least_squares(a: Value, b: Value, cutoff: Value | None) -> tuple[Traced, Array, np.int32, Traced]:
     """The shape of the residuals depends on the rank, so the recording is guarded by it."""
     if a.ndim != 2 or b.ndim not in (1, 2):
         raise LinAlgError(f"{b.ndim if a.ndim == 2 else a.ndim}-dimensional array given. Array must be two-dimensional")
     if a.shape[0] != b.shape[0]:
         raise LinAlgError("Incompatible dimensions")
-    cutoff = None if rcond is None else as_value(rcond)
-    if cutoff is not None:  # LAPACK's reading of a tolerance out of range
-        cutoff = where((cutoff > 0.0) * (cutoff < 1.0), cutoff, float_info.epsilon / 2)
     (m, n), problem, columns = a.shape, truncation(a, cutoff), b if b.ndim == 2 else b[:, None]
     x, s = problem.solve(columns), checked(svd.singular_values(a))
     rank, residuals = np.int32(concrete(wrap(problem.rank, INTEGER))), columns - a @ x
@@ -144,7 +148,7 @@ def least_squares(a: Value, b: Value, rcond: ArrayLike | None) -> tuple[Traced, 
 
 @implements(np.linalg.lstsq)
 def _lstsq(a: ArrayLike, b: ArrayLike, rcond: ArrayLike | None = None) -> tuple[Traced, Array, np.int32, Traced]:
-    return least_squares(as_value(a), as_value(b), rcond)
+    return least_squares(as_value(a), as_value(b), None if rcond is None else gelsd_cutoff(rcond))
 
 
 @implements(np.linalg.cond)
@@ -158,4 +162,5 @@ def _cond(x: ArrayLike, p: NormOrder | None = None) -> Traced:
     regular = det_op.log_determinant(square_matrices(a))[0]
     inverse = lu.inverse(where(regular[..., None, None], a, identity_like(a)))
     norms = [as_value(np.linalg.norm(wrap(m), p, axis=(-2, -1))) for m in (a, inverse)]
-    return checked(where(regular, norms[0] * norms[1], inf))
+    product = norms[0] * norms[1]
+    return checked(where(regular * product.equal(product), product, inf))

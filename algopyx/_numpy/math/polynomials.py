@@ -3,6 +3,7 @@
 NumPy drops leading coefficients that are zero. A traced one is kept, because its derivative need not be zero.
 """
 
+import warnings
 from collections.abc import Callable
 from functools import partial, wraps
 from typing import Any, Literal
@@ -165,11 +166,16 @@ def polyfit(
     coefficients = (solution.T / scale).T
     if full:
         return coefficients, residuals, rank, singular_values, rcond
+    if rank < count:
+        warnings.warn("the fit's matrix has deficient rank", np.exceptions.RankWarning, stacklevel=2)
     if not cov:
         return coefficients
     if cov != "unscaled" and len(x) <= count:
         raise ValueError("the number of data points must exceed order to scale the covariance matrix")
-    covariance = np.linalg.inv(design.T @ design) / np.outer(scale, scale)
+    if len(x) < count:
+        raise TraceError("a fit with more coefficients than points has no covariance; lower the degree")
+    root = np.linalg.inv(np.linalg.qr(design, "r")) / scale[:, None]  # the Gram matrix would square the condition
+    covariance = root @ root.T
     variance = 1.0 if cov == "unscaled" else residuals / (len(x) - count)
     return coefficients, (covariance if y.ndim == 1 else covariance[..., None]) * variance
 

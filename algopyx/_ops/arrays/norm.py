@@ -48,5 +48,16 @@ class LengthSlope(_OfSquares):
         return tangents[1] / args[1] * (y * -0.5)
 
 
+@dataclass(frozen=True)
+class ScaledLength(_OfSquares):
+    """Differentiated as its first argument. The second is only there for a square of the result to use."""
+
+    name = "scaled_length"
+    root_of = 1
+
+    def jvp(self, y: Value, args: Sequence[Value], tangents: Sequence[Derivative]) -> Derivative:
+        return tangents[0]
+
+
 def length(squares: Value) -> Value:
     return Length()(stop_gradient(sqrt(squares)), squares)

@@ -1,20 +1,23 @@
 """The gaps between eigenvalues or singular values: when a rule may divide by them, and what it can do instead."""
 
 from collections.abc import Sequence
-from math import nan
+from dataclasses import dataclass
+from math import inf, nan
 
 import numpy as np
 
 from algopyx._kernels.linalg.eigh_svd import RESOLUTION, ROUNDING_ERROR
 from algopyx._ops.arrays.sorting import amax
-from algopyx._ops.linalg.factors import as_column, as_row, nan_unless_zero, overridden
+from algopyx._ops.linalg.factors import Alias, as_column, as_row, nan_unless_zero, overridden
 from algopyx._ops.linalg.triangles import identity_like
-from algopyx._tape.value import Value, function, where
+from algopyx._tape.value import Derivative, Value, concatenate, function, where
+from algopyx._tape.zero import ZERO
 
 _EARLIER, _LATER = np.s_[..., :-1], np.s_[..., 1:]
 # Where a difference quotient has lost half its digits, its limit is as good.
 _HALF_THE_DIGITS = 1e-8
 _EQUAL_SLOPES = 1e-12
+_TEN_DIGITS = 1e-6  # a sum this small, relative to its terms, keeps ten digits
 
 
 def resolution(divisions: int) -> float:
@@ -68,6 +71,41 @@ def beside(flagged_gaps: Value) -> Value:
 def nan_where(flags: Value) -> Value:
     """A factor of NaN where a flag is set, and of one elsewhere."""
     return where(flags, nan, 1.0)
+
+
+@dataclass(frozen=True)
+class Doubt(Alias):
+    """Flags coefficients that are right, but so large that they may cancel in a function of them.
+
+    A rule cannot see whether they do, so it gives NaN. `_recordings.narrow_gaps` clears the flags and measures it.
+    """
+
+    name = "doubt"
+    differentiable = False
+    core_ranks = (0,)
+
+
+def doubt(closeness: Value, divisions: int) -> Value:
+    """Flags the relative gaps that are too narrow to divide by so often without a check."""
+    if divisions <= 0:
+        return closeness.full(closeness.shape, 0.0)
+    # A direction couples two given eigenvectors by about its own size over the root of their number.
+    return Doubt()(closeness < _TEN_DIGITS ** (1 / divisions) / closeness.shape[-1] ** 0.5)
+
+
+def nearest_gap(w: Value, direction: Derivative, from_zero: bool = False) -> Value:
+    """For each sorted value, the distance to its nearer unequal neighbour, relative to the size of the matrix.
+
+    The direction counts towards that size, since a matrix near zero says nothing of the function's scale.
+    """
+    end = w.full((*w.shape[:-1], 1), inf)
+    spans = where(steps(w), steps(w), inf)
+    last = where(w[..., -1:], abs(w[..., -1:]), inf) if from_zero else end
+    nearest = function("minimum", concatenate([end, spans], -1), concatenate([spans, last], -1))
+    size = larger(w[..., :1], w[..., -1:])
+    if direction is not ZERO:
+        size = function("maximum", size, abs(direction).sum((-2, -1))[..., None] * w.shape[-1] ** -1.5)
+    return nearest / size
 
 
 def negligible_slope(g: Value) -> Value:

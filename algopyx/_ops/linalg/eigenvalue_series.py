@@ -7,11 +7,10 @@ kind, one order shorter. All blocks are treated at once, under masks, since whic
 
 from collections.abc import Sequence
 from functools import reduce
-from math import nan
 from operator import add
 from typing import NamedTuple
 
-from algopyx._ops.linalg.eigenvalue_gaps import differences, nan_where, pairwise_larger, resolution
+from algopyx._ops.linalg.eigenvalue_gaps import differences, doubt, nan_where, pairwise_larger, resolution
 from algopyx._ops.linalg.eigh_kernels import BlockEigenpairs
 from algopyx._ops.linalg.factors import as_column, as_row
 from algopyx._tape.value import Value, total, where
@@ -65,7 +64,9 @@ def _term_sizes(sizes: Sequence[Value], basis: Sequence[Value]) -> list[Value]:
 
 def _unresolved(found: Sequence[Level], divisions: int) -> Value:
     """Flags the branches that part too narrowly for a result that divides by the first gaps so many times."""
-    return reduce(add, ((level.closeness <= resolution(divisions - k)).sum(-2) for k, level in enumerate(found)))
+    flags = [level.closeness <= resolution(divisions - k) for k, level in enumerate(found)]
+    flags += [doubt(level.closeness, divisions - k) for k, level in enumerate(found[1:], 1)]
+    return reduce(add, flags).sum(-2)
 
 
 def eigenvalue_coefficient(w: Value, q: Value, curve: Sequence[Value]) -> Value:
@@ -74,11 +75,14 @@ def eigenvalue_coefficient(w: Value, q: Value, curve: Sequence[Value]) -> Value:
     return found[-1].values * nan_where(_unresolved(found, len(curve) - 1))
 
 
-def spectral_coefficient(w: Value, q: Value, curve: Sequence[Value], g: Sequence[Value]) -> Value:
-    """The last coefficient of Q diag(g) Qᵀ, where branches that have not parted yet have equal coefficients of g."""
+def spectral_coefficient(w: Value, q: Value, curve: Sequence[Value], g: Sequence[Value], factor: Value) -> Value:
+    """The last coefficient of Q diag(g) Qᵀ, where branches that have not parted yet have equal coefficients of g.
+
+    `factor` is one for each eigenvalue, or NaN for those that must not be used.
+    """
     found = levels(w, q, curve)
     used = reduce(add, (g_k.not_equal(0.0) for g_k in g))
-    g = [*g[:-1], where(used * _unresolved(found, len(curve)), nan, g[-1])]
+    g = [*g[:-1], g[-1] * where(used, factor * nan_where(_unresolved(found, len(curve))), 1.0)]
     series: list[Value] = []
     for level, g_k in zip(reversed(found), reversed(g)):
         half = _times(level.basis, [g_k.as_diagonal(), *series])

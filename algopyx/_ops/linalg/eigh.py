@@ -32,8 +32,8 @@ class Eigensystem(NamedTuple):
 
     @classmethod
     def of(cls, matrix: Value, kernel: Eigenpairs) -> Eigensystem:
-        packed = kernel(matrix)
-        return cls(packed[..., -1, :], packed[..., :-1, :].mT, matrix)
+        w, q, _ = kernel.split(kernel(matrix), matrix.shape)
+        return cls(w, q, matrix)
 
     @property
     def values(self) -> Value:
@@ -46,6 +46,10 @@ class Eigensystem(NamedTuple):
     @property
     def repeated(self) -> Value:
         return gaps.beside(gaps.close_neighbours(self.plain_values, 0))
+
+    def nan_in_doubt(self, a: Series, divisions: int) -> Value:
+        """A factor for each eigenpair's coefficient along the curve: see `Doubt`."""
+        return gaps.nan_where(gaps.doubt(gaps.nearest_gap(self.plain_values, a[1]), divisions))
 
     def spectral(self, g: MaybeZero, mirrored: int = 0) -> MaybeZero:
         """Q diag(g) Qᵀ. It is NaN if g differs within a repeated eigenvalue, where it would depend on the basis."""
@@ -97,8 +101,9 @@ class OfEigenvalues(Alias):
     """`mirrored` promises that so many eigenvalues at either end stay opposites, and that the others stay zero."""
 
     undefined = (
-        "an eigenvalue or singular value that is repeated, or nearly so, has no derivative of its own; "
-        "use a symmetric function of the whole cluster, such as a soft maximum"
+        "an eigenvalue or singular value that is repeated, or nearly so, has no derivative of its own, and a singular "
+        "value of zero is a kink; use a smooth symmetric function of the whole cluster, such as a soft maximum, "
+        "and at a high order slogdet, sqrtm, logm or expm"
     )
     mirrored: int = 0
 
@@ -133,10 +138,12 @@ class Eigenvalues(OfEigenvalues):
             return ZERO
         defect = _defect(a, y.of(system.values), y.of(system.vectors), d, d - 1)
         simple = column_products(system.vectors, or_zeros(defect, a.value))
+        if d == 2:  # later coefficients inherit the doubt of the vectors
+            simple = simple * system.nan_in_doubt(a, 1)
         if not y.value.graph.careful:
             return simple * gaps.nan_where(system.repeated)
         branches = eigenvalue_series.eigenvalue_coefficient(system.values, system.vectors, _coefficients(a, 1, d))
-        return where(system.repeated, branches, simple)
+        return where(system.repeated, branches * system.nan_in_doubt(a, d - 1), simple)
 
 
 @dataclass(frozen=True)
@@ -144,8 +151,9 @@ class Eigenvectors(Alias):
     name = "eigenvectors"
     core_ranks = (2, 1, 2, 2)
     undefined = (
-        "the vectors of an eigenvalue or singular value that is repeated, or nearly so, have no derivative; "
-        "use only the values, or algopyx.linalg.sqrtm, logm or expm for a function of the matrix"
+        "the vectors of an eigenvalue or singular value that is repeated, or nearly so, have no derivative, nor have "
+        "those of a singular value of zero; use only the values, or algopyx.linalg.sqrtm, logm or expm for a function "
+        "of the matrix"
     )
 
     def vjp(self, y: Value, args: Sequence[Value], y_bar: Value, wanted: Sequence[bool]) -> list[Derivative]:
@@ -157,7 +165,7 @@ class Eigenvectors(Alias):
         """Q_d solves for the defect, and its part along Q₀ keeps the columns at length one."""
         system = _system(args)
         q = y.of(system.vectors)
-        overlap = cauchy(column_products, q, q, d, range(1, d))
+        overlap = cauchy(column_products, q, q, d, range(1, d)) * system.nan_in_doubt(args[3], d)
         return _solved_along(system, _defect(args[3], y.of(system.values), q, d, d - 1), -0.5 * overlap, d)
 
 
@@ -257,7 +265,8 @@ class ProbedSpectral(OfEigenvalues):
             return system.spectral(g[d])
         w, q, curve = system.values, system.vectors, _coefficients(args[3], 1, d)
         if d > 1:
-            return eigenvalue_series.spectral_coefficient(w, q, curve, _coefficients(g, 0, d))
+            in_doubt = system.nan_in_doubt(args[3], d)
+            return eigenvalue_series.spectral_coefficient(w, q, curve, _coefficients(g, 0, d), in_doubt)
         slopes = gaps.divided_differences(w, g.value, [arg.value for arg in args[5:]], self.mirrored)
         inner = where(_same_cluster(system) * slopes.equal(slopes), 0.0, slopes * (q.mT @ (curve[0] @ q)))
         if (g_1 := g[1]) is not ZERO:  # only then is the eigenproblem within each cluster worth recording
@@ -271,9 +280,10 @@ def _same_cluster(system: Eigensystem) -> Value:
     return as_row(system.plain_values).equal(as_column(system.plain_values))
 
 
-def eigh(a: Value, lower: bool = True, evr: range = range(0)) -> tuple[Value, Value]:
-    """Reads one triangle. The eigenvectors have NumPy's signs, and those in `evr` the signs of SciPy's default."""
-    system = Eigensystem.of(symmetric_from(a, lower), Eigenpairs(True, lower, evr.start, evr.stop))
+def eigh(a: Value, kernel: Eigenpairs | None = None) -> tuple[Value, Value]:
+    """Reads the kernel's triangle, and has its signs: by default the lower one, and NumPy's."""
+    kernel = kernel or Eigenpairs(True)
+    system = Eigensystem.of(symmetric_from(a, kernel.from_lower), kernel)
     vectors = system.vectors
     return system.values, vectors
 

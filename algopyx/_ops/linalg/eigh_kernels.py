@@ -6,14 +6,22 @@ from functools import cache
 
 from algopyx._kernels.kernel import Kernel
 from algopyx._kernels.linalg.eigh_svd import BLOCK_EIGH, EIGH, signs_agree_with_lapack
-from algopyx._ops.linalg.factors import Packed, lapack_room, nan_unless_zero, padded_size
+from algopyx._ops.linalg.factors import (
+    Packed,
+    as_row,
+    lapack_room,
+    nan_unless_zero,
+    padded_size,
+    scale_columns,
+    signs_towards,
+)
 from algopyx._ops.linalg.stacks import order_of, stack_call, stack_shape
 from algopyx._tape.layout import Layout, Shape
 from algopyx._tape.primitive import Call, Primitive
-from algopyx._tape.value import Derivative, Value
+from algopyx._tape.value import Derivative, Value, concatenate
 
 # The methods of `_kernels/linalg/eigh_svd.pyx`.
-_LAPACK_ONLY, _SMALL_WITH_SIGNS, _SMALL = range(3)
+_LAPACK_ONLY, _SMALL_WITH_SIGNS, _SMALL, _SYEV = range(4)
 _LARGEST_WITH_SIGNS = 25  # beyond it dsyevd divides and conquers
 _LARGEST_SMALL = 200
 
@@ -24,12 +32,14 @@ def _workspace(n: int) -> int:
     return lapack_room("eigh", 2 * padded_size(n + 2, n) + 96 * n + 4224)
 
 
-def _call(kernel: Kernel, result: Shape, args: Sequence[Layout], signed: bool, lower: bool, evr: range) -> Call:
-    n = result[-1]
+def _method(n: int, signed: bool) -> int:
     if signed:
-        method = _SMALL_WITH_SIGNS if n <= _LARGEST_WITH_SIGNS and _signs_agree() else _LAPACK_ONLY
-    else:
-        method = _SMALL if n <= _LARGEST_SMALL else _LAPACK_ONLY
+        return _SMALL_WITH_SIGNS if n <= _LARGEST_WITH_SIGNS and _signs_agree() else _LAPACK_ONLY
+    return _SMALL if n <= _LARGEST_SMALL else _LAPACK_ONLY
+
+
+def _call(kernel: Kernel, result: Shape, args: Sequence[Layout], method: int, lower: bool, evr: range) -> Call:
+    n = result[-1]
     options = [method, lower, _workspace(n), evr.start, evr.stop]
     return stack_call(kernel, result, args, options, 40 * n**2 + 0.3 * n**3, _workspace(n))
 
@@ -57,7 +67,28 @@ class Eigenpairs(Packed):
 
     def lower(self, args: Sequence[Layout], accumulate: bool) -> Call:
         evr = range(self.start, self.stop)
-        return _call(EIGH, self.shape(args[0].shape), args, self.signed and not evr, bool(self.from_lower), evr)
+        method = _method(args[0].shape[-1], self.signed and not evr)
+        return _call(EIGH, self.shape(args[0].shape), args, method, bool(self.from_lower), evr)
+
+    def split(self, packed: Value, matrix: Shape) -> tuple[Value, Value, Value]:
+        """The values, and the vectors on the left and on the right, which are the same."""
+        return packed[..., -1, :], packed[..., :-1, :].mT, packed[..., :-1, :].mT
+
+    def with_signs_of(self, packed: Value, model: Value, matrix: Shape) -> Value:
+        """The result, with its vectors turned the way of those in another."""
+        w, q, _ = self.split(packed, matrix)
+        q = scale_columns(q, signs_towards(q, self.split(model, matrix)[1]))
+        return concatenate([q.mT, as_row(w)], -2)
+
+
+@dataclass(frozen=True)
+class IteratedEigenpairs(Eigenpairs):
+    """With the signs of dsyev, which runs the QL iteration at every order."""
+
+    name = "iterated_eigenpairs"
+
+    def lower(self, args: Sequence[Layout], accumulate: bool) -> Call:
+        return _call(EIGH, self.shape(args[0].shape), args, _SYEV, bool(self.from_lower), range(0))
 
 
 @dataclass(frozen=True)
@@ -80,7 +111,8 @@ class BlockEigenpairs(Primitive):
         return (*stack, n + 2, n)
 
     def lower(self, args: Sequence[Layout], accumulate: bool) -> Call:
-        return _call(BLOCK_EIGH, self.shape(*(arg.shape for arg in args)), args, False, True, range(0))
+        shape = self.shape(*(arg.shape for arg in args))
+        return _call(BLOCK_EIGH, shape, args, _method(shape[-1], signed=False), True, range(0))
 
     def jvp(self, y: Value, args: Sequence[Value], tangents: Sequence[Derivative]) -> Derivative:
         return nan_unless_zero(nan_unless_zero(tangents[0]).sum((-2, -1), keepdims=True).broadcast_to(y.shape))

@@ -71,18 +71,18 @@ class NanUnlessZero(Alias):
     name = "spoiled"
     core_ranks = (0, 0)
 
+    def of(self, x: MaybeZero) -> MaybeZero:
+        return x if x is ZERO else self(where(x.equal(0.0), 0.0, nan), x)
+
     def vjp(self, y: Value, args: Sequence[Value], y_bar: Value, wanted: Sequence[bool]) -> list[Derivative]:
-        return [ZERO, nan_unless_zero(y_bar)]
+        return [ZERO, self.of(y_bar)]
 
     def coefficient(self, y: Series, args: Sequence[Series], d: int) -> Derivative:
-        return nan_unless_zero(args[1][d])
+        return self.of(args[1][d])
 
 
 overridden = Overridden()
-
-
-def nan_unless_zero(x: MaybeZero) -> MaybeZero:
-    return x if x is ZERO else NanUnlessZero()(where(x.equal(0.0), 0.0, nan), x)
+nan_unless_zero = NanUnlessZero().of
 
 
 def as_row(x: MaybeZero) -> MaybeZero:
@@ -101,6 +101,10 @@ def column_products(a: MaybeZero, b: MaybeZero) -> MaybeZero:
 
 def scale_columns(a: MaybeZero, factors: MaybeZero) -> MaybeZero:
     return a * as_row(factors)
+
+
+def signs_towards(columns: Value, model: Value) -> Value:
+    return where(column_products(columns, model) < 0.0, -1.0, 1.0)
 
 
 def lapack_room(name: str, size: int) -> int:

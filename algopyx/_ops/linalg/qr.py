@@ -70,7 +70,7 @@ class InvertFullRank(Primitive):
     core_ranks = (2,)
     triangle = "upper"
     undefined = (
-        "qr has no derivative at a rank-deficient matrix; drop the dependent columns, or use np.linalg.lstsq or pinv"
+        "a rank-deficient matrix leaves qr no derivative; drop the dependent columns, or use np.linalg.lstsq or pinv"
     )
     rows: int
 

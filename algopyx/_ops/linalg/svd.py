@@ -8,7 +8,7 @@ from __future__ import annotations
 
 from collections.abc import Sequence
 from dataclasses import dataclass
-from math import nan
+from math import nan, prod
 from typing import NamedTuple
 
 from algopyx._kernels.linalg.eigh_svd import RESOLUTION, ROUNDING_ERROR, SVD
@@ -16,14 +16,15 @@ from algopyx._ops.linalg import eigenvalue_gaps as gaps
 from algopyx._ops.linalg.eigh import Eigensystem, Eigenvalues, Eigenvectors
 from algopyx._ops.linalg.factors import (
     Alias,
+    NanUnlessZero,
     Packed,
     as_column,
     as_row,
     column_products,
     lapack_room,
-    nan_unless_zero,
     overridden,
     scale_columns,
+    signs_towards,
 )
 from algopyx._ops.linalg.qr import qr
 from algopyx._ops.linalg.stacks import stack_call, stack_shape
@@ -68,9 +69,22 @@ class SingularTriples(Packed):
                 identity_like(a.full(shape, 0.0)).broadcast_to((*stack, *shape)) for shape in ((m, left), (n, right))
             )
             return a.full((*stack, 0), 0.0), u, v
-        row = self(a)[..., 0, :]
+        return self.split(self(a), a.shape)
+
+    def split(self, packed: Value, matrix: Shape) -> tuple[Value, Value, Value]:
+        """s, U and V."""
+        *stack, m, n = matrix
+        k, (left, right), row = min(m, n), self.widths(m, n), packed[..., 0, :]
         u_t, v = row[..., k : k + m * left], row[..., k + m * left :]
         return row[..., :k], u_t.reshape((*stack, left, m)).mT, v.reshape((*stack, n, right))
+
+    def with_signs_of(self, packed: Value, model: Value, matrix: Shape) -> Value:
+        """The result, with its pairs of vectors, and any extra ones, turned the way of those in another."""
+        (s, u, v), (_, u_model, v_model), k = self.split(packed, matrix), self.split(model, matrix), min(matrix[-2:])
+        right = signs_towards(v, v_model)
+        left = concatenate([right[..., :k], signs_towards(u, u_model)[..., k:]], -1)
+        parts = [s[..., None], scale_columns(u, left).mT, scale_columns(v, right)]
+        return concatenate([part.reshape((*matrix[:-2], 1, prod(part.shape[-2:]))) for part in parts], -1)
 
 
 class SingularSystem(NamedTuple):
@@ -101,6 +115,11 @@ class SingularSystem(NamedTuple):
 
     def close_neighbours(self, divisions: int) -> Value:
         return gaps.close_neighbours(self.plain_values, divisions) + (gaps.steps(self.plain_values) <= self.noise)
+
+    def nan_in_doubt(self, a: Series, divisions: int) -> Value:
+        """A factor for each triple's coefficient along the curve: see `Doubt`. A tall matrix divides by s too."""
+        m, n = self.matrix.shape[-2:]
+        return gaps.nan_where(gaps.doubt(gaps.nearest_gap(self.plain_values, a[1], from_zero=m > n), divisions))
 
     def vector_change(self, left: bool, z: Derivative, y: Derivative, divisions: int) -> Derivative:
         """The change of U or V, apart from that of the columns' lengths, that removes the defects Z and Y.
@@ -188,7 +207,7 @@ class SingularValues(Alias):
         z, mirrored = _defects(system, args[4], d)
         s_d = column_products(system.left, z)
         if d > 1:
-            s_d = 0.5 * (s_d + column_products(system.right, mirrored))
+            s_d = 0.5 * (s_d + column_products(system.right, mirrored)) * system.nan_in_doubt(args[4], d - 1)
         return s_d * gaps.nan_where(gaps.beside(system.close_neighbours(0)) + system.negligible)
 
 
@@ -217,7 +236,17 @@ class SingularVectors(Alias):
     def coefficient(self, y: Series, args: Sequence[Series], d: int) -> Derivative:
         system = SingularSystem(*(arg.value for arg in args[1:]))
         defects, overlap = _defects(system, args[4], d), cauchy(column_products, y, y, d, range(1, d))
-        return total([system.vector_change(self.left, *defects, d), scale_columns(y.value, -0.5 * overlap)])
+        along = -0.5 * overlap * system.nan_in_doubt(args[4], d)
+        return total([system.vector_change(self.left, *defects, d), scale_columns(y.value, along)])
+
+
+@dataclass(frozen=True)
+class ExtraVectors(NanUnlessZero):
+    name = "extra_singular_vectors"
+    undefined = (
+        "the extra vectors that svd adds to make a factor square are arbitrary, and have no derivative; "
+        "pass full_matrices=False"
+    )
 
 
 def _system(a: Value, s: Value, u: Value, v: Value) -> SingularSystem:
@@ -230,9 +259,8 @@ def _system(a: Value, s: Value, u: Value, v: Value) -> SingularSystem:
 def _complement(a: Value, basis: Value) -> Value:
     """Columns orthogonal to those of a. One is determined up to its sign; more are arbitrary."""
     if basis.shape[-1] > 1:
-        return overridden(
-            basis, nan_unless_zero(nan_unless_zero(a).sum((-2, -1), keepdims=True).broadcast_to(basis.shape))
-        )
+        spoil = ExtraVectors().of
+        return overridden(basis, spoil(spoil(a).sum((-2, -1), keepdims=True).broadcast_to(basis.shape)))
     q = qr(a)[0]
     rest = basis - q @ (q.mT @ basis)
     return overridden(basis, scale_columns(rest, 1.0 / function("sqrt", column_products(rest, rest))))

@@ -23,11 +23,12 @@ def cholesky(a: ArrayLike, lower: bool = False, overwrite_a: bool = False, check
 @intercepts("scipy.linalg", "cho_factor")
 def cho_factor(
     a: ArrayLike, lower: bool = False, overwrite_a: bool = False, check_finite: bool = True
-) -> tuple[Traced, bool]:
+) -> tuple[Traced, bool | np.ndarray]:
     """`(c, lower)` for `cho_solve`. One triangle of `c` is the Cholesky factor, and the other is that of `a`."""
     matrix = square(at_least_matrix(a))
     factor = current().check(cholesky_op.cholesky(matrix, lower))
-    return wrap(where(by_diagonal(matrix, bool(lower), 1.0, not lower), factor, matrix)), lower
+    flags = np.full(matrix.shape[:-2], lower) if matrix.ndim > 2 else lower
+    return wrap(where(by_diagonal(matrix, bool(lower), 1.0, not lower), factor, matrix)), flags
 
 
 @intercepts("scipy.linalg", "cho_solve")

@@ -3,13 +3,13 @@
 from collections.abc import Sequence
 from typing import Any
 
-from algopyx._errors import TraceError
 from algopyx._numpy.linalg.solve import checked, square_matrices
 from algopyx._ops.linalg import eigh as eigh_op
 from algopyx._ops.linalg.cholesky import cholesky
+from algopyx._ops.linalg.eigh_kernels import Eigenpairs, IteratedEigenpairs
 from algopyx._ops.linalg.triangles import symmetric_from
 from algopyx._ops.linalg.triangular import solve_triangular
-from algopyx._tape.value import Value
+from algopyx._tape.value import Value, concatenate
 from algopyx._tracing.convert import INTEGER, as_value, concrete, wrap
 from algopyx._tracing.dispatch import intercepts
 from algopyx._tracing.tracer import current
@@ -41,13 +41,15 @@ def _standard_form(a: Value, factor: Value, lower: bool, kind: int) -> Value:
     return solve_triangular(factor, solve_triangular(factor, a, lower=True).mT, lower=True)
 
 
-def _signed_by_syevr(driver: str | None, generalized: bool, subset: range, n: int) -> range:
-    """Which eigenvectors get the signs of dsyevr. Every driver finds a proper subset in the way that it does."""
-    if len(subset) < n or driver == "evr" or (driver is None and not generalized):
-        return subset
-    if driver not in (None, "evd", "gvd"):
-        raise TraceError(f"the signs of the eigenvectors of driver {driver!r} cannot be traced; leave the driver out")
-    return range(0)
+def _eigenpairs(a: Value, lower: bool, driver: str, subset: range, by_value: bool) -> tuple[Value, Value]:
+    """With the signs of LAPACK's driver. All find a subset by inverse iteration, as dsyevr finds a proper one."""
+    n = a.shape[-1]
+    if by_value and len(subset) == n > 1:
+        (w, first), (_, last) = (_eigenpairs(a, lower, driver, part, True) for part in (subset[:-1], subset[-1:]))
+        return w, concatenate([first[..., :-1], last[..., -1:]], -1)
+    if len(subset) < n or driver == "evr":
+        return eigh_op.eigh(a, Eigenpairs(True, lower, subset.start, subset.stop))
+    return eigh_op.eigh(a, (Eigenpairs if driver in ("evd", "gvd") else IteratedEigenpairs)(True, lower))
 
 
 @intercepts("scipy.linalg", "eigh")
@@ -69,6 +71,9 @@ def eigh(
     matrix, lower, factor = square_matrices(a, ValueError), bool(lower), None
     if driver not in ((None, "ev", "evd", "evr", "evx") if b is None else (None, "gv", "gvd", "gvx")):
         raise ValueError(f"{driver!r} is not a driver for this kind of eigenvalue problem")
+    has_subset = subset_by_index is not None or subset_by_value is not None
+    if has_subset and driver in ("ev", "evd", "gv", "gvd"):
+        raise ValueError(f"the driver {driver!r} cannot find a subset of the eigenvalues")
     if b is not None:
         metric = square_matrices(b, ValueError)
         if metric.shape[-1] != matrix.shape[-1]:
@@ -81,7 +86,8 @@ def eigh(
     wanted = (..., slice(subset.start, subset.stop))
     if eigvals_only:
         return checked(eigh_op.eigvalsh(matrix, lower)[wanted])
-    w, q = eigh_op.eigh(matrix, lower, _signed_by_syevr(driver, b is not None, subset, matrix.shape[-1]))
+    driver = driver or ("evr" if b is None else "gvx" if has_subset else "gvd")
+    w, q = _eigenpairs(matrix, lower, driver, subset, subset_by_value is not None)
     q = q[wanted]
     if factor is not None:
         q = factor @ q if type == 3 else solve_triangular(factor, q, lower=True, transpose=True)

@@ -2,6 +2,7 @@
 
 import numpy as np
 
+from algopyx._errors import TraceError
 from algopyx._ops.arrays.indexing import gather, scatter_add
 from algopyx._ops.linalg import lu as lu_op
 from algopyx._ops.linalg import triangular
@@ -26,6 +27,8 @@ def _factored(operand: ArrayLike) -> tuple[Value, Value]:
 @intercepts("scipy.linalg", "lu_factor")
 def lu_factor(a: ArrayLike, overwrite_a: bool = False, check_finite: bool = True) -> tuple[Traced, Traced]:
     """`(lu, piv)` for `lu_solve`: both factors in one matrix, and the row that each row was swapped with."""
+    if as_value(a).ndim < 2:
+        raise TraceError("lu_factor can only be traced on matrices; reshape its argument to two axes")
     factors, pivots = _factored(a)
     return wrap(factors), wrap(pivots, INTEGER)
 

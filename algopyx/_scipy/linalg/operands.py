@@ -1,6 +1,9 @@
 """What the functions of `scipy.linalg` share: how they take matrices and right-hand sides."""
 
 from collections.abc import Callable
+from typing import Any
+
+import scipy.linalg
 
 from algopyx._numpy.linalg.solve import checked, square_matrices
 from algopyx._tape.value import Value
@@ -24,6 +27,14 @@ def solved(solver: Callable[[Value], Value], operand: ArrayLike | Value) -> Trac
     """Applies a solver for matrices to right-hand sides that may be one vector."""
     b = as_value(operand)
     return checked(solver(b) if b.ndim > 1 else solver(b.reshape((b.size, 1)))[..., 0])
+
+
+def scipy_gives(name: str, *args: Any, **kwargs: Any) -> Any:
+    """The installed SciPy's result for plain arguments, where releases differ. None if it does not take them."""
+    try:
+        return getattr(scipy.linalg, name)(*args, **kwargs)
+    except (TypeError, ValueError, IndexError):
+        return None
 
 
 def is_transposed(trans: int | str) -> bool:

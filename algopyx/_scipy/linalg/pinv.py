@@ -4,9 +4,12 @@ from sys import float_info
 
 import numpy as np
 
-from algopyx._numpy.linalg.decompositions import least_squares, matrices, truncation
+from algopyx._errors import TraceError
+from algopyx._numpy.linalg.decompositions import gelsd_cutoff, least_squares, matrices, truncation
 from algopyx._numpy.linalg.solve import checked
-from algopyx._tracing.convert import INTEGER, Array, as_value, wrap
+from algopyx._ops.linalg.svd import plain_svd
+from algopyx._tape.value import Value, where
+from algopyx._tracing.convert import INTEGER, Array, as_value, concrete, wrap
 from algopyx._tracing.core import Traced
 from algopyx._tracing.dispatch import intercepts
 from algopyx._tracing.types import ArrayLike
@@ -42,7 +45,20 @@ def lstsq(
     """`(x, residues, rank, s)` for the shortest `x` that minimises `norm(a @ x - b)`."""
     if lapack_driver not in (None, "gelsd", "gelsy", "gelss"):
         raise ValueError(f'LAPACK driver "{lapack_driver}" is not found')
-    x, squares, rank, s = least_squares(as_value(a), as_value(b), float_info.epsilon if cond is None else cond)
-    if lapack_driver == "gelsy":
+    matrix, right, cutoff = as_value(a), as_value(b), as_value(float_info.epsilon if cond is None else cond)
+    if max(matrix.ndim, right.ndim) > 2:
+        raise TraceError("lstsq cannot be traced on a stack; loop over it, or write np.linalg.pinv(a) @ b")
+    is_gelsd = lapack_driver in (None, "gelsd")
+    cutoff = gelsd_cutoff(cutoff) if is_gelsd else where(cutoff < 0.0, float_info.epsilon, cutoff)
+    x, squares, rank, s = least_squares(matrix, right, cutoff)
+    if lapack_driver == "gelsy" and matrix.size:
+        if cond is not None and _is_near_cutoff(matrix, cutoff):
+            raise TraceError("how 'gelsy' truncates a matrix by pivoting cannot be traced; leave the driver out")
         return x, np.empty(0), int(rank), None
     return x, squares[0] if x.ndim == 1 and squares.size else squares, int(rank), s
+
+
+def _is_near_cutoff(a: Value, cutoff: Value) -> bool:
+    """Whether a singular value that is more than rounding error may be dropped by an estimate of the condition."""
+    s, margin = plain_svd(a)[0], 4.0 * max(a.shape)
+    return bool(concrete(wrap(((s > margin * float_info.epsilon * s[0]) * (s < margin * cutoff * s[0])).sum() > 0.0)))

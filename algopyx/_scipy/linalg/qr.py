@@ -1,7 +1,10 @@
 """The QR factorization."""
 
+import numpy as np
+
 from algopyx._errors import TraceError
 from algopyx._numpy.linalg.decompositions import matrices, numpy_qr
+from algopyx._scipy.linalg.operands import scipy_gives
 from algopyx._tracing.core import Traced
 from algopyx._tracing.dispatch import intercepts
 from algopyx._tracing.types import ArrayLike
@@ -15,11 +18,13 @@ def qr(
     mode: str = "full",
     pivoting: bool = False,
     check_finite: bool = True,
-) -> tuple[Traced, ...]:
+) -> Traced | tuple[Traced, ...]:
     """`(q, r)`, or `(r,)` in mode "r". Only mode "economic" leaves out the rows of zeros."""
     if pivoting or mode == "raw":
         raise TraceError("qr cannot be traced with pivoting or in mode 'raw'; order the columns first, or use lstsq")
     if mode not in ("full", "qr", "r", "economic"):
         raise ValueError("Mode argument should be one of ['full', 'r', 'economic', 'raw']")
     q, r = numpy_qr(matrices(a, ValueError), "reduced" if mode == "economic" else "complete")
+    if mode == "r" and r.ndim > 2 and isinstance(scipy_gives("qr", np.ones((1, 1, 1)), mode="r"), np.ndarray):
+        return r  # a stack loses the tuple
     return (r,) if mode == "r" else (q, r)

@@ -1,14 +1,16 @@
 """Linear systems and inverses."""
 
+import numpy as np
+
 from algopyx._numpy.linalg.solve import checked
 from algopyx._ops.linalg import cholesky as cholesky_op
 from algopyx._ops.linalg import lu as lu_op
 from algopyx._ops.linalg import triangular
-from algopyx._ops.linalg.triangles import symmetric_from, tril, triu
+from algopyx._ops.linalg.triangles import identity_like, symmetric_from, tril, triu
 from algopyx._ops.structured.bands import bands_of
 from algopyx._scipy.linalg.banded import solve_with_bands
-from algopyx._scipy.linalg.operands import at_least_matrix, is_transposed, solved, square
-from algopyx._tape.value import Value
+from algopyx._scipy.linalg.operands import at_least_matrix, is_transposed, scipy_gives, solved, square
+from algopyx._tape.value import Value, where
 from algopyx._tracing.core import Traced
 from algopyx._tracing.dispatch import intercepts
 from algopyx._tracing.tracer import current
@@ -64,7 +66,7 @@ def solve(
 ) -> Traced:
     """Solves `a @ x = b`, reading as much of `a` as the structure `assume_a` needs."""
     matrix, lower = square(at_least_matrix(a)), bool(lower)
-    if assume_a in ("pos", "positive definite"):
+    if assume_a in ("pos", "positive definite") and matrix.size != 1:
         return solved(lambda b: cholesky_op.solve_positive(matrix, b, lower), b)
     if assume_a == "tridiagonal" and matrix.shape[-1] > 1:
         return solved(lambda b: solve_with_bands(bands_of(matrix, 1, 1), 1, b, bool(transposed)), b)
@@ -84,4 +86,8 @@ def inv(
     lower: bool = False,
 ) -> Traced:
     """The inverse, reading as much of `a` as the structure `assume_a` needs."""
-    return checked(lu_op.inverse(_structured(square(a), assume_a, bool(lower))))
+    matrix = square(a)
+    inverse = lu_op.inverse(_structured(matrix, assume_a, bool(lower)))
+    if assume_a == "diagonal" and np.all(scipy_gives("inv", np.ones((2, 2)), assume_a="diagonal")):
+        inverse = where(identity_like(matrix), inverse, matrix)  # it inverts the diagonal of a copy
+    return checked(inverse)

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from algopyx._scipy.linalg.operands import at_least_matrix
+from algopyx._scipy.linalg.operands import at_least_matrix, scipy_gives
 from algopyx._tape.layout import Layout, dense_strides
 from algopyx._tape.value import Value, concatenate, total
 from algopyx._tape.zero import ZERO
@@ -32,6 +32,13 @@ def _vectors(*operands: ArrayLike | Value) -> list[Value]:
     return [value.broadcast_to((*stack, value.shape[-1])) for value in values]
 
 
+def _as_scipy_reads(name: str, *operands: ArrayLike) -> list[Value]:
+    """Further axes are a stack, unless the installed release of this function still flattens them."""
+    values = [as_value(operand) for operand in operands]
+    flattens = any(value.ndim > 1 for value in values) and np.ndim(scipy_gives(name, np.ones((2, 1)))) == 2
+    return [value.reshape((value.size,)) for value in values] if flattens else values
+
+
 def _sliding(line: Value, rows: int, columns: int, step: int) -> Value:
     """The matrix whose rows are windows of the line, each `step` entries from the one above."""
     stack, strides = line.shape[:-1], dense_strides(line.shape)[:-1]
@@ -48,14 +55,15 @@ def toeplitz_line(c: ArrayLike | Value, r: ArrayLike | Value) -> tuple[Value, in
 def toeplitz(c: ArrayLike, r: ArrayLike | None = None) -> Traced:
     """The matrix with constant diagonals whose first column is `c` and whose first row is `r`."""
     operands = (c, c if r is None else r)
-    return wrap(_sliding(*toeplitz_line(*operands), -1), np.result_type(*map(dtype_of, operands)))
+    line = toeplitz_line(*_as_scipy_reads("toeplitz", *operands))
+    return wrap(_sliding(*line, -1), np.result_type(*map(dtype_of, operands)))
 
 
 @intercepts("scipy.linalg", "hankel")
 def hankel(c: ArrayLike, r: ArrayLike | None = None) -> Traced:
     """The matrix with constant anti-diagonals whose first column is `c` and whose last row is `r`."""
     operands = (c, np.zeros(as_value(c).shape, dtype_of(c)) if r is None else r)
-    column, row = _vectors(*operands)
+    column, row = _vectors(*_as_scipy_reads("hankel", *operands))
     line = concatenate([column, row[..., 1:]], -1)
     return wrap(_sliding(line, column.shape[-1], row.shape[-1], 1), np.result_type(*map(dtype_of, operands)))
 
@@ -63,7 +71,7 @@ def hankel(c: ArrayLike, r: ArrayLike | None = None) -> Traced:
 @intercepts("scipy.linalg", "circulant")
 def circulant(c: ArrayLike) -> Traced:
     """The matrix whose columns are the cyclic shifts of `c`."""
-    (column,) = _vectors(c)
+    (column,) = _vectors(*_as_scipy_reads("circulant", c))
     n = column.shape[-1]
     line = concatenate([column[..., ::-1], column[..., :0:-1]], -1)
     return wrap(_sliding(line, n, n, -1), dtype_of(c))

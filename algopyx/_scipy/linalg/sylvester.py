@@ -1,5 +1,6 @@
 """The matrix equations of Sylvester and Lyapunov."""
 
+from algopyx._errors import TraceError
 from algopyx._numpy.linalg.solve import checked, square_matrices
 from algopyx._ops.linalg import lu, sylvester
 from algopyx._ops.linalg.triangles import identity_like
@@ -15,7 +16,10 @@ from algopyx._tracing.types import ArrayLike
 @intercepts("scipy.linalg", "solve_sylvester")
 def solve_sylvester(a: ArrayLike, b: ArrayLike, q: ArrayLike) -> Traced:
     """Solves `a @ x + x @ b = q`."""
-    return checked(sylvester.solve_sylvester(as_value(a), as_value(b), as_value(q)))
+    operands = as_value(a), as_value(b), as_value(q)
+    if any(operand.ndim < 2 for operand in operands):
+        raise TraceError("solve_sylvester can only be traced on matrices; reshape its arguments to two axes")
+    return checked(sylvester.solve_sylvester(*operands))
 
 
 @intercepts("scipy.linalg", "solve_continuous_lyapunov", "solve_lyapunov")
@@ -27,10 +31,11 @@ def solve_continuous_lyapunov(a: ArrayLike, q: ArrayLike) -> Traced:
 @intercepts("scipy.linalg", "solve_discrete_lyapunov")
 def solve_discrete_lyapunov(a: ArrayLike, q: ArrayLike, method: str | None = None) -> Traced:
     """Solves `a @ x @ a.T - x + q = 0`, as one linear system ("direct") or as a continuous equation ("bilinear")."""
-    return _discrete_lyapunov(square_matrices(at_least_matrix(a), ValueError), at_least_matrix(q), method)
+    x = _discrete_lyapunov(square_matrices(at_least_matrix(a), ValueError), at_least_matrix(q), method)
+    return checked(x.reshape(as_value(q).shape) if x.size == 1 and (method or "").lower() != "bilinear" else x)
 
 
-def _discrete_lyapunov(a: Value, q: Value, method: str | None) -> Traced:
+def _discrete_lyapunov(a: Value, q: Value, method: str | None) -> Value:
     n = a.shape[-1]
     if q.shape[-2:] != (n, n):
         raise ValueError(f"matrices of shapes {a.shape} and {q.shape} do not fit one equation")
@@ -38,8 +43,8 @@ def _discrete_lyapunov(a: Value, q: Value, method: str | None) -> Traced:
         case "direct":
             kronecker = (a[..., :, None, :, None] * a[..., None, :, None, :]).reshape((*a.shape[:-2], n * n, n * n))
             x = lu.solve(identity_like(kronecker) - kronecker, q.reshape((*q.shape[:-2], n * n, 1)))
-            return checked(x.reshape((*x.shape[:-2], n, n)))
+            return x.reshape((*x.shape[:-2], n, n))
         case "bilinear":
             m = current().check(lu.inverse(a + identity_like(a)))
-            return checked(sylvester.solve_lyapunov(m @ (a - identity_like(a)), -2.0 * m @ q @ m.mT))
+            return sylvester.solve_lyapunov(m @ (a - identity_like(a)), -2.0 * m @ q @ m.mT)
     raise ValueError(f"Unknown solver {method}")

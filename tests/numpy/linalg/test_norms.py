@@ -21,3 +21,11 @@ def test_norms_of_degenerate_matrices():
     assert_close(spectral.hvp(rank_one, v), slope, 1e-8, "hvp")
     with pytest.raises(ax.DerivativeError):
         nuclear.gradient(rank_one)
+
+
+@pytest.mark.parametrize("scale", [1e-200, 1e200])
+def test_the_length_of_scipy_has_derivatives_where_its_squares_are_out_of_range(scale):
+    tape, x, v = ax.trace(ax.linalg.norm, np.ones(2)), scale * np.array([3.0, 4.0]), np.array([4.0, -3.0])
+    np.testing.assert_allclose(tape.gradient(x), [0.6, 0.8])
+    np.testing.assert_allclose(tape.hvp(x, scale * v), v / 5)
+    np.testing.assert_allclose(ax.hessian(lambda x: ax.linalg.norm(x) ** 2)(np.zeros(2)), 2 * np.eye(2))

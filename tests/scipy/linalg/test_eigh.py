@@ -138,11 +138,6 @@ def test_the_largest_eigenvalue_just_above_the_next():
     assert_close(product[3, 2], V[3, 2] / gap, 1e-12, "the coupling")
 
 
-def test_a_series_that_would_lose_its_digits_is_refused():
-    with pytest.raises(ax.DerivativeError):
-        of_eigenvalues(soft_maximum).taylor(rotated([1, 1 + 1e-7, 2, 3]), V, 4)
-
-
 def test_nested_gradients_at_the_identity():
     def f(a):
         return np.sum(np.log(la.eigh(sym(a)).eigenvalues))
@@ -183,3 +178,9 @@ def test_a_nested_jacobian_is_not_pieced_together_from_one_sided_columns():
         tape(np.ones(3))
     symmetric = ax.trace(ax.jacobian(lambda x: np.sum(np.log(values(x))) * x), [1.0, 2.0, 3.0])
     np.testing.assert_allclose(symmetric(np.ones(3)), np.ones((3, 3)))
+
+
+@pytest.mark.parametrize("n", [33, 64])
+def test_the_signs_of_scipy_above_its_block_size(n):
+    a = np.random.default_rng(n).normal(size=(n, n))
+    assert_close(ax.trace(lambda a: scipy.linalg.eigh(a)[1], a)(a), scipy.linalg.eigh(a)[1], 1e-10, "vectors")

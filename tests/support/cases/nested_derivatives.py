@@ -20,6 +20,7 @@ def determinant(x):
 
 
 TAPE = ax.trace(model, V, TIMES)
+EIGENVALUES = ax.trace(lambda x: np.linalg.eigvalsh(np.diag(x) + 0.1 * np.outer(x, x)), V)
 
 CASES = [
     Case("grad", ax.grad(energy), V),
@@ -27,5 +28,6 @@ CASES = [
     Case("jacobian, backwards", lambda p: ax.jacobian(model)(p, TIMES[:2] * p[0]), V),
     Case("hessian and hvp", lambda x: (ax.hessian(energy)(x), ax.hvp(energy)(x, x * x)), V),
     Case("a rule with a careful route", ax.grad(determinant), V),
+    Case("a series of eigenvalues", lambda x: EIGENVALUES.taylor(x, V[::-1], 2), V),
     Case("a tape", lambda p: (TAPE(p, TIMES * p[0]), TAPE.vjp(p, TIMES * p[1], TIMES)), V),
 ]

@@ -23,6 +23,7 @@ CASES = [
     Case("soft maximum", lambda a: np.log(np.exp(la.eigh(a).eigenvalues).sum()), SQUARE),
     Case("function of a matrix by hand", by_hand, STACK),
     Case("scipy eigh", ax.linalg.eigh, SQUARE),
+    Case("scipy eigh by the QL iteration", lambda a: ax.linalg.eigh(a, driver="ev"), SQUARE),
     Case("scipy eigh subset", lambda a: ax.linalg.eigh(a, lower=False, subset_by_index=[1, 2]), SQUARE),
     Case("scipy eigvalsh by value", lambda a: ax.linalg.eigvalsh(a, subset_by_value=[3.0, 9.0]), SQUARE),
     Case("generalized eigh", lambda x: ax.linalg.eigh(x[0], x[1, ::-1, ::-1]), STACK),

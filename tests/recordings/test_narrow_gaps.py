@@ -1,0 +1,192 @@
+"""Smooth functions of eigenvalues and singular values that are nearly equal, against forms that divide by no gap."""
+
+from contextlib import suppress
+
+import numpy as np
+import pytest
+import scipy.special
+from checker import assert_close
+from numpy import linalg as la
+from numpy.testing import assert_allclose
+from spectra import LEFT, ROTATION, V, W, X, rotated, sym
+
+import algopyx as ax
+
+GAPS = [0.0, 1e-13, 1e-9, 1e-5, 1e-3, 1e-2, 1.0]
+IDENTITY = np.eye(4)
+
+
+def of_values(f):
+    return lambda a: f(la.eigvalsh(sym(a)))
+
+
+def trace_of_exponential(a):
+    return np.trace(ax.linalg.expm(sym(a)))
+
+
+def log_determinant(a):
+    return la.slogdet(sym(a))[1]
+
+
+sum_of_logarithms = of_values(lambda w: np.sum(np.log(w)))
+SYMMETRIC = {
+    "logarithms": (sum_of_logarithms, log_determinant),
+    "exponentials": (of_values(lambda w: np.sum(np.exp(w))), trace_of_exponential),
+    "squares": (of_values(lambda w: w @ w), lambda a: np.sum(sym(a) ** 2)),
+    "log-sum-exp": (of_values(scipy.special.logsumexp), lambda a: np.log(trace_of_exponential(a))),
+    "shifted log-sum-exp": (
+        of_values(lambda w: w.max() + np.log(np.exp(w - w.max()).sum())),
+        lambda a: np.log(trace_of_exponential(a)),
+    ),
+    "product": (of_values(lambda w: w[0] * w[1] * w[2] * w[3]), lambda a: la.det(sym(a))),
+    "singular values": (
+        lambda a: np.sum(np.log1p(la.svdvals(LEFT @ a) ** 2)),
+        lambda a: la.slogdet(IDENTITY + a.T @ a)[1],
+    ),
+}
+
+
+def assert_same_series(tapes, a, v=V, order=4, tolerance=1e-8):
+    actual, expected = (tape.taylor(a, v, order) for tape in tapes)
+    assert_allclose(actual, expected, rtol=tolerance, atol=1e-2 * tolerance * np.abs(expected).max())
+
+
+@pytest.mark.parametrize("name", SYMMETRIC)
+def test_a_symmetric_function_has_its_series_at_every_gap(name):
+    tapes = [ax.trace(f, IDENTITY) for f in SYMMETRIC[name]]
+    for gap in GAPS:
+        for values in ([1, 1 + gap, 2, 3], [1, 1 + gap, 1 + 2.5 * gap, 3], [1, 1, 1 + gap, 3]):
+            a = rotated(values)
+            assert_same_series(tapes, a)
+            assert_close(*(tape.hvp(a, V) for tape in tapes), 1e-7, "hvp")
+
+
+@pytest.mark.parametrize("name", ["exponentials", "singular values"])
+def test_clusters_near_zero(name):
+    tapes = [ax.trace(f, IDENTITY) for f in SYMMETRIC[name]]
+    for gap in (1e-12, 1e-8, 1e-4):
+        for a in (rotated([gap, 2.2 * gap, 2, 3]), gap * W):
+            assert_same_series(tapes, a, tolerance=1e-7)
+
+
+@pytest.mark.parametrize("scale", [1e-30, 1e30])
+def test_the_scale_of_the_matrix_and_of_the_direction_do_not_matter(scale):
+    tapes, a = [ax.trace(f, IDENTITY) for f in SYMMETRIC["logarithms"]], scale * rotated([1, 1 + 1e-4, 2, 3])
+    for speed in (1e-3, 1e3):
+        assert_allclose(*(tape.taylor(a, scale * speed * V, 4) for tape in tapes), rtol=1e-8)
+
+
+def test_a_stack_and_a_lifted_pullback():
+    a = np.array([rotated([1, 1 + 1e-9, 2, 3]), rotated([1, 2, 3, 3 + 1e-4]), rotated([1, 2, 3, 4])])
+    curve = ax.UTPM(np.array([a, [V, W, X], [W, X, V], 0 * a])[:, None])
+    tapes = [ax.trace(f, a) for f in (sum_of_logarithms, lambda a: log_determinant(a).sum())]
+    assert_close(*(tape.reverse(curve, ax.UTPM(np.eye(4, 1))).data for tape in tapes), 1e-8, "pullback")
+
+
+def by_hand(grouping):
+    def root(a):
+        w, q = la.eigh(sym(a))
+        return grouping(q, np.sqrt(w))
+
+    return root
+
+
+def polar_factor(a):
+    u, _, v_t = la.svd(a)
+    return u @ v_t
+
+
+def lower_projector(a):
+    q = la.eigh(sym(a))[1][:, :2]
+    return q @ q.T
+
+
+def root(a):
+    return ax.linalg.sqrtm(sym(a))
+
+
+def projector_by_sign(a):
+    shifted = sym(a) - 1.5 * IDENTITY
+    return (IDENTITY - la.solve(root(shifted @ shifted), shifted)) / 2
+
+
+@pytest.mark.parametrize(
+    "functions",
+    [
+        (by_hand(lambda q, g: (q * g) @ q.T), root),
+        (by_hand(lambda q, g: q @ (np.diag(g) @ q.T)), root),
+        (by_hand(lambda q, g: np.einsum("ik,k,jk", q, g, q)), root),
+        (polar_factor, lambda a: a @ la.inv(root(a.T @ a))),
+        (lower_projector, projector_by_sign),
+    ],
+    ids=["from the left", "from the right", "einsum", "polar factor", "projector"],
+)
+def test_smooth_functions_of_the_vectors(functions):
+    tapes = [ax.trace(lambda a, f=f: np.sum(f(a) * LEFT[:4]), IDENTITY + V @ V) for f in functions]
+    for gap in (0.0, 1e-12, 1e-6, 1e-4):
+        a, v = rotated([1, 1 + gap, 2, 3]), LEFT[2:]
+        assert_same_series(tapes, a, v, 3)
+        assert_close(*(tape.gradient(a) for tape in tapes), 1e-8, "gradient")
+        assert_close(*(tape.hvp(a, v) for tape in tapes), 1e-6, "hvp")
+
+
+def test_large_coefficients_that_do_not_cancel_are_kept():
+    gap = 2.0**-13
+    series = ax.trace(lambda a: la.eigvalsh(a)[1], np.eye(2)).taylor(np.diag([1, 1 + gap]), [[0, 1], [1, 0]], 4)
+    assert_allclose(series, [1 + gap, 0, 1 / gap, 0, -1 / gap**3], rtol=1e-12)
+
+
+def test_a_simple_vector_keeps_its_sign_beside_a_cluster():
+    def mixed(a):
+        w, q = la.eigh(sym(a))
+        return np.sum(np.log(w)) + q[0, 3]
+
+    def apart(a):
+        return log_determinant(a) + la.eigh(sym(a))[1][0, 3]
+
+    assert_same_series([ax.trace(f, IDENTITY) for f in (mixed, apart)], np.diag([1, 1 + 1e-9, 2, 3]))
+
+
+@pytest.mark.parametrize(
+    "f",
+    [
+        lambda w: np.sum(np.log(w)) + 1e-6 * w[0],
+        lambda w: w[1],
+        lambda w: (w[1] - w[0]) ** 3,
+        lambda w: np.sum(np.abs(w - 1 - 1e-8)),
+    ],
+    ids=["nearly symmetric", "middle", "cubed gap", "kink inside the cluster"],
+)
+def test_what_is_not_smooth_across_the_cluster_is_refused(f):
+    tape = ax.trace(of_values(f), IDENTITY)
+    with pytest.raises(ax.DerivativeError, match="repeated"):
+        tape.taylor(rotated([1, 1 + 2e-8, 1 + 4e-8, 3]), V, 4)
+
+
+def test_a_narrow_bump_is_not_stepped_over():
+    def bump(w):
+        return np.sum(np.log(w) + np.exp(-(((w - 1) / 1e-4) ** 2)))
+
+    def by_matrices(a):
+        centred = (sym(a) - IDENTITY) / 1e-4
+        return log_determinant(a) + trace_of_exponential(-centred @ centred)
+
+    tapes = [ax.trace(f, IDENTITY) for f in (of_values(bump), by_matrices)]
+    assert_same_series(tapes, np.diag([1 + 2e-5, 1 + 2e-5 + 1e-9, 1.001, 1.002]), 1e-4 * V, tolerance=1e-6)
+
+
+@pytest.mark.parametrize("order", [6, 9, 12])
+def test_a_high_order_is_right_or_refused(order):
+    tapes = [ax.trace(f, IDENTITY) for f in SYMMETRIC["logarithms"]]
+    for gap in (1e-3, 3e-2):
+        with suppress(ax.DerivativeError):
+            assert_same_series(tapes, rotated([1, 1 + gap, 2, 3]), V, order, tolerance=1e-5)
+
+
+def test_a_function_of_each_line_alone_is_refused():
+    def f(a):
+        w, q = la.eigh(sym(a))
+        return (w[1] - w[0]) ** 2 * q[0, 0] ** 4
+
+    with pytest.raises(ax.DerivativeError):
+        ax.trace(f, IDENTITY).hvp(ROTATION * [1, 1, 2, 3] @ ROTATION.T, V)
