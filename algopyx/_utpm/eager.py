@@ -18,6 +18,7 @@ from algopyx._tape.value import Value
 from algopyx._tracing.convert import FLOAT, as_value, wrap
 from algopyx._tracing.core import Traced
 from algopyx._tracing.dispatch import Function
+from algopyx._utpm.close_values import PLACES_OF_VALUES, warn_of_close_values
 from algopyx._utpm.polynomial import Polynomial, common_axes, sweep_directions
 
 T = TypeVar("T")
@@ -220,7 +221,10 @@ def apply(
         if not kept.recordings:
             _make_room()
     assert result.keys
-    return call.result(result.keys[0], outputs)
+    returned = call.result(result.keys[0], outputs)
+    if getattr(function, "__name__", "") in PLACES_OF_VALUES:
+        warn_of_close_values(function.__name__, returned)
+    return returned
 
 
 def _as_floats(array: np.ndarray) -> np.ndarray:

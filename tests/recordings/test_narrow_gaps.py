@@ -1,5 +1,6 @@
 """Smooth functions of eigenvalues and singular values that are nearly equal, against forms that divide by no gap."""
 
+import warnings
 from contextlib import suppress
 
 import numpy as np
@@ -190,3 +191,16 @@ def test_a_function_of_each_line_alone_is_refused():
 
     with pytest.raises(ax.DerivativeError):
         ax.trace(f, IDENTITY).hvp(ROTATION * [1, 1, 2, 3] @ ROTATION.T, V)
+
+
+@pytest.mark.parametrize("values", [la.eigvalsh, la.svdvals, ax.linalg.eigvalsh, la.eigh])
+def test_a_polynomial_without_a_tape_warns_of_what_may_cancel_later(values):
+    def line(gap):
+        return ax.UTPM(np.array([rotated([1, 1 + gap, 2, 3]), V, 0 * V, 0 * V, 0 * V])[:, None])
+
+    with pytest.warns(ax.TapeWarning, match="tape.forward") as caught:
+        values(line(1e-4))
+    assert caught[0].filename == __file__
+    with warnings.catch_warnings():
+        warnings.simplefilter("error")
+        values(line(1e-2))
