@@ -12,6 +12,7 @@ from algopyx._direct.evaluator cimport Evaluator
 from algopyx._direct.formula cimport Operand, run_on_numbers, transfer
 from algopyx._direct.forward cimport Forward
 from algopyx._direct.outline cimport ACTIVE, Outline
+from algopyx._direct.stopwatch cimport Stopwatch
 from algopyx._direct.sweep cimport Port, Sweep, Template
 from algopyx._direct.table cimport Row, dense_row, new_table, operand_in, row_of, source_of
 from algopyx._kernels.kernel cimport i64
@@ -20,7 +21,7 @@ from algopyx._tape.nodes cimport FUNCTION, KERNEL, PLACE, VIEW, args_of, shape_o
 cnp.import_array()
 
 
-def pull_back(Evaluator evaluator, Outline outline, Forward forward, list y_bars, bint careful):
+def pull_back(Evaluator evaluator, Outline outline, Forward forward, list y_bars, bint careful, Stopwatch watch=None):
     """The coefficients of the adjoint of x, from 0 to the order of `forward`, which is None for order 0.
 
     Those of each result's adjoint are the rows of a C-ordered array; those it lacks are zero.
@@ -34,7 +35,9 @@ def pull_back(Evaluator evaluator, Outline outline, Forward forward, list y_bars
     sweep.adjoints = new_table(outline.graph, (sweep.order + 1) * sweep.spacing, new_arena(False))
     for node, y_bar in zip(outline.outputs, y_bars, strict=True):
         sweep.seed(node, y_bar)
-    sweep.run()
+    sweep.run(watch)
+    if watch is not None:
+        watch.stop()
     return sweep.adjoints.collect(outline.x, sweep.order + 1, sweep.spacing)
 
 
@@ -47,12 +50,16 @@ cdef class Reverse(Sweep):
             raise ValueError(f"expected at most {self.adjoints.width} coefficients of shape {self.graph.shape(node)}")
         return self.add(node, dense_row(self.graph, node, <double*>y_bar.data), len(y_bar))
 
-    cdef int run(self) except -1:
+    cdef int run(self, Stopwatch watch) except -1:
+        cdef int between_pauses = 0xFFF if watch is None else 0  # so timing adds no test to a sweep that is not timed
         cdef unsigned char* counts = self.adjoints.counts
         cdef int node, kind
         for node in range(self.graph.length - 1, self.outline.x, -1):
-            if not node & 0xFFF:
-                self.pause(node)
+            if not node & between_pauses:
+                if not node & 0xFFF:
+                    self.pause(node)
+                if watch is not None and counts[node]:
+                    watch.enter(node)
             if not counts[node]:
                 continue
             kind = self.graph.nodes[node].kind

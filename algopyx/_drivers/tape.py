@@ -16,6 +16,7 @@ from algopyx._drivers.higher_order import tensors
 from algopyx._drivers.map.executors import map_points
 from algopyx._drivers.map.points import Points
 from algopyx._drivers.nested import Inner, holds_traced
+from algopyx._drivers.report.text import report
 from algopyx._drivers.sparsity.matrix import sparse_matrix
 from algopyx._files import saving
 from algopyx._files.container import Location, write
@@ -131,6 +132,13 @@ class Tape(FastDrivers):
         all cores, or among the workers of `executor`. `progress=True` shows a bar, and needs tqdm.
         """
         return map_points(self, method, points, args, progress, executor)
+
+    def report(self, x: Tree | None = None, *args: object) -> str:
+        """In words: how often the function was traced and why, which tier runs, and the time of each source line.
+
+        The times are measured at `x`, by default the latest traced point. It neither traces nor changes the tape.
+        """
+        return report(self._cache, x, args)
 
     def save(self, path: Location) -> None:
         """Writes the tape to a path, atomically, or to a binary file: every recorded path, but not the function."""

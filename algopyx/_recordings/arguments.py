@@ -132,6 +132,17 @@ class Arguments:
             for k, leaf in enumerate(self.leaves)
         )
 
+    def first_change(self, signature: Signature, before: Signature) -> tuple[int, str] | None:
+        """The position of the first argument that differs, and the type of what differs in it. None if their number."""
+        leaf = next((k for k, (new, old) in enumerate(zip(signature, before)) if new != old), 0)
+        if leaf:
+            end = 1
+            for position, arg in enumerate(self.args):
+                if leaf < (end := end + len(leaves_of(arg))):
+                    changed = self.leaves[leaf]
+                    return position, type(arg if type(changed) is _Container else changed).__name__
+        return None
+
     def replaced(self, parameters: Sequence[object]) -> tuple[object, ...]:
         """The arguments, with these in place of the parameters."""
         given = dict(zip(self.parameters, parameters))

@@ -41,7 +41,15 @@ class RecordingCache:
         self.patch = patch
         self.traces = len(recordings) if function else 0
         self.causes: Counter[int] = Counter()  # the sites of the guards that were seen to cause a trace
+        self.changed_arguments: Counter[tuple[int, str] | None] = Counter()  # that did, as `first_change` gives them
+        self.failed_replays = 0  # traces that followed the failure of an operation, not of a guard
         self._spent = 0.0  # of the allowance, in nanoseconds
+
+    def __copy__(self) -> "RecordingCache":
+        """From here on, each counts its own traces."""
+        other = object.__new__(type(self))
+        vars(other).update(vars(self), causes=self.causes.copy(), changed_arguments=self.changed_arguments.copy())
+        return other
 
     def arguments(self, args: tuple[object, ...]) -> Arguments:
         return Arguments(args, like=self.recordings[0].signatures[0]) if args else _NO_ARGUMENTS
@@ -81,9 +89,16 @@ class RecordingCache:
             raise _without_function(candidates, failures, point)
         if recordings:
             recordings[0].first_tier.forget()  # before the new values need its memory
-        self.causes.update(sites[:1])
         recording = Recording.trace(self.function, self.structure, x, arguments, self.patch, self.traces)
         self.traces += 1
+        if sites:
+            self.causes[sites[0]] += 1
+        elif failures:
+            self.failed_replays += 1
+        elif recordings and not candidates:
+            self.changed_arguments[arguments.first_change(signature, recordings[0].signatures[0])] += 1
+        for older in recordings:
+            older.traced_point = None
         try:
             result = action(recording, point)
         except BranchError:  # fused loops round a sum in another order, which can tip an exact tie

@@ -3,7 +3,7 @@
 Costs are estimated from counts of nodes, never from a clock, so the same calls always take the same tier.
 """
 
-from collections.abc import Hashable, Sequence
+from collections.abc import Sequence
 from contextlib import suppress
 from functools import cached_property
 from typing import Literal
@@ -20,6 +20,7 @@ from algopyx._errors import BranchError
 from algopyx._ops.arrays.sorting import Extreme
 from algopyx._ops.guard import Guard
 from algopyx._recordings.jobs import Effort, Job
+from algopyx._tape.layout import Shape
 from algopyx._tape.routine import Routine
 from algopyx._tape.sites import located
 
@@ -32,6 +33,7 @@ _MOST_ELEMENTS = 1 << 25  # that a direct sweep may hold, since it keeps every a
 _ALWAYS_COPIED = 1 << 12  # elements of a point
 
 Point = Sequence[np.ndarray]
+ReplayKey = tuple[Job, *tuple[Shape, ...]]  # with the shapes of the seeds
 
 
 class FirstTier:
@@ -40,7 +42,7 @@ class FirstTier:
     def __init__(self, routine: Routine, evaluator: Evaluator | None = None, earlier: int = 0) -> None:
         """The evaluator holds what tracing has computed. The more `earlier` traces, the less a path is trusted."""
         self.routine, self.earlier = routine, earlier
-        self.replays: dict[Hashable, int] = {}
+        self.replays: dict[ReplayKey, int] = {}
         self._idle = [] if evaluator is None else [evaluator]
 
     @cached_property
@@ -80,10 +82,12 @@ class FirstTier:
         """Whether even one direct run is cheaper than planning."""
         if effort.order > HIGHEST_ORDER or forced == "planned":
             return False
-        fits = self.outline.elements * (effort.order + 1) <= _MOST_ELEMENTS
-        return forced == "direct" or (fits and self._replays_worth_planning(effort) > 1.0)
+        return forced == "direct" or (self.fits_in_memory(effort.order) and self._replays_worth_planning(effort) > 1.0)
 
-    def is_due(self, key: Hashable, effort: Effort) -> bool:
+    def fits_in_memory(self, order: int = 0) -> bool:
+        return self.outline.elements * (order + 1) <= _MOST_ELEMENTS
+
+    def is_due(self, key: ReplayKey, effort: Effort) -> bool:
         """Counts a replay, and says whether it is the one to plan for."""
         count = self.replays[key] = self.replays.get(key, 0) + 1
         return forced != "direct" and count > min(PATIENCE * (1 + self.earlier), self._replays_worth_planning(effort))

@@ -31,6 +31,7 @@ from algopyx._tracing.convert import as_value, wrap
 from algopyx._tracing.dispatch import Function
 
 _MOST_PROGRAMS = 32
+_LARGEST_KEPT_POINT = 1 << 22  # elements
 
 # The flat x, then the parameters.
 Point = list[np.ndarray]
@@ -52,6 +53,7 @@ class Recording:
         self.has_seeds = any(primitive.starts_sweep for primitive in routine.graph.primitives)
         self.has_guards = any(isinstance(primitive, Guard) for primitive in routine.graph.primitives)
         self.was_replayed = False  # at another point than the traced one
+        self.traced_point: Point | None = None  # for a report; only the latest trace of a function keeps it
         self._routine: Routine | None = routine
         self.memo: dict[Hashable, Any] = {}  # for what a driver works out once from the routine
         self._programs: dict[tuple[Job, tuple[Shape, ...], bool], Program] = {}
@@ -78,6 +80,7 @@ class Recording:
             result = Structure.of(returned, outputs, as_result)
             tracer.effects()
             routine = Routine(tracer.graph, (flat.node, *tracer.parameter_nodes), tuple([y.node for y in outputs]))
+            point = tracer.arguments_at(routine.inputs)
             # Only a copy notices that a variable of an inner level has escaped.
             has_levels = any(primitive.varies for primitive in tracer.graph.primitives)
             evaluator: Evaluator | None = None if has_levels else tracer.evaluator
@@ -86,6 +89,7 @@ class Recording:
         recording = cls(routine, result, [signature, arguments.signature()])
         recording.first_tier = FirstTier(routine, evaluator, earlier)
         recording._routine = routine if has_levels else None
+        recording.traced_point = point if sum([array.size for array in point]) <= _LARGEST_KEPT_POINT else None
         # What is known by its address must stay alive, or another object could take that address.
         recording._fixed_arguments = [leaf for k, leaf in enumerate(arguments.leaves) if k not in arguments.parameters]
         return recording
@@ -135,6 +139,9 @@ class Recording:
 
     def is_planned(self, job: Job, seed_shapes: tuple[Shape, ...]) -> bool:
         return (job, seed_shapes, False) in self._programs
+
+    def planned_jobs(self) -> list[Job]:
+        return [job for job, _, _ in self._programs]
 
     @property
     def has_programs(self) -> bool:

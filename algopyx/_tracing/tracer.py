@@ -58,6 +58,10 @@ class Tracer(core.TracerBase):
         self.evaluator.bind(value.node, self._point[value.node])
         return wrap(value) if as_scalar else wrap_array(value, like=array), value
 
+    def arguments_at(self, nodes: Sequence[int]) -> list[np.ndarray]:
+        """The tracer's own copies of these inputs, which must not be changed."""
+        return [self._point[node] for node in nodes]
+
     def is_data(self, value: Value) -> bool:
         """Whether a value comes from constants, parameters and masks alone, so that it has no derivative to lose."""
         if value.known is not None:
@@ -90,6 +94,7 @@ class Tracer(core.TracerBase):
     def effects(self) -> list[int]:
         """The guards and the fallible nodes, once the function has returned."""
         if self.finite_sum >= 0:
+            self.graph.site = self.graph.site_of(self.finite_sum)  # the last call that it guards, not the last line
             self.fix(abs(Value(self.graph, self.finite_sum)) < np.inf)
         return self.graph.effects
 

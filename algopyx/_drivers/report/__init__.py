@@ -1,0 +1,1 @@
+"""`Tape.report`: why a function was traced, which tier runs it, and where the time goes."""
