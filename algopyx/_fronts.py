@@ -27,6 +27,7 @@ import algopyx._numpy.math.interp
 import algopyx._numpy.math.polynomials
 import algopyx._numpy.math.reductions
 import algopyx._numpy.math.rounding
+import algopyx._numpy.memory_order
 import algopyx._numpy.refusals
 import algopyx._numpy.stamped
 import algopyx._numpy.statistics.counting

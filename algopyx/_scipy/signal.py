@@ -2,8 +2,8 @@
 
 import numpy as np
 
+from algopyx._numpy.math.convolve import overlapping_products
 from algopyx._numpy.operands import moveaxis
-from algopyx._ops.arrays.correlation import correlate
 from algopyx._ops.arrays.leading_axes import as_rows
 from algopyx._ops.arrays.recurrence import Recurrence
 from algopyx._ops.structured.banded import SolveTriangularBanded
@@ -24,7 +24,8 @@ def _delayed(signal: Traced, taps: Traced, length: int) -> Traced:
     if not signal.size:
         return as_array(np.zeros((length, *signal.shape[1:])))
     lines = as_value(signal).moveaxis(0, -1)
-    return wrap(correlate(lines, as_value(taps)[::-1], len(taps) - 1, length - len(signal)).moveaxis(-1, 0))
+    sums = overlapping_products(lines, as_value(taps)[::-1], len(taps) - 1, length - len(signal))
+    return wrap(sums.moveaxis(-1, 0))
 
 
 def _fed_back(drive: Traced, taps: Traced) -> Traced:

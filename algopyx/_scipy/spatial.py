@@ -14,10 +14,20 @@ from algopyx._tracing.types import ArrayLike, Out
 
 
 def _cosine(u: Array, v: Array) -> Array:
-    return 1.0 - np.sum(u * v, axis=-1) / np.sqrt(np.sum(u * u, axis=-1) * np.sum(v * v, axis=-1))
+    return 1.0 - np.sum(u * v, axis=-1) / (np.sqrt(np.sum(u * u, axis=-1)) * np.sqrt(np.sum(v * v, axis=-1)))
+
+
+def _chebyshev(u: Traced, v: Traced) -> Array:
+    """SciPy passes over a difference that is NaN."""
+    gaps = abs(u - v)
+    return np.max(np.where(gaps == gaps, gaps, 0.0), axis=-1) if gaps.shape[-1] else gaps.sum(-1)
 
 
 def _minkowski(u: Traced, v: Traced, p: float = 2.0) -> Array:
+    if p <= 0:
+        raise TraceError("the Minkowski distance can only be traced for p > 0; write this one in NumPy")
+    if p == np.inf:
+        return _chebyshev(u, v)
     return np.sum(abs(u - v) ** p, axis=-1) ** (1.0 / p)
 
 
@@ -29,7 +39,7 @@ _METRICS: dict[str, Callable[..., Any]] = {
     "euclidean": lambda u, v: np.linalg.norm(u - v, axis=-1),
     "sqeuclidean": lambda u, v: np.sum((u - v) ** 2, axis=-1),
     "cityblock": lambda u, v: np.sum(abs(u - v), axis=-1),
-    "chebyshev": lambda u, v: np.max(abs(u - v), axis=-1),
+    "chebyshev": _chebyshev,
     "minkowski": _minkowski,
     "cosine": _cosine,
     "correlation": lambda u, v: _cosine(_centred(u), _centred(v)),
@@ -76,7 +86,9 @@ def cdist(
     if a.shape[1] != b.shape[1]:
         raise ValueError("XA and XB must have the same number of columns (i.e. feature dimension.)")
     if len(a) > 1 and metric in ("euclidean", "minkowski") and as_value(a) == as_value(b):
-        return deliver(squareform(pdist(a, metric, **options)), out)  # the diagonal is zero, not a kink
+        # The diagonal is constant, not a kink: zero, or NaN for a point that is not finite.
+        diagonal = np.where(np.isfinite(a).all(1) | (options.get("p") == np.inf), 0.0, np.nan)
+        return deliver(squareform(pdist(a, metric, **options)) + np.diag(diagonal), out)
     return deliver(_distances(a[:, None], b, metric, options), out)
 
 

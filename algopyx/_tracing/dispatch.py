@@ -1,5 +1,6 @@
 """The tables that say how NumPy's and SciPy's functions are traced. The fronts fill them."""
 
+import re
 import typing
 from collections.abc import Callable, Iterable
 from functools import cache
@@ -32,6 +33,8 @@ ACCUMULATIONS: dict[np.ufunc, Callable[[Value, int], Value]] = {}
 INTERCEPTED: dict[tuple[str, str], Function] = {}
 # Operands that are neither arrays nor numbers: is_one(operand), and what runs operate(name, a, b, out) for them.
 FOREIGN_OPERANDS: dict[Callable[[object], bool], Function] = {}
+
+_UNKNOWN_KEYWORD = re.compile(r"unexpected keyword argument '(\w+)'")
 
 
 def _registrar(table: dict[_Key, Function], keys: Iterable[_Key]) -> Callable[[Handler], Handler]:
@@ -78,10 +81,15 @@ def call_function(function: Function, args: tuple[Any, ...], kwargs: dict[str, A
     handler = HANDLERS.get(function)
     if handler is None:
         return call_untraced(function, function, args, kwargs)
-    if "out" not in kwargs or _takes_out(handler):
-        return handler(*args, **kwargs)
-    out = kwargs.pop("out")
-    return deliver(handler(*args, **kwargs), out)
+    out = kwargs.pop("out") if "out" in kwargs and not _takes_out(handler) else None
+    try:
+        return deliver(handler(*args, **kwargs), out)
+    except TypeError as error:
+        # NumPy has checked the keywords by now, so this is one that it knows and the front does not.
+        unknown = _UNKNOWN_KEYWORD.search(str(error))
+        if unknown and unknown[1] in kwargs and not any(map(callable, args)):
+            raise TraceError(f"{name_of(function)} cannot be traced with {unknown[1]}=; leave it out") from None
+        raise
 
 
 def _takes_out(handler: Function) -> bool:

@@ -17,14 +17,19 @@ from algopyx._tracing.tracer import Tracer
 Recorded = tuple[Routine, list[tuple[np.dtype, bool, bool]], Callable[[list[Traced]], object] | None]
 
 
-def stamped(*functions: Function, then: Callable[[Traced], Traced] | None = None) -> None:
+def stamped(
+    *functions: Function,
+    then: Callable[[Traced], Traced] | None = None,
+    unless: Callable[[list[object]], bool] | None = None,
+) -> None:
     """Declares that the fronts of these functions mean the same for a constant operand as for a traced one.
 
     They may look at shapes and dtypes, but not into their operands' nodes: that is for `then`, which is given each
-    stamped result. A call that needs a value, writes to an operand or returns a view is noticed, and never stamped.
+    stamped result, and for `unless`, which tells the operands that are left to the front. A call that needs a value,
+    writes to an operand or returns a view is noticed, and never stamped.
     """
     for function in functions:
-        FRONTS[function] = Front(name_of(function), partial(_record, function), then)
+        FRONTS[function] = Front(name_of(function), partial(_record, function), then, unless)
 
 
 class _StandInTracer(Tracer):

@@ -155,7 +155,8 @@ def reduceat(
         rows = wrap(value.moveaxis(axis, 0), dtype)
         parts = [as_value(reduce(ufunc, rows[start:stop], dtype=dtype)) for start, stop in zip(starts, stops)]
         result = values.stack(parts).moveaxis(0, axis)
-    return deliver(wrap(result, dtype), out)
+    like = None if array._shadow.flags.c_contiguous else np.maximum.reduceat(array._shadow, starts, axis)
+    return deliver(wrap(result, dtype, like), out)
 
 
 def outer(ufunc: np.ufunc, a: ArrayLike, b: ArrayLike, **options: Any) -> Traced:

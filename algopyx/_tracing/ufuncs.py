@@ -14,7 +14,7 @@ from algopyx._tracing.core import Scalar, Traced
 from algopyx._tracing.dispatch import HANDLERS, UFUNCS, call_function, call_untraced
 from algopyx._tracing.fast.ufuncs import set_resolver
 from algopyx._tracing.masks import calls as on_selections
-from algopyx._tracing.types import ArrayLike, DTypeLike, Out
+from algopyx._tracing.types import ArrayLike, Out
 
 Rule = Callable[..., Any]
 
@@ -71,12 +71,10 @@ def rule_of(ufunc: np.ufunc, dtype: np.dtype) -> Rule | None:
 
 
 @cache
-def resolve(
-    ufunc: np.ufunc, dtypes: tuple[type | np.dtype, ...], dtype: DTypeLike | None = None
-) -> tuple[Rule | None, tuple[np.dtype, ...]]:
+def resolve(ufunc: np.ufunc, dtypes: tuple[type | np.dtype, ...]) -> tuple[Rule | None, tuple[np.dtype, ...]]:
     """The rule for operands of these dtypes, and the dtypes of its results. NumPy raises if it has no such loop."""
     samples = [given(1) if isinstance(given, type) else np.empty(0, given) for given in dtypes]
-    results = ufunc(*samples, dtype=dtype, casting="unsafe" if dtype else "same_kind")
+    results = ufunc(*samples)
     found = tuple(traced_dtype(result.dtype) for result in (results if ufunc.nout > 1 else [results]))
     return rule_of(ufunc, found[0]), found
 
@@ -90,7 +88,10 @@ def call(ufunc: np.ufunc, *inputs: ArrayLike, **options: Any) -> Any:
         return _on_objects(ufunc, inputs, options)
     values = [as_value(operand) for operand in inputs]
     kinds: Any = tuple([type(operand) if type(operand) in {int, float} else dtype_of(operand) for operand in inputs])
-    rule, dtypes = resolve(ufunc, kinds, options.get("dtype"))
+    if options.keys() & {"dtype", "casting", "signature"}:
+        values, rule, dtypes = _in_chosen_loop(ufunc, values, kinds, options)
+    else:
+        rule, dtypes = resolve(ufunc, kinds)
     if rule is None:
         return call_untraced(ufunc, ufunc, inputs, options)
     results = rule(*values)
@@ -100,6 +101,18 @@ def call(ufunc: np.ufunc, *inputs: ArrayLike, **options: Any) -> Any:
     outs = options.pop("out", None) or [None] * ufunc.nout
     delivered = [_delivered(ufunc, inputs, *parts, **options) for parts in zip(results, dtypes, outs)]
     return tuple(delivered) if ufunc.nout > 1 else delivered[0]
+
+
+def _in_chosen_loop(
+    ufunc: np.ufunc, values: list[Value], kinds: tuple[Any, ...], options: dict[str, Any]
+) -> tuple[list[Value], Rule | None, tuple[np.dtype, ...]]:
+    """The operands as the loop reads them that `dtype` or `signature` names, its rule, and its results' dtypes."""
+    signature = options.get("signature") or (None,) * ufunc.nin + (options.get("dtype"),) * ufunc.nout
+    casting = options.get("casting", "same_kind")
+    found = ufunc.resolve_dtypes((*kinds, *[None] * ufunc.nout), signature=signature, casting=casting)
+    loop = tuple(map(traced_dtype, found))
+    values = [cast(value, np.dtype(kind), dtype) for value, kind, dtype in zip(values, kinds, loop)]
+    return values, rule_of(ufunc, loop[ufunc.nin]), loop[ufunc.nin :]
 
 
 def _on_objects(ufunc: np.ufunc, inputs: Sequence[ArrayLike], options: dict[str, Any]) -> Any:

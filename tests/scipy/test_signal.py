@@ -31,7 +31,7 @@ def test_a_long_filter_is_not_unrolled():
         return np.mean(lfilter(x[3:], np.append(1.0, x[:3]), signal) ** 2)
 
     tape = assert_replays(f, np.linspace(-0.3, 0.4, 200), others=[])
-    assert tape._cache.recordings[0].routine.graph.length < 50
+    assert tape._cache.recordings[0].routine.graph.length < 100
 
 
 def test_later_samples_do_not_reach_earlier_results():

@@ -1,4 +1,53 @@
-"""Calls of NumPy's functions, as source text. `test_numpy_functions` says what the names in them stand for."""
+"""Calls of NumPy's functions, as source text. `evaluate` says what the names in them stand for."""
+
+import re
+
+import numpy as np
+import pytest
+
+TRACED_AT, POINT, DIRECTION = np.random.default_rng(0).uniform(-0.95, 0.95, (3, 59))
+CONSTANT = np.random.default_rng(1).normal(size=(3, 4))
+METHODS = [
+    "linear",
+    "lower",
+    "higher",
+    "midpoint",
+    "nearest",
+    "inverted_cdf",
+    "averaged_inverted_cdf",
+    "interpolated_inverted_cdf",
+    "hazen",
+    "weibull",
+    "median_unbiased",
+    "normal_unbiased",
+]
+if np.lib.NumpyVersion(np.__version__) >= "2.0.1":  # before that, it broke ties towards the wrong neighbour
+    METHODS.append("closest_observation")
+
+
+def changed(array, function, *args, **options):
+    array = array.copy()
+    function(array, *args, **options)
+    return array
+
+
+def leaves(result):
+    return [leaf for part in result for leaf in leaves(part)] if isinstance(result, (list, tuple)) else [result]
+
+
+def evaluate(call, x):
+    names = {"np": np, "changed": changed, "METHODS": METHODS, "MODES": ("full", "same", "valid")}
+    names |= {"SIZES": [(5, 3), (6, 4), (2, 5), (4, 7), (4, 4), (50, 37)], "C": CONSTANT}
+    names |= {"x": x, "v": x[:5], "w": x[5:10], "s": x[10], "E": x[:0].reshape(0, 4)}
+    names |= {"A": x[11:23].reshape(3, 4), "B": x[23:35].reshape(4, 3), "T": x[35:].reshape(2, 3, 4)}
+    names["N"] = names["A"] + np.where(np.eye(3, 4, 2), np.nan, 0.0)
+    return leaves(eval(call, names))
+
+
+def skip_if_newer(call):
+    for name in re.findall(r"np\.(\w+)", call):
+        if not hasattr(np, name):
+            pytest.skip(f"this NumPy has no {name}")
 
 
 def rows(text):

@@ -6,6 +6,7 @@ from typing import Any, Literal
 
 import numpy as np
 
+from algopyx._errors import TraceError
 from algopyx._tape.layout import Shape
 from algopyx._tracing.convert import as_array, as_traced, as_value, concrete, dtype_of, wrap_array
 from algopyx._tracing.core import Traced
@@ -57,11 +58,17 @@ def array(
     copy: bool | None = True,
     order: Order | None = "K",
     ndmin: int = 0,
-    **_: object,
+    subok: bool = False,
+    ndmax: int = 64,
+    like: ArrayLike | None = None,
 ) -> Traced:
     if isinstance(copy, Enum):  # NumPy's own spelling of the three modes
         copy = {"ALWAYS": True, "NEVER": False}.get(copy.name)
     given = as_array(object)
+    if given.ndim > ndmax:
+        raise TraceError(
+            "np.array cannot be traced with an ndmax that cuts its argument short; keep the parts in a list"
+        )
     result = given.astype(given.dtype if dtype is None else dtype, order, copy=bool(copy) and given is object)
     if copy is False and result is not object:
         raise ValueError("Unable to avoid copy while creating an array as requested.")
@@ -70,7 +77,13 @@ def array(
 
 @implements(np.asarray, np.asanyarray)
 def asarray(
-    a: ArrayLike, dtype: DTypeLike | None = None, order: Order | None = None, *, copy: bool | None = None, **_: object
+    a: ArrayLike,
+    dtype: DTypeLike | None = None,
+    order: Order | None = None,
+    *,
+    copy: bool | None = None,
+    device: str | None = None,
+    like: ArrayLike | None = None,
 ) -> Traced:
     return array(a, dtype, copy=copy, order=order)
 
@@ -99,7 +112,7 @@ def full_like(
     order: Order = "K",
     subok: bool = True,
     shape: ShapeLike | None = None,
-    **_: object,
+    device: str | None = None,
 ) -> Traced:
     a = as_array(a)
     return _filled(np.empty_like(a._shadow, order=order, shape=shape), fill_value, a.dtype if dtype is None else dtype)
@@ -117,7 +130,12 @@ def ones_like(a: ArrayLike, *args: Any, **kwargs: Any) -> Traced:
 
 @implements(np.full)
 def full(
-    shape: ShapeLike, fill_value: ArrayLike, dtype: DTypeLike | None = None, order: Literal["C", "F"] = "C", **_: object
+    shape: ShapeLike,
+    fill_value: ArrayLike,
+    dtype: DTypeLike | None = None,
+    order: Literal["C", "F"] = "C",
+    device: str | None = None,
+    like: ArrayLike | None = None,
 ) -> Traced:
     return _filled(np.empty(shape, np.int8, order), fill_value, dtype_of(fill_value) if dtype is None else dtype)
 

@@ -4,9 +4,9 @@ import operator
 from typing import Literal, SupportsIndex
 
 import numpy as np
-from numpy.lib.array_utils import normalize_axis_index
 
-from algopyx._numpy.operands import joint_dtype
+from algopyx._errors import TraceError
+from algopyx._numpy.operands import joint_dtype, moveaxis
 from algopyx._tape.value import Value, where
 from algopyx._tracing.convert import Array, as_array, as_traced, as_value, wrap
 from algopyx._tracing.core import Traced
@@ -22,7 +22,7 @@ def _counter(num: SupportsIndex, *ends: Value) -> np.ndarray:
 
 
 def _finished(samples: Value, dtype: DTypeLike | None, axis: int) -> Traced:
-    result = wrap(samples.moveaxis(0, normalize_axis_index(axis, samples.ndim)))
+    result = moveaxis(wrap(samples), 0, axis) if axis else wrap(samples)
     return result if dtype is None else result.astype(dtype)
 
 
@@ -78,7 +78,7 @@ def geomspace(
     sign = np.sign(start)
     samples = sign * logspace(np.log10(start * sign), np.log10(stop * sign), num, endpoint)
     if endpoint:
-        samples[-1:] = stop
+        samples[-1:] = stop * abs(sign)  # NaN if the start is
     samples[:1] = start
     return _finished(as_value(samples), dtype, axis)
 
@@ -90,14 +90,23 @@ def arange(
     stop: Traced | float | None = None,
     step: Traced | float = 1,
     dtype: DTypeLike | None = None,
-    **_: object,
+    *,
+    device: str | None = None,
+    like: ArrayLike | None = None,
 ) -> Traced:
     """The length is guarded."""
     start, stop = (0, start) if stop is None else (start, stop)
     step = 1 if step is None else step
+    dtype = joint_dtype(start, stop, step) if dtype is None else np.dtype(dtype)
+    if dtype.kind == "b":
+        raise TraceError("np.arange of booleans cannot be traced; write the array out")
     count = int(np.ceil((stop - start) / step))
-    numbers = as_array(start + np.arange(max(count, 0)) * step)
-    return numbers.astype(joint_dtype(start, stop, step) if dtype is None else dtype)
+    if not count and np.sign(stop - start) == np.sign(step):  # the quotient has underflowed
+        count = 1
+    if dtype.kind in "iu":  # the first two numbers are converted, and their difference is the step
+        start, second = (as_traced(number).astype(int) for number in (start, start + step))
+        step = second - start
+    return as_array(start + np.arange(max(count, 0)) * (step if count > 1 else 0)).astype(dtype)
 
 
 @implements(np.meshgrid)

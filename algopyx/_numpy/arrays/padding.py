@@ -8,7 +8,7 @@ import numpy as np
 from algopyx._numpy.operands import arraylike, moveaxis, shadow_of
 from algopyx._ops.arrays.indexing import gather
 from algopyx._ops.elementwise.elementary import floor, rint
-from algopyx._tape.value import Value, concatenate
+from algopyx._tape.value import Value, concatenate, where
 from algopyx._tracing.convert import FLOAT, as_array, as_value, cast, concrete, dtype_of, wrap
 from algopyx._tracing.core import Traced
 from algopyx._tracing.dispatch import Function, implements
@@ -41,7 +41,7 @@ def _odd_reflection(rows: Value, width: int, mode: str) -> Value:
     mirrored = phase >= n
     source = gather(rows, np.pad(np.arange(n), (0, width), mode)[n:], 0)  # type: ignore[call-overload]
     padding = source * np.where(mirrored, -1.0, 1.0) + rows[-1] * (2.0 * (mirrored + turns))
-    return padding - rows[0] * (2.0 * turns) if turns.any() else padding
+    return padding - where(turns, rows[0], 0.0) * (2.0 * turns) if turns.any() else padding
 
 
 def _behind(rows: Value, width: int, mode: str, setting: Any, dtype: np.dtype) -> Value:

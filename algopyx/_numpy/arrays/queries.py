@@ -24,7 +24,7 @@ def _asked(
 
 
 def _of_same_dtype(operand: ArrayLike) -> np.ndarray:
-    return np.empty(0, dtype_of(operand))
+    return np.zeros(0 if isinstance(operand, np.ndarray) else (), dtype_of(operand))[()]
 
 
 def _at_traced_point(operand: ArrayLike) -> np.ndarray:

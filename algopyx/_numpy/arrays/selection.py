@@ -116,7 +116,7 @@ def piecewise(
 def _indices(indices: ArrayLike, length: int, mode: str) -> Array:
     """The indices, brought into range as `mode` says. Those that are to raise are left as they are."""
     numbers = arraylike(indices)
-    if numbers.size and numbers.dtype.kind == "f":
+    if numbers.size and numbers.dtype.kind == "f" and isinstance(indices, np.ndarray):  # NumPy truncates others
         raise TypeError("Cannot cast array data from dtype('float64') to dtype('int64') according to the rule 'safe'")
     numbers = numbers.astype(np.intp)
     if mode not in ("raise", "wrap", "clip"):

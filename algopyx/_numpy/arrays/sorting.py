@@ -74,6 +74,8 @@ HANDLERS[np.argpartition] = partial(_partitioned, argsort)
 @implements(np.lexsort)
 def lexsort(keys: ArrayLike, axis: int = -1) -> Traced:
     stacked = as_value(keys)
+    if stacked.ndim == 1 and axis in (0, -1):  # each key is one number
+        return wrap(stacked.lift(0.0), INTEGER)
     (axis,) = axes_of(axis, stacked.ndim - 1)
     stacked = stacked.moveaxis(axis + 1, -1)
     order = sorting.argsort(stacked[0])

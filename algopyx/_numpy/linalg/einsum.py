@@ -7,11 +7,11 @@ from typing import Any
 
 import numpy as np
 
-from algopyx._numpy.linalg.products import sum_of_products
+from algopyx._numpy.linalg.products import in_dtype, matrix_product, sum_of_products
 from algopyx._numpy.operands import joint_dtype, shadow_of
 from algopyx._ops.arrays.contraction import contract
 from algopyx._tape.layout import Shape
-from algopyx._tracing.convert import as_value, concrete, traced_dtype, wrap
+from algopyx._tracing.convert import as_value, concrete, wrap
 from algopyx._tracing.core import Traced
 from algopyx._tracing.dispatch import implements
 from algopyx._tracing.movement import move
@@ -59,7 +59,7 @@ def _check_lengths(shapes: list[Shape], labels: list[list[int]]) -> None:
 @implements(np.einsum)
 def einsum(*arguments: Any, optimize: object = False, dtype: DTypeLike | None = None, **options: Any) -> Traced:
     """The order of contraction is always chosen, whatever `optimize` says."""
-    operands = arguments[_operand_slots(arguments)]
+    operands = in_dtype(arguments[_operand_slots(arguments)], dtype, options.get("casting", "safe"))
     values = [as_value(operand) for operand in operands]
     np.einsum(*_with_operands(arguments, [np.ones((1,) * x.ndim) for x in values]), **options)  # checks the syntax
     given, result = _sublists(arguments)
@@ -71,8 +71,8 @@ def einsum(*arguments: Any, optimize: object = False, dtype: DTypeLike | None = 
     output = _expanded(result, sum(label < 0 for label in uses))
     if len(operands) == 1 and output and len(output) == len(uses) and dtype is None:
         return move(lambda numbers: np.einsum(*_with_operands(arguments, [numbers])), operands[0])
-    dtype = joint_dtype(*operands) if dtype is None else traced_dtype(dtype)
-    return wrap(sum_of_products(contract(values, labels, output), dtype), dtype)
+    dtype = joint_dtype(*operands)
+    return wrap(sum_of_products(contract(values, labels, output, matrix_product), dtype), dtype)
 
 
 @implements(np.einsum_path)

@@ -4,7 +4,7 @@ from typing import Any
 
 import numpy as np
 
-from algopyx._numpy.linalg import products  # noqa: F401  (its handlers are extended here)
+from algopyx._numpy.linalg import products  # its handlers are extended here
 from algopyx._ops.linalg.eigh import Eigensystem, Eigenvectors, Spectral
 from algopyx._ops.linalg.factors import as_row
 from algopyx._ops.linalg.matmul import MatMul
@@ -79,4 +79,4 @@ def _recognising(multiply: Function) -> Function:
 
 for _product in (np.matmul, np.dot):
     implements(_product)(_recognising(HANDLERS[_product]))
-    stamped(_product, then=_recognised)
+    stamped(_product, then=_recognised, unless=products.has_diagonal_factor)

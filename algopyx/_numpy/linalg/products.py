@@ -9,16 +9,45 @@ from numpy.lib.array_utils import normalize_axis_index, normalize_axis_tuple
 
 from algopyx._numpy.operands import available, flat, joint_dtype, moveaxis
 from algopyx._ops.arrays.contraction import contract
-from algopyx._tape.value import Value, stack
-from algopyx._tracing.convert import as_array, as_traced, as_value, traced_dtype, wrap, wrap_array
+from algopyx._ops.linalg.eigh import Eigenvectors
+from algopyx._ops.linalg.matmul import skips_zeros
+from algopyx._tape.value import Value, stack, where
+from algopyx._tracing.convert import as_array, as_traced, as_value, wrap, wrap_array
 from algopyx._tracing.core import Traced
 from algopyx._tracing.dispatch import HANDLERS, deliver, implements
-from algopyx._tracing.types import ArrayLike, DTypeLike, Out
+from algopyx._tracing.types import ArrayLike, Casting, DTypeLike, Order, Out
+from algopyx._tracing.ufuncs import result_order
 
 
 def sum_of_products(value: Value, dtype: np.dtype) -> Value:
     """Among booleans, a sum is `or`."""
     return value.not_equal(0.0) if dtype.kind == "b" else value
+
+
+def matrix_product(a: Value, b: Value) -> Value:
+    """a @ b, in which zero times NaN or infinity is NaN, also where a diagonal factor is applied entry by entry."""
+    product = a @ b
+    for factor, other, axis in ((a, b, -2), (b, a, -1)):
+        if skips_zeros(factor) and other.primitive != Eigenvectors():  # those are finite, or NaN throughout
+            spoiling = 1.0 - (abs(other) < np.inf)
+            product = where(spoiling.sum(axis, keepdims=True) > spoiling, np.nan, product)
+    return product
+
+
+def has_diagonal_factor(operands: list[Any]) -> bool:
+    """Whether `matrix_product` may do more than multiply, which a stamp of it would miss."""
+    for operand in operands:
+        if type(operand) is np.ndarray:
+            if operand.ndim > 1 and operand.item(0) == 1 and skips_zeros(as_value(operand)):
+                return True
+        elif type(operand) is not float and skips_zeros(as_value(operand)):
+            return True
+    return False
+
+
+def in_dtype(operands: Sequence[ArrayLike], dtype: DTypeLike | None, casting: Casting) -> Sequence[ArrayLike]:
+    """The operands of a product that is to be computed in this dtype."""
+    return operands if dtype is None else [as_array(x).astype(dtype, casting=casting, copy=False) for x in operands]
 
 
 def _multiplied(a: Value, a_rank: int, b: Value, b_rank: int) -> Value:
@@ -30,7 +59,7 @@ def _multiplied(a: Value, a_rank: int, b: Value, b_rank: int) -> Value:
         )
     if a_rank == b_rank == 1:
         return (a * b).sum(-1)
-    product = (a if a_rank == 2 else a[..., None, :]) @ (b if b_rank == 2 else b[..., None])
+    product = matrix_product(a if a_rank == 2 else a[..., None, :], b if b_rank == 2 else b[..., None])
     return product[..., 0, :] if a_rank == 1 else product[..., 0] if b_rank == 1 else product
 
 
@@ -48,10 +77,13 @@ def _generalised(
     axis: int | None = None,
     keepdims: bool = False,
     dtype: DTypeLike | None = None,
-    **_: object,
+    casting: Casting = "same_kind",
+    order: Order = "K",
+    subok: bool = True,
 ) -> Traced:
     """A generalised ufunc whose operands have cores of these ranks. Those of `matmul` depend on the operands."""
-    dtype = joint_dtype(x1, x2) if dtype is None else traced_dtype(dtype)
+    x1, x2 = in_dtype((x1, x2), dtype, casting)
+    dtype = joint_dtype(x1, x2)
     a, b = as_value(x1), as_value(x2)
     a_rank, b_rank = ranks or (min(a.ndim, 2), min(b.ndim, 2))
     if not 0 < a_rank <= a.ndim or not 0 < b_rank <= b.ndim:
@@ -65,7 +97,8 @@ def _generalised(
     product = product[..., None] if keepdims else product
     if axes is not None and len(axes) > 2:
         product = _moved_axes(product, range(-np.size(axes[2]), 0), axes[2])
-    return wrap(sum_of_products(product, dtype), dtype)
+    like = np.empty(product.shape, np.int8, "F") if order == "F" else None
+    return wrap(sum_of_products(product, dtype), dtype, like)
 
 
 implements(np.matmul, np.linalg.matmul)(partial(_generalised, None))
@@ -83,7 +116,7 @@ def _contracted(
         raise ValueError(f"shape-mismatch for sum: shapes {left.shape} and {right.shape} not aligned")
     b_labels = [a_axes[b_axes.index(k)] if k in b_axes else left.ndim + k for k in range(right.ndim)]
     output = [label for label in [*range(left.ndim), *b_labels] if label not in a_axes]
-    return sum_of_products(contract([left, right], [range(left.ndim), b_labels], output), dtype), dtype
+    return sum_of_products(contract([left, right], [range(left.ndim), b_labels], output, matrix_product), dtype), dtype
 
 
 @implements(np.tensordot, np.linalg.tensordot)
@@ -98,7 +131,9 @@ def dot(a: ArrayLike, b: ArrayLike, out: Out = None) -> Traced:
     if a_rank and b_rank in (1, 2):
         return deliver(_generalised(None, a, b), out)
     summed = (-1, -2) if a_rank and b_rank else ((), ())
-    return deliver(wrap(*_contracted(a, b, *summed)), out)
+    product, dtype = _contracted(a, b, *summed)
+    is_scaling = not (a_rank and b_rank) and product.ndim > 2  # which NumPy leaves to `multiply`
+    return deliver(wrap(product, dtype, result_order((a, b), product) if is_scaling else None), out)
 
 
 @implements(np.inner)

@@ -9,6 +9,7 @@ from typing import SupportsIndex
 import numpy as np
 from numpy.linalg import LinAlgError
 
+from algopyx._numpy.linalg.products import matrix_product
 from algopyx._ops.linalg import cholesky, lu
 from algopyx._ops.linalg import det as det_op
 from algopyx._ops.linalg.triangles import identity_like
@@ -137,7 +138,7 @@ def _cheapest_product(factors: list[Value]) -> Value:
 
     def product(start: int, stop: int) -> Value:
         split = best(start, stop)[1]
-        return factors[start] if split == start else product(start, split) @ product(split, stop)
+        return factors[start] if split == start else matrix_product(product(start, split), product(split, stop))
 
     for start in reversed(range(len(factors))):  # short chains first, so that the recursion stays shallow
         best(start, len(factors))

@@ -29,7 +29,8 @@ def _where_real(function: Function, is_complex: Callable[[Traced], Traced], x: A
     return function(x, *others)
 
 
-for _name in ("sqrt", "log", "log2", "log10", "power"):
+HANDLERS[np.emath.power] = lambda x, p: _where_real(np.power, lambda x: x < 0, x, p)
+for _name in ("sqrt", "log", "log2", "log10"):
     HANDLERS[getattr(np.emath, _name)] = partial(_where_real, getattr(np, _name), lambda x: x < 0)
 for _name in ("arccos", "arcsin", "arctanh"):
     HANDLERS[getattr(np.emath, _name)] = partial(_where_real, getattr(np, _name), lambda x: abs(x) > 1)

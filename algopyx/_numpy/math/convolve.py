@@ -7,7 +7,9 @@ import numpy as np
 from algopyx._numpy.linalg.products import sum_of_products
 from algopyx._numpy.operands import flat, joint_dtype
 from algopyx._ops.arrays import correlation
-from algopyx._tape.value import Value
+from algopyx._ops.arrays.indexing import gather
+from algopyx._ops.arrays.recurrence import cumsum
+from algopyx._tape.value import Value, concatenate, where
 from algopyx._tracing.convert import as_value, wrap
 from algopyx._tracing.core import Traced
 from algopyx._tracing.dispatch import implements
@@ -16,12 +18,32 @@ from algopyx._tracing.types import ArrayLike
 _Mode = Literal["valid", "same", "full"]
 
 
+def overlapping_products(signal: Value, taps: Value, before: int, after: int) -> Value:
+    """The padded correlation along the last axis. A tap that is not finite adds nothing where it meets the padding."""
+    y, n, m = correlation.correlate(signal, taps, before, after), signal.shape[-1], taps.size
+    if not (before or after):
+        return y
+    count, is_finite = y.shape[-1], abs(taps) < np.inf
+    if is_finite.known is not None and is_finite.known.all():
+        return y
+    padded = signal.padded((*signal.shape[:-1], before + n + after), (..., slice(before, before + n)))
+    spoilers = cumsum(concatenate([taps.full((1,), 0.0), 1.0 - is_finite]), 0)  # how many there are before each tap
+    for start, stop in ((0, min(before, count)), (max(count - after, 0), count)):
+        if start < stop:
+            first = before - np.arange(start, stop)  # the tap that meets the signal's first entry
+            meeting = gather(spoilers, np.clip(first + n, 0, m)) - gather(spoilers, np.clip(first, 0, m))
+            is_spared = (meeting.equal(0.0) * (spoilers[-1] > 0.0)).padded((count,), slice(start, stop))
+            edge = correlation.correlate(padded[..., start : stop + m - 1], where(is_finite, taps, 0.0), 0, 0)
+            y = where(is_spared, edge.padded(y.shape, (..., slice(start, stop))), y)
+    return y
+
+
 def _sliding_products(signal: Value, taps: Value, mode: _Mode) -> Value:
     """y[i] = Σ_k signal[i + k] taps[k], over a signal that is not the shorter, padded as the mode says."""
     m = taps.size
     zeros = np.correlate(np.zeros(2), np.zeros(2), mode).size - 1  # NumPy reads the mode: 0, 1 or 2 times m - 1
     before = (zeros * (m - 1) + 1) // 2
-    return correlation.correlate(signal, taps, before, zeros * (m - 1) - before)
+    return overlapping_products(signal, taps, before, zeros * (m - 1) - before)
 
 
 def _vector(operand: ArrayLike) -> Value:

@@ -46,17 +46,30 @@ def ediff1d(ary: ArrayLike, to_end: ArrayLike | None = None, to_begin: ArrayLike
     return np.concatenate(parts, None, dtype=entries.dtype)
 
 
+def _edge_slope(f: Value, widths: Value, edge_order: int) -> Value:
+    """The slope at the first sample, of the line or the parabola through the first two or three."""
+    near = widths[0]
+    if edge_order == 1:
+        return (f[..., 1:2] - f[..., :1]) / near
+    ratio, both = near / widths[1], near + widths[1]
+    return f[..., 1:2] * ((1.0 + ratio) / near) - f[..., :1] * (1.0 / near + 1.0 / both) - f[..., 2:3] * (ratio / both)
+
+
 def _slopes(f: Value, widths: Value, edge_order: int) -> Value:
     """The slope, at each sample of the last axis, of the parabola through it and its neighbours."""
     if f.shape[-1] <= edge_order:
         raise ValueError("Shape of array too small to calculate a numerical gradient: edge_order + 1 are required.")
-    secants = steps_of(f) / widths
-    before, after = (widths[:-1], widths[1:]) if widths.ndim else (widths, widths)
-    curvature = steps_of(secants) / (before + after)
-    inner = secants[..., :-1] + curvature * before if widths.ndim else (f[..., 2:] - f[..., :-2]) / (2.0 * widths)
-    first, last = secants[..., :1], secants[..., -1:]
-    if edge_order == 2:
-        first, last = first - (curvature * before)[..., :1], last + (curvature * after)[..., -1:]
+    if widths.ndim:
+        before, after, middle = widths[:-1], widths[1:], f[..., 1:-1]
+        # NumPy takes even coordinates for one step, and so never reads the middle sample.
+        is_uneven = widths.not_equal(widths[0]).sum()
+        middle = where(is_uneven + (abs(middle) < np.inf), middle, 0.0)
+        outer = (f[..., 2:] * (before / after) - f[..., :-2] * (after / before)) / (before + after)
+        inner = outer + middle * ((after - before) / (before * after))
+    else:
+        inner = (f[..., 2:] - f[..., :-2]) / (2.0 * widths)
+    widths = widths.broadcast_to((f.shape[-1] - 1,))
+    first, last = _edge_slope(f, widths, edge_order), -_edge_slope(f[..., ::-1], widths[::-1], edge_order)
     return concatenate([first, inner, last], -1)
 
 

@@ -23,7 +23,9 @@ def _on_segments(x: Value, knots: Value, heights: Value) -> Value:
     slopes = steps_of(heights) / where(widths, widths, 1.0)
     slopes = concatenate([slopes, slopes[-1:]])
     segment = searchsorted(knots[1:], x, right=True)
-    offset, start = x - gather(knots, segment), gather(heights, segment)
+    # A segment that comes from minus infinity is measured from its other end.
+    origins, levels = (where(knots.equal(-np.inf), concatenate([y[1:], y[-1:]]), y) for y in (knots, heights))
+    offset, start = x - gather(origins, segment), gather(levels, segment)
     line = gather(slopes, segment) * offset + start
     if heights.known is not None and np.isfinite(heights.known).all():
         return line
@@ -56,5 +58,10 @@ def interp(
         knots = gather(remainder(knots, turn), order) + turn * np.pad(np.zeros(knots.size), 1, constant_values=(-1, 1))
         return wrap(_on_segments(remainder(points, turn), knots, gather(heights, order)).reshape(given.shape))
     line = _on_segments(points, knots, heights)
-    line = where(points < knots[0], heights[0] if left is None else as_value(left), line)
-    return wrap(where(points > knots[-1], heights[-1] if right is None else as_value(right), line).reshape(given.shape))
+    for end, outwards, beyond in ((0, -1.0, left), (-1, 1.0, right)):
+        # Nothing lies beyond an infinite knot, and the knot itself has its height.
+        is_endless = (outwards * knots[end]).equal(np.inf)
+        bound = where(is_endless, outwards * np.finfo(float).max, knots[end])
+        level = heights[end] if beyond is None else where(is_endless, heights[end], as_value(beyond))
+        line = where(points > bound if end else points < bound, level, line)
+    return wrap(line.reshape(given.shape))

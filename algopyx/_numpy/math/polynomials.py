@@ -54,10 +54,8 @@ def _make_poly1d(self: Any, c_or_r: ArrayLike, r: bool = False, variable: str | 
 @implements(np.polyval)
 def polyval(p: ArrayLike, x: ArrayLike) -> Array | np.poly1d:
     p, x = _coefficients(p), x if isinstance(x, np.poly1d) else as_traced(x)
-    if len(p) < 2:
-        return x * 0 + (p[0] if len(p) else 0)
-    result = x * p[0] + p[1]
-    for coefficient in p[2:]:
+    result = x * 0 + (p[0] if len(p) else 0)  # as in NumPy, which gives NaN at infinity
+    for coefficient in p[1:]:
         result = result * x + coefficient
     return result
 
@@ -124,7 +122,7 @@ def poly(seq_of_zeros: ArrayLike) -> Array | float:
             "np.poly of a matrix cannot be traced; for a symmetric one write np.poly(np.linalg.eigvalsh(a))"
         )
     for zero in zeros:
-        p = np.append(p, 0.0) - zero * np.append(0.0, p)
+        p = np.append(p, 0.0) - np.append(0.0, zero * p)
     return p if len(zeros) else 1.0
 
 
@@ -182,7 +180,7 @@ def polyfit(
 
 def _in_rising_powers(c: Array, x: Array) -> Any:
     """The polynomials whose coefficients run along the first axis, lowest power first."""
-    return polyval(c[::-1], x)
+    return polyval(np.atleast_1d(c)[::-1], x)
 
 
 @implements(*available(np.polynomial.polynomial, "polyval2d"))

@@ -69,6 +69,10 @@ def histogram(
 
 def _unique_slices(ar: Traced, axis: int, equal_nan: bool) -> tuple[Array, ...]:
     """Equal entries have equal ranks, so NumPy can work on those."""
+    if np.any(np.isnan(ar)):
+        raise TraceError(
+            "np.unique along an axis cannot be traced where there is NaN; drop or fill those entries first"
+        )
     ranks = _unique_entries(ar, equal_nan)[2]
     _, first, inverse, counts = np.unique(concrete(ranks), True, True, True, axis)
     return np.take(ar, first, axis), first, inverse, counts

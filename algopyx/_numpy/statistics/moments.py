@@ -5,6 +5,7 @@ from math import prod
 
 import numpy as np
 
+from algopyx._errors import TraceError
 from algopyx._numpy.operands import arraylike, axes_of, reduced_shape
 from algopyx._ops.arrays.norm import length
 from algopyx._ops.markers import stop_gradient
@@ -44,6 +45,11 @@ def _result(value: Value, dtype: DTypeLike | None, out: Out) -> Traced:
     return deliver(wrap(cast(value, FLOAT, dtype), dtype), out)
 
 
+def _require_float(dtype: DTypeLike | None) -> None:
+    if dtype is not None and traced_dtype(dtype) != FLOAT:
+        raise TraceError(f"a second moment in dtype {np.dtype(dtype)} cannot be traced; convert the result with astype")
+
+
 def _mean(
     skip_nan: bool,
     a: ArrayLike,
@@ -74,6 +80,7 @@ def _spread(
 ) -> Traced:
     if correction is not None and ddof != 0:
         raise ValueError("ddof and correction can't be provided simultaneously.")
+    _require_float(dtype)
     sample = _Sample(a, axis, where, skip_nan)
     deviations = sample.counted(sample.value - (sample.mean() if mean is None else as_value(mean)))
     freedom = sample.count - as_value(ddof if correction is None else correction)
@@ -155,6 +162,7 @@ def cov(
     *,
     dtype: DTypeLike | None = None,
 ) -> Array:
+    _require_float(dtype)
     ddof = int(not bias) if ddof is None else concrete(ddof)
     if ddof != int(ddof):
         raise ValueError("ddof must be integer")
@@ -175,7 +183,7 @@ def cov(
 def corrcoef(
     x: ArrayLike, y: ArrayLike | None = None, rowvar: bool = True, *, dtype: DTypeLike | None = None
 ) -> Traced:
-    covariance = as_value(cov(x, y, rowvar))
+    covariance = as_value(cov(x, y, rowvar, dtype=dtype))
     if not covariance.ndim:
         return wrap(covariance / covariance)
     deviation = covariance.diagonal() ** 0.5

@@ -129,8 +129,9 @@ def _quantile(
     elif method in _SELECTING:
         found = ranked.at(_SELECTING[method](ranked.count, levels))
     elif method in _INTERPOLATING:
-        position = ranked.clipped(_INTERPOLATING[method](ranked.count, levels))
-        low, high, share = ranked.at(floor(position)), ranked.at(floor(position) + 1.0), position - floor(position)
+        position = _INTERPOLATING[method](ranked.count, levels)
+        rank = ceil(position) - 1.0 if method == "averaged_inverted_cdf" else floor(position)
+        low, high, share = ranked.at(rank), ranked.at(rank + 1.0), position - rank
         found = where(share < 0.5, low + (high - low) * share, high - (high - low) * (1.0 - share))
     else:
         raise ValueError(f"{method!r} is not a valid method. Use one of: {sorted(_INTERPOLATING | _SELECTING)}")

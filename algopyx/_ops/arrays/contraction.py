@@ -1,6 +1,6 @@
 """Sums of products over labelled axes, as a sequence of matrix products and fusable sums."""
 
-from collections.abc import Iterable, Sequence
+from collections.abc import Callable, Iterable, Sequence
 from functools import reduce
 from math import prod
 from typing import NamedTuple
@@ -10,6 +10,7 @@ import numpy as np
 from algopyx._tape.layout import Layout, dense_strides
 from algopyx._tape.value import Value
 
+_MatrixProduct = Callable[[Value, Value], Value]
 _MOST_OPERANDS_FOR_BEST_ORDER = 5
 
 
@@ -38,14 +39,16 @@ class _Term(NamedTuple):
         return _Term(self.value.sum(axes), [label for label in self.labels if label not in dropped])
 
 
-def contract(operands: Sequence[Value], labels: Sequence[Sequence[int]], output: Sequence[int]) -> Value:
+def contract(
+    operands: Sequence[Value], labels: Sequence[Sequence[int]], output: Sequence[int], matmul: _MatrixProduct
+) -> Value:
     """`einsum` with a label for every axis. Axes of one label have one length, or length one."""
     terms = [_term(value, own) for value, own in zip(operands, labels, strict=True)]
     for chosen in _order(terms, output):
         factors = [terms.pop(k) for k in sorted(chosen, reverse=True)][::-1]
         while len(factors) > 1:
             kept = {*output, *(label for term in terms + factors[2:] for label in term.labels)}
-            factors[:2] = [_product(factors[0], factors[1], kept)]
+            factors[:2] = [_product(factors[0], factors[1], kept, matmul)]
         terms += factors
     return terms[0].summed_to(output).spread(output)
 
@@ -72,7 +75,7 @@ def _order(terms: Sequence[_Term], output: Sequence[int]) -> list[Sequence[int]]
     return np.einsum_path(*arguments, optimize=(method, 1 << 62))[0][1:]
 
 
-def _product(a: _Term, b: _Term, kept: set[int]) -> _Term:
+def _product(a: _Term, b: _Term, kept: set[int], matmul: _MatrixProduct) -> _Term:
     a, b = a.summed_to([*kept, *b.labels]), b.summed_to([*kept, *a.labels])
     stacked = [label for label in a.labels if label in b.labels and label in kept]
     inner = [label for label in a.labels if label not in kept]
@@ -83,5 +86,5 @@ def _product(a: _Term, b: _Term, kept: set[int]) -> _Term:
         labels = list(dict.fromkeys(larger.labels + smaller.labels))
         return _Term(a.spread(labels) * b.spread(labels), labels).summed_to(kept)
     stack, labels, lengths = [[label] for label in stacked], stacked + rows + columns, a.lengths | b.lengths
-    product = a.arranged(*stack, rows, inner) @ b.arranged(*stack, inner, columns)
+    product = matmul(a.arranged(*stack, rows, inner), b.arranged(*stack, inner, columns))
     return _Term(product.reshape(tuple(lengths[label] for label in labels)), labels)

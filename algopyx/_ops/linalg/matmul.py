@@ -146,5 +146,13 @@ def _is_identity(known: np.ndarray | None) -> bool:
     return known is not None and known.flat[0] == 1.0 and bool((known == np.eye(known.shape[-1])).all())
 
 
+def skips_zeros(factor: Value) -> bool:
+    """Whether `MatMul.simplify` leaves out the terms that the zeros of this factor make."""
+    shape = factor.shape
+    if len(shape) < 2 or not shape[-2] == shape[-1] > 1:
+        return False
+    return _is_identity(factor.known) or (shape[-1] >= _WORTH_SCALING and is_diagonal(factor))
+
+
 def matmul(a: MaybeZero, b: MaybeZero, left: str = "", right: str = "", triangle: str = "") -> MaybeZero:
     return MatMul(left, right, triangle)(a, b)

@@ -61,7 +61,13 @@ def _fisher_tail(upper: bool, m: Value, n: Value, x: Value) -> Value:
     low, whole = m * x < n, n + m * x
     by_share = _incomplete_beta(upper, 0.5 * m, 0.5 * n, where(low, m * x / whole, 0.5))
     by_complement = _incomplete_beta(not upper, 0.5 * n, 0.5 * m, where(low, 0.5, n / whole))
-    return where((m > 0.0) * (n > 0.0) * (x >= 0.0), where(low, by_share, by_complement), nan)
+    return where((m > 0.0) * (n > 0.0) * (m + n < inf) * (x >= 0.0), where(low, by_share, by_complement), nan)
+
+
+def _without_poles(function: Callable[[Value, Value], Value], order: Value, x: Value) -> Value:
+    """SciPy's scaled Bessel functions of a real number are the plain ones, but for NaN at a pole."""
+    y = function(order, x)
+    return where(el.isinf(y) * x.equal(0.0), nan, y)
 
 
 def _boxcox(logarithm: Callable[[Value], Value], offset: float, x: Value, power: Value) -> Value:
@@ -88,15 +94,17 @@ UFUNCS.update(
         special.exprel: ops.exprel,
         special.log_expit: lambda x: -el.logaddexp(-x, 0.0),
         special.entr: lambda x: where(x < 0.0, -inf, -ops.xlogy(x, x)),
-        special.kl_div: lambda x, y: ops.rel_entr(x, y) + where(el.isinf(ops.rel_entr(x, y)), 0.0, y - x),
+        special.kl_div: lambda x, y: (
+            ops.rel_entr(x, y) + where((x < 0.0) + (y < 0.0) + (x > y) * y.equal(0.0), 0.0, y - x)
+        ),
         special.exp10: lambda x: 10.0**x,
         special.cosm1: lambda x: -2.0 * el.sin(0.5 * x) ** 2.0,
         special.boxcox: partial(_boxcox, el.log, 0.0),
         special.boxcox1p: partial(_boxcox, el.log1p, 1.0),
         special.inv_boxcox: lambda y, power: el.exp(ops.inverse_boxcox_log(y, power)),
         special.inv_boxcox1p: lambda y, power: el.expm1(ops.inverse_boxcox_log(y, power)),
-        special.jve: _JV,
-        special.yve: _YV,
+        special.jve: partial(_without_poles, _JV),
+        special.yve: partial(_without_poles, _YV),
         special.yn: lambda n, x: _YV(el.trunc(n), x),
         special.kn: lambda n, x: _KV(el.trunc(n), x),
         special.betainc: partial(_incomplete_beta, False),
@@ -122,7 +130,8 @@ def huber(delta: Value, r: Value) -> Value:
 def pseudo_huber(delta: Value, r: Value) -> Value:
     """δ (hypot(δ, r) - δ), without the cancellation."""
     ratio = r / where(delta.equal(0.0) * r.equal(0.0), 1.0, el.hypot(delta, r) + delta)
-    return where(delta < 0.0, inf, delta * r * ratio)
+    loss = delta * where(el.isinf(r), inf, r * ratio)
+    return where(delta < 0.0, inf, where(delta.equal(0.0) * (1.0 - (abs(r) < inf)), 0.0, loss))
 
 
 # SciPy's functions that are written in Python, and would turn their arguments into plain arrays.

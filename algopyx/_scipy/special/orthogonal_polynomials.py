@@ -40,7 +40,9 @@ def _polynomial(function: np.ufunc, degree: Value, *operands: Value) -> Value:
     if not np.all((degrees >= 0) & (degrees <= _HIGHEST_DEGREE) & (degrees == np.floor(degrees))):
         raise TraceError(f"{function.__name__} can only be traced for whole degrees from 0 to {_HIGHEST_DEGREE}")
     wanted, before, p = set(degrees.ravel().tolist()), degree.lift(0.0), degree.lift(1.0)
-    result = p
+    x = operands[-1]
+    is_defined = abs(x) < np.inf if function in (special.eval_chebyt, special.eval_chebyu) else x.equal(x)
+    result = where(is_defined, p, np.nan) if 0 in wanted and function is not special.eval_legendre else p
     for k in range(int(max(wanted, default=0))):
         before, p = p, _STEPS[function](k, p, before, *operands)
         if k + 1 in wanted:

@@ -10,8 +10,9 @@ from typing import Any
 import numpy as np
 from scipy import special
 
+from algopyx._errors import TraceError
 from algopyx._ops.elementwise.special import inverse_boxcox_log
-from algopyx._tracing.convert import Array, as_value, wrap
+from algopyx._tracing.convert import Array, as_value, carries_derivative, concrete, wrap
 
 _LOG_TWO_PI = np.log(2 * np.pi)
 
@@ -25,6 +26,10 @@ def _student_logpdf(x: Array, df: Array) -> Array:
     df = np.where(finite, df, 1.0)
     student = -0.5 * ((df + 1) * np.log1p(x * x / df) + np.log(df)) - special.betaln(0.5 * df, 0.5)
     return np.where(finite, student, _normal_logpdf(x))
+
+
+def _finite(x: Array) -> Array:
+    return np.where(np.isinf(x), 0.0, x)
 
 
 def _normal_log_mass(low: Array, high: Array) -> Array:
@@ -42,7 +47,9 @@ def _pareto_hazard(x: Array, c: Array) -> Array:
 
 def _extreme_value_logpdf(x: Array, c: Array) -> Array:
     exponent = _pareto_hazard(-x, c)
-    return np.where((c == 1) & (x == 1), 0.0, (1 - c) * exponent) - np.exp(exponent)
+    at_end = np.isinf(exponent)
+    exponent = np.where(at_end, 0.0, exponent)
+    return np.where(at_end, np.where((c == 1) & (x == 1), 0.0, -np.inf), (1 - c) * exponent - np.exp(exponent))
 
 
 _FORMULAS: dict[str, dict[str, Callable[..., Any]]] = {
@@ -50,7 +57,7 @@ _FORMULAS: dict[str, dict[str, Callable[..., Any]]] = {
     "lognorm_gen": {"logpdf": lambda x, s: _normal_logpdf(np.log(x) / s) - np.log(s * x)},
     "cauchy_gen": {"logpdf": lambda x: -2 * np.log(np.hypot(x, 1.0)) - np.log(np.pi)},
     "logistic_gen": {"logpdf": lambda x: special.log_expit(x) + special.log_expit(-x)},
-    "skewnorm_gen": {"logpdf": lambda x, a: np.log(2) + _normal_logpdf(x) + special.log_ndtr(a * x)},
+    "skewnorm_gen": {"logpdf": lambda x, a: np.log(2) + _normal_logpdf(x) + special.log_ndtr(a * _finite(x))},
     "truncnorm_gen": {
         "logpdf": lambda x, a, b: _normal_logpdf(x) - _normal_log_mass(a, b),
         "logcdf": lambda x, a, b: _normal_log_mass(a, x) - _normal_log_mass(a, b),
@@ -81,6 +88,7 @@ _FORMULAS: dict[str, dict[str, Callable[..., Any]]] = {
         "sf": lambda k, n, p: special.betaincc(n, np.floor(k) + 1, p),
     },
 }
+_MISFITS = (TypeError, ValueError, AttributeError, IndexError, OverflowError, SystemError)
 _COMPILED_MASSES = ("binom_gen", "nbinom_gen")
 _COMPLEMENTS = {"logcdf": "sf", "logsf": "cdf"}
 
@@ -100,4 +108,15 @@ def formula(distribution: object, method: str, x: Array, shapes: Sequence[Array]
             direct, rest = (formula(distribution, tail, x, shapes) for tail in (method[3:], _COMPLEMENTS[method]))
             small = rest < 0.5
             return np.where(small, np.log1p(-np.where(small, rest, 0.0)), np.log(np.where(small, 1.0, direct)))
-        return inherited(x, *shapes)
+        try:
+            return inherited(x, *shapes)
+        except _MISFITS as error:
+            if not name or isinstance(error, TraceError):
+                raise
+            # SciPy gives its formulas plain vectors of valid points, and some take nothing else.
+            if carries_derivative([x, *shapes]):
+                raise TraceError(
+                    f"the {method} of scipy.stats.{name.removesuffix('_gen')} cannot be traced in these arguments; "
+                    "write its formula with NumPy and scipy.special"
+                ) from error
+    return getattr(distribution, method)(concrete(x), *concrete(shapes))

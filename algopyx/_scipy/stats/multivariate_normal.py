@@ -12,13 +12,27 @@ from algopyx._tracing.core import Traced
 from algopyx._tracing.dispatch import intercepts
 from algopyx._tracing.types import ArrayLike
 
+_NEGLIGIBLE = 1e6 * np.finfo(float).eps  # SciPy drops the eigenvalues below this share of the largest
+_SINGULAR = "a covariance that SciPy takes for singular cannot be traced; add a small multiple of np.eye"
+
 
 class MultivariateNormal:
     """A frozen `multivariate_normal` whose mean or covariance is traced. It has the densities only."""
 
     def __init__(
-        self, mean: ArrayLike | None = None, cov: ArrayLike = 1, allow_singular: bool = False, *_: object, **__: object
+        self,
+        mean: ArrayLike | None = None,
+        cov: ArrayLike = 1,
+        allow_singular: bool = False,
+        seed: object = None,
+        maxpts: int | None = None,
+        abseps: float = 1e-5,
+        releps: float = 1e-5,
     ) -> None:
+        """The last four are for sampling and for the distribution function."""
+        if hasattr(cov, "rank") and cov.rank < len(cov.covariance):  # type: ignore[union-attr]
+            raise TraceError(_SINGULAR)
+        may_drop = allow_singular and not hasattr(cov, "covariance")
         cov = as_array(getattr(cov, "covariance", 1.0 if cov is None else cov))
         self.mean = as_array(np.zeros(cov.shape[:1] or 1) if mean is None else mean)
         self.dim = self.mean.size
@@ -30,8 +44,12 @@ class MultivariateNormal:
             self._factor = as_value(np.linalg.cholesky(self.cov))
         except np.linalg.LinAlgError as error:
             if allow_singular:
-                raise TraceError("a singular covariance cannot be traced; add a small multiple of np.eye") from error
+                raise TraceError(_SINGULAR) from error
             raise
+        if may_drop:
+            eigenvalues = np.linalg.eigvalsh(self.cov)
+            if eigenvalues[0] <= _NEGLIGIBLE * eigenvalues[-1]:
+                raise TraceError(_SINGULAR)
 
     def logpdf(self, x: ArrayLike) -> Traced:
         x = as_array(x)
@@ -54,7 +72,7 @@ def _normal_density(method: str, _: object, x: ArrayLike, *args: Any, **keywords
 
 
 def _frozen_normal_density(method: str, frozen: Any, x: ArrayLike) -> Traced:
-    return getattr(MultivariateNormal(frozen.mean, frozen.cov, frozen.allow_singular), method)(x)
+    return getattr(MultivariateNormal(frozen.mean, frozen.cov_object), method)(x)
 
 
 @intercepts("scipy.stats._multivariate", "multivariate_normal_gen.__call__")

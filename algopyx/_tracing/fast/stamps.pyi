@@ -7,6 +7,7 @@ class Front(NamedTuple):
     name: str
     record: Callable[..., Any]
     then: Callable[[Traced], Traced] | None
+    unless: Callable[[list[object]], bool] | None
 
 FRONTS: dict[object, Front]
 

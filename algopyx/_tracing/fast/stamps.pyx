@@ -32,8 +32,8 @@ cdef enum:
     # The first word of each argument in a signature
     NUMBER, ARRAY, TRANSPOSED, WHOLE, REAL, OTHER, LIST, TUPLE
 
-# `record(args, kwargs)` runs it on stand-ins: see `_tracing.stamping`. `then` sees each result.
-Front = namedtuple("Front", ["name", "record", "then"])
+# `record(args, kwargs)` runs it on stand-ins: see `_tracing.stamping`. `then` sees each result, `unless` the operands.
+Front = namedtuple("Front", ["name", "record", "then", "unless"])
 
 cdef dict fronts = {}, stamps = {}
 cdef object SEEN = object(), FLOAT64 = np.float64
@@ -182,6 +182,8 @@ cpdef object call_stamped(object function, tuple args, dict kwargs):
     cdef int site = tracer.graph.site
     tracer.depth += 1
     try:
+        if front[3] is not None and front[3](signature.operands):
+            return None
         result = (<Stamp>stamp).apply(tracer, signature.operands)
         return result if result is None or front[2] is None else front[2](result)
     except Exception as error:
