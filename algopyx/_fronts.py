@@ -59,5 +59,6 @@ import algopyx._scipy.special.functions
 import algopyx._scipy.special.orthogonal_polynomials
 import algopyx._scipy.stats.distributions
 import algopyx._scipy.stats.multivariate_normal
+import algopyx._scipy.stats.yeojohnson
 import algopyx._tracing.masks.selection
 import algopyx._tracing.scalar

@@ -93,7 +93,7 @@ class DenseMatrix:
         self.structures, self.shape, self.job, self.count = _outline(recording, structure, hessian)
         self.rows, self.columns = (prod(part.flat_shape) for part in self.structures)
         self.groups = Groups.plan(recording, self.job, self.count, self.count)
-        self.whole = Job(self.job.name, self._record) if self.groups.width == self.count else None
+        self.whole = Job(self.job.name, self._record, order=self.job.order) if self.groups.width == self.count else None
         self.checks_smoothness = self.job is JACOBIAN_COLUMN and may_depend_on_direction(recording.routine.graph)
 
     def _record(self, taped: TapedFunction) -> list[Value]:

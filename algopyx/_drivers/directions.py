@@ -51,11 +51,11 @@ def coefficient_job(name: str, order: int, of_gradient: bool = False) -> Job:
         rows = pushforward(ys, {taped.x: [v.reshape(taped.x.shape), *[ZERO] * (order - 1)]}, order)
         return _end_to_end([or_zeros(row[-1], y) for y, row in zip(ys, rows)], v)
 
-    return Job(name, record, reuses_point=True)
+    return Job(name, record, reuses_point=True, order=order + of_gradient)
 
 
 JACOBIAN_COLUMN = coefficient_job("Jacobian", 1)
-JACOBIAN_ROW = Job("Jacobian", _pulled, reuses_point=True)
+JACOBIAN_ROW = Job("Jacobian", _pulled, reuses_point=True, order=1)
 HESSIAN_COLUMN = coefficient_job("Hessian", 1, of_gradient=True)
 
 

@@ -38,6 +38,17 @@ class Guard(Primitive):
         return self(*[arg.broadcast_to(shape) for arg in args])
 
 
+class TieError(BranchError):
+    """Never reaches the user: whoever runs the program takes the route of `_recordings.special_points.ties`."""
+
+
+@dataclass(frozen=True)
+class TieCount(Guard):
+    """Stops a planned derivative at ties that the rules' conventions may get wrong. No recording holds one."""
+
+    failures: ClassVar = {1: (TieError, "this point is on a tie")}
+
+
 def guard(value: Value, expected: Operand) -> None:
     if value.known is None:
         Guard()(value, value.lift(expected).broadcast_to(value.shape)).keep()

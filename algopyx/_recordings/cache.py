@@ -99,6 +99,7 @@ class RecordingCache:
             self.changed_arguments[arguments.first_change(signature, recordings[0].signatures[0])] += 1
         for older in recordings:
             older.traced_point = None
+        recording.warned = recordings[0].warned if recordings else recording.warned
         try:
             result = action(recording, point)
         except BranchError:  # fused loops round a sum in another order, which can tip an exact tie

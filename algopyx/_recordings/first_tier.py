@@ -3,7 +3,7 @@
 Costs are estimated from counts of nodes, never from a clock, so the same calls always take the same tier.
 """
 
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from contextlib import suppress
 from functools import cached_property
 from typing import Literal
@@ -109,10 +109,13 @@ class FirstTier:
             self._idle[:] = [evaluator]
         return guard
 
-    def run(self, job: Job, point: Point, seeds: Sequence[np.ndarray]) -> list[np.ndarray] | None:
+    def run(
+        self, job: Job, point: Point, seeds: Sequence[np.ndarray], inspect: Callable[[Evaluator], None] | None = None
+    ) -> list[np.ndarray] | None:
         """The job's results; None if it is time to plan it, or if only a planned program can tell what they are.
 
-        It raises what the function's own operations raise, and BranchError.
+        It raises what the function's own operations raise, and BranchError. If there are results, `inspect` may read
+        the values that they came from.
         """
         assert job.direct is not None
         effort = job.direct.effort(*seeds)
@@ -127,6 +130,8 @@ class FirstTier:
         if self.is_due((job, *[seed.shape for seed in seeds]), effort):
             return None
         outputs = self._swept(job, AtPoint(self.routine, self.outline, evaluator), point, seeds)
+        if inspect is not None and outputs is not None:
+            inspect(evaluator)
         if lasts:
             self._idle[:] = [evaluator]
         return outputs

@@ -84,6 +84,15 @@ class Job(NamedTuple):
     values: int = 0  # how many results, from the first, are the function's own
     reuses_point: bool = False  # calls are expected to change the seeds more often than the point
     direct: Direct | None = None  # a job without this is always planned
+    order: int = 0  # of the derivatives up to which ties are looked into
+    adds_degree: bool = False  # and the first seed holds the coefficients of so many more
+
+    def order_for(self, seed_shapes: Sequence[Shape]) -> int:
+        return self.order + (seed_shapes[0][0] if self.adds_degree else 0)
+
+    def by_convention(self) -> "Job":
+        """The same job, with each operation's own convention at a tie."""
+        return self._replace(order=0, adds_degree=False)
 
 
 def direct_gradient(at: AtPoint, x: np.ndarray | None = None) -> np.ndarray:
@@ -104,30 +113,35 @@ GRADIENT = Job(
     "gradient",
     lambda taped: [taped.gradient()],
     direct=Direct.of(lambda at: [direct_gradient(at)[0, ...].copy()], reverse=True),
+    order=1,
 )
 VALUE_AND_GRADIENT = Job(
     "gradient",
     lambda taped: [taped.ys[0], taped.gradient()],
     values=1,
     direct=Direct.of(lambda at: [*at.values(), direct_gradient(at)[0, ...].copy()], reverse=True),
+    order=1,
 )
 HVP = Job(
     "Hessian-vector product",
     lambda taped, v: taped.pushed([taped.gradient()], v),
     reuses_point=True,
     direct=Direct.of(lambda at, v: [direct_gradient(at, v[None])[1, ...].copy()], order=1, reverse=True),
+    order=2,
 )
 JVP = Job(
     "directional derivative",
     lambda taped, v: taped.pushed(taped.ys, v),
     reuses_point=True,
     direct=Direct.of(lambda at, v: [y[0, ...].copy() for y in at.pushed(v[None], 1)], order=1),
+    order=1,
 )
 VJP = Job(
     "pullback",
     lambda taped, *y_bars: [taped.pulled(y_bars)],
     reuses_point=True,
     direct=Direct.of(lambda at, *y_bars: [at.pulled([y_bar[None] for y_bar in y_bars])[0, ...].copy()], reverse=True),
+    order=1,
 )
 
 
@@ -137,7 +151,8 @@ def taylor_job(order: int) -> Job:
         rows = pushforward(taped.ys, {taped.x: [v, *[ZERO] * (order - 1)]}, order)
         return [stack([y, *(or_zeros(c, y) for c in row)]) for y, row in zip(taped.ys, rows)]
 
-    return Job("Taylor series", record, direct=Direct.of(lambda at, v: _direct_series(at, v[None], order), order))
+    direct = Direct.of(lambda at, v: _direct_series(at, v[None], order), order)
+    return Job("Taylor series", record, direct=direct, order=order)
 
 
 def _direct_series(at: AtPoint, x: np.ndarray, order: int) -> list[np.ndarray]:
@@ -192,7 +207,8 @@ def polynomial_job(reverse: bool, shared_base: bool) -> Job:
         return [np.stack(directions, axis=1) for directions in zip(*each)]
 
     name = "lifted pullback" if reverse else "push-forward"
-    return Job(name, record, direct=Direct(direct, partial(polynomial_effort, reverse)) if shared_base else None)
+    sweeps = Direct(direct, partial(polynomial_effort, reverse)) if shared_base else None
+    return Job(name, record, direct=sweeps, order=int(reverse), adds_degree=True)
 
 
 def polynomial_effort(reverse: bool, x_higher: np.ndarray, *_: np.ndarray) -> Effort:

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 from collections.abc import Hashable, Sequence
 from contextlib import suppress
+from functools import partial
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -11,9 +12,10 @@ from numpy.linalg import LinAlgError
 
 from algopyx._direct.evaluator import Evaluator
 from algopyx._direct.forward import has_nan
+from algopyx._direct.outline import Outline
 from algopyx._errors import DerivativeError, TraceError
 from algopyx._interpreter.program import Program
-from algopyx._ops.guard import Guard
+from algopyx._ops.guard import Guard, TieError
 from algopyx._patches.tracer import PatchingTracer
 from algopyx._planner.compiler import compile_program
 from algopyx._recordings.arguments import Arguments, Signature
@@ -21,6 +23,10 @@ from algopyx._recordings.first_tier import FirstTier
 from algopyx._recordings.jobs import EFFECTS, GUARDS, VALUE, Job, TapedFunction
 from algopyx._recordings.nan_origin import explain_nan, explain_undefined
 from algopyx._recordings.narrow_gaps import NarrowGaps
+from algopyx._recordings.special_points.constant_terms import ConstantTerms
+from algopyx._recordings.special_points.neighbours import evaluator_at
+from algopyx._recordings.special_points.ties import Ties
+from algopyx._recordings.special_points.variants import Detour
 from algopyx._recordings.structure import Structure
 from algopyx._tape.graph import Graph
 from algopyx._tape.layout import Shape
@@ -58,6 +64,10 @@ class Recording:
         self.memo: dict[Hashable, Any] = {}  # for what a driver works out once from the routine
         self._programs: dict[tuple[Job, tuple[Shape, ...], bool], Program] = {}
         self._fixed_arguments: list[object] = []
+        self.warned: set[int] = set()  # the sites of special cases
+        self._ties: Ties | None = None
+        self._constant_terms: ConstantTerms | None = None
+        self._seeks_constant_terms = True
 
     @classmethod
     def trace(
@@ -116,6 +126,8 @@ class Recording:
         seeds = [Value(graph, graph.input(shape)) for shape in seed_shapes]
         ys = self.routine(*point)
         taped = TapedFunction(point[0], ys, [Value(graph, node) for node in graph.effects], marks_seeds=careful)
+        if order := job.order_for(seed_shapes):
+            taped.effects += self._current_ties(self.routine).check(order, point)
         outputs = job.record(taped, *seeds)
         if careful:
             again = masked([*outputs, *taped.effects], point[:1], seeds)
@@ -135,7 +147,8 @@ class Recording:
 
     def programs(self, job: Job, seed_shapes: tuple[Shape, ...]) -> tuple[Program, Program | None]:
         """The fast program, and the careful one if it has been needed."""
-        return self.program(job, seed_shapes), self._programs.get((job, seed_shapes, True))
+        needs_care = any((same, seed_shapes, True) in self._programs for same in (job, job.by_convention()))
+        return self.program(job, seed_shapes), self.program(job, seed_shapes, True) if needs_care else None
 
     def is_planned(self, job: Job, seed_shapes: tuple[Shape, ...]) -> bool:
         return (job, seed_shapes, False) in self._programs
@@ -149,14 +162,21 @@ class Recording:
 
     def run_directly(self, job: Job, point: Point, *seeds: np.ndarray) -> list[np.ndarray] | None:
         """The job's results from the first tier; None if they are a planned program's to give."""
-        if job.direct is None or self.is_planned(job, tuple([seed.shape for seed in seeds])):
+        if job.direct is None or self.is_planned(job, shapes := tuple([seed.shape for seed in seeds])):
             return None
+        tier, order, detours = self.first_tier, job.order_for(shapes), list[Detour | None]()
+
+        def inspect(evaluator: Evaluator) -> None:
+            detours.append(self._current_ties(tier.routine).detour(evaluator, point, order))
+
         try:
-            outputs = self.first_tier.run(job, point, seeds)
+            outputs = tier.run(job, point, seeds, inspect if order else None)
         except LinAlgError:
             if self.has_seeds:  # a derivative inside the function may need care
                 return None
             raise
+        if detours and (detour := detours[0]):
+            return detour.recording.run_directly(job.by_convention(), detour.point, *seeds)
         return None if self.has_seeds and outputs is not None and has_nan(outputs) else outputs
 
     def check(self, point: Point) -> None:
@@ -191,8 +211,31 @@ class Recording:
         """The job's results. A NaN is returned only where the function, or what it was given, is not finite."""
         if job is VALUE:
             return self.values(point)
+        try:
+            outputs, found_nan = self._attempt(job, point, seeds)
+        except TieError:
+            return self._run_on_tie(job, point, seeds)
+        if not found_nan or not all(np.isfinite(array).all() for array in (point[0], *seeds, *self.values(point))):
+            return outputs
+        if detour := self._without_constant_terms(point):
+            return detour.recording.run(job.by_convention(), detour.point, *seeds)
+        if (measured := self._across_narrow_gaps(job, point, seeds)) is not None:
+            return measured
+        inputs, results, _ = self.record(job.by_convention(), [seed.shape for seed in seeds], careful=True)
+        first = next(k for k in range(job.values, len(outputs)) if np.isnan(outputs[k]).any())
+        cause = explain_nan(results[first], dict(zip(inputs, [*point, *seeds])))
+        raise DerivativeError(f"the {job.name} is undefined at this point, although the value is finite. {cause}")
+
+    def attempt(self, job: Job, point: Point, *seeds: np.ndarray) -> list[np.ndarray]:
+        """The job's results by the conventions at ties, with NaN for what is undefined."""
+        outputs, found_nan = self._attempt(job.by_convention(), point, seeds)
+        detour = self._without_constant_terms(point) if found_nan else None
+        return detour.recording.attempt(job, detour.point, *seeds) if detour else outputs
+
+    def _attempt(self, job: Job, point: Point, seeds: Sequence[np.ndarray]) -> tuple[list[np.ndarray], bool]:
+        """The results, and whether even the careful program has left a NaN in them."""
         if (direct := self.run_directly(job, point, *seeds)) is not None:
-            return direct
+            return direct, False
         arrays, shapes = [*point, *seeds], tuple(seed.shape for seed in seeds)
         for careful in (False, True):
             try:
@@ -203,20 +246,41 @@ class Recording:
                     raise DerivativeError(f"the {job.name} does not exist at this point: {error}") from None
             else:
                 if not found_nan:
-                    return outputs
-        if all(np.isfinite(array).all() for array in (point[0], *seeds, *self.values(point))):
-            if (measured := self._across_narrow_gaps(job, point, seeds)) is not None:
-                return measured
-            inputs, results, _ = self.record(job, shapes, careful=True)
-            first = next(k for k in range(job.values, len(outputs)) if np.isnan(outputs[k]).any())
-            cause = explain_nan(results[first], dict(zip(inputs, arrays)))
-            raise DerivativeError(f"the {job.name} is undefined at this point, although the value is finite. {cause}")
+                    break
+        return outputs, found_nan
+
+    def _run_on_tie(self, job: Job, point: Point, seeds: Sequence[np.ndarray]) -> list[np.ndarray]:
+        outputs = self.run(job.by_convention(), point, *seeds)  # which also shows that the guards hold
+        ties, order = self._current_ties(self.routine), job.order_for([seed.shape for seed in seeds])
+        usual, detour = ties.usual, ties.detour(evaluator_at(ties.routine, point), point, order)
+        if detour:
+            return detour.recording.run(job.by_convention(), detour.point, *seeds)
+        if ties.usual != usual:
+            self._programs = {key: program for key, program in self._programs.items() if not key[0].order_for(key[1])}
         return outputs
+
+    def _current_ties(self, routine: Routine) -> Ties:
+        ties, tier = self._ties, self.first_tier
+        if ties is None or ties.routine is not routine:
+            outline = tier.outline if tier.routine is routine else Outline(routine)
+            ties = self._ties = Ties(routine, outline, partial(_variant, self.result, True), self.warned, ties)
+        return ties
+
+    def _without_constant_terms(self, point: Point) -> Detour | None:
+        if self._constant_terms is None and self._seeks_constant_terms:
+            self._constant_terms = ConstantTerms(self.routine, partial(_variant, self.result, False))
+        return self._constant_terms.detour(point) if self._constant_terms else None
 
     def _across_narrow_gaps(self, job: Job, point: Point, seeds: Sequence[np.ndarray]) -> list[np.ndarray] | None:
         if NarrowGaps not in self.memo:
             self.memo[NarrowGaps] = NarrowGaps(self.routine, lambda other: Recording(other, self.result, []).record)
         return self.memo[NarrowGaps].run(job, point, seeds)
+
+
+def _variant(result: Structure, seeks_constant_terms: bool, routine: Routine) -> Recording:
+    recording = Recording(routine, result, [])
+    recording._seeks_constant_terms = seeks_constant_terms
+    return recording
 
 
 def as_result(leaf: object) -> Value:

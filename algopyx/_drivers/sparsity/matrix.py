@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from contextlib import suppress
 from copy import copy
 from typing import TYPE_CHECKING
 
@@ -14,6 +15,7 @@ from algopyx._drivers.sparsity.pattern import jacobian_pattern
 from algopyx._drivers.sparsity.stencils import NoStencil, stencil_job
 from algopyx._interpreter.program import Program
 from algopyx._ops.arrays.indexing import gather
+from algopyx._ops.guard import TieError
 from algopyx._recordings.jobs import GRADIENT, VALUE, Job, TapedFunction
 from algopyx._recordings.recording import Point, Recording
 from algopyx._tape.value import Value, concatenate
@@ -46,7 +48,7 @@ class Coloured:
         self.colourings, self.sources = compress(pattern_of(recording, hessian))
         self.groups = [_groups(recording, colouring) for colouring in self.colourings]
         at_once = all(groups.width == colouring.sweeps for groups, colouring in zip(self.groups, self.colourings))
-        self.whole = Job(self.groups[0].job.name, self._record) if self.groups and at_once else None
+        self.whole = Job(self.groups[0].job.name, self._record, order=1 + hessian) if self.groups and at_once else None
         forward = any(colouring.job is JACOBIAN_COLUMN for colouring in self.colourings)
         self.checks_smoothness = forward and may_depend_on_direction(recording.routine.graph)
         if self.whole is None:
@@ -99,7 +101,8 @@ def sparse_matrix(recording: Recording, point: Point, hessian: bool) -> csr_arra
     matrix = copy(pattern_of(recording, hessian))  # SciPy's constructor would check the pattern again
     stencil, has_nan = planned(recording, _stencil, hessian), True
     if stencil is not None:
-        (matrix.data,), has_nan = stencil.checked(point, 0)
+        with suppress(TieError):
+            (matrix.data,), has_nan = stencil.checked(point, 0)
     if has_nan:
         matrix.data = planned(recording, Coloured, hessian).at(recording, point)
     matrix.indices, matrix.indptr = matrix.indices.copy(), matrix.indptr.copy()

@@ -56,7 +56,7 @@ def stencil_job(pattern: csr_array, hessian: bool) -> Job:
         entries = total(placed)
         return [taped.x.full((pattern.nnz,), 0.0) if entries is ZERO else entries]
 
-    return Job("Hessian" if hessian else "Jacobian", record)
+    return Job("Hessian" if hessian else "Jacobian", record, order=1 + hessian)
 
 
 def _terms(x: Value, ys: Sequence[Value], most_entries: int) -> Iterator[_Term]:

@@ -178,6 +178,13 @@ def polyfit(
     return coefficients, (covariance if y.ndim == 1 else covariance[..., None]) * variance
 
 
+@intercepts("numpy.polynomial.polyutils", "trimseq")
+def _trimmed_series(seq: ArrayLike) -> Array:
+    """All the arithmetic of `np.polynomial` drops its highest zero coefficients through this."""
+    series = arraylike(seq)
+    return series[: len(_trimmed(series[::-1]))]
+
+
 def _in_rising_powers(c: Array, x: Array) -> Any:
     """The polynomials whose coefficients run along the first axis, lowest power first."""
     return polyval(np.atleast_1d(c)[::-1], x)

@@ -15,6 +15,7 @@ from algopyx._ops.elementwise.special import inverse_boxcox_log
 from algopyx._tracing.convert import Array, as_value, carries_derivative, concrete, wrap
 
 _LOG_TWO_PI = np.log(2 * np.pi)
+_LARGEST_EXPONENT = 700.0  # only reached beside a factor that is zero
 
 
 def _normal_logpdf(x: Array) -> Array:
@@ -52,6 +53,21 @@ def _extreme_value_logpdf(x: Array, c: Array) -> Array:
     return np.where(at_end, np.where((c == 1) & (x == 1), 0.0, -np.inf), (1 - c) * exponent - np.exp(exponent))
 
 
+def _poisson_pmf(k: Array, rate: Array) -> Array:
+    """Logarithms avoid overflow, but only the power has its derivatives at a rate of 0."""
+    at_end = rate == 0
+    logarithm = special.xlogy(k, np.where(at_end, 1.0, rate)) - special.gammaln(k + 1) - rate
+    return np.where(at_end, rate, 1.0) ** k * np.exp(logarithm)
+
+
+def _binomial_pmf(k: Array, n: Array, p: Array) -> Array:
+    """As for Poisson's: the factor that vanishes at p = 0 or 1 is a power there."""
+    log_ways = special.gammaln(n + 1) - (special.gammaln(k + 1) + special.gammaln(n - k + 1))
+    logs = special.xlogy(k, np.where(p == 0, 1.0, p)) + special.xlog1py(n - k, np.where(p == 1, 0.0, -p))
+    powers = np.where(p == 0, p, 1.0) ** k * np.where(p == 1, 1 - p, 1.0) ** (n - k)
+    return powers * np.exp(np.minimum(log_ways + logs, _LARGEST_EXPONENT))
+
+
 _FORMULAS: dict[str, dict[str, Callable[..., Any]]] = {
     "t_gen": {"logpdf": _student_logpdf},
     "lognorm_gen": {"logpdf": lambda x, s: _normal_logpdf(np.log(x) / s) - np.log(s * x)},
@@ -71,6 +87,8 @@ _FORMULAS: dict[str, dict[str, Callable[..., Any]]] = {
         "logpdf": _extreme_value_logpdf,
         "logcdf": lambda x, c: -np.exp(_pareto_hazard(-x, c)),
         "sf": lambda x, c: -np.expm1(-np.exp(_pareto_hazard(-x, c))),
+        "ppf": lambda q, c: -special.boxcox(-np.log(q), c),
+        "isf": lambda q, c: -special.boxcox(-np.log1p(-q), c),
     },
     "beta_gen": {"logpdf": lambda x, a, b: special.xlogy(a - 1, x) + special.xlog1py(b - 1, -x) - special.betaln(a, b)},
     "bernoulli_gen": {
@@ -79,7 +97,9 @@ _FORMULAS: dict[str, dict[str, Callable[..., Any]]] = {
         "cdf": lambda k, p: 1 - p,
         "sf": lambda k, p: p,
     },
+    "poisson_gen": {"pmf": _poisson_pmf},
     "binom_gen": {
+        "pmf": _binomial_pmf,
         "cdf": lambda k, n, p: special.betaincc(np.floor(k) + 1, n - np.floor(k), p),
         "sf": lambda k, n, p: special.betainc(np.floor(k) + 1, n - np.floor(k), p),
     },
@@ -89,7 +109,7 @@ _FORMULAS: dict[str, dict[str, Callable[..., Any]]] = {
     },
 }
 _MISFITS = (TypeError, ValueError, AttributeError, IndexError, OverflowError, SystemError)
-_COMPILED_MASSES = ("binom_gen", "nbinom_gen")
+_COMPILED_MASSES = ("nbinom_gen",)
 _COMPLEMENTS = {"logcdf": "sf", "logsf": "cdf"}
 
 

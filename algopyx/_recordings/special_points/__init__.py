@@ -1,0 +1,1 @@
+"""Derivatives at the very points where a formula has a kink, a special case or an infinity."""

@@ -1,0 +1,37 @@
+"""Points close to a given one. What a routine does there tells which pieces of its formula meet at the point."""
+
+from collections.abc import Sequence
+from functools import lru_cache
+from math import prod
+
+import numpy as np
+
+from algopyx._direct.evaluator import Evaluator
+from algopyx._tape.layout import Shape
+from algopyx._tape.routine import Routine
+
+Point = Sequence[np.ndarray]
+
+SIDES = 4
+NEAR = 2.0**-17  # its square is well above rounding, so that it also leaves a tie at which two pieces touch
+
+
+@lru_cache(maxsize=4)
+def generic_direction(shape: Shape, number: int = 0) -> np.ndarray:
+    random, size = np.random.default_rng(number), prod(shape)
+    return (random.uniform(0.5, 1.0, size) * random.choice([-1.0, 1.0], size)).reshape(shape)
+
+
+def neighbour(point: Point, side: int, step: float = NEAR) -> list[np.ndarray]:
+    """Sides 0 and 1 are opposite, and so are 2 and 3, on which all entries move the same way."""
+    x, direction = point[0], generic_direction(point[0].shape)
+    shift = (direction if side < 2 else np.abs(direction)) * np.where(x == 0.0, 1.0, np.abs(x))
+    return [np.asarray(x + (-step if side % 2 else step) * shift), *point[1:]]
+
+
+def evaluator_at(routine: Routine, point: Point) -> Evaluator:
+    """It computes only what it is asked for, and so passes by the guards."""
+    evaluator = Evaluator(routine.graph)
+    for node, array in zip(routine.inputs, point, strict=True):
+        evaluator.bind(node, array)
+    return evaluator
