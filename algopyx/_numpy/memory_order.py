@@ -53,7 +53,7 @@ def _ordering(function: Function, always: bool, least_rank: int, most: int | Non
     def handler(*args: Any, **options: Any) -> Any:
         returned = front(*args, **options)
         results = returned if isinstance(returned, tuple) else (returned,)
-        if not isinstance(results[0], Traced) or not _has_order(results[0]):
+        if not results or not isinstance(results[0], Traced) or not _has_order(results[0]):
             return returned
         operands = [item for arg in (*args, *options.values()) for item in (arg if type(arg) is list else [arg])]
         if not (always or "axes" in options) and (results[0].ndim < least_rank or all(map(_is_in_c_order, operands))):

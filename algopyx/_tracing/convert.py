@@ -199,7 +199,7 @@ def cast(value: Value, source: np.dtype, target: np.dtype) -> Value:
     if target.kind == "b":
         return value.not_equal(0.0)
     if source.kind == "f":
-        value = as_value(np.trunc(wrap(value)))
+        value = where(abs(value) < 1.0, 0.0, as_value(np.trunc(wrap(value))))  # an integer has no negative zero
         value = where(abs(value) < 2.0**63, value, -(2.0**63))  # as NumPy casts NaN and infinity
     if target == INTEGER:
         return value

@@ -49,12 +49,22 @@ _ON_BOOLEANS: dict[np.ufunc, Rule] = {
     np.bitwise_xor: lambda a, b: a.not_equal(b),
     np.invert: lambda a: a.equal(0.0),
 }
+
+
+def _unsigned_zero(rule: Rule) -> Rule:
+    """An integer has no negative zero, which a later division or `arctan2` would show."""
+    return lambda *operands: where(result := rule(*operands), result, 0.0)
+
+
+def _dividing(rule: Rule) -> Rule:
+    return _unsigned_zero(lambda a, b: where(b, rule(a, b), 0.0))
+
+
 # On integers these are not the function of floats: they truncate, or give zero for a zero divisor.
 _ON_INTEGERS: dict[np.ufunc, Callable[[Rule], Rule]] = {
     np.reciprocal: lambda _: lambda a: where(abs(a).equal(1.0), a, 0.0),
-    np.floor_divide: lambda rule: lambda a, b: where(b, rule(a, b), 0.0),
-    np.remainder: lambda rule: lambda a, b: where(b, rule(a, b), 0.0),
-    np.fmod: lambda rule: lambda a, b: where(b, rule(a, b), 0.0),
+    **dict.fromkeys((np.floor_divide, np.remainder, np.fmod), _dividing),
+    **dict.fromkeys((np.negative, np.multiply), _unsigned_zero),
 }
 
 

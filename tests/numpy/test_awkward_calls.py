@@ -4,6 +4,7 @@ import ast
 import inspect
 import re
 import textwrap
+from contextlib import suppress
 from functools import partial
 
 import numpy as np
@@ -28,6 +29,8 @@ np.add(9 * v, 9 * w, dtype=int, casting="unsafe") ;; np.multiply(v > 0, 3, signa
 np.add(v, w, dtype=bool, casting="unsafe")
 np.matmul(9 * A, 9 * B, dtype=int, casting="unsafe") ;; np.einsum("i,i", 9 * v, 9 * w, dtype=int, casting="unsafe")
 np.matmul(A, B, order="F") ;; np.einsum("ij,jk", A, B, order="F") ;; np.add(A, C, order="F") ;; np.can_cast(s, s)
+[1 / k for n in [np.nan_to_num(v, posinf=1, neginf=1).astype(int)] for k in (n, -n, n * -2, n // -3, n % -2)]
+np.round(v, 400) ;; np.gradient(A, axis=())
 np.mean(T, 1) ;; np.var(T, 1) ;; np.std(T, 0) ;; np.nanmean(T, 2) ;; np.nanvar(T, 0) ;; np.nanstd(T, 1)
 np.average(T, 1)
 np.median(T, 1) ;; np.nanmedian(T, 0) ;; np.quantile(T, 0.3, 1) ;; np.percentile(T, [30, 60], 0)
@@ -54,7 +57,7 @@ REORDERED = re.compile(r"einsum|\"odd\"|convolve")
 
 
 def joined(call, x):
-    return np.concatenate([np.ravel(result) for result in evaluate(call, x)], dtype=float)
+    return np.concatenate([x[:0], *(np.ravel(result) for result in evaluate(call, x))], dtype=float)
 
 
 @pytest.mark.parametrize("call", [call for call in CALLS if call in MORE or not OPEN.search(call)])
@@ -64,6 +67,30 @@ def test_awkward_numbers(call):
     if "emath" in call:
         points = [point for point in points if not np.isinf(point).any() and np.nanmax(abs(point)) <= 1]
     assert_same_values(partial(joined, call), TRACED_AT, points, any_nonfinite=bool(REORDERED.search(call)))
+
+
+OTHER_OPERANDS = {
+    "integers": "(4 * a).astype(int)",
+    "empty": "a[..., :0] if a.ndim else a",
+    "one": "a[(slice(1),) * a.ndim]",
+}
+
+
+@pytest.mark.parametrize("kind", OTHER_OPERANDS)
+def test_other_operands(kind):
+    """Each call that NumPy takes with such operands gives NumPy's result, or is refused."""
+    for call in UNGUARDED + GUARDED:
+        if OPEN.search(call) or re.search("unique|argsort|bincount", call):  # integers tie
+            continue
+        f = partial(
+            joined, f"(lambda A, B, T, C, v, w, s: {call})(*[{OTHER_OPERANDS[kind]} for a in (A, B, T, C, v, w, s)])"
+        )
+        try:
+            f(TRACED_AT.copy()), f(POINT.copy())
+        except Exception:
+            continue
+        with suppress(ax.TraceError):
+            assert_same_values(f, TRACED_AT, [POINT], any_nonfinite=True)
 
 
 @pytest.mark.parametrize("call", ["v @ np.eye(5)", "np.inner(A, np.eye(4))", "np.diag(x[:8]) @ x[8:16]"])
@@ -122,7 +149,7 @@ def test_no_front_ignores_a_keyword():
     "call",
     rows("""
     np.var(v, dtype=int) ;; np.cov(A, dtype=int) ;; np.corrcoef(A, dtype=int) ;; np.matmul(A, B, signature="dd->d")
-    np.arange(s, s + 1.5, dtype=bool) ;; np.unique(N, axis=0)
+    np.pad(v > 0, 1, "mean") ;; np.arange(s, s + 1.5, dtype=bool) ;; np.unique(N, axis=0)
     """),
 )
 def test_what_is_not_imitated_is_refused(call):

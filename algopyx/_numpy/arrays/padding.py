@@ -5,6 +5,7 @@ from typing import Any
 
 import numpy as np
 
+from algopyx._errors import TraceError
 from algopyx._numpy.operands import arraylike, moveaxis, shadow_of
 from algopyx._ops.arrays.indexing import gather
 from algopyx._ops.elementwise.elementary import floor, rint
@@ -84,6 +85,8 @@ def pad(
         return _by_function(array, widths, mode, options)
     numeric = {name: np.ones_like(shadow_of(given)) for name, given in options.items() if name.endswith("_values")}
     like = np.pad(np.zeros_like(shadow_of(array)), widths, mode, **(options | numeric))  # NumPy checks the arguments
+    if dtype.kind == "b" and (mode in ("mean", "median", "linear_ramp") or options.get("reflect_type") == "odd"):
+        raise TraceError(f"padding booleans in mode {mode!r} cannot be traced; convert them with astype(float) first")
     setting = next(iter(options.values()), None)
     if mode in ("edge", "wrap", "reflect", "symmetric"):
         settings: Iterable[Any] = [(setting, setting)] * value.ndim

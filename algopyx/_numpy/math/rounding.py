@@ -15,7 +15,7 @@ _LARGEST = np.finfo(float).max
 @implements(np.round, np.around)
 def round_(a: ArrayLike, decimals: int = 0, out: Out = None) -> Traced:
     a, decimals = as_traced(a), concrete(decimals)
-    scale = 10.0 ** abs(decimals)
+    scale = 10.0 ** abs(decimals) if abs(decimals) <= 308 else np.inf
     if decimals < 0:
         return deliver((np.rint(a / scale) * scale).astype(a.dtype), out)
     return deliver(np.rint(a * scale) / scale if a.dtype.kind == "f" else a.copy(), out)
