@@ -4,6 +4,9 @@ from algopyx._tape.graph cimport Graph
 
 
 cdef enum:
+    MOST_FUNCTIONS = 256  # the capacity of their table
+
+cdef enum:
     NEEDED = 1    # a result or an effect is computed from it
     FOLLOWED = 2  # a result's derivative may come from it
     VARIES = 4    # it depends on x

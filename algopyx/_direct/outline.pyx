@@ -9,8 +9,7 @@ from algopyx._direct.table cimport source_of
 from algopyx._tape.nodes cimport ARRAY, FUNCTION, INPUT, KERNEL, PLACE, SCALAR, VIEW, Node, args_of, shape_of
 
 cdef enum:
-    MOST_FUNCTIONS = 256
-    UNKNOWN = 2
+    UNKNOWN = 0
 
 
 @cython.final
@@ -25,26 +24,34 @@ cdef class Outline:
         cdef Graph graph = routine.graph
         cdef list operations = [operation_of(primitive) for primitive in graph.primitives]
         cdef bytearray used = bytearray(len(operations))
-        cdef char[MOST_FUNCTIONS] has_rule
+        cdef char[MOST_FUNCTIONS] inherited
         cdef Operation operation
+        cdef const Node* nodes = graph.nodes
+        cdef const int* links = graph.links
         cdef const Node* at
+        cdef const int* args
+        cdef Py_ssize_t scalars = 0
         cdef int node, k, own, passed
         self.graph, self.inputs, self.outputs, self.x = graph, routine.inputs, routine.outputs, routine.inputs[0]
         cdef unsigned char* flags = <unsigned char*>PyMem_Calloc(graph.length, 1)
         if flags == NULL:
             raise MemoryError
         self.flags = flags
-        memset(has_rule, UNKNOWN, sizeof(has_rule))
+        memset(inherited, UNKNOWN, sizeof(inherited))
 
         flags[self.x] = VARIES | ACTIVE
         for node in range(self.x + 1, graph.length):
-            at, own = &graph.nodes[node], 0
-            for k in range(at.count):
-                own |= flags[graph.links[at.first + k]]
+            at, own = &nodes[node], 0
+            args = links + at.first
+            if at.kind == FUNCTION and at.count < 4:
+                own = flags[args[0]] | flags[args[at.count >> 1]] | flags[args[at.count - 1]]
+            else:
+                for k in range(at.count):
+                    own |= flags[args[k]]
             if at.kind == FUNCTION:
-                if has_rule[at.code] == UNKNOWN:
-                    has_rule[at.code] = elementwise_operation(at.code).differentiable
-                flags[node] = own if has_rule[at.code] else own & VARIES
+                if inherited[at.code] == UNKNOWN:
+                    inherited[at.code] = VARIES | ACTIVE if elementwise_operation(at.code).differentiable else VARIES
+                flags[node] = own & inherited[at.code]
             elif at.kind == KERNEL and not (<Operation>operations[at.code]).differentiable:
                 flags[node] = own & VARIES
             else:
@@ -55,10 +62,16 @@ cdef class Outline:
         for node in graph.effects:
             flags[node] |= NEEDED
         for node in range(graph.length - 1, -1, -1):
-            at, own = &graph.nodes[node], flags[node]
-            if not own & ACTIVE:
-                own = flags[node] = own & ~FOLLOWED
+            at, own = &nodes[node], flags[node]
+            own = flags[node] = own if own & ACTIVE else own & ~FOLLOWED
             passed = own & (NEEDED | FOLLOWED)
+            if at.kind == FUNCTION and not at.shape and at.count < 4:
+                args = links + at.first
+                flags[args[0]] |= passed
+                flags[args[at.count >> 1]] |= passed
+                flags[args[at.count - 1]] |= passed
+                scalars += passed != 0
+                continue
             if not passed or at.kind in (INPUT, SCALAR, ARRAY):
                 continue
             if at.kind == KERNEL:
@@ -66,7 +79,7 @@ cdef class Outline:
                 for k in range(min(at.count, operation.used_args)):
                     flags[args_of(graph, node)[k]] |= passed & FOLLOWED if k and operation.alias else passed
                 if operation.is_guard and not graph.nodes[args_of(graph, node)[0]].shape:
-                    self.scalars += 1
+                    scalars += 1
                     continue
                 self.bodies += operation.primitive.holds_code
             else:
@@ -74,10 +87,11 @@ cdef class Outline:
                     flags[source_of(graph, node, k)] |= passed
             if at.kind == KERNEL or at.shape or (at.kind == PLACE and graph.nodes[args_of(graph, node)[0]].shape):
                 self.arrays += 1
-                self.scalars += at.count
+                scalars += at.count
                 self.elements += 0 if at.kind == VIEW else shape_of(graph, node).size
             else:
-                self.scalars += 1
+                scalars += 1
+        self.scalars = scalars
         self.primitives = [primitive for primitive, is_used in zip(graph.primitives, used) if is_used]
 
     def __dealloc__(self):

@@ -5,18 +5,19 @@ The adjoint of a view is the same view of its source's adjoint, so a slice costs
 
 cimport cython
 cimport numpy as cnp
+from cpython.object cimport PyObject
 from libc.string cimport memset
 
 from algopyx._direct.arena cimport Mark, new_arena
 from algopyx._direct.evaluator cimport Evaluator
 from algopyx._direct.formula cimport Operand, run_on_numbers, transfer
 from algopyx._direct.forward cimport Forward
-from algopyx._direct.outline cimport ACTIVE, Outline
+from algopyx._direct.outline cimport ACTIVE, MOST_FUNCTIONS, Outline
 from algopyx._direct.stopwatch cimport Stopwatch
-from algopyx._direct.sweep cimport Port, Sweep, Template
+from algopyx._direct.sweep cimport Port, Product, Sweep, Template
 from algopyx._direct.table cimport Row, dense_row, new_table, operand_in, row_of, source_of
 from algopyx._kernels.kernel cimport i64
-from algopyx._tape.nodes cimport FUNCTION, KERNEL, PLACE, VIEW, args_of, shape_of, strides_of
+from algopyx._tape.nodes cimport FUNCTION, KERNEL, NONE, PLACE, VIEW, Node, args_of, shape_of, strides_of
 
 cnp.import_array()
 
@@ -53,7 +54,11 @@ cdef class Reverse(Sweep):
     cdef int run(self, Stopwatch watch) except -1:
         cdef int between_pauses = 0xFFF if watch is None else 0  # so timing adds no test to a sweep that is not timed
         cdef unsigned char* counts = self.adjoints.counts
+        cdef PyObject* usual[8 * MOST_FUNCTIONS]  # at order 0, the template for each function and its active arguments
         cdef int node, kind
+        cdef bint is_usual = self.adjoints.width == 1
+        if is_usual:
+            memset(usual, 0, sizeof(usual))
         for node in range(self.graph.length - 1, self.outline.x, -1):
             if not node & between_pauses:
                 if not node & 0xFFF:
@@ -64,7 +69,10 @@ cdef class Reverse(Sweep):
                 continue
             kind = self.graph.nodes[node].kind
             if kind == FUNCTION and not self.graph.nodes[node].shape:
-                self.pull_number(node)
+                if is_usual and self.graph.nodes[node].count < 4:
+                    self.pull_usual(node, usual)
+                else:
+                    self.pull_number(node, <Template>self.function_template(node))
                 continue
             if kind == FUNCTION:
                 self.pull_function(node)
@@ -142,8 +150,34 @@ cdef class Reverse(Sweep):
                 self.add(source, part, count)
         return 0
 
-    cdef inline int pull_number(self, int node) except -1:
-        cdef Template template = <Template>self.function_template(node)
+    cdef inline int pull_usual(self, int node, PyObject** usual) except -1:
+        """`pull_number` for a gradient, which is most of the work of a scalar loop."""
+        cdef const Node* at = &self.graph.nodes[node]
+        cdef const int* args = self.graph.links + at.first
+        cdef const unsigned char* flags = self.outline.flags
+        cdef double* adjoints = self.adjoints.numbers
+        cdef unsigned char* counts = self.adjoints.counts
+        cdef int[4] operands = [args[0], args[at.count >> 1], args[at.count - 1], node]
+        cdef const Product* product
+        cdef int key = at.code, k, target
+        cdef double term
+        for k in range(3):
+            key = 2 * key + (flags[operands[k]] & ACTIVE != 0)
+        if usual[key] == NULL:
+            usual[key] = self.function_template(node)
+        if not (<Template>usual[key]).product_count or not self.values.counts[node]:
+            return self.pull_number(node, <Template>usual[key])
+        operands[at.count] = node
+        for k in range((<Template>usual[key]).product_count):
+            product = (<Template>usual[key]).products + k
+            target, term = operands[product.target], product.sign * adjoints[node]
+            if product.factor != NONE:
+                term *= self.values.numbers[operands[product.factor]]
+            adjoints[target] = adjoints[target] + term if counts[target] else term
+            counts[target] = 1
+        return 0
+
+    cdef int pull_number(self, int node, Template template) except -1:
         cdef const Port* port
         cdef int k
         if not self.values.counts[node]:

@@ -20,14 +20,23 @@ cdef struct Port:
     int node  # in the template
 
 
+cdef struct Product:  # adds `sign` times the result's adjoint, times the value of operand `factor` if there is one
+    int target, factor
+    double sign
+
+
 @cython.final
 cdef class Template:
+    cdef int product_count   # at order 0, most pullbacks are one or two products; otherwise this is 0
+    cdef Product[2] products
     cdef Port* inputs
     cdef Port* outputs
     cdef int input_count, output_count
     cdef Formula formula  # for an elementwise function
     cdef Graph graph      # for any other primitive
     cdef list idle
+
+    cdef bint is_product(self, Graph graph, int node, Product* product) noexcept
 
 
 cdef class Sweep:

@@ -10,8 +10,9 @@ from algopyx._direct.formula cimport formula_of
 from algopyx._direct.operations cimport elementwise_operation
 from algopyx._direct.outline cimport ACTIVE, VARIES
 from algopyx._direct.table cimport operand_in, row_of
+from algopyx._kernels.elementwise.functions cimport MULTIPLY, NEGATIVE
 from algopyx._kernels.kernel cimport i64
-from algopyx._tape.nodes cimport FUNCTION, Node, args_of, shape_of
+from algopyx._tape.nodes cimport FUNCTION, NONE, Node, args_of, shape_of
 from algopyx._tape.shapes cimport Dims, mixed
 
 from algopyx._direct.templates import Argument, record
@@ -35,11 +36,33 @@ cdef class Template:
             self.inputs[k] = Port(port[0], port[1], port[2], node)
         if is_elementwise:
             self.formula = formula_of(routine.graph, list(routine.inputs), list(routine.outputs))
+            if 0 < self.output_count <= 2 and all([port == (ADJOINT, port[1], 0) for port in recorded.outputs]):
+                for k in range(self.output_count):
+                    self.products[k] = Product(self.outputs[k].operand, NONE, 1.0)
+                    if not self.is_product(routine.graph, self.outputs[k].node, self.products + k):
+                        break
+                else:
+                    self.product_count = self.output_count
         else:
             self.graph, self.idle = routine.graph, []
 
     def __dealloc__(self):
         PyMem_Free(self.inputs)
+
+    cdef bint is_product(self, Graph graph, int node, Product* product) noexcept:
+        cdef const int* args = args_of(graph, node)
+        cdef int adjoints = 0, k, side
+        if graph.nodes[node].kind == FUNCTION and graph.nodes[node].code == NEGATIVE:
+            product.sign = -product.sign
+            return self.is_product(graph, args[0], product)
+        cdef bint multiplies = graph.nodes[node].kind == FUNCTION and graph.nodes[node].code == MULTIPLY
+        for side in range(1 + multiplies):
+            for k in range(self.input_count):
+                if self.inputs[k].node == (args[side] if multiplies else node):
+                    if self.inputs[k].part == VALUE:
+                        product.factor = self.inputs[k].operand
+                    adjoints += self.inputs[k].part == ADJOINT and self.inputs[k].index == 0
+        return adjoints == 1 and (product.factor != NONE) == multiplies
 
 
 cdef inline int state_of(Sweep sweep, int arg) noexcept:

@@ -20,7 +20,7 @@ _MOST_UNUSED_BYTES = 1 << 26  # in recordings that were never replayed, besides 
 _FAILURE_COST = 1e4  # nanoseconds, however early a guard fails
 _LEAST_ALLOWANCE = 2e6
 _SHARE_OF_SAVING = 0.5
-_SHARE_OF_TRACING = 0.03
+_SHARE_OF_TRACING = 0.02
 _NO_ARGUMENTS = Arguments(())
 
 
@@ -89,7 +89,9 @@ class RecordingCache:
             raise _without_function(candidates, failures, point)
         if recordings:
             recordings[0].first_tier.forget()  # before the new values need its memory
-        recording = Recording.trace(self.function, self.structure, x, arguments, self.patch, self.traces)
+        recording = Recording.trace(
+            self.function, self.structure, x, arguments, self.patch, self.traces, next(iter(candidates), None)
+        )
         self.traces += 1
         if sites:
             self.causes[sites[0]] += 1

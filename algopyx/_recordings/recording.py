@@ -78,9 +78,12 @@ class Recording:
         arguments: Arguments,
         patch: bool,
         earlier: int = 0,
+        like: Recording | None = None,
     ) -> Recording:
         signature, outputs = arguments.signature(), list[Value]()
         with PatchingTracer(patch=patch) as tracer:
+            if like is not None:
+                tracer.graph.reserve(like.first_tier.routine.graph)
             traced, flat = tracer.argument(x, as_scalar=x.ndim == 0)
             if structure.shape is None:
                 traced = structure.build(wrap(leaf) for leaf in structure.split(flat))

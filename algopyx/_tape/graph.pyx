@@ -311,10 +311,7 @@ cdef class Graph(Nodes):
     cdef int function(self, int code, const int* given, int count) except -1:
         """Computes on the operands as they were before any broadcast, and broadcasts the result."""
         cdef int[2] pair
-        if count == 2 and given[0] != given[1] and is_plain_number(self, given[0]) and is_plain_number(self, given[1]):
-            pair[0], pair[1] = given[0], given[1]  # the commonest case in a scalar loop, where nothing simplifies
-            if code in (ADD, MULTIPLY, EQUAL, NOT_EQUAL) and pair[0] > pair[1]:
-                pair[0], pair[1] = pair[1], pair[0]
+        if count == 2 and stays_as_it_is(self, code, given[0], given[1], pair):
             return Nodes.intern(self, FUNCTION, code, 0, 0, pair, 2)
         cdef int[4] args = [0, 0, 0, 0]
         cdef double[4] values = [0.0, 0.0, 0.0, 0.0]
@@ -520,8 +517,23 @@ cdef class Graph(Nodes):
         return [NONE if root == NONE else copies.at[<int>root] for root in roots]
 
 
-cdef inline bint is_plain_number(Graph graph, int node) noexcept:
-    return graph.nodes[node].shape == 0 and graph.nodes[node].kind != SCALAR and negated(graph, node) == NONE
+cdef inline bint stays_as_it_is(Graph graph, int code, int a, int b, int* pair) noexcept:
+    """Spares a scalar loop `simplified`, where that would only order the operands. This does so, in `pair`."""
+    cdef bint is_constant = graph.nodes[a].kind == SCALAR
+    if a == b or graph.nodes[a].shape or graph.nodes[b].shape:
+        return False
+    if code in (ADD, MULTIPLY, EQUAL, NOT_EQUAL) and graph.nodes[b].kind != SCALAR and (is_constant or a > b):
+        a, b, is_constant = b, a, False
+    pair[0], pair[1] = a, b
+    if negated(graph, a) != NONE or negated(graph, b) != NONE:
+        return False
+    if graph.nodes[b].kind != SCALAR:
+        return True
+    if is_constant or code in (DIVIDE, POWER):
+        return False
+    if code == MULTIPLY:
+        return graph.nodes[a].code != MULTIPLY and fabs(scalar_of(&graph.nodes[b])) != 1.0
+    return scalar_of(&graph.nodes[b]) != 0.0
 
 
 cdef inline int negated(Graph graph, int node) noexcept:

@@ -27,11 +27,15 @@ cdef struct Node:
     int site
     i64 offset
 
+cdef struct Slot:
+    int node
+    unsigned int hash
+
 cdef class Nodes:
     cdef Node* nodes
     cdef int* links
     cdef int* first_readers  # for each node, the first one that has it as its latest argument
-    cdef int* table          # the other nodes, by their hash
+    cdef Slot* table         # the other nodes, by their hash
     cdef readonly int length
     cdef int node_capacity, link_count, link_capacity, table_mask, table_count
     cdef Shapes shapes
@@ -41,8 +45,8 @@ cdef class Nodes:
 
     cdef int append(self, int kind, int code, int shape, i64 offset, const int* args, int count) except -1
     cdef int intern(self, int kind, int code, int shape, i64 offset, const int* args, int count) except -1
-    cdef int grow(self, int count) except -1
-    cdef int grow_table(self) except -1
+    cdef int grow(self, i64 nodes, i64 links) except -1
+    cdef int grow_table(self, int mask) except -1
     cdef int number_of(self, tuple numbers) except -1
 
     cpdef int input(self, tuple shape) except -1

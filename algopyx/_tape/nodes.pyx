@@ -50,7 +50,7 @@ cdef inline uint64_t node_hash(int kind, int code, int shape, i64 offset, const 
     cdef int k
     for k in range(count):
         state = mixed(state, args[k])
-    return mixed(state, 0) >> 32
+    return state * 0x9E3779B97F4A7C15ULL >> 32
 
 
 cdef inline bint is_equal(
@@ -68,14 +68,53 @@ cdef inline bint is_equal(
     return True
 
 
+cdef inline int appended(Nodes graph, int kind, int code, int shape, i64 offset, const int* args, int count) except -1:
+    cdef int node = graph.length, first = graph.link_count, k
+    if node == graph.node_capacity or first + <i64>count >= graph.link_capacity:
+        if node >= MOST_NODES or first + <i64>count >= 2 * <i64>MOST_NODES:
+            raise MemoryError("the tape is too long; a long loop can be recorded once with algopyx.scan")
+        graph.grow(2 * <i64>node if node == graph.node_capacity else 0, 2 * (first + <i64>count))
+    for k in range(count):
+        graph.links[first + k] = args[k]
+    graph.nodes[node] = Node(kind, code, shape, count, first, graph.site, offset)
+    graph.first_readers[node], graph.link_count, graph.length = NONE, first + count, node + 1
+    return node
+
+
+cdef inline int interned(Nodes graph, int kind, int code, int shape, i64 offset, const int* args, int count) except -1:
+    cdef int latest = NONE, node, k
+    for k in range(count):
+        latest = max(latest, args[k])
+    if count:
+        node = graph.first_readers[latest]
+        if node == NONE:
+            node = appended(graph, kind, code, shape, offset, args, count)
+            graph.first_readers[latest] = node
+            return node
+        if is_equal(graph, node, kind, code, shape, offset, args, count):
+            return node
+    if 2 * graph.table_count >= graph.table_mask:
+        graph.grow_table(2 * graph.table_mask + 1)
+    cdef unsigned int hash = node_hash(kind, code, shape, offset, args, count)
+    cdef int slot = hash & graph.table_mask
+    while graph.table[slot].node != NONE:
+        node = graph.table[slot].node
+        if graph.table[slot].hash == hash and is_equal(graph, node, kind, code, shape, offset, args, count):
+            return node
+        slot = (slot + 1) & graph.table_mask
+    node = appended(graph, kind, code, shape, offset, args, count)
+    graph.table[slot] = Slot(node, hash)
+    graph.table_count += 1
+    return node
+
+
 cdef class Nodes:
     """Methods take and return node numbers, which they trust."""
 
     def __cinit__(self):
         self.shapes = Shapes.__new__(Shapes)
         self.tuples, self.arrays, self.primitives = self.shapes.tuples, [], []
-        self.table_mask = 7
-        self.grow_table()
+        self.grow_table(15)
 
     def __dealloc__(self):
         PyMem_Free(self.nodes)
@@ -83,71 +122,45 @@ cdef class Nodes:
         PyMem_Free(self.first_readers)
         PyMem_Free(self.table)
 
-    cdef int grow(self, int count) except -1:
-        """Makes room for a node with so many arguments."""
-        if self.length >= MOST_NODES or self.link_count + <i64>count >= 2 * MOST_NODES - 64:
-            raise MemoryError("the tape is too long; a long loop can be recorded once with algopyx.scan")
-        cdef int capacity = min(2 * self.length + 32, <int>MOST_NODES)
-        if self.length == self.node_capacity:
-            self.nodes = <Node*>resized(self.nodes, capacity * sizeof(Node))
-            self.first_readers = <int*>resized(self.first_readers, capacity * sizeof(int))
-            self.node_capacity = capacity
-        if self.link_count + <i64>count >= self.link_capacity:
-            capacity = min(2 * (self.link_count + count) + 64, 2 * MOST_NODES - 64)
-            self.links = <int*>resized(self.links, capacity * sizeof(int))
-            self.link_capacity = capacity
+    def reserve(self, Nodes like):
+        """Makes room at once for about as many nodes as another tape has."""
+        self.grow(like.length + like.length // 16, like.link_count + like.link_count // 16)
+        if like.table_mask > self.table_mask:
+            self.grow_table(like.table_mask)
+
+    cdef int grow(self, i64 nodes, i64 links) except -1:
+        nodes, links = min(nodes + 32, <i64>MOST_NODES), min(links + 64, 2 * <i64>MOST_NODES)
+        if nodes > self.node_capacity:
+            self.nodes = <Node*>resized(self.nodes, nodes * sizeof(Node))
+            self.first_readers = <int*>resized(self.first_readers, nodes * sizeof(int))
+            self.node_capacity = nodes
+        if links > self.link_capacity:
+            self.links = <int*>resized(self.links, links * sizeof(int))
+            self.link_capacity = links
         return 0
 
     cdef int append(self, int kind, int code, int shape, i64 offset, const int* args, int count) except -1:
         """Adds a node as it is. `args` must not point into `links`, which may move."""
-        cdef int k
-        if self.length == self.node_capacity or self.link_count + <i64>count >= self.link_capacity:
-            self.grow(count)
-        for k in range(count):
-            self.links[self.link_count + k] = args[k]
-        self.nodes[self.length] = Node(kind, code, shape, count, self.link_count, self.site, offset)
-        self.first_readers[self.length] = NONE
-        self.link_count += count
-        self.length += 1
-        return self.length - 1
+        return appended(self, kind, code, shape, offset, args, count)
 
     cdef int intern(self, int kind, int code, int shape, i64 offset, const int* args, int count) except -1:
         """Finds the equal node, or adds one. Most are the first to read their latest argument, and need no hash."""
-        cdef int latest = NONE, node, k
-        for k in range(count):
-            latest = max(latest, args[k])
-        if latest != NONE:
-            node = self.first_readers[latest]
-            if node == NONE:
-                node = Nodes.append(self, kind, code, shape, offset, args, count)
-                self.first_readers[latest] = node
-                return node
-            if is_equal(self, node, kind, code, shape, offset, args, count):
-                return node
-        if 2 * self.table_count >= self.table_mask:
-            self.grow_table()
-        cdef int slot = node_hash(kind, code, shape, offset, args, count) & self.table_mask
-        while self.table[slot] != NONE:
-            if is_equal(self, self.table[slot], kind, code, shape, offset, args, count):
-                return self.table[slot]
-            slot = (slot + 1) & self.table_mask
-        self.table[slot] = Nodes.append(self, kind, code, shape, offset, args, count)
-        self.table_count += 1
-        return self.table[slot]
+        if count == 2:  # with a constant count, the loops over the arguments vanish
+            return interned(self, kind, code, shape, offset, args, 2)
+        if count == 1:
+            return interned(self, kind, code, shape, offset, args, 1)
+        return interned(self, kind, code, shape, offset, args, count)
 
-    cdef int grow_table(self) except -1:
-        cdef int mask = (4 * self.table_mask + 3 if self.table_mask < 1 << 16 else 2 * self.table_mask + 1), i, slot
-        cdef int* table = <int*>resized(NULL, (<size_t>mask + 1) * sizeof(int))
-        cdef const Node* node
-        memset(table, 0xFF, (<size_t>mask + 1) * sizeof(int))
+    cdef int grow_table(self, int mask) except -1:
+        cdef Slot* table = <Slot*>resized(NULL, (<size_t>mask + 1) * sizeof(Slot))
+        cdef int i, slot
+        memset(table, 0xFF, (<size_t>mask + 1) * sizeof(Slot))
         for i in range(self.table_mask + 1 if self.table_count else 0):
-            if self.table[i] == NONE:
-                continue
-            node = &self.nodes[self.table[i]]
-            slot = node_hash(node.kind, node.code, node.shape, node.offset, self.links + node.first, node.count) & mask
-            while table[slot] != NONE:
-                slot = (slot + 1) & mask
-            table[slot] = self.table[i]
+            if self.table[i].node != NONE:
+                slot = self.table[i].hash & mask
+                while table[slot].node != NONE:
+                    slot = (slot + 1) & mask
+                table[slot] = self.table[i]
         PyMem_Free(self.table)
         self.table, self.table_mask = table, mask
         return 0
@@ -166,7 +179,7 @@ cdef class Nodes:
     cpdef int scalar(self, double value) except -1:
         cdef i64 bits
         memcpy(&bits, &value, sizeof(bits))
-        return Nodes.intern(self, SCALAR, 0, 0, bits, NULL, 0)
+        return interned(self, SCALAR, 0, 0, bits, NULL, 0)
 
     # Reading
 
@@ -177,7 +190,7 @@ cdef class Nodes:
         return [node for node in range(self.length) if self.nodes[node].kind == KERNEL]
 
     def size_in_bytes(self):
-        own = self.length * (sizeof(Node) + sizeof(int)) + (self.link_count + self.table_mask) * sizeof(int)
+        own = self.length * (sizeof(Node) + sizeof(int)) + (self.link_count + 2 * self.table_mask) * sizeof(int)
         return own + sum([array.nbytes for array in self.arrays])
 
     def site_of(self, int node):

@@ -179,10 +179,8 @@ cdef object selected(Array array, object key):
         shape = shape_of(tracer.graph, array.node)
         strides = tracer.graph.shapes.dense(tracer.graph.nodes[array.node].shape)
         if find_entry(shape.rank, shape.at, tracer.graph.shapes.dims[<int>strides].at, key, &position):
-            tracer.locate("indexing")
             return new_scalar(tracer, tracer.graph.entry(array.node, position), array.dtype)
     elif find_entry(shadow.ndim, <const i64*>shadow.shape, <const i64*>shadow.strides, key, &position):
-        tracer.locate("indexing")
         position += shadow.data - array.storage.memory.data
         return new_scalar(tracer, array.storage.entry(position), array.dtype)
     shadow = basic_view(array, key)
