@@ -31,7 +31,7 @@ def extension(source: Path, replays: bool) -> Extension:
         [str(source)],
         include_dirs=[numpy.get_include(), "algopyx/_kernels"],
         define_macros=[("NPY_NO_DEPRECATED_API", "NPY_2_0_API_VERSION"), ("CYTHON_CLINE_IN_TRACEBACK", "0")],
-        extra_compile_args=["-O3" if replays else "-O2" if is_tracing_code(source) else "-O1", *FLAGS],
+        extra_compile_args=["-O3" if replays or is_tracing_code(source) else "-O1", *FLAGS],
         depends=[str(header) for header in Path("algopyx/_kernels").rglob("*.h")] if replays else [],
     )
 

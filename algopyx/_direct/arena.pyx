@@ -114,6 +114,11 @@ cdef class Arena:
         (<double**>memory)[0], self.spare[kind] = self.spare[kind], memory
 
 
+# glibc keeps twice the largest block that it has seen freed. With less, it would give a tape's pages back to the
+# system after each trace, and fault them in again for the next.
+PyMem_RawFree(PyMem_RawMalloc(8 * CHUNK * sizeof(double)))
+
+
 cdef Arena new_arena(bint lasting):
     """One that lasts beyond a call starts small, since a program may keep thousands of small tapes."""
     cdef Arena arena = Arena.__new__(Arena)

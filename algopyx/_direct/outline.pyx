@@ -6,7 +6,7 @@ from libc.string cimport memset
 
 from algopyx._direct.operations cimport Operation, elementwise_operation, operation_of
 from algopyx._direct.table cimport source_of
-from algopyx._tape.nodes cimport ARRAY, FUNCTION, INPUT, KERNEL, PLACE, SCALAR, VIEW, Node, args_of, shape_of
+from algopyx._tape.nodes cimport ARRAY, FUNCTION, INPUT, KERNEL, NONE, PLACE, SCALAR, VIEW, Node, args_of, shape_of
 
 cdef enum:
     UNKNOWN = 0
@@ -17,7 +17,7 @@ cdef class Outline:
     """The first input is x. The routine may hold nodes that nothing needs.
 
     It counts the needed operations on `scalars` and on `arrays`, the `elements` that these make, and the `bodies`
-    among them, which hold code of their own. `primitives` are those of the needed kernels.
+    among them, which hold code of their own. `primitives` are those of the needed kernels, guards aside.
     """
 
     def __init__(self, routine):
@@ -31,7 +31,9 @@ cdef class Outline:
         cdef const Node* at
         cdef const int* args
         cdef Py_ssize_t scalars = 0
-        cdef int node, k, own, passed
+        cdef int node, k, own, passed, guard = NONE
+        for k, operation in enumerate(operations):
+            guard = k if operation.is_guard else guard
         self.graph, self.inputs, self.outputs, self.x = graph, routine.inputs, routine.outputs, routine.inputs[0]
         cdef unsigned char* flags = <unsigned char*>PyMem_Calloc(graph.length, 1)
         if flags == NULL:
@@ -52,7 +54,7 @@ cdef class Outline:
                 if inherited[at.code] == UNKNOWN:
                     inherited[at.code] = VARIES | ACTIVE if elementwise_operation(at.code).differentiable else VARIES
                 flags[node] = own & inherited[at.code]
-            elif at.kind == KERNEL and not (<Operation>operations[at.code]).differentiable:
+            elif at.kind == KERNEL and (at.code == guard or not (<Operation>operations[at.code]).differentiable):
                 flags[node] = own & VARIES
             else:
                 flags[node] = own
@@ -63,24 +65,25 @@ cdef class Outline:
             flags[node] |= NEEDED
         for node in range(graph.length - 1, -1, -1):
             at, own = &nodes[node], flags[node]
-            own = flags[node] = own if own & ACTIVE else own & ~FOLLOWED
+            if own & (ACTIVE | FOLLOWED) == FOLLOWED:
+                own = flags[node] = own & ~FOLLOWED
             passed = own & (NEEDED | FOLLOWED)
-            if at.kind == FUNCTION and not at.shape and at.count < 4:
-                args = links + at.first
-                flags[args[0]] |= passed
-                flags[args[at.count >> 1]] |= passed
-                flags[args[at.count - 1]] |= passed
+            if at.kind == FUNCTION and not at.shape:
+                for k in range(at.count):
+                    flags[links[at.first + k]] |= passed
                 scalars += passed != 0
                 continue
             if not passed or at.kind in (INPUT, SCALAR, ARRAY):
                 continue
             if at.kind == KERNEL:
+                if at.code == guard and not nodes[links[at.first]].shape:
+                    flags[links[at.first]] |= NEEDED
+                    flags[links[at.first + 1]] |= NEEDED
+                    scalars += 1
+                    continue
                 operation, used[at.code] = operations[at.code], True
                 for k in range(min(at.count, operation.used_args)):
                     flags[args_of(graph, node)[k]] |= passed & FOLLOWED if k and operation.alias else passed
-                if operation.is_guard and not graph.nodes[args_of(graph, node)[0]].shape:
-                    scalars += 1
-                    continue
                 self.bodies += operation.primitive.holds_code
             else:
                 for k in range(at.count):

@@ -1,7 +1,9 @@
 cimport cython
+from libc.math cimport fabs
 
+from algopyx._kernels.elementwise.functions cimport ADD, ARITHMETIC_COUNT, DIVIDE, EQUAL, MULTIPLY, NEGATIVE, NOT_EQUAL
 from algopyx._kernels.kernel cimport i64
-from algopyx._tape.nodes cimport Nodes
+from algopyx._tape.nodes cimport FUNCTION, NONE, SCALAR, Nodes, args_of, scalar_of
 from algopyx._tape.strides cimport Strided
 
 
@@ -41,3 +43,29 @@ cdef class Graph(Nodes):
     cpdef int place(self, int node, tuple shape, tuple strides, i64 offset) except -1
     cpdef int total(self, list terms) except -1
     cpdef int apply(self, object primitive, list args) except -1
+
+
+cdef inline int negated(Graph graph, int node) noexcept:
+    """x, if the node is -x; else NONE."""
+    if graph.nodes[node].kind == FUNCTION and graph.nodes[node].code == NEGATIVE:
+        return args_of(graph, node)[0]
+    return NONE
+
+
+cdef inline bint stays_as_it_is(Graph graph, int code, int a, int b, int* pair) noexcept:
+    """Spares a scalar loop `simplified`, where that would only order the operands. This does so, in `pair`."""
+    cdef bint is_constant = graph.nodes[a].kind == SCALAR
+    if a == b or graph.nodes[a].shape or graph.nodes[b].shape:
+        return False
+    if code in (ADD, MULTIPLY, EQUAL, NOT_EQUAL) and graph.nodes[b].kind != SCALAR and (is_constant or a > b):
+        a, b, is_constant = b, a, False
+    pair[0], pair[1] = a, b
+    if negated(graph, a) != NONE or negated(graph, b) != NONE:
+        return False
+    if graph.nodes[b].kind != SCALAR:
+        return True
+    if is_constant or code == DIVIDE or code >= ARITHMETIC_COUNT:
+        return False
+    if code == MULTIPLY:
+        return graph.nodes[a].code != MULTIPLY and fabs(scalar_of(&graph.nodes[b])) != 1.0
+    return scalar_of(&graph.nodes[b]) != 0.0

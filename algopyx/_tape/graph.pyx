@@ -14,7 +14,7 @@ from algopyx._kernels.elementwise.functions cimport (
 )
 from algopyx._tape.constants cimport digest_of, same_bits, shared_copy
 from algopyx._tape.nodes cimport (
-    ARRAY, FRESH, FUNCTION, KERNEL, NONE, PLACE, SCALAR, TOTAL, VIEW, Ints, Node, Nodes, args_of, filled, scalar_of,
+    ARRAY, FRESH, FUNCTION, KERNEL, NONE, PLACE, SCALAR, TOTAL, VIEW, Ints, Node, args_of, filled, scalar_of,
     shape_of, strides_of,
 )
 from algopyx._tape.shapes cimport Dims, unpack
@@ -310,10 +310,9 @@ cdef class Graph(Nodes):
 
     cdef int function(self, int code, const int* given, int count) except -1:
         """Computes on the operands as they were before any broadcast, and broadcasts the result."""
-        cdef int[2] pair
-        if count == 2 and stays_as_it_is(self, code, given[0], given[1], pair):
-            return Nodes.intern(self, FUNCTION, code, 0, 0, pair, 2)
         cdef int[4] args = [0, 0, 0, 0]
+        if count == 2 and stays_as_it_is(self, code, given[0], given[1], args):
+            return self.intern(FUNCTION, code, 0, 0, args, 2)
         cdef double[4] values = [0.0, 0.0, 0.0, 0.0]
         cdef int k, result, shape = 0, outer = 0
         cdef bint known = True
@@ -515,32 +514,6 @@ cdef class Graph(Nodes):
             copies.at[<int>old] = new
         self.copy_range(source, copies.at, needed, len(needed))
         return [NONE if root == NONE else copies.at[<int>root] for root in roots]
-
-
-cdef inline bint stays_as_it_is(Graph graph, int code, int a, int b, int* pair) noexcept:
-    """Spares a scalar loop `simplified`, where that would only order the operands. This does so, in `pair`."""
-    cdef bint is_constant = graph.nodes[a].kind == SCALAR
-    if a == b or graph.nodes[a].shape or graph.nodes[b].shape:
-        return False
-    if code in (ADD, MULTIPLY, EQUAL, NOT_EQUAL) and graph.nodes[b].kind != SCALAR and (is_constant or a > b):
-        a, b, is_constant = b, a, False
-    pair[0], pair[1] = a, b
-    if negated(graph, a) != NONE or negated(graph, b) != NONE:
-        return False
-    if graph.nodes[b].kind != SCALAR:
-        return True
-    if is_constant or code in (DIVIDE, POWER):
-        return False
-    if code == MULTIPLY:
-        return graph.nodes[a].code != MULTIPLY and fabs(scalar_of(&graph.nodes[b])) != 1.0
-    return scalar_of(&graph.nodes[b]) != 0.0
-
-
-cdef inline int negated(Graph graph, int node) noexcept:
-    """x, if the node is -x; else NONE."""
-    if graph.nodes[node].kind == FUNCTION and graph.nodes[node].code == NEGATIVE:
-        return args_of(graph, node)[0]
-    return NONE
 
 
 cdef int without_absolute(Graph graph, int node, int depth) except -1:

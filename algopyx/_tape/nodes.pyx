@@ -4,18 +4,12 @@ Nodes are never changed, and equal nodes are one node.
 """
 
 from cpython.mem cimport PyMem_Free, PyMem_Malloc, PyMem_Realloc
-from libc.stdint cimport uint64_t
 from libc.string cimport memcpy, memset
-
-from algopyx._tape.shapes cimport mixed
 
 import numpy as np
 
 from algopyx._tape.layout import Layout
 
-
-cdef enum:
-    MOST_NODES = 1 << 29
 
 ELEMENTWISE = {}  # the primitive of each function code, filled as the operations are defined
 
@@ -45,69 +39,6 @@ cdef void* resized(void* block, size_t size) except NULL:
     return block
 
 
-cdef inline uint64_t node_hash(int kind, int code, int shape, i64 offset, const int* args, int count) noexcept:
-    cdef uint64_t state = mixed(kind + 16 * <uint64_t>code + (<uint64_t>shape << 36), offset ^ <uint64_t>offset >> 32)
-    cdef int k
-    for k in range(count):
-        state = mixed(state, args[k])
-    return state * 0x9E3779B97F4A7C15ULL >> 32
-
-
-cdef inline bint is_equal(
-    Nodes graph, int node, int kind, int code, int shape, i64 offset, const int* args, int count
-) noexcept:
-    cdef const Node* other = &graph.nodes[node]
-    cdef int k
-    if other.offset != offset or other.code != code or other.kind != kind:
-        return False
-    if other.shape != shape or other.count != count:
-        return False
-    for k in range(count):
-        if graph.links[other.first + k] != args[k]:
-            return False
-    return True
-
-
-cdef inline int appended(Nodes graph, int kind, int code, int shape, i64 offset, const int* args, int count) except -1:
-    cdef int node = graph.length, first = graph.link_count, k
-    if node == graph.node_capacity or first + <i64>count >= graph.link_capacity:
-        if node >= MOST_NODES or first + <i64>count >= 2 * <i64>MOST_NODES:
-            raise MemoryError("the tape is too long; a long loop can be recorded once with algopyx.scan")
-        graph.grow(2 * <i64>node if node == graph.node_capacity else 0, 2 * (first + <i64>count))
-    for k in range(count):
-        graph.links[first + k] = args[k]
-    graph.nodes[node] = Node(kind, code, shape, count, first, graph.site, offset)
-    graph.first_readers[node], graph.link_count, graph.length = NONE, first + count, node + 1
-    return node
-
-
-cdef inline int interned(Nodes graph, int kind, int code, int shape, i64 offset, const int* args, int count) except -1:
-    cdef int latest = NONE, node, k
-    for k in range(count):
-        latest = max(latest, args[k])
-    if count:
-        node = graph.first_readers[latest]
-        if node == NONE:
-            node = appended(graph, kind, code, shape, offset, args, count)
-            graph.first_readers[latest] = node
-            return node
-        if is_equal(graph, node, kind, code, shape, offset, args, count):
-            return node
-    if 2 * graph.table_count >= graph.table_mask:
-        graph.grow_table(2 * graph.table_mask + 1)
-    cdef unsigned int hash = node_hash(kind, code, shape, offset, args, count)
-    cdef int slot = hash & graph.table_mask
-    while graph.table[slot].node != NONE:
-        node = graph.table[slot].node
-        if graph.table[slot].hash == hash and is_equal(graph, node, kind, code, shape, offset, args, count):
-            return node
-        slot = (slot + 1) & graph.table_mask
-    node = appended(graph, kind, code, shape, offset, args, count)
-    graph.table[slot] = Slot(node, hash)
-    graph.table_count += 1
-    return node
-
-
 cdef class Nodes:
     """Methods take and return node numbers, which they trust."""
 
@@ -128,11 +59,20 @@ cdef class Nodes:
         if like.table_mask > self.table_mask:
             self.grow_table(like.table_mask)
 
+    cdef int make_room(self, int count) except -1:
+        """For one more node, with so many arguments."""
+        if self.length >= MOST_NODES or self.link_count + <i64>count >= 2 * <i64>MOST_NODES:
+            raise MemoryError("the tape is too long; a long loop can be recorded once with algopyx.scan")
+        cdef i64 links = self.link_count + <i64>count
+        return self.grow(
+            2 * self.length if self.length == self.node_capacity else 0, 2 * links if links >= self.link_capacity else 0
+        )
+
     cdef int grow(self, i64 nodes, i64 links) except -1:
         nodes, links = min(nodes + 32, <i64>MOST_NODES), min(links + 64, 2 * <i64>MOST_NODES)
         if nodes > self.node_capacity:
             self.nodes = <Node*>resized(self.nodes, nodes * sizeof(Node))
-            self.first_readers = <int*>resized(self.first_readers, nodes * sizeof(int))
+            self.first_readers = <int*>resized(self.first_readers, 2 * nodes * sizeof(int))
             self.node_capacity = nodes
         if links > self.link_capacity:
             self.links = <int*>resized(self.links, links * sizeof(int))
@@ -144,8 +84,8 @@ cdef class Nodes:
         return appended(self, kind, code, shape, offset, args, count)
 
     cdef int intern(self, int kind, int code, int shape, i64 offset, const int* args, int count) except -1:
-        """Finds the equal node, or adds one. Most are the first to read their latest argument, and need no hash."""
-        if count == 2:  # with a constant count, the loops over the arguments vanish
+        """Finds the equal node, or adds one. Most are among the first to read their latest argument, and need no hash."""
+        if count == 2:
             return interned(self, kind, code, shape, offset, args, 2)
         if count == 1:
             return interned(self, kind, code, shape, offset, args, 1)
@@ -190,7 +130,7 @@ cdef class Nodes:
         return [node for node in range(self.length) if self.nodes[node].kind == KERNEL]
 
     def size_in_bytes(self):
-        own = self.length * (sizeof(Node) + sizeof(int)) + (self.link_count + 2 * self.table_mask) * sizeof(int)
+        own = self.length * (sizeof(Node) + 2 * sizeof(int)) + (self.link_count + 2 * self.table_mask) * sizeof(int)
         return own + sum([array.nbytes for array in self.arrays])
 
     def site_of(self, int node):

@@ -7,13 +7,14 @@ from cpython.long cimport PyLong_AsDouble, PyLong_CheckExact
 from cpython.object cimport Py_EQ, Py_GE, Py_GT, Py_LE, Py_LT, Py_NE, PyObject
 from cpython.ref cimport Py_DECREF, Py_INCREF
 from libc.math cimport isfinite
+from libc.string cimport memcpy
 
 from algopyx._direct.evaluator cimport Evaluator
 from algopyx._kernels.elementwise.functions cimport (
     ABSOLUTE, ADD, DIVIDE, EQUAL, LESS, LESS_EQUAL, MULTIPLY, NEGATIVE, NOT_EQUAL, SUBTRACT,
 )
-from algopyx._tape.graph cimport Graph
-from algopyx._tape.nodes cimport KERNEL, NONE, SCALAR
+from algopyx._tape.graph cimport Graph, stays_as_it_is
+from algopyx._tape.nodes cimport FUNCTION, KERNEL, NONE, SCALAR, interned
 from algopyx._tracing.locations cimport find_user
 
 import numpy as np
@@ -58,6 +59,7 @@ cdef enum:
     DEEPEST_NESTING = 64  # NumPy's limit on dimensions; it also ends the search of a list that holds itself
 
 cdef object FLOAT = np.dtype(np.float64), BOOL = np.dtype(np.bool_), GUARD = Guard(), INT64 = np.int64
+cdef object FLOAT64 = np.float64
 cdef int POWER = CODES["power"]
 cdef Py_tss_t* current_key = PyThread_tss_alloc()
 PyThread_tss_create(current_key)
@@ -68,6 +70,12 @@ cdef object scalar_class = None
 cdef PyObject* spare_scalars[SPARE_SCALARS]  # the memory of some that were dropped
 cdef int spare_count = 0
 cdef Operator array_operator = NULL
+
+
+cdef inline int constant(Graph graph, double value) except -1:
+    cdef long long bits
+    memcpy(&bits, &value, sizeof(bits))
+    return interned(graph, SCALAR, 0, 0, bits, NULL, 0)
 
 
 cdef class TracerBase:
@@ -92,8 +100,8 @@ cdef class TracerBase:
         if self.graph.nodes[condition].kind != SCALAR:
             if self.guard_code == NONE:
                 self.guard_code = self.graph.code_of(GUARD)
-            args[0], args[1] = condition, self.graph.scalar(outcome)
-            self.graph.effects.append(self.graph.intern(KERNEL, self.guard_code, 0, 0, args, 2))
+            args[0], args[1] = condition, constant(self.graph, outcome)
+            self.graph.effects.append(interned(self.graph, KERNEL, self.guard_code, 0, 0, args, 2))
         return outcome != 0.0
 
     cpdef bint is_finite(self, int number) except -1:
@@ -239,8 +247,8 @@ cdef class Scalar(Traced):
         if self.dtype is not BOOL:
             return bool(self != 0)
         graph_of(self.tracer)
-        self.tracer.locate("bool")
-        return self.tracer.decide(self.node)
+        TracerBase.locate(self.tracer, "bool")
+        return TracerBase.decide(self.tracer, self.node)
 
     def __hash__(self):
         return self._hash()
@@ -333,29 +341,34 @@ cdef int number_node(Graph graph, object number) except -2:
             raise escaped()
         return (<Scalar>number).node
     if PyLong_CheckExact(number):
-        return graph.scalar(PyLong_AsDouble(number))
-    if PyFloat_Check(number):
+        return constant(graph, PyLong_AsDouble(number))
+    if type(number) is FLOAT64 or PyFloat_Check(number):
         value = PyFloat_AS_DOUBLE(number)
-        return graph.scalar(value) if value == value else NONE
+        return constant(graph, value) if value == value else NONE
     return graph.scalar(number) if type(number) is INT64 else NONE
 
 
 cdef object recorded(Scalar traced, int code, str name, object a, object b, int count, object dtype):
     """A function of numbers, or None unless `traced` is a float among them."""
     cdef TracerBase tracer = traced.tracer
-    cdef int[2] args
+    cdef Graph graph = tracer.graph
+    cdef int[2] args, pair
     if <PyObject*>tracer != current_tracer():
         raise escaped()
     if traced.dtype is not FLOAT:
         return None
-    args[0] = number_node(tracer.graph, a)
-    args[1] = number_node(tracer.graph, b) if count == 2 else 0
+    args[0] = number_node(graph, a)
+    args[1] = number_node(graph, b) if count == 2 else 0
     if args[0] == NONE or args[1] == NONE:
         return None
     if find_user(name, &tracer.place, tracer.depth > 0):
-        tracer.graph.site = tracer.place.site
+        graph.site = tracer.place.site
     cdef bint is_python = traced.is_python and is_python_number(a) and (count == 1 or is_python_number(b))
-    return new_scalar(tracer, tracer.graph.function(code, args, count), dtype, is_python)
+    if count == 2 and stays_as_it_is(graph, code, args[0], args[1], pair):
+        return new_scalar(tracer, interned(graph, FUNCTION, code, 0, 0, pair, 2), dtype, is_python)
+    if count == 1 and code != NEGATIVE and graph.nodes[args[0]].kind != SCALAR:
+        return new_scalar(tracer, interned(graph, FUNCTION, code, 0, 0, args, 1), dtype, is_python)
+    return new_scalar(tracer, graph.function(code, args, count), dtype, is_python)
 
 
 cdef object general(Scalar traced, str name, object a, object b):
