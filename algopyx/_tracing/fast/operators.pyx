@@ -21,6 +21,12 @@ import numpy as np
 cnp.import_array()
 
 cdef object FLOAT = np.dtype(np.float64), INT64 = np.int64, MATMUL = np.matmul
+cdef object read_masked = None, write_masked = None, update_selection = None
+
+
+def set_mask_access(read, write, update):
+    global read_masked, write_masked, update_selection
+    read_masked, write_masked, update_selection = read, write, update
 
 
 cdef class Operators(Traced):
@@ -138,6 +144,8 @@ cdef object update(object target, str name, object other):
                 if array.storage is not None and not has_repeats(array.shadow):
                     array.version = array.storage.version
                 return target
+    elif array is None and update_selection(target, name, other):
+        return target
     return target._operate(name, target, other, out=(target,))
 
 
@@ -183,6 +191,8 @@ cdef object selected(Array array, object key):
     elif find_entry(shadow.ndim, <const i64*>shadow.shape, <const i64*>shadow.strides, key, &position):
         position += shadow.data - array.storage.memory.data
         return new_scalar(tracer, array.storage.entry(position), array.dtype)
+    if array_of(key) is not None:
+        return read_masked(array, key)
     shadow = basic_view(array, key)
     return None if shadow is None else array_on(array.storage, shadow)
 
@@ -191,11 +201,15 @@ cdef bint assign(Array array, object key, object operand) except -1:
     cdef TracerBase tracer = array.tracer
     cdef i64 position = 0
     cdef int node
-    if <void*>tracer != <void*>current_tracer() or array.dtype is not FLOAT or kind_of(operand) == UNCOMMON:
+    if <void*>tracer != <void*>current_tracer() or array.dtype is not FLOAT:
         return False
     give_storage(array)
     cdef cnp.ndarray shadow = array.shadow
     if not cnp.PyArray_ISWRITEABLE(shadow):
+        return False
+    if array_of(key) is not None:
+        return write_masked(array, key, operand)
+    if kind_of(operand) == UNCOMMON:
         return False
     if find_entry(shadow.ndim, <const i64*>shadow.shape, <const i64*>shadow.strides, key, &position):
         node = number_node(tracer.graph, operand)

@@ -11,7 +11,7 @@ import numpy as np
 cdef tuple SAMPLES = (float, int, np.dtype(np.float64), np.dtype(np.bool_), np.dtype(np.int64))
 cdef dict rules = {}  # for each ufunc, a list by the kinds: (a function's code or a rule, the dtype), None or UNKNOWN
 cdef dict operators = {}
-cdef object UNKNOWN = object(), resolve = None
+cdef object UNKNOWN = object(), resolve = None, call_uncommon = None
 
 
 def set_resolver(resolver):
@@ -19,9 +19,17 @@ def set_resolver(resolver):
     resolve = resolver
 
 
+def set_uncommon_call(call):
+    """It is asked about a call with any other operand, and may give None too."""
+    global call_uncommon
+    call_uncommon = call
+
+
 cpdef object call_ufunc(object ufunc, str name, object a, object b, int count):
     cdef int first = kind_of(a), second = kind_of(b) if count == 2 else 0
-    if first == UNCOMMON or second == UNCOMMON or not is_in_c_order(a) or (count == 2 and not is_in_c_order(b)):
+    if first == UNCOMMON or second == UNCOMMON:
+        return call_uncommon(ufunc, name, a, b, count)
+    if not is_in_c_order(a) or (count == 2 and not is_in_c_order(b)):
         return None
     cdef list known = rules.get(ufunc)
     if known is None:

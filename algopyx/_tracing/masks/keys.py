@@ -9,6 +9,7 @@ from algopyx._tape.value import Value, where
 from algopyx._tracing.convert import Array, as_value, cast, dtype_of, wrap_array
 from algopyx._tracing.core import Traced
 from algopyx._tracing.index_items import Items, is_basic
+from algopyx._tracing.masks import fast
 from algopyx._tracing.masks.masked import Masked, masked_of, new_selection
 from algopyx._tracing.types import ArrayLike
 
@@ -91,6 +92,8 @@ def _mask_of_positions(parts: Items, shape: Shape) -> Value | None:
 
 def read(array: Array, items: Items) -> Traced | None:
     """The selection from a traced or plain array; None if the index needs a guard, or holds no mask."""
+    if len(items) == 1 and (selection := fast.read(array, items[0])) is not None:
+        return selection
     key = masked_key(array.shape, items)
     if key is None:
         return _looked_up(array, items[0]) if len(items) == 1 and array.ndim and array.size else None

@@ -18,7 +18,7 @@ from algopyx._tracing.convert import Array, as_traced, as_value, is_traced, layo
 from algopyx._tracing.core import CLASSES, Traced, current
 from algopyx._tracing.index_items import Items
 
-_STAND_IN = 0.5  # inside the domain of most functions, whose kernels are fastest there
+STAND_IN = 0.5  # inside the domain of most functions, whose kernels are fastest there
 
 
 class Masked(NamedTuple):
@@ -47,7 +47,7 @@ class Masked(NamedTuple):
 
     def fenced(self) -> Masked:
         """The same selection, such that no derivative flows back from the entries outside the mask."""
-        return self._replace(whole=self.filled(_STAND_IN)) if _may_vary(self.whole) else self
+        return self._replace(whole=self.filled(STAND_IN)) if _may_vary(self.whole) else self
 
     def compressed(self, flags: np.ndarray) -> Array:
         """The selected entries, for the value that the mask has at the traced point."""
@@ -118,6 +118,6 @@ def broadcast_wholes(operands: Sequence[Any], mask: Value, later_axes: int) -> l
             return None
         if _may_vary(operand):
             spread = mask.reshape(mask.shape + (1,) * later_axes)
-            operand = wrap_array(where(spread, as_value(operand), _STAND_IN))
+            operand = wrap_array(where(spread, as_value(operand), STAND_IN))
         wholes.append(operand)
     return wholes

@@ -15,7 +15,7 @@ from algopyx._tracing.array import ArrayMethods
 from algopyx._tracing.convert import Array, as_array
 from algopyx._tracing.core import CLASSES, Traced, active, current, escaped, perform
 from algopyx._tracing.index_items import Items, split
-from algopyx._tracing.masks import calls, keys
+from algopyx._tracing.masks import calls, fast, keys
 from algopyx._tracing.masks.masked import Masked, broadcast_wholes, with_plain_data
 from algopyx._tracing.storage import Storage
 from algopyx._tracing.types import ArrayLike, DTypeLike, Index
@@ -208,3 +208,4 @@ for _name in ("partition", "resize", "setflags", "sort"):
 for _name in ("base", "flags", "flat", "mT", "shape", "size", "strides"):
     setattr(Selection, _name, _settling_attribute(_name))
 CLASSES["selection"] = Selection
+fast.set_selection_class(Selection)

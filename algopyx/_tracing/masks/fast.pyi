@@ -1,0 +1,6 @@
+import numpy as np
+
+from algopyx._tracing.core import Traced
+
+def set_selection_class(selections: type) -> None: ...
+def read(array: Traced | np.ndarray, key: object) -> Traced | None: ...
