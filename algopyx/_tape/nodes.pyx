@@ -84,7 +84,7 @@ cdef class Nodes:
         return appended(self, kind, code, shape, offset, args, count)
 
     cdef int intern(self, int kind, int code, int shape, i64 offset, const int* args, int count) except -1:
-        """Finds the equal node, or adds one. Most are among the first to read their latest argument, and need no hash."""
+        """Finds the equal node, or adds one. Most are early readers of their latest argument, and need no hash."""
         if count == 2:
             return interned(self, kind, code, shape, offset, args, 2)
         if count == 1:

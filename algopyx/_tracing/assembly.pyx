@@ -86,6 +86,28 @@ cdef bint find_grid(const Run* runs, i64 count, Strided* source, Strided* target
     return True
 
 
+cdef i64 count_alike(const Run* runs, i64 count) noexcept:
+    """How many runs, from the first on, have one length and one step."""
+    cdef i64 k = 1
+    while k < count and runs[k].length == runs.length and runs[k].step == runs.step:
+        k += 1
+    return k
+
+
+cdef bint is_few_grids(const Run* runs, i64 count) noexcept:
+    """Whether each stretch of alike runs lies on a grid, as a row and a column do, and there are few stretches."""
+    cdef Strided source, target
+    cdef i64 alike
+    for _ in range(MOST_LOOSE_RUNS):
+        alike = count_alike(runs, count)
+        if not find_grid(runs, alike, &source, &target):
+            return False
+        runs, count = runs + alike, count - alike
+        if not count:
+            return True
+    return False
+
+
 @cython.final
 cdef class Assembly:
     cdef Graph graph
@@ -171,6 +193,12 @@ cdef class Assembly:
             for k in range(count):
                 find_grid(runs + k, 1, &source, &target)
                 self.add_strided(runs.node, &source, &target, shape)
+        elif elements > MOST_SINGLE_ENTRIES and is_few_grids(runs, count):
+            while count:
+                k = count_alike(runs, count)
+                find_grid(runs, k, &source, &target)
+                self.add_strided(runs.node, &source, &target, shape)
+                runs, count = runs + k, count - k
         elif graph.shapes.dims[shape].rank == 1:
             self.add_irregular(runs, count, elements)
         else:

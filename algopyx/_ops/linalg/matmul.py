@@ -25,6 +25,7 @@ from algopyx._tape.value import Derivative, MaybeZero, Value, total, where
 from algopyx._tape.zero import ZERO
 
 _PART_CODES = {"lower": -1, "": 0, "upper": 1}
+_PARTS = frozenset(_PART_CODES)
 # Matrices of fewer columns do not fill a vector register, so a shared operand pays for moving them side by side.
 _NARROW = 8
 _WORTH_SCALING = 8  # the order from which a diagonal matrix is quicker to apply entry by entry
@@ -44,8 +45,8 @@ class MatMul(Primitive):
     triangle: str = ""
 
     def shape(self, a: Shape, b: Shape) -> Shape:
-        stack = stack_shape(self.name, a, b)
-        if a[-1] != b[-2] or not {self.left, self.right, self.triangle} <= _PART_CODES.keys():
+        stack = () if len(a) == len(b) == 2 else stack_shape(self.name, a, b)
+        if a[-1] != b[-2] or not {self.left, self.right, self.triangle} <= _PARTS:
             raise ValueError(f"matmul: cannot multiply matrices of shapes {a} and {b}")
         return (*stack, a[-2], b[-1])
 
@@ -117,6 +118,8 @@ class MatMul(Primitive):
     def summed(self, a: Value, b: Value, shape: Shape) -> Value:
         """The products, summed to `shape`. The summed axes join the inner one, so that no stack of them is stored."""
         whole = self.shape(a.shape, b.shape)
+        if len(whole) == 2 and whole == shape:
+            return self(a, b)
         a, b = with_rank(a, len(whole)), with_rank(b, len(whole))
         kept = (1,) * (len(whole) - len(shape)) + shape
         axes = [axis for axis in range(len(whole) - 2) if kept[axis] == 1 and a.shape[axis] == b.shape[axis] != 1]

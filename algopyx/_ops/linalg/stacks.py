@@ -26,6 +26,7 @@ _DIVISIBLE_COST = 1e6
 _MOST_TASKS = 64
 _POLL_COST = 5e7
 _SCRATCH_BUDGET = 1 << 20
+_NO_STACK = merged(())
 
 
 def stack_shape(name: str, *shapes: Shape) -> Shape:
@@ -57,7 +58,9 @@ def stack_call(
     A `divisible` kernel can share one large problem among the threads, which then take the problems one by one.
     """
     operands, stack = [dense(result), *args], result[:-2]
-    lengths, strides = merged(stack, *(broadcast_strides(x.shape[:-2], x.strides[:-2], stack) for x in operands))
+    lengths, strides = _NO_STACK
+    if stack:
+        lengths, strides = merged(stack, *(broadcast_strides(x.shape[:-2], x.strides[:-2], stack) for x in operands))
     count = prod(stack)
     tasks = min(count, _MOST_TASKS, 2 * int(count * cost / (2 * _TASK_COST))) or 1
     if divisible and cost > _DIVISIBLE_COST:
@@ -67,7 +70,8 @@ def stack_call(
     spec = [count, -(-count // tasks), workers, scratch, len(operands), len(lengths), 1 + int(_POLL_COST / (cost + 1))]
     for shape, steps, _ in operands:
         # An axis of length one can have any stride, and kernels are fastest when it is one.
-        spec += [*shape[-2:], *(1 if length == 1 else step for length, step in zip(shape[-2:], steps[-2:]))]
+        rows, columns = shape[-2:]
+        spec += (rows, columns, 1 if rows == 1 else steps[-2], 1 if columns == 1 else steps[-1])
     for axis in reversed(list(zip(lengths, *strides))):
         spec += axis
     return Call(kernel, [*spec, *map(int, options)], workers * scratch + (tasks if workers > 1 else 0), count * cost)

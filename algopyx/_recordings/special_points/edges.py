@@ -26,9 +26,7 @@ SPECIAL_CASE = (
 )
 
 _NEAREST = 2.0**-30  # within the tolerances of np.allclose
-_GROWTH = (
-    100.0  # of a gap from the nearest neighbours to the near ones, at least; one of rounding does not grow
-)
+_GROWTH = 100.0  # of a gap from the nearest neighbours to the near ones, at least; one of rounding does not grow
 _STEPS = (2.0**-7, 2.0**-9)  # long, since a general formula cancels next to its special case
 _SPREAD = 0.1  # of the jump
 _ROUNDING = 1e-9

@@ -137,10 +137,13 @@ def call(ufunc, str name, a, b, int count):
     second = whole_of(tracer, b, masked[1]) if count == 2 else first
     if first is None or second is None or (array_of(first) is None and array_of(second) is None):
         return None
+    tracer.depth += 1  # so that an error is not taken for one that the function has seen
     try:
         result = call_ufunc(ufunc, name, first, second, count)
     except (TraceError, TypeError, ValueError):  # an entry outside the mask may be at fault
         return None
+    finally:
+        tracer.depth -= 1
     return None if result is None else selection_of(tracer, result, masked[1])
 
 
