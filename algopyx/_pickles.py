@@ -9,7 +9,7 @@ from types import ModuleType
 
 from algopyx._diagnosis.check_derivatives import Report
 from algopyx._files.saving import named_instance
-from algopyx._recordings.arguments import FINGERPRINT_REDUCERS
+from algopyx._recordings.fingerprint import FINGERPRINT_REDUCERS
 from algopyx._transforms.grad import FUNCTIONS, DerivativeFunction, ProductFunction
 from algopyx._utpm.lifting import lift_eigh, lift_qr
 

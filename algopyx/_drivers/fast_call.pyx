@@ -6,6 +6,7 @@ from cpython.float cimport PyFloat_AS_DOUBLE
 from libc.string cimport memcmp
 
 from algopyx._interpreter.program cimport Program
+from algopyx._recordings.state.watch cimport Watch
 
 import numpy as np
 
@@ -27,6 +28,8 @@ cdef class FastCall:
     cdef Program fast, careful
     cdef tuple expected
     cdef int values
+    cdef Watch watch
+    cdef double allowance  # the nanoseconds that each call gives the watch
 
     cpdef object call(self, object x, object seed, tuple args):
         """The result, or None if this call needs the general route."""
@@ -54,6 +57,8 @@ cdef class FastCall:
                 return None
         except REPLAY_ERRORS:
             return None
+        if self.watch is not None:
+            self.watch.check(self.allowance)
         return (unwrapped(first), unwrapped(second)) if program.output_count == 2 else unwrapped(first)
 
     cdef inline bint take(self, int index, object given, double** arrays, double* numbers) except -1:
@@ -90,6 +95,8 @@ def fast_call_for(Program fast, Program careful, int values, arguments):
     expected = []
     if fast.input_count + 2 > MOST_ARRAYS or len(arguments.leaves) != len(arguments.args) + 1:
         return None
+    if arguments.lists:  # an array in the place of one may mean something else
+        return None
     for k, leaf in enumerate(arguments.leaves[1:], 1):
         if k in arguments.parameters:
             expected.append(PARAMETER)
@@ -100,6 +107,7 @@ def fast_call_for(Program fast, Program careful, int values, arguments):
         else:
             return None
     fast_call.fast, fast_call.careful, fast_call.values, fast_call.expected = fast, careful, values, tuple(expected)
+    fast_call.watch, fast_call.allowance = arguments.watch, 50.0 + 0.02 * fast.cost
     return fast_call
 
 

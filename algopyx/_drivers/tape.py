@@ -10,6 +10,7 @@ from typing import TypeVar
 
 import numpy as np
 
+from algopyx._drivers.array_classes import check_classes
 from algopyx._drivers.dense import dense_matrix
 from algopyx._drivers.fast_call import FastDrivers, fast_call_for
 from algopyx._drivers.higher_order import tensors
@@ -43,8 +44,9 @@ def trace(f: Function, x: Tree, *args: object, patch: bool = True) -> "Tape":
     if not callable(f):
         raise TypeError(f"trace needs a function, not {type(f).__name__}")
     structure = Structure.of(x, [], partial(real_array, name="x"))
-    recording = Recording.trace(f, structure, structure.flat(x, "x"), Arguments(args), patch)
-    return Tape._of(RecordingCache(f, structure, [recording], patch))
+    cache = RecordingCache.of(f, structure, structure.flat(x, "x"), Arguments(args), patch)
+    check_classes(cache, x, args)
+    return Tape._of(cache)
 
 
 def load(path: Location) -> "Tape":
@@ -82,6 +84,7 @@ class Tape(FastDrivers):
             return Inner.of_tape(self._cache, x, args).jacobian(sparse)
         if sparse:
             return self._replay(x, args, partial(sparse_matrix, hessian=False))
+        check_classes(self._cache, x, args)
         return dense_matrix(self._cache, x, args, hessian=False)
 
     def hessian(self, x: Tree, *args: object, sparse: bool = False) -> AnyTree:
@@ -90,6 +93,7 @@ class Tape(FastDrivers):
             return Inner.of_tape(self._cache, x, args).hessian(sparse)
         if sparse:
             return self._replay(x, args, partial(sparse_matrix, hessian=True))
+        check_classes(self._cache, x, args)
         return dense_matrix(self._cache, x, args, hessian=True)
 
     def taylor(self, x: Tree, v: Tree, order: int, *args: object) -> AnyTree:
@@ -154,7 +158,7 @@ class Tape(FastDrivers):
     __deepcopy__ = __copy__
 
     def _replay(self, x: Tree, args: tuple[object, ...], action: Callable[[Recording, Point], T]) -> T:
-        cache = self._cache
+        check_classes(cache := self._cache, x, args)
         return cache.replay(cache.structure.flat(x, "x"), cache.arguments(args), action)
 
     def _drive(self, job: Job, x: Tree, seed: Tree | None, args: tuple[object, ...]) -> AnyTree:
@@ -163,6 +167,7 @@ class Tape(FastDrivers):
             return self.forward(x, *args)
         if holds_traced((x, seed, args)):
             return Inner.of_tape(self._cache, x, args).drive(job, seed)
+        check_classes(self._cache, x, args)
         structure, arguments = self._cache.structure, self._cache.arguments(args)
 
         def action(recording: Recording, point: Point) -> AnyTree:

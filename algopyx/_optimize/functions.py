@@ -27,6 +27,8 @@ def joined(result: Tree) -> np.ndarray:
 
 def vector_tape(variables: Variables, fun: Function, args: tuple[object, ...], scalar: bool = False) -> Tape:
     """The arguments do not change during an optimization, so they are constants, and any code can use them."""
+    if isinstance(fun, Tape) and (plain := fun._cache.function) is not None:
+        variables.tapes.append((fun, lambda vector: plain(variables.tree(vector), *args)))
     if isinstance(fun, Tape) and variables.is_vector and not args:
         shape = fun._cache.recordings[0].result.shape
         if shape is not None and len(shape) == (0 if scalar else 1):
@@ -40,7 +42,9 @@ def vector_tape(variables: Variables, fun: Function, args: tuple[object, ...], s
             raise ValueError(f"the objective must return one number, not {flat.size}; for residuals use least_squares")
         return wrap(flat[0] if scalar else flat)
 
-    return trace(of_vector, variables.start)
+    tape = trace(of_vector, variables.start)
+    variables.tapes.append((tape, lambda vector: fun(variables.tree(vector), *args)))
+    return tape
 
 
 def sparse_pays(tape: Tape) -> bool:

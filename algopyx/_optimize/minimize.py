@@ -72,6 +72,7 @@ def minimize(
         options=options,
         **_objective(variables, fun, args, name, jac, hess, hessp),
     )
+    variables.leave_at(result.x)
     return variables.result(result)
 
 
@@ -181,4 +182,5 @@ def least_squares(
         verbose=verbose,
         **{key: value for key, value in optional.items() if value is not None},
     )
+    variables.leave_at(result.x)
     return variables.result(result)

@@ -40,6 +40,7 @@ class Variables:
             self.structure = Structure.of(x0, [], partial(real_array, name="x0"))
         self.start = self.structure.flat(x0, "x0").flatten()
         self.size = len(self.start)
+        self.tapes: list[tuple[Tape, Function]] = []  # each with the user's function of the vector that it stands for
         self.is_vector = self.structure.shape == (self.size,)
 
     def tree(self, vector: np.ndarray | Traced) -> AnyTree:
@@ -97,6 +98,13 @@ class Variables:
         if self.is_vector or convert is None:
             return lambda vector, *more: given(self.tree(vector), *more, *args)
         return lambda vector, *more: convert(given(self.tree(vector), *more, *args))
+
+    def leave_at(self, vector: np.ndarray) -> None:
+        """Calls those functions plainly that store their point in the user's objects, which no replay does."""
+        for tape, function in self.tapes:
+            if tape._cache.surroundings is not None and tape._cache.surroundings.stores_values:
+                function(np.array(vector, dtype=float))
+                tape._cache.surroundings.after_plain_call()
 
     def result(self, result: OptimizeResult) -> OptimizeResult:
         """An `OptimizeResult` in which whatever has an entry for each variable is like x0."""

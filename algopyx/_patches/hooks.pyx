@@ -309,6 +309,13 @@ def forget_other_threads():
 os.register_at_fork(before=lock.acquire, after_in_parent=lock.release, after_in_child=forget_other_threads)
 
 
+cdef bint reads_memory_of(cnp.ndarray view, cnp.ndarray owner) noexcept:
+    """The base of a view that `as_strided` has made is not the owner, so its address must tell."""
+    if cnp.PyArray_BASE(view) == <PyObject*>owner:
+        return True
+    return cnp.PyArray_BASE(view) != NULL and owner.data <= view.data < owner.data + cnp.PyArray_NBYTES(owner)
+
+
 cpdef tuple views_of(object owner):
     """The views of an ndarray that were made during a trace, and whether the array itself was."""
     cdef list views = []
@@ -317,7 +324,7 @@ cpdef tuple views_of(object owner):
         array = <PyObject*><size_t>address
         if array == <PyObject*>owner:
             return views, True
-        if Py_REFCNT(array) and cnp.PyArray_BASE(<cnp.ndarray>array) == <PyObject*>owner:
+        if Py_REFCNT(array) and reads_memory_of(<cnp.ndarray>array, <cnp.ndarray>owner):
             views.append(<object>array)
     return views, False
 

@@ -86,7 +86,7 @@ cdef class Retyping:
         """The members that still exist. Views keep their owner alive, which comes first."""
         return [array for array in [member() for member in self.members] if array is not None]
 
-    cdef bint end(self, bint completed) except -1:
+    cdef bint end(self, bint completed, bint releases) except -1:
         """Ends the retyping with its trace. Says whether the marks in the memory were left untouched."""
         self.has_ended = True
         if not (members := self.living()):
@@ -96,7 +96,7 @@ cdef class Retyping:
         set_type(members[0], retyped_class)
         if completed:
             self.contents = self.storage.tracer.peek(self.storage.read(self.storage.memory))
-        if not self.is_new:
+        if releases or not self.is_new:
             self.release()
         return untouched
 
@@ -134,20 +134,25 @@ def retype(array):
         retyping.add(member)
 
 
-def end_retypings(list own, bint completed):
-    """Ends a trace's retypings. An array that is older than the trace is plain again; a new one has escaped."""
+def end_retypings(list own, bint completed, bint releases):
+    """Ends a trace's retypings, and gives the arrays older than the trace that were written to.
+
+    An array that is older than the trace is plain again. So is a new one if `releases`; otherwise it has escaped.
+    """
     cdef Retyping retyping
+    owners = [owner for retyping in own if not retyping.is_new for owner in retyping.living()[:1]]
     try:
-        untouched = [retyping.end(completed) for retyping in own]
+        untouched = [retyping.end(completed, releases) for retyping in own]
     finally:
         for retyping in own:
             if not retyping.has_ended:
-                retyping.end(False)
+                retyping.end(False, releases)
     if completed and not all(untouched):
         raise TraceError(
             "an array that holds traced numbers was changed through an older view of it, or by compiled code; "
             "create it inside the function, with np.zeros(n, like=x)"
         )
+    return owners
 
 
 def release_if_escaped(array):

@@ -4,13 +4,18 @@ import os
 from types import TracebackType
 from typing import Self
 
+import numpy as np
+
 from algopyx._patches import hooks, retyping
 from algopyx._tracing.tracer import Tracer
 
 
 class PatchingTracer(Tracer):
-    def __init__(self, patch: bool = True) -> None:
+    def __init__(self, patch: bool = True, releases: bool = False) -> None:
+        """If it `releases`, a plain array that was made during the trace is plain again after it."""
         super().__init__()
+        self.releases = releases
+        self.written: list[np.ndarray] = []  # the plain arrays, older than the trace, that were given traced numbers
         self.patch = patch and os.environ.get("ALGOPYX_PATCH") != "0"
         self.retypings: list[retyping.Retyping] = []
 
@@ -28,4 +33,4 @@ class PatchingTracer(Tracer):
 
     def _finish(self, completed: bool) -> None:
         retypings, self.retypings, self.marks_arrays = self.retypings, [], False
-        retyping.end_retypings(retypings, completed)
+        self.written = retyping.end_retypings(retypings, completed, self.releases)

@@ -2,25 +2,21 @@
 
 from __future__ import annotations
 
-import copyreg
-import hashlib
-import pickle
-from collections.abc import Callable, Iterator, Sequence
-from io import BytesIO
-from types import BuiltinFunctionType, FunctionType, MethodType, ModuleType
+from collections.abc import Iterator, Sequence
+from copy import copy
 from typing import Any
 
 import numpy as np
 
+from algopyx._recordings.fingerprint import Container, fingerprint
+from algopyx._recordings.state.watch import Watch
 from algopyx._recordings.structure import real_array
 from algopyx._tape.layout import Shape
 
 # One entry for each leaf of the arguments: a parameter's shape, or a text that stands for anything else.
 Signature = tuple[Shape | str, ...]
 
-_BY_IDENTITY = (FunctionType, BuiltinFunctionType, ModuleType, type)
-# Saved tapes hold fingerprints, so a class whose pickles have changed says here how they used to be made.
-FINGERPRINT_REDUCERS: dict[type, Callable[[Any], tuple[type, tuple[object, ...]]]] = {}
+_FLOAT, _INTEGER = np.dtype(np.float64), np.dtype(np.int64)
 
 
 def is_parameter(leaf: object) -> bool:
@@ -58,16 +54,12 @@ def _is_whole(items: list[object]) -> bool:
     return all(_is_whole(item) if type(item) is list else isinstance(item, (int, np.integer)) for item in items)
 
 
-class _Container(str):
-    """Stands among the leaves for the container that they come from."""
-
-
 def leaves_of(tree: object) -> list[object]:
     items = items_of(tree)
     if items is None:
         return [tree]
     label = f"dict with keys {list(tree)!r}" if type(tree) is dict else f"{type(tree).__name__} of {len(items)}"
-    return [_Container(label), *(leaf for item in items for leaf in leaves_of(item))]
+    return [Container(label), *(leaf for item in items for leaf in leaves_of(item))]
 
 
 def with_leaves(tree: Any, leaves: Iterator[object]) -> Any:
@@ -81,50 +73,45 @@ def with_leaves(tree: Any, leaves: Iterator[object]) -> Any:
     return tree._make(items) if hasattr(tree, "_make") else type(tree)(items)
 
 
-def fingerprint(leaf: object, depth: int = 4) -> str:
-    """A text that changes whenever the leaf does, also if it is changed in place."""
-    if leaf is None or type(leaf) in (bool, int, str, bytes, float, _Container):
-        return repr(leaf)
-    if type(leaf) is np.int64:  # what a loop over np.arange gives
-        return repr(int(leaf))
-    if type(leaf) is np.ndarray and leaf.dtype.kind != "O":
-        return f"{leaf.dtype} array of shape {leaf.shape} {_digest(leaf.tobytes())}"
-    if isinstance(leaf, MethodType):
-        return f"{fingerprint(leaf.__func__)} of {fingerprint(leaf.__self__, depth)}"
-    if not isinstance(leaf, _BY_IDENTITY):
-        try:
-            return _by_pickle(leaf)
-        except Exception:  # what cannot be pickled may raise anything
-            parts = items_of(leaf) or list(getattr(leaf, "__dict__", {}).values())
-            inside = "".join(fingerprint(part, depth - 1) for part in parts) if depth else ""
-            return f"{type(leaf).__name__} at {id(leaf):#x} {_digest(inside.encode())}"
-    return f"{getattr(leaf, '__name__', '')} at {id(leaf):#x}"
-
-
-def _by_pickle(leaf: object) -> str:
-    pickler, reducer = pickle.Pickler(file := BytesIO()), FINGERPRINT_REDUCERS.get(type(leaf))
-    pickler.dispatch_table = copyreg.dispatch_table | FINGERPRINT_REDUCERS
-    pickler.dump(leaf)
-    return f"{(reducer(leaf)[0] if reducer else type(leaf)).__name__} {_digest(file.getvalue())}"
-
-
-def _digest(data: bytes) -> str:
-    return hashlib.blake2b(data, digest_size=16).hexdigest()
-
-
 class Arguments:
-    """The further arguments of one call."""
+    """The further arguments of one call.
+
+    `lists` are the parameters that were passed as lists. `converted` are those that are not float64, with their types.
+    """
+
+    watch: Watch | None = None  # over what the function reads besides
 
     def __init__(self, args: tuple[object, ...], like: Signature = ()) -> None:
         """Where `like` has a parameter, integers are taken for floats too."""
         self.args = args
-        self.leaves = leaves_of(args)
+        try:
+            self.leaves = leaves_of(args)
+        except RecursionError:
+            raise ValueError("a further argument contains itself; pass it inside an object, or close over it") from None
         same_tree = len(like) == len(self.leaves)
-        self.parameters = {
-            k: real_array(leaf, "a further argument")
-            for k, leaf in enumerate(self.leaves)
-            if is_parameter(leaf) or (same_tree and isinstance(like[k], tuple) and _may_stand_for_floats(leaf))
-        }
+        self.parameters: dict[int, np.ndarray] = {}
+        self.lists: tuple[int, ...] = ()
+        self.converted: tuple[tuple[int, np.dtype], ...] = ()
+        for k, leaf in enumerate(self.leaves):
+            if is_parameter(leaf) or (same_tree and isinstance(like[k], tuple) and _may_stand_for_floats(leaf)):
+                self.parameters[k] = real_array(leaf, "a further argument")
+                if type(leaf) is not float and self.parameters[k] is not leaf:
+                    self.lists += (k,) if type(leaf) is list else ()
+                    self.converted += () if (kind := _type_of(leaf)) == _FLOAT else ((k, kind),)
+
+    @property
+    def fixed(self) -> list[object]:
+        return [leaf for k, leaf in enumerate(self.leaves) if k not in self.parameters]
+
+    def fix_converted(self) -> None:
+        """From now on, the converted arguments reach the function as they were passed."""
+        keys = {k for k, _ in self.converted}
+        self.parameters = {k: array for k, array in self.parameters.items() if k not in keys}
+        self.lists, self.converted = tuple([k for k in self.lists if k not in keys]), ()
+
+    def exact(self) -> Arguments:
+        (arguments := copy(self)).fix_converted()
+        return arguments
 
     def signature(self) -> Signature:
         return tuple(
@@ -140,13 +127,32 @@ class Arguments:
             for position, arg in enumerate(self.args):
                 if leaf < (end := end + len(leaves_of(arg))):
                     changed = self.leaves[leaf]
-                    return position, type(arg if type(changed) is _Container else changed).__name__
+                    return position, type(arg if type(changed) is Container else changed).__name__
         return None
 
-    def replaced(self, parameters: Sequence[object]) -> tuple[object, ...]:
-        """The arguments, with these in place of the parameters."""
+    def copied(self) -> tuple[object, ...]:
+        """For a plain call, which may write to its arrays as a traced one may."""
+        leaves = (copy(leaf) if k in self.parameters else leaf for k, leaf in enumerate(self.leaves))
+        return with_leaves(self.args, leaves)
+
+    def replaced(self, parameters: Sequence[Any], keeps_lists: bool) -> tuple[object, ...]:
+        """The arguments, with these traced values in place of the parameters."""
         given = dict(zip(self.parameters, parameters))
+        if keeps_lists:
+            given |= {k: _as_lists(given[k]) for k in self.lists}
         return with_leaves(self.args, (given.get(k, leaf) for k, leaf in enumerate(self.leaves)))
+
+
+def _as_lists(array: Any) -> list[object]:
+    return [_as_lists(row) for row in array] if array.ndim > 1 else [number._as_python() for number in array]
+
+
+def _type_of(parameter: Any) -> np.dtype:
+    """For a list, that of its first number that is no float64."""
+    if type(parameter) is list:
+        kinds = (_type_of(item) for item in parameter if type(item) is not float)
+        return next((kind for kind in kinds if kind != _FLOAT), _FLOAT)
+    return _INTEGER if type(parameter) is int else np.asarray(parameter).dtype.newbyteorder("=")
 
 
 def _may_stand_for_floats(leaf: object) -> bool:

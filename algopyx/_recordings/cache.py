@@ -1,16 +1,24 @@
 """The recordings of one function, and the search for the one that holds at a point."""
 
 from collections import Counter
-from collections.abc import Callable
+from collections.abc import Callable, Hashable, Iterator
+from contextlib import suppress
+from functools import partial
+from operator import eq
 from typing import TypeVar
 
 import numpy as np
 
-from algopyx._errors import BranchError, DerivativeError
+from algopyx._errors import BranchError, DerivativeError, TraceError
 from algopyx._planner.compiler import REPLAY_ERRORS
-from algopyx._recordings.arguments import Arguments, check_shapes
+from algopyx._recordings.arguments import Arguments, Signature, check_shapes
+from algopyx._recordings.conversions import Conversions, agree, compares_otherwise
+from algopyx._recordings.fingerprint import hides_its_class
 from algopyx._recordings.recording import Point, Recording
+from algopyx._recordings.state.surroundings import Surroundings
 from algopyx._recordings.structure import Structure
+from algopyx._tape.nodes import Kind
+from algopyx._tape.routine import Routine
 from algopyx._tracing.dispatch import Function
 
 T = TypeVar("T")
@@ -21,7 +29,8 @@ _FAILURE_COST = 1e4  # nanoseconds, however early a guard fails
 _LEAST_ALLOWANCE = 2e6
 _SHARE_OF_SAVING = 0.5
 _SHARE_OF_TRACING = 0.02
-_NO_ARGUMENTS = Arguments(())
+_WATCH_ALLOWANCE = 2e3  # nanoseconds of each replay, besides a share of its cost
+_SHARE_OF_REPLAY = 0.02
 
 
 class RecordingCache:
@@ -44,6 +53,29 @@ class RecordingCache:
         self.changed_arguments: Counter[tuple[int, str] | None] = Counter()  # that did, as `first_change` gives them
         self.failed_replays = 0  # traces that followed the failure of an operation, not of a guard
         self._spent = 0.0  # of the allowance, in nanoseconds
+        self.surroundings: Surroundings | None = None
+        self.harmless_classes: set[Hashable] = set()  # of x: the function treats these as their bare numbers
+        self._no_arguments = Arguments(())
+        self._conversions = Conversions()
+        self._like: Signature | None = None  # kept while recordings for converted arguments come and go
+        self._changes_are_idle = False  # whether what the function changes in its arguments has no effect on it
+        self._unused: Recording | None = None
+
+    @classmethod
+    def of(
+        cls, function: Function, structure: Structure, x: np.ndarray, arguments: Arguments, patch: bool
+    ) -> "RecordingCache":
+        """For a user's function, which is traced now."""
+        cache = cls(function, structure, [], patch)
+        cache.surroundings = Surroundings(function, [type(leaf) for leaf in arguments.fixed if hides_its_class(leaf)])
+        cache._no_arguments.watch = cache.surroundings.watch
+        cache.recordings = [cache._trace(x, arguments)]
+        return cache
+
+    def count_trace_as_next_call(self) -> None:
+        """The next replay has the arguments that were just traced, and must not make the function change them again."""
+        if self.recordings[0].changes_arguments:
+            self._unused = self.recordings[0]
 
     def __copy__(self) -> "RecordingCache":
         """From here on, each counts its own traces."""
@@ -52,12 +84,101 @@ class RecordingCache:
         return other
 
     def arguments(self, args: tuple[object, ...]) -> Arguments:
-        return Arguments(args, like=self.recordings[0].signatures[0]) if args else _NO_ARGUMENTS
+        if not args:
+            return self._no_arguments
+        arguments = Arguments(args, like=self._like or self.recordings[0].signatures[0])
+        arguments.watch = self._no_arguments.watch
+        return arguments
 
     def replay(self, x: np.ndarray, arguments: Arguments, action: Callable[[Recording, Point], T]) -> T:
-        """action(recording, point) for a recording that holds at the flat x, which is traced now if there is none."""
+        """action(recording, point) for a recording that holds at the flat x, which is traced now if there is none.
+
+        Converted arguments that the function can tell from float64 are no longer parameters afterwards.
+        """
+        if arguments.watch is not None:
+            arguments.watch.check(_WATCH_ALLOWANCE + _SHARE_OF_REPLAY * self.recordings[0].first_tier.evaluation_cost)
+        if self._unused is not None:
+            recording, self._unused = self._unused, None
+            point = [x, *arguments.parameters.values()]
+            if [array.shape for array in point] == recording.first_tier.routine.input_shapes:
+                return action(recording, point)
+        if arguments.converted and not self._may_convert(x, arguments):
+            arguments.fix_converted()
+        return self._search(x, arguments, action)
+
+    def _may_convert(self, x: np.ndarray, arguments: Arguments) -> bool:
+        if self.surroundings is None:
+            k = arguments.converted[0][0]
+            fixed = [old for old in self.recordings if isinstance((*old.signatures[0][k:], ())[0], str)]
+            return not any(arguments.exact().signature() in old.signatures for old in fixed)
+        if self._conversions.is_ruled_out(arguments):
+            return False
+        is_narrow = any(kind.kind == "f" for _, kind in arguments.converted)
+        is_in_doubt = self.surroundings.tests_types and self._conversions.is_in_doubt(arguments)
+        if not (is_narrow or is_in_doubt) or self.recordings[0].draws:
+            return True
+        if is_in_doubt and self._candidates(arguments.exact().signature(), arguments.exact()):
+            return False
+        widened = self._search(x, arguments, _checked)
+        if not arguments.converted:  # tracing has found out
+            return True
+        self._like = widened.signatures[0]
+        if compares_otherwise(widened, arguments):
+            return False
+        if is_in_doubt:
+            exact = arguments.exact()
+            try:
+                recording = self._search(x, exact, _checked)
+            except (TypeError, ValueError):  # the function only takes floats
+                self._conversions.note(arguments, True)
+                return True
+            self._conversions.note(arguments, agree(x, (widened, arguments), (recording, exact)))
+        return not is_in_doubt
+
+    def _candidates(self, signature: Signature, arguments: Arguments) -> list[Recording]:
+        candidates = [recording for recording in self.recordings if signature in recording.signatures]
+        if self.function is None or not arguments.args:
+            return candidates
+        return [
+            recording
+            for recording in candidates
+            if recording.lists == arguments.lists
+            and (not recording.changes_arguments or (self._changes_are_idle and not recording.draws))
+        ]
+
+    def _trace(self, x: np.ndarray, arguments: Arguments, like: Recording | None = None) -> Recording:
+        """Where the function fails on parameters, it is tried with its integers, and then with arrays for lists."""
+        assert self.function is not None
+        trace = partial(Recording.trace, self.function, self.structure, x)
+        options = self.patch, self.traces, like, self.surroundings
+        try:
+            recording = trace(arguments, *options)
+        except (TypeError, AttributeError, IndexError) as error:
+            recording = self._trace_otherwise(arguments, error, lambda given, keeps: trace(given, *options, keeps))
+        self.traces += 1
+        if recording.changes_arguments and not self._changes_are_idle:
+            # A function may count its calls in an argument. That alone should not trace it at every call.
+            self._changes_are_idle = any(
+                old.changes_arguments and _are_alike(old, recording) for old in self.recordings
+            )
+        return recording
+
+    def _trace_otherwise(
+        self, arguments: Arguments, error: Exception, trace: Callable[[Arguments, bool], Recording]
+    ) -> Recording:
+        if arguments.converted:
+            with suppress(TypeError, AttributeError, IndexError):
+                recording = trace(arguments.exact(), True)
+                self._conversions.note(arguments, False)
+                arguments.fix_converted()
+                return recording
+        if arguments.lists and not isinstance(error, TraceError):
+            return trace(arguments, False)
+        raise error
+
+    def _search(self, x: np.ndarray, arguments: Arguments, action: Callable[[Recording, Point], T]) -> T:
         point, signature, recordings = [x, *arguments.parameters.values()], arguments.signature(), self.recordings
-        candidates = [recording for recording in recordings if signature in recording.signatures]
+        candidates = self._candidates(signature, arguments)
         failures: list[Exception] = []
         sites: list[int] = []  # of the guards that failed
         for recording in candidates:
@@ -82,17 +203,15 @@ class RecordingCache:
             if recording is not recordings[0]:
                 self._promote(recording)
             return result
-        if not candidates:
+        if not candidates and not (arguments.lists and self.function):  # a list may grow
             for recording in recordings:
                 check_shapes(signature, recording.signatures[0])
         if self.function is None:
             raise _without_function(candidates, failures, point)
         if recordings:
             recordings[0].first_tier.forget()  # before the new values need its memory
-        recording = Recording.trace(
-            self.function, self.structure, x, arguments, self.patch, self.traces, next(iter(candidates), None)
-        )
-        self.traces += 1
+        recording = self._trace(x, arguments, next(iter(candidates), None))
+        point = [x, *arguments.parameters.values()]
         if sites:
             self.causes[sites[0]] += 1
         elif failures:
@@ -144,6 +263,25 @@ class RecordingCache:
                     continue
             kept.append(other)
         self.recordings = kept[:MOST_RECORDINGS] if self.function else kept
+
+
+def _checked(recording: Recording, point: Point) -> Recording:
+    recording.check(point)
+    return recording
+
+
+def _are_alike(first: Recording, second: Recording) -> bool:
+    """Whether two recordings have the same operations and the same constants."""
+
+    def nodes(routine: Routine) -> Iterator[object]:
+        graph = routine.graph
+        yield graph.length, routine.outputs
+        for node in range(graph.length):
+            known = graph.known(node)
+            layout = graph.layout(node) if graph.kind(node) in (Kind.VIEW, Kind.PLACE) else None
+            yield graph.args(node), graph.primitive(node), layout, None if known is None else known.tobytes()
+
+    return not first.draws and all(map(eq, nodes(first.routine), nodes(second.routine)))
 
 
 def _checking_first(recording: Recording, point: Point, action: Callable[[Recording, Point], T]) -> T:

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import sys
 from collections.abc import Hashable, Sequence
 from contextlib import suppress
 from functools import partial
@@ -19,6 +20,7 @@ from algopyx._ops.guard import Guard, TieError
 from algopyx._patches.tracer import PatchingTracer
 from algopyx._planner.compiler import compile_program
 from algopyx._recordings.arguments import Arguments, Signature
+from algopyx._recordings.fingerprint import holds_stream
 from algopyx._recordings.first_tier import FirstTier
 from algopyx._recordings.jobs import EFFECTS, GUARDS, VALUE, Job, TapedFunction
 from algopyx._recordings.nan_origin import explain_nan, explain_undefined
@@ -27,6 +29,8 @@ from algopyx._recordings.special_points.constant_terms import ConstantTerms
 from algopyx._recordings.special_points.neighbours import evaluator_at
 from algopyx._recordings.special_points.ties import Ties
 from algopyx._recordings.special_points.variants import Detour
+from algopyx._recordings.state.handlers import guard_finiteness, refusal
+from algopyx._recordings.state.surroundings import Surroundings
 from algopyx._recordings.structure import Structure
 from algopyx._tape.graph import Graph
 from algopyx._tape.layout import Shape
@@ -34,6 +38,7 @@ from algopyx._tape.routine import Routine
 from algopyx._tape.sweeps.support import masked
 from algopyx._tape.value import Value
 from algopyx._tracing.convert import as_value, wrap
+from algopyx._tracing.core import active
 from algopyx._tracing.dispatch import Function
 
 _MOST_PROGRAMS = 32
@@ -68,6 +73,9 @@ class Recording:
         self._ties: Ties | None = None
         self._constant_terms: ConstantTerms | None = None
         self._seeks_constant_terms = True
+        self.lists: tuple[int, ...] = ()  # as in `Arguments`
+        self.changes_arguments = False  # then the second signature is that of the arguments after the call
+        self.draws = False  # from an argument such as a generator of random numbers, so that it holds for one call
 
     @classmethod
     def trace(
@@ -79,32 +87,48 @@ class Recording:
         patch: bool,
         earlier: int = 0,
         like: Recording | None = None,
+        surroundings: Surroundings | None = None,
+        keeps_lists: bool = True,
     ) -> Recording:
-        signature, outputs = arguments.signature(), list[Value]()
-        with PatchingTracer(patch=patch) as tracer:
-            if like is not None:
-                tracer.graph.reserve(like.first_tier.routine.graph)
-            traced, flat = tracer.argument(x, as_scalar=x.ndim == 0)
-            if structure.shape is None:
-                traced = structure.build(wrap(leaf) for leaf in structure.split(flat))
-            given = [tracer.argument(array, as_scalar=array.ndim == 0) for array in arguments.parameters.values()]
-            tracer.parameter_nodes = [value.node for _, value in given]
-            returned = function(traced, *arguments.replaced([parameter for parameter, _ in given]))
-            result = Structure.of(returned, outputs, as_result)
-            tracer.effects()
-            routine = Routine(tracer.graph, (flat.node, *tracer.parameter_nodes), tuple([y.node for y in outputs]))
-            point = tracer.arguments_at(routine.inputs)
-            # Only a copy notices that a variable of an inner level has escaped.
-            has_levels = any(primitive.varies for primitive in tracer.graph.primitives)
-            evaluator: Evaluator | None = None if has_levels else tracer.evaluator
-            routine = routine.compacted() if has_levels else routine
-        # A function may change its arguments, say by counting its calls. That alone should not trace it again.
-        recording = cls(routine, result, [signature, arguments.signature()])
-        recording.first_tier = FirstTier(routine, evaluator, earlier)
-        recording._routine = routine if has_levels else None
+        """Unless it `keeps_lists`, a list of floats reaches the function as an array."""
+        signature = arguments.signature()
+        settles = surroundings is not None and active() is None  # a value that leaks into an outer trace is an error
+        tracer = PatchingTracer(patch=patch, releases=settles)
+        if like is not None:
+            tracer.graph.reserve(like.first_tier.routine.graph)
+        references = sys.getrefcount(tracer)
+        if surroundings:
+            surroundings.before_trace()
+        try:
+            with tracer:
+                result, routine = _run(tracer, function, structure, x, arguments, keeps_lists)
+                failure = (
+                    guard_finiteness(tracer, surroundings.caught) if surroundings and surroundings.caught else None
+                )
+                tracer.effects()
+                # Only a copy notices that a variable of an inner level has escaped.
+                has_levels = any(primitive.varies for primitive in tracer.graph.primitives)
+                finished = routine.compacted() if has_levels else routine
+        finally:
+            if surroundings:
+                if settles and (survivors := sys.getrefcount(tracer) - references) > 0:
+                    surroundings.kept.settle(tracer, survivors, [function, *arguments.fixed])
+                surroundings.after_trace(tracer)
+        if surroundings:
+            surroundings.review(tracer, routine)
+        recording = cls(finished, result, [signature, arguments.signature()])
+        recording.first_tier = FirstTier(finished, None if has_levels else tracer.evaluator, earlier)
+        recording._routine = finished if has_levels else None
+        point = tracer.arguments_at(routine.inputs)
         recording.traced_point = point if sum([array.size for array in point]) <= _LARGEST_KEPT_POINT else None
         # What is known by its address must stay alive, or another object could take that address.
-        recording._fixed_arguments = [leaf for k, leaf in enumerate(arguments.leaves) if k not in arguments.parameters]
+        recording._fixed_arguments, recording.lists = arguments.fixed, arguments.lists
+        if len(recording.signatures) > 1:
+            recording.changes_arguments = True
+            if any(map(holds_stream, recording._fixed_arguments)):
+                recording.signatures, recording.draws = [signature], True
+        if failure is not None and not _is_as_plain(recording, function, structure, x, arguments):
+            raise refusal(failure)
         return recording
 
     @property
@@ -284,6 +308,39 @@ def _variant(result: Structure, seeks_constant_terms: bool, routine: Routine) ->
     recording = Recording(routine, result, [])
     recording._seeks_constant_terms = seeks_constant_terms
     return recording
+
+
+def _run(
+    tracer: PatchingTracer,
+    function: Function,
+    structure: Structure,
+    x: np.ndarray,
+    arguments: Arguments,
+    keeps_lists: bool,
+) -> tuple[Structure, Routine]:
+    """Any traced value that outlives this call is one that the function has kept."""
+    traced, flat = tracer.argument(x, as_scalar=x.ndim == 0)
+    if structure.shape is None:
+        traced = structure.build(wrap(leaf) for leaf in structure.split(flat))
+    given = [tracer.argument(array, as_scalar=array.ndim == 0) for array in arguments.parameters.values()]
+    tracer.parameter_nodes = [value.node for _, value in given]
+    args = arguments.replaced([parameter for parameter, _ in given], keeps_lists) if arguments.args else ()
+    result = Structure.of(function(traced, *args), outputs := list[Value](), as_result)
+    return result, Routine(tracer.graph, (flat.node, *tracer.parameter_nodes), tuple([y.node for y in outputs]))
+
+
+def _is_as_plain(
+    recording: Recording, function: Function, structure: Structure, x: np.ndarray, arguments: Arguments
+) -> bool:
+    """Whether a plain call gives the recording's values, with Python's own floats, which raise the most."""
+    leaves = [leaf.copy() if leaf.ndim else float(leaf) for leaf in structure.split(x)]
+    args = arguments.copied()
+    plain: list[np.ndarray] = []
+    Structure.of(function(structure.build(leaves), *args), plain, np.asarray)
+    taped = recording.values([x, *arguments.parameters.values()])
+    return len(plain) == len(taped) and all(
+        a.shape == b.shape and np.allclose(a, b, rtol=1e-6, atol=1e-12, equal_nan=True) for a, b in zip(plain, taped)
+    )
 
 
 def as_result(leaf: object) -> Value:

@@ -49,7 +49,9 @@ def real_array(given: object, name: str) -> np.ndarray:
     try:
         array = np.asarray(given)
     except ValueError as error:
-        raise ValueError(f"{name} is not a rectangular array of numbers: {error}") from None
+        raise ValueError(
+            f"{name} is not a rectangular array of numbers; pass arrays of several shapes as a tuple or a dict: {error}"
+        ) from None
     if array.dtype.kind == "O" and all(isinstance(item, Number) for item in array.flat):
         array = array.astype(complex if any(np.iscomplexobj(item) for item in array.flat) else float)
     if array.dtype.kind == "c":

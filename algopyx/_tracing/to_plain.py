@@ -1,6 +1,7 @@
 """Where a traced value would become a plain one. That is guarded if no derivative is lost, and otherwise refused."""
 
 import dis
+import sys
 import typing
 from types import FrameType
 from typing import Any
@@ -20,6 +21,7 @@ from algopyx._tracing.convert import (
 )
 from algopyx._tracing.core import Scalar, Traced, current
 from algopyx._tracing.locations import MEMORY_READERS
+from algopyx._tracing.text_use import is_only_shown
 from algopyx._tracing.types import DTypeLike, Order
 
 _REMAINDER = compile("a % b", "", "eval").co_code
@@ -74,6 +76,8 @@ def _is_formatting(caller: FrameType) -> bool:
 def real_number(operand: Traced, caller: FrameType | None) -> float:
     check_single(operand)
     if caller and _is_formatting(caller):
+        if as_value(operand).known is None and not is_only_shown(caller):
+            current().text_sites.append(current().graph.site)
         return float(_shown(operand).item())
     if not carries_derivative(operand):
         return float(concrete(operand).item())
@@ -163,6 +167,8 @@ def formatted(operand: Traced, specification: str = "") -> str:
 
 def represented(operand: Traced, specification: str = "") -> str:
     try:
-        return f"Traced({_shown(operand):{specification}})"
+        text = f"Traced({_shown(operand):{specification}})"
+        # As a key, it must not find what was stored for an equal number, which has another derivative.
+        return text if is_only_shown(sys._getframe()) else f"{text}#{current().serial_number}.{as_value(operand).node}"
     except TraceError:
         return "<a traced value outside its trace>"

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
+from itertools import count
 from types import TracebackType
 from typing import Self
 
@@ -19,14 +20,18 @@ from algopyx._tracing.convert import wrap, wrap_array
 from algopyx._tracing.core import Traced
 from algopyx._tracing.foreign_errors import explain
 
+_serial_numbers = count(1)
+
 
 class Tracer(core.TracerBase):
     """While it is entered, traced values record their operations in `graph`. Convert results before leaving it."""
 
     def __init__(self) -> None:
+        self.serial_number = next(_serial_numbers)
         self.argument_nodes: list[int] = []
         self.parameter_nodes: list[int] = []  # the arguments that nothing is differentiated with respect to
         self.mask_nodes: set[int] = set()  # the masks of selections, through which no derivative passes
+        self.text_sites: list[int] = []  # where a traced float became unmarked text that is not only shown
         self._point: dict[int, np.ndarray] = {}
         self._outer: Tracer | None = None
 
@@ -46,6 +51,16 @@ class Tracer(core.TracerBase):
         if self.refusal is not None and is_hidden:
             self.refusal.add_note("The function caught this error, so it did not run as it does on plain arrays.")
             raise self.refusal
+
+    @contextmanager
+    def resumed(self) -> Iterator[None]:
+        """For reading the values of a trace that has just ended, before its evaluator goes to a recording."""
+        outer = core.active()
+        core.activate(self)
+        try:
+            yield
+        finally:
+            core.activate(outer)
 
     def _finish(self, completed: bool) -> None:
         """The last moment at which traced values can be used."""

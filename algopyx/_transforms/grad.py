@@ -37,18 +37,27 @@ class DerivativeFunction:
     def __reduce__(self) -> tuple[object, ...]:
         return partial(FUNCTIONS[self._driver], patch=self._patch), (self._function,)
 
-    def __call__(self, x: Tree, *args: Any, **options: Any) -> AnyTree:
+    def __call__(self, x: Tree, *args: Any, **keywords: Any) -> AnyTree:
+        if not keywords and active() is None:
+            return self._driver_for(x, args)(x, *args)
+        takes_sparse = "sparse" in keywords and self._driver != "gradient"
+        options = {"sparse": keywords.pop("sparse")} if takes_sparse else {}
+        names, args = tuple(keywords), (*args, *keywords.values())
         if active() is None:
-            return self._driver_for(x, args)(x, *args, **options)
-        return getattr(Inner.of_function(self._function, x, args), self._driver)(**options)
+            return self._driver_for(x, args, names)(x, *args, **options)
+        return getattr(Inner.of_function(_by_position(self._function, names), x, args), self._driver)(**options)
 
-    def _driver_for(self, x: Tree, args: tuple[object, ...]) -> Function:
-        key = x.shape if not args and type(x) is np.ndarray else _shapes(x, args)
-        driver = self._drivers.get(key)
+    def _driver_for(self, x: Tree, args: tuple[object, ...], names: tuple[str, ...] = ()) -> Function:
+        """The last of the arguments are the values of the keywords `names`."""
+        shapes = x.shape if not args and type(x) is np.ndarray else _shapes(x, args)
+        driver = self._drivers.get(key := (names, shapes) if names else shapes)
         if driver is None:
-            if key is None:
-                return self._on_polynomials
-            driver = getattr(trace(self._function, x, *args, patch=self._patch), self._driver)
+            function = _by_position(self._function, names)
+            if shapes is None:
+                return (type(self)(function, self._driver, self._patch) if names else self)._on_polynomials
+            tape = trace(function, x, *args, patch=self._patch)
+            tape._cache.count_trace_as_next_call()
+            driver = getattr(tape, self._driver)
             self._drivers = dict([*list(self._drivers.items())[1 - MOST_TAPES :], (key, driver)])
         return driver
 
@@ -57,10 +66,18 @@ class DerivativeFunction:
 
 
 class ProductFunction(DerivativeFunction):
-    def __call__(self, x: Tree, v: Tree, *args: object) -> AnyTree:
+    def __call__(self, x: Tree, v: Tree, *args: object, **keywords: object) -> AnyTree:
+        names, args = tuple(keywords), (*args, *keywords.values())
         if active() is None:
-            return self._driver_for(x, args)(x, v, *args)
-        return Inner.of_function(self._function, x, args).hvp(v)
+            return self._driver_for(x, args, names)(x, v, *args)
+        return Inner.of_function(_by_position(self._function, names), x, args).hvp(v)
+
+
+def _by_position(function: Function, names: tuple[str, ...]) -> Function:
+    """The function that takes these keywords as its last arguments."""
+    if not names:
+        return function
+    return lambda *args: function(*args[: -len(names)], **dict(zip(names, args[-len(names) :])))
 
 
 def _shapes(x: AnyTree, args: tuple[Any, ...]) -> Hashable:
@@ -69,16 +86,16 @@ def _shapes(x: AnyTree, args: tuple[Any, ...]) -> Hashable:
     for leaf in (x, *args):
         kind = type(leaf)
         if kind is not np.ndarray and kind not in _NUMBERS:
+            parameters = Arguments(args).parameters
             if eager.holds_polynomial((x, args)):
                 return None
-            parameters = Arguments(args).parameters
             return Structure.of(x, [], partial(real_array, name="x")), *[(k, p.shape) for k, p in parameters.items()]
         key.append(leaf.shape if kind is np.ndarray else kind)
     return tuple(key)
 
 
 def grad(f: Function, *, patch: bool = True) -> Function:
-    """The function `(x, *args)` that gives the gradient of `f(x, *args)`, shaped like `x`.
+    """The function `(x, *args, **keywords)` that gives the gradient of `f` in `x`, shaped like `x`.
 
     It traces `f` at its first call, and again for a new shape. It can itself be traced and differentiated.
     """

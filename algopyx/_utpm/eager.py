@@ -10,8 +10,9 @@ import numpy as np
 from numpy.lib.stride_tricks import as_strided
 
 from algopyx._errors import DerivativeError, TraceError
-from algopyx._recordings.arguments import Arguments, fingerprint
+from algopyx._recordings.arguments import Arguments
 from algopyx._recordings.cache import RecordingCache
+from algopyx._recordings.fingerprint import fingerprint
 from algopyx._recordings.recording import Recording
 from algopyx._recordings.structure import Structure
 from algopyx._tape.value import Value

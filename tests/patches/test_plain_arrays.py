@@ -49,9 +49,9 @@ def test_an_older_array_is_left_as_a_plain_call_leaves_it():
     assert type(work) is np.ndarray and work.tolist() == [1, X[0], 1]
 
 
-def test_an_array_that_holds_traced_numbers_cannot_escape():
+def test_an_array_that_holds_traced_numbers_cannot_escape_from_an_inner_trace():
     kept = []
-    ax.trace(lambda x: (kept.append(by_index(x)), x)[1], X)
+    ax.trace(lambda outer: (ax.trace(lambda x: (kept.append(by_index(x)), x)[1], X), outer)[1], X)
     for use in (lambda: kept[0] + 1, lambda: kept[0][0], lambda: ax.trace(lambda x: x[:3] * kept[0], X)):
         with pytest.raises(ax.TraceError, match="outside the trace"):
             use()

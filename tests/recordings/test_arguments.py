@@ -1,6 +1,7 @@
 """Which changes of the further arguments trace the function again."""
 
 import numpy as np
+import pytest
 from counted import Counted
 from numpy.testing import assert_array_equal
 
@@ -44,4 +45,5 @@ def test_closures_are_copied():
     weights = np.ones(3)
     tape = ax.trace(lambda x: x @ (weights + np.arange(3)) + np.sum(weights * x), X[0])
     weights[:] = 9.0
-    assert_array_equal(tape.gradient(X[0]), [2, 3, 4])
+    with pytest.warns(ax.TapeWarning, match="weights"):
+        assert_array_equal(tape.gradient(X[0]), [2, 3, 4])

@@ -27,9 +27,9 @@ def test_constant_and_identical_outputs_and_an_untouched_argument():
 
 @pytest.mark.parametrize(**cases(lambda v: v * 2, np.exp, np.sum, lambda v: v[...], bool, lambda v: v.copy()))
 @pytest.mark.parametrize("key", [0, slice(1)])
-def test_an_escaped_value_is_an_error(f, key):
+def test_a_value_that_escapes_from_an_inner_trace_is_an_error(f, key):
     kept = []
-    ax.trace(lambda x: (kept.append(x[key]), x)[1], X)
+    ax.trace(lambda outer: (ax.trace(lambda x: (kept.append(x[key]), x)[1], X), outer)[1], X)
     with pytest.raises(ax.TraceError, match="outside the trace"):
         f(kept[0])
     with pytest.raises(ax.TraceError, match="outside the trace"):
