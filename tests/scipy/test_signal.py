@@ -41,3 +41,11 @@ def test_later_samples_do_not_reach_earlier_results():
     x, signal = M.ravel()[:5], np.append(M[1], np.nan)
     expected = ax.trace(f, x, signal[:3]).gradient(x, signal[:3])
     np.testing.assert_allclose(ax.trace(f, x, signal).gradient(x, signal), expected)
+
+
+@pytest.mark.parametrize("a", [[1.0], [1.0, -0.5], [1.0, -0.5, 0.2]])
+def test_nan_in_later_samples_does_not_reach_a_derivative(a, each_tier):
+    samples, b = np.append(np.arange(1.0, 9.0), [np.nan, 2.0]), np.linspace(1.0, 2.0, 5)
+    slopes = [lfilter(unit, a, samples[:8]).sum() for unit in np.eye(5)]
+    assert np.allclose(ax.grad(lambda b: lfilter(b, a, samples)[:8].sum())(b), slopes)
+    assert np.allclose(ax.grad(lambda b: np.convolve(samples, b)[:8].sum())(b), [36, 28, 21, 15, 10])

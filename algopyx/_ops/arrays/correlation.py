@@ -5,10 +5,11 @@ from dataclasses import dataclass
 
 from algopyx._kernels.arrays.filters import CORRELATION
 from algopyx._ops.arrays.leading_axes import leading_shape, leading_spec
+from algopyx._ops.arrays.present_terms import sum_of_present_terms
 from algopyx._tape.layout import Layout, Shape
 from algopyx._tape.primitive import Call, Primitive, Support, or_ones
 from algopyx._tape.sweeps.taylor import Series, cauchy
-from algopyx._tape.value import Derivative, Value, or_zeros, total, where
+from algopyx._tape.value import Derivative, Value, or_zeros, total
 from algopyx._tape.zero import ZERO
 
 _MOST_UNROLLED_TAPS = 3
@@ -58,8 +59,7 @@ class Correlation(Primitive):
         return cauchy(self, args[0], args[1], d)
 
     def masked(self, args: Sequence[Value], supports: Sequence[Support]) -> tuple[Value, Value] | None:
-        support = self(*map(or_ones, supports, args)).not_equal(0.0)
-        return where(support, self(*args), 0.0), support
+        return sum_of_present_terms(self, *zip(args, map(or_ones, supports, args)))
 
 
 def correlate(signal: Value, taps: Value, before: int, after: int) -> Value:

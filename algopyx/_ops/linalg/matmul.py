@@ -2,11 +2,11 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass
-from typing import NamedTuple
 
 import numpy as np
 
 from algopyx._kernels.linalg.triangular import MATMUL
+from algopyx._ops.arrays.present_terms import sum_of_present_terms
 from algopyx._ops.linalg.stacks import (
     into_rows,
     out_of_rows,
@@ -21,7 +21,7 @@ from algopyx._ops.linalg.triangles import OPPOSITE, diagonal_of, is_diagonal, pa
 from algopyx._tape.layout import Layout, Shape
 from algopyx._tape.primitive import Call, Primitive, Support, or_ones
 from algopyx._tape.sweeps.taylor import Series, cauchy
-from algopyx._tape.value import Derivative, MaybeZero, Value, total, where
+from algopyx._tape.value import Derivative, MaybeZero, Value, total
 from algopyx._tape.zero import ZERO
 
 _PART_CODES = {"lower": -1, "": 0, "upper": 1}
@@ -108,12 +108,9 @@ class MatMul(Primitive):
         return cauchy(self, args[0], args[1], d)
 
     def masked(self, args: Sequence[Value], supports: Sequence[Support]) -> tuple[Value, Value]:
-        """Sums the finite terms, and counts the others that are present: infinities of one sign give an infinity."""
-        a, b = (_Entries.of(x, s, part) for x, s, part in zip(args, supports, (self.left, self.right)))
-        count = a.nonfinite @ b.present + a.present @ b.nonfinite
-        balance = (a.nonfinite * a.sign) @ b.sign + a.sign @ (b.nonfinite * b.sign)
-        y = where(count, where(abs(balance).equal(count), balance * np.inf, np.nan), a.finite @ b.finite)
-        return part_of(y, self.triangle), part_of((a.present @ b.present) > 0.0, self.triangle)
+        a, b = ((x, part_of(or_ones(s, x), part)) for x, s, part in zip(args, supports, (self.left, self.right)))
+        y, support = sum_of_present_terms(Value.__matmul__, a, b)
+        return part_of(y, self.triangle), part_of(support, self.triangle)
 
     def summed(self, a: Value, b: Value, shape: Shape) -> Value:
         """The products, summed to `shape`. The summed axes join the inner one, so that no stack of them is stored."""
@@ -126,23 +123,6 @@ class MatMul(Primitive):
         if not axes:
             return self(a, b).sum_to(kept).reshape(shape)
         return MatMul(triangle=self.triangle)(into_rows(a.mT, axes).mT, into_rows(b, axes)).sum_to(kept).reshape(shape)
-
-
-class _Entries(NamedTuple):
-    """An operand's support, the entries in it that are not finite, the signs in it, and its finite part."""
-
-    present: Value
-    nonfinite: Value
-    sign: Value
-    finite: Value
-
-    @classmethod
-    def of(cls, x: Value, support: Support, part: str) -> "_Entries":
-        present = part_of(or_ones(support, x), part)
-        is_finite = abs(x) < np.inf
-        return cls(
-            present, present * (1.0 - is_finite), present * ((x > 0.0) - (x < 0.0)), where(present * is_finite, x, 0.0)
-        )
 
 
 def _is_identity(known: np.ndarray | None) -> bool:
