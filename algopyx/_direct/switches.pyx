@@ -2,6 +2,7 @@
 
 cimport cython
 cimport numpy as cnp
+from libc.math cimport fabs
 
 from algopyx._direct.arena cimport Mark
 from algopyx._direct.evaluator cimport Evaluator
@@ -13,11 +14,12 @@ from algopyx._kernels.elementwise.functions cimport (
 )
 from algopyx._kernels.kernel cimport i64
 from algopyx._tape.graph cimport Graph
-from algopyx._tape.nodes cimport FUNCTION, Node, args_of, shape_of
+from algopyx._tape.nodes cimport FUNCTION, KERNEL, SCALAR, Node, args_of, scalar_of, shape_of
 
 import numpy as np
 
 from algopyx._kernels.elementwise.functions import CODES
+from algopyx._ops.arrays.sorting import Extreme
 
 cnp.import_array()
 
@@ -26,88 +28,164 @@ cdef int MAXIMUM = CODES["maximum"], MINIMUM = CODES["minimum"], SIGN = CODES["s
 
 @cython.final
 cdef class Switches:
-    """`nodes` are the needed comparisons, signs and kinks whose operands depend differentiably on x.
+    """`nodes` are the comparisons, signs and kinks whose operands depend differentiably on x, if a tie can matter.
 
     The slope of a kink at a tie is the mean of its two sides, so a first derivative is right unless one of the
     `lopsided` nodes has a tie: those that take one side there, and the kinks behind any other switch.
+    `selects` has a flag for each node that a result is computed from; the other switches only decide guards.
     """
 
     cdef readonly list nodes, lopsided
+    cdef readonly bytearray selects
 
     def __init__(self, Outline outline):
         cdef Graph graph = outline.graph
-        cdef bytearray flags = bytearray(graph.length)
+        cdef bytearray flags = bytearray(graph.length), is_extreme
         cdef char* behind = flags
         cdef const Node* at
         cdef const int* args
         cdef int node, k
         cdef bint is_kink
-        self.nodes, self.lopsided = [], []
+        cdef dict lone = {}
+        cdef bint has_abs = False
+        self.nodes, self.lopsided, self.selects = [], [], graph.needed(outline.outputs)
+        is_extreme = bytearray([isinstance(primitive, Extreme) for primitive in graph.primitives])
         for node in range(graph.length):
             at, args = &graph.nodes[node], args_of(graph, node)
             if self.nodes:
                 for k in range(at.count):
                     behind[node] |= behind[args[k]]
-            if at.kind != FUNCTION or not outline.flags[node] & NEEDED:
+            if not outline.flags[node] & NEEDED:
                 continue
-            is_kink = at.code in (ABSOLUTE, MAXIMUM, MINIMUM)
-            if not is_kink and at.code not in (LESS, LESS_EQUAL, EQUAL, NOT_EQUAL, SIGN, COPYSIGN):
+            if at.kind == FUNCTION:
+                is_kink = at.code in (ABSOLUTE, MAXIMUM, MINIMUM)
+                if not is_kink and at.code not in (LESS, LESS_EQUAL, EQUAL, NOT_EQUAL, SIGN, COPYSIGN):
+                    continue
+            elif at.kind == KERNEL and is_extreme[at.code]:
+                is_kink = True
+            else:
                 continue
             if not (outline.flags[args[0]] | outline.flags[args[at.count - 1]]) & ACTIVE:
                 continue
-            if at.count == 1 or args[0] != args[1]:
-                self.nodes.append(node)
-                if behind[node] or not is_kink:
-                    self.lopsided.append(node)
-                behind[node] = True
+            if at.count == 2 and args[0] == args[1]:
+                continue
+            if self.selects[node]:
+                has_abs |= at.code == ABSOLUTE and not at.shape
+            else:
+                if is_kink:
+                    continue
+                # An inequality holds on one side of its tie, unless a square touches its bound or there are two.
+                if at.code in (LESS, LESS_EQUAL) and not (is_bound(graph, args[0]) or is_bound(graph, args[1])):
+                    first = lone.setdefault(<i64>max(args[0], args[1]) << 32 | min(args[0], args[1]), node)
+                    if first == node:
+                        continue
+                    self.nodes.append(first)
+                    self.lopsided.append(first)
+            self.nodes.append(node)
+            if behind[node] or not is_kink:
+                self.lopsided.append(node)
+            behind[node] = True
+        if has_abs:  # which may cancel the kink of an `if`
+            self.nodes += lone.values()
+            self.lopsided += lone.values()
+        if lone:
+            self.nodes, self.lopsided = sorted(set(self.nodes)), sorted(set(self.lopsided))
+        if len(self.lopsided) == 1 and not graph.effects and is_lone_threshold(graph, self.lopsided[0], self.nodes):
+            self.lopsided = []
 
 
-cdef int write_gaps(Evaluator evaluator, int node, double* target) except -1:
-    """What is zero at a tie, and has the sign of the side elsewhere."""
+cdef bint is_lone_threshold(Graph graph, int node, list switches) except -1:
+    """As `abs(r) <= delta` in Huber's loss: the side that it takes at a tie cannot be at odds with another's."""
+    cdef const int* args = args_of(graph, node)
+    cdef int k, other
+    if graph.nodes[node].kind != FUNCTION or graph.nodes[node].code not in (LESS, LESS_EQUAL):
+        return False
+    for k in range(2):
+        if graph.nodes[args[k]].kind == SCALAR and scalar_of(&graph.nodes[args[k]]) == 0.0:
+            return False
+    for other in switches:
+        if other != node:
+            if other not in (args[0], args[1]) or graph.nodes[other].kind != FUNCTION:
+                return False
+            if graph.nodes[other].code != ABSOLUTE:
+                return False
+    return True
+
+
+cdef inline bint is_bound(Graph graph, int node) noexcept:
+    """Of a square, or of a cosine."""
+    return graph.nodes[node].kind == SCALAR and fabs(scalar_of(&graph.nodes[node])) in (0.0, 1.0)
+
+
+cdef inline int gap_like(Graph graph, int node) noexcept:
+    """An extreme has a gap for each entry of its argument."""
+    return args_of(graph, node)[0] if graph.nodes[node].kind == KERNEL else node
+
+
+cdef int compute_operands(Evaluator evaluator, int node) except -1:
+    cdef int k
+    if evaluator.graph.nodes[node].kind == KERNEL:
+        return evaluator.compute(node)
+    for k in range(evaluator.graph.nodes[node].count):
+        if not evaluator.table.counts[args_of(evaluator.graph, node)[k]]:
+            evaluator.compute(args_of(evaluator.graph, node)[k])
+    return 0
+
+
+cdef int compare(Evaluator evaluator, int node, int code, double* target) except -1:
+    """With SUBTRACT, the gap: zero at a tie, and of the sign of the side elsewhere. With EQUAL, flags for the ties."""
     cdef Graph graph = evaluator.graph
     cdef const Node* at = &graph.nodes[node]
     cdef const int* args = args_of(graph, node)
+    cdef int like = gap_like(graph, node), other = node if at.kind == KERNEL else args[at.count - 1]
+    cdef bint is_product = at.kind == FUNCTION and at.code == COPYSIGN
     cdef Operand[3] operands
-    cdef int k, code = COPY if at.count == 1 else MULTIPLY if at.code == COPYSIGN else SUBTRACT
-    cdef double a, b
-    for k in range(at.count):
-        if not evaluator.table.counts[args[k]]:
-            evaluator.compute(args[k])
+    cdef double a, b, zero = 0.0
+    cdef i64 i
     if not at.shape:
-        a, b = evaluator.table.numbers[args[0]], evaluator.table.numbers[args[at.count - 1]]
-        target[0] = a if code == COPY else a * b if code == MULTIPLY else a - b
+        a, b = evaluator.table.numbers[args[0]], evaluator.table.numbers[other] if other != args[0] else 0.0
+        if is_product:
+            a, b = a * b, 0.0
+        target[0] = a - b if code == SUBTRACT else a == b
         return 0
-    for k in range(at.count):
-        operands[k] = operand_of(evaluator.table, args[k], 0)
-    operands[at.count] = operand_in(graph, node, dense_row(graph, node, target), 0)
-    apply_function(code, shape_of(graph, node), operands, False, evaluator.table.arena)
+    operands[0] = operand_of(evaluator.table, args[0], 0)
+    operands[1] = operand_of(evaluator.table, other, 0)
+    if other == args[0]:
+        operands[1] = Operand(&zero, graph.shapes.dims[0], NULL)
+    operands[2] = operand_in(graph, like, dense_row(graph, like, target), 0)
+    apply_function(MULTIPLY if is_product else code, shape_of(graph, like), operands, False, evaluator.table.arena)
+    if is_product and code == EQUAL:
+        for i in range(shape_of(graph, like).size):
+            target[i] = target[i] == 0.0
     return 0
 
 
 def tied(Evaluator evaluator, list nodes):
     """The switches among these that have a tie, and how many ties they have in all."""
+    cdef Graph graph = evaluator.graph
     cdef list found = []
     cdef i64 total = 0, count, size, i
-    cdef double* gap
+    cdef double* flags
     cdef double one
     cdef int node
     cdef Mark mark
     evaluator.table.make_room()
     for node in nodes:
-        if not evaluator.graph.nodes[node].shape:
-            write_gaps(evaluator, node, &one)
-            count = one == 0.0
+        compute_operands(evaluator, node)
+        if not graph.nodes[node].shape:
+            compare(evaluator, node, EQUAL, &one)
+            count = one != 0.0
         else:
-            evaluator.compute_sources(node)
-            mark, size, count = evaluator.table.arena.mark, shape_of(evaluator.graph, node).size, 0
-            gap = evaluator.table.arena.take(size)
-            write_gaps(evaluator, node, gap)
+            mark, size = evaluator.table.arena.mark, shape_of(graph, gap_like(graph, node)).size
+            count = -shape_of(graph, node).size if graph.nodes[node].kind == KERNEL else 0  # one entry is the extreme
+            flags = evaluator.table.arena.take(size)
+            compare(evaluator, node, EQUAL, flags)
             for i in range(size):
-                count += gap[i] == 0.0
+                count += flags[i] != 0.0
             evaluator.table.arena.release(mark)
-        if count:
+        if count > 0:
             found.append(node)
-            total += count
+        total += count
     return found, total
 
 
@@ -115,15 +193,20 @@ def sizes(Graph graph, list nodes):
     return np.array([shape_of(graph, node).size for node in nodes], np.intp)
 
 
+def gap_sizes(Graph graph, list nodes):
+    return sizes(graph, [gap_like(graph, node) for node in nodes])
+
+
 def gaps(Evaluator evaluator, list nodes):
     """Those of these switches, end to end."""
-    cdef cnp.ndarray flat = np.empty(sizes(evaluator.graph, nodes).sum())
+    cdef cnp.ndarray flat = np.empty(gap_sizes(evaluator.graph, nodes).sum())
     cdef double* target = <double*>cnp.PyArray_DATA(flat)
     cdef int node
     evaluator.table.make_room()
     for node in nodes:
-        write_gaps(evaluator, node, target)
-        target += shape_of(evaluator.graph, node).size
+        compute_operands(evaluator, node)
+        compare(evaluator, node, SUBTRACT, target)
+        target += shape_of(evaluator.graph, gap_like(evaluator.graph, node)).size
     return flat
 
 

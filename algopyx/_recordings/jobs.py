@@ -86,13 +86,14 @@ class Job(NamedTuple):
     direct: Direct | None = None  # a job without this is always planned
     order: int = 0  # of the derivatives up to which ties are looked into
     adds_degree: bool = False  # and the first seed holds the coefficients of so many more
+    screens: bool = False  # its program lets harmless ties pass, at the cost of a few sweeps
 
     def order_for(self, seed_shapes: Sequence[Shape]) -> int:
         return self.order + (seed_shapes[0][0] if self.adds_degree else 0)
 
     def by_convention(self) -> "Job":
         """The same job, with each operation's own convention at a tie."""
-        return self._replace(order=0, adds_degree=False)
+        return self._replace(order=0, adds_degree=False, screens=False)
 
 
 def direct_gradient(at: AtPoint, x: np.ndarray | None = None) -> np.ndarray:

@@ -71,6 +71,7 @@ class Recording:
         self._fixed_arguments: list[object] = []
         self.warned: set[int] = set()  # the sites of special cases
         self._ties: Ties | None = None
+        self._planned_ties = 0  # the usual number that the programs let pass
         self._constant_terms: ConstantTerms | None = None
         self._seeks_constant_terms = True
         self.lists: tuple[int, ...] = ()  # as in `Arguments`
@@ -154,7 +155,7 @@ class Recording:
         ys = self.routine(*point)
         taped = TapedFunction(point[0], ys, [Value(graph, node) for node in graph.effects], marks_seeds=careful)
         if order := job.order_for(seed_shapes):
-            taped.effects += self._current_ties(self.routine).check(order, point)
+            taped.effects += self._current_ties(self.routine).check(order, point, job.screens)
         outputs = job.record(taped, *seeds)
         if careful:
             again = masked([*outputs, *taped.effects], point[:1], seeds)
@@ -162,6 +163,7 @@ class Recording:
         return RecordedJob(point + seeds, outputs, [effect.node for effect in taped.effects])
 
     def program(self, job: Job, seed_shapes: tuple[Shape, ...], careful: bool = False) -> Program:
+        job = self._for_ties(job, seed_shapes)
         program = self._programs.get((job, seed_shapes, careful))
         if program is None:
             self.first_tier = self.first_tier.moved_to(self.routine)
@@ -174,11 +176,16 @@ class Recording:
 
     def programs(self, job: Job, seed_shapes: tuple[Shape, ...]) -> tuple[Program, Program | None]:
         """The fast program, and the careful one if it has been needed."""
-        needs_care = any((same, seed_shapes, True) in self._programs for same in (job, job.by_convention()))
+        forms = (job, self._for_ties(job, seed_shapes), job.by_convention())
+        needs_care = any((form, seed_shapes, True) in self._programs for form in forms)
         return self.program(job, seed_shapes), self.program(job, seed_shapes, True) if needs_care else None
 
     def is_planned(self, job: Job, seed_shapes: tuple[Shape, ...]) -> bool:
-        return (job, seed_shapes, False) in self._programs
+        return (job, seed_shapes, False) in self._programs or (
+            self._for_ties(job, seed_shapes),
+            seed_shapes,
+            False,
+        ) in self._programs
 
     def planned_jobs(self) -> list[Job]:
         return [job for job, _, _ in self._programs]
@@ -242,6 +249,10 @@ class Recording:
             outputs, found_nan = self._attempt(job, point, seeds)
         except TieError:
             return self._run_on_tie(job, point, seeds)
+        except (LinAlgError, IndexError):
+            if not self._for_ties(job, [seed.shape for seed in seeds]).screens:
+                raise
+            return self._run_on_tie(job, point, seeds)  # it may have been a neighbour that failed
         if not found_nan or not all(np.isfinite(array).all() for array in (point[0], *seeds, *self.values(point))):
             return outputs
         if detour := self._without_constant_terms(point):
@@ -279,12 +290,16 @@ class Recording:
     def _run_on_tie(self, job: Job, point: Point, seeds: Sequence[np.ndarray]) -> list[np.ndarray]:
         outputs = self.run(job.by_convention(), point, *seeds)  # which also shows that the guards hold
         ties, order = self._current_ties(self.routine), job.order_for([seed.shape for seed in seeds])
-        usual, detour = ties.usual, ties.detour(evaluator_at(ties.routine, point), point, order)
-        if detour:
+        if detour := ties.detour(evaluator_at(ties.routine, point), point, order):
             return detour.recording.run(job.by_convention(), detour.point, *seeds)
-        if ties.usual != usual:
+        if ties.usual != self._planned_ties:
+            self._planned_ties = ties.usual
             self._programs = {key: program for key, program in self._programs.items() if not key[0].order_for(key[1])}
         return outputs
+
+    def _for_ties(self, job: Job, seed_shapes: Sequence[Shape]) -> Job:
+        is_screened = self._ties is not None and job.order_for(seed_shapes) in self._ties.screened
+        return job._replace(screens=True) if is_screened else job
 
     def _current_ties(self, routine: Routine) -> Ties:
         ties, tier = self._ties, self.first_tier

@@ -29,6 +29,9 @@ SMOOTH = {
     "loss by maximum": (lambda z: np.maximum(z, 0) - z + np.log1p(np.exp(-abs(z))), LOSS),
     "loss by where": (logistic_loss, LOSS),
     "loss by builtin max": (lambda z: max(-z, 0) + np.log1p(np.exp(-abs(z))), LOSS),
+    "loss by np.max": (lambda z: np.max([-z, 0]) + np.log1p(np.exp(-abs(z))), LOSS),
+    "both extremes": (lambda x: np.max([x, -x]) * np.min([x, -x]), [0, 0, -1, 0]),
+    "loss by if": (lambda z: (0 if z > 0 else -z) + np.log1p(np.exp(-abs(z))), LOSS),
     "product of abs": (lambda x: 0.5 * abs(x) * abs(x), [0, 0, 0.5, 0]),
     "Matern": (matern, [1, 0, -5 / 6, 0]),
     "cosine of abs": (lambda x: np.cos(abs(x)), [1, 0, -0.5, 0]),
@@ -65,6 +68,19 @@ def test_every_driver_at_the_start_of_a_regression(each_tier):
     assert_allclose(tape.map("hessian", [v, w, v, w], a)[1::2], [hessian, hessian])
     polynomials = ax.UTPM(np.array([[w, v], [v, v]]))
     assert_allclose(tape.forward(polynomials, a).data[1, 0], gradient @ v)
+
+
+def test_each_if_gives_its_side_to_the_kinks_on_its_tie(each_tier):
+    a = np.random.default_rng(1).normal(size=(20, 3))
+
+    def f(w):
+        losses = sum((z if z > 0 else 0) + np.log1p(np.exp(-abs(2 * z) / 2)) for z in a @ w)
+        return losses + (w[0] if w[0] > w[1] else w[1]) + np.log1p(np.exp(-abs(w[1] - w[0])))
+
+    tape = ax.trace(f, np.zeros(3))
+    for _ in range(8):
+        assert_allclose(tape.gradient(np.zeros(3)), a.sum(0) / 2 + [0.5, 0.5, 0])
+    assert_allclose(ax.grad(lambda x: x[0] + abs(x[1]) if x[0] > 0 else x[0] + abs(x[1]) / 2)(np.zeros(2)), [1, 0])
 
 
 def test_sparse_hessian_of_a_stencil():
@@ -137,3 +153,19 @@ def test_polynomial_arithmetic_keeps_zero_coefficients(series):
     t, other = np.linspace(-1, 1, 5), series([1.0, 2.0])
     found = ax.jacobian(lambda c: ((series(c) + other) * other - other)(t))(np.zeros(3))
     assert_allclose(found.T, [series(unit)(t) * other(t) for unit in np.eye(3)], atol=1e-14)
+
+
+@pytest.mark.tier("planned")
+def test_common_kinks_are_screened_and_hide_no_smooth_tie(monkeypatch):
+    def f(x):
+        return np.where(x[1:] > 0, x[1:], 0).sum() + logistic_loss(x[0])
+
+    tape, calls = ax.trace(f, np.ones(3)), []
+    for k in range(1, 8):
+        tape.gradient(np.array([1.0, 0.0, k]))
+    detour = Ties.detour
+    monkeypatch.setattr(Ties, "detour", lambda *args: calls.append(args) or detour(*args))
+    assert_allclose(tape.gradient(np.array([np.log(3), 2.0, 0.0])), [-0.25, 1, 0])
+    assert not calls
+    assert_allclose(tape.gradient(np.array([0.0, 2.0, -1.0])), [-0.5, 1, 0])
+    assert_allclose(tape.gradient(np.array([np.log(3), 2.0, 1.0])), [-0.25, 1, 1])

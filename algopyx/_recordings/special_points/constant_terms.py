@@ -15,6 +15,7 @@ from algopyx._ops.markers import stop_gradient
 from algopyx._recordings.special_points.neighbours import SIDES, Point, evaluator_at, neighbour
 from algopyx._recordings.special_points.variants import Detour, Runner, nodes_with, variant
 from algopyx._tape.elementwise import Elementwise
+from algopyx._tape.primitive import Primitive
 from algopyx._tape.routine import Routine
 from algopyx._tape.value import Value, where
 
@@ -24,8 +25,8 @@ _NEVER_SINGULAR |= {"less", "less_equal", "equal", "not_equal", "exp", "expm1", 
 _SINGULAR_AT_ONE = {"arcsin", "arccos", "arccosh", "arctanh", "log1p", "xlog1py", "logit", "ndtri", "erfinv"}
 
 
-def _held(node: int, y: Value, args: list[Value], is_constant: Value) -> Value:
-    return where(is_constant, stop_gradient(y), y)
+def _held(primitive: Primitive, y: Value, args: list[Value], is_constant: Value) -> Value:
+    return where(is_constant.reshape(y.shape), stop_gradient(y), y)
 
 
 class ConstantTerms:
@@ -67,7 +68,7 @@ class ConstantTerms:
         if not constant.any():
             return None
         if known is None or known[0] != nodes:
-            known = self._variant = nodes, self._recording_of(variant(self.routine, nodes, _held))
+            known = self._variant = nodes, self._recording_of(variant(self.routine, nodes, sizes(graph, nodes), _held))
         return Detour(known[1], [*point, constant.astype(float)])
 
     def _singular(self, nodes: list[int], values: np.ndarray) -> np.ndarray:

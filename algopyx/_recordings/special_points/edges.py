@@ -1,16 +1,21 @@
 """Warnings for a derivative taken in a special case: a branch that holds at one point, and at none beside it."""
 
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterable, Iterator
+from functools import reduce
+from operator import add
+from typing import TypeVar
 
 import numpy as np
 
 from algopyx._direct.evaluator import Evaluator
-from algopyx._direct.switches import gaps
+from algopyx._direct.switches import gap_sizes, gaps
 from algopyx._ops.guard import Guard
 from algopyx._recordings.special_points.neighbours import Point, evaluator_at, neighbour
 from algopyx._recordings.special_points.variants import spans
+from algopyx._tape.elementwise import Elementwise
 from algopyx._tape.graph import Graph
 from algopyx._tape.routine import Routine
+from algopyx._tape.value import Value
 
 _WAY_OUT = (
     "Move off the point, or give the special case the first terms of the general one's series, and use it in a small "
@@ -31,25 +36,37 @@ _STEPS = (2.0**-7, 2.0**-9)  # long, since a general formula cancels next to its
 _SPREAD = 0.1  # of the jump
 _ROUNDING = 1e-9
 
-# Where a tie is decided otherwise, given the gap.
-_CHANGES: dict[str, Callable[[np.ndarray], np.ndarray]] = {
-    "less": lambda gap: gap < 0.0,
-    "less_equal": lambda gap: gap > 0.0,
-    **dict.fromkeys(("equal", "not_equal", "sign"), lambda gap: np.abs(gap) > 0.0),
-}
+Gap = TypeVar("Gap", np.ndarray, Value)
+
+_COMPARISONS = ("less", "less_equal", "equal", "not_equal", "sign")
+
+
+def comparisons_by_operands(graph: Graph, nodes: list[int]) -> Iterable[list[int]]:
+    groups: dict[frozenset[int], list[int]] = {}
+    for node in nodes:
+        if isinstance(primitive := graph.primitive(node), Elementwise) and primitive.function in _COMPARISONS:
+            groups.setdefault(frozenset(graph.args(node)), []).append(node)
+    return groups.values()
+
+
+def changes(graph: Graph, group: list[int], gap_of: Callable[[int], Gap]) -> Gap:
+    """Not zero where one of the comparisons is decided otherwise than at a tie."""
+
+    def changed(node: int) -> Gap:
+        function, gap = graph.primitive(node).function, gap_of(node)
+        return gap < 0.0 if function == "less" else gap > 0.0 if function == "less_equal" else abs(gap) > 0.0
+
+    return reduce(add, map(changed, group))
 
 
 def isolated(graph: Graph, nodes: list[int], sides: list[np.ndarray]) -> Iterator[list[int]]:
     """The comparisons of two operands that have a tie which they decide otherwise on both sides, as `==` does alone,
     and `<` with `>`. `sides` are the gaps on two opposite sides, and zero where the point has no tie.
     """
-    places, groups = spans(graph, nodes), dict[frozenset[int], list[int]]()
-    for node in nodes:
-        if graph.primitive(node).function in _CHANGES:
-            groups.setdefault(frozenset(graph.args(node)), []).append(node)
-    for group in groups.values():
-        changes = [[_CHANGES[graph.primitive(node).function](side[places[node]]) for node in group] for side in sides]
-        if np.any(changes, axis=1).all(axis=0).any():
+    places = spans(nodes, gap_sizes(graph, nodes))
+    first, second = ({node: side[span] for node, span in places.items()} for side in sides)
+    for group in comparisons_by_operands(graph, nodes):
+        if (changes(graph, group, first.__getitem__) & changes(graph, group, second.__getitem__)).any():
             yield group
 
 

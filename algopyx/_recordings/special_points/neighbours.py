@@ -9,6 +9,7 @@ import numpy as np
 from algopyx._direct.evaluator import Evaluator
 from algopyx._tape.layout import Shape
 from algopyx._tape.routine import Routine
+from algopyx._tape.value import Value, where
 
 Point = Sequence[np.ndarray]
 
@@ -22,11 +23,16 @@ def generic_direction(shape: Shape, number: int = 0) -> np.ndarray:
     return (random.uniform(0.5, 1.0, size) * random.choice([-1.0, 1.0], size)).reshape(shape)
 
 
-def neighbour(point: Point, side: int, step: float = NEAR) -> list[np.ndarray]:
+def neighbour(point: Point, side: int, step: float = NEAR, line: int = 0) -> list[np.ndarray]:
     """Sides 0 and 1 are opposite, and so are 2 and 3, on which all entries move the same way."""
-    x, direction = point[0], generic_direction(point[0].shape)
+    x, direction = point[0], generic_direction(point[0].shape, line)
     shift = (direction if side < 2 else np.abs(direction)) * np.where(x == 0.0, 1.0, np.abs(x))
     return [np.asarray(x + (-step if side % 2 else step) * shift), *point[1:]]
+
+
+def recorded_neighbour(x: Value, side: int) -> Value:
+    """The same for side 0 or 1, on a tape."""
+    return x + where(x.equal(0.0), 1.0, abs(x)) * (generic_direction(x.shape) * (-NEAR if side else NEAR))
 
 
 def evaluator_at(routine: Routine, point: Point) -> Evaluator:

@@ -1,6 +1,6 @@
 """Copies of a routine in which some nodes follow marks, one for each entry, that are given with the point."""
 
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from typing import NamedTuple, Protocol
 
 import numpy as np
@@ -8,11 +8,12 @@ import numpy as np
 from algopyx._direct.switches import sizes
 from algopyx._recordings.jobs import Job
 from algopyx._tape.graph import Graph
+from algopyx._tape.primitive import Primitive
 from algopyx._tape.routine import Routine
 from algopyx._tape.value import Value
 
-# rule(node of the source, its copy, the copy's arguments, its marks) is what takes the node's place.
-Rule = Callable[[int, Value, list[Value], Value], Value]
+# rule(a node's primitive, its copy, the copy's arguments, its marks in any shape) is what takes the node's place.
+Rule = Callable[[Primitive, Value, list[Value], Value], Value]
 
 
 class Runner(Protocol):
@@ -30,9 +31,9 @@ class Detour(NamedTuple):
     point: list[np.ndarray]
 
 
-def spans(graph: Graph, nodes: list[int]) -> dict[int, slice]:
+def spans(nodes: list[int], counts: np.ndarray) -> dict[int, slice]:
     """Where each node's entries lie, if all are put end to end."""
-    ends = np.cumsum(sizes(graph, nodes)).tolist()
+    ends = np.cumsum(counts).tolist()
     return {node: slice(start, end) for node, start, end in zip(nodes, [0, *ends], ends)}
 
 
@@ -42,21 +43,30 @@ def nodes_with(graph: Graph, nodes: list[int], flags: np.ndarray) -> list[int]:
     return [nodes[k] for k in np.unique(owners)]
 
 
-def variant(routine: Routine, nodes: list[int], rule: Rule) -> Routine:
-    """Its last input is the marks of the nodes, end to end. It has no guards, so the routine must be known to hold."""
-    source, graph, places = routine.graph, Graph(), spans(routine.graph, nodes)
-    copies = {node: graph.input(source.shape(node)) for node in routine.inputs}
-    marks = Value(graph, graph.input((places[nodes[-1]].stop,)))
-    inputs = (*copies.values(), marks.node)
+def rewritten(routine: Routine, inputs: Sequence[Value], marks: Mapping[int, Value], rule: Rule) -> list[Value]:
+    """The routine's results on the inputs' tape, with the rule at each node that has marks, and without guards."""
+    source, graph = routine.graph, inputs[0].graph
+    copies, site = dict(zip(routine.inputs, [value.node for value in inputs], strict=True)), graph.site
     for node in np.flatnonzero(np.frombuffer(source.needed(routine.outputs), np.uint8)).tolist():
         if node in copies:
             continue
         graph.site, args = source.site_of(node), [copies[arg] for arg in source.args(node)]
         copies[node] = graph.rebuild(source, node, args)
-        if node in places:
-            y, own = Value(graph, copies[node]), marks[places[node]].reshape(source.shape(node))
-            copies[node] = rule(node, y, [Value(graph, arg) for arg in args], own).broadcast_to(y.shape).node
-    return Routine(graph, inputs, tuple(copies[node] for node in routine.outputs))
+        if node in marks:
+            y, operands = Value(graph, copies[node]), [Value(graph, arg) for arg in args]
+            copies[node] = rule(source.primitive(node), y, operands, marks[node]).broadcast_to(y.shape).node
+    graph.site = site
+    return [Value(graph, copies[node]) for node in routine.outputs]
+
+
+def variant(routine: Routine, nodes: list[int], counts: np.ndarray, rule: Rule) -> Routine:
+    """Its last input is the marks of the nodes, end to end. The routine must be known to hold where it is run."""
+
+    def body(*inputs: Value) -> list[Value]:
+        marks = {node: inputs[-1][span] for node, span in spans(nodes, counts).items()}
+        return rewritten(routine, inputs[:-1], marks, rule)
+
+    return Routine.build([*routine.input_shapes, (int(counts.sum()),)], body)
 
 
 def end_to_end(arrays: Sequence[np.ndarray], rows: int) -> np.ndarray:
