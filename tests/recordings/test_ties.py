@@ -89,8 +89,10 @@ def test_sparse_hessian_of_a_stencil():
     assert_allclose(tape.hessian(np.ones(40), sparse=True).toarray(), -5 / 3 * differences.T @ differences)
 
 
-def test_second_derivative_by_nesting():
-    assert_allclose(ax.grad(ax.grad(SMOOTH["loss by maximum"][0]))(0.0), 0.25)
+@pytest.mark.parametrize("name", ["loss by maximum", "loss by where", "Matern", "cosine of abs"])
+def test_second_derivative_by_nesting(name):
+    f, series = SMOOTH[name]
+    assert_allclose(ax.grad(ax.grad(f))(0.0), 2 * series[2])
 
 
 def test_each_result_is_judged_alone(each_tier):

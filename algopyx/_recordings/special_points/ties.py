@@ -62,6 +62,7 @@ class Ties:
         self._latest = self._recounts = self._harmless = 0
         self._recording_of, self._warned = recording_of, warned
         self._pieces: _Pieces | None = None
+        self._holds_derivatives = any(primitive.starts_sweep for primitive in routine.graph.primitives)
 
     def _watched(self, order: int) -> list[int]:
         if order == 1 and not (self.usual and self.switches.lopsided):
@@ -150,6 +151,8 @@ class Ties:
             except Exception:
                 return None
             found.append(series(point, sides[-1]))
+            if self._holds_derivatives:  # whose values come from the conventions too
+                usual[0] = found[0][0]
             is_mended = mended(usual, np.array(found))
             if not is_mended.any():
                 break

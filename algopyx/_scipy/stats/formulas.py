@@ -56,7 +56,7 @@ def _extreme_value_logpdf(x: Array, c: Array) -> Array:
 def _poisson_pmf(k: Array, rate: Array) -> Array:
     """Logarithms avoid overflow, but only the power has its derivatives at a rate of 0."""
     at_end = rate == 0
-    logarithm = special.xlogy(k, np.where(at_end, 1.0, rate)) - special.gammaln(k + 1) - rate
+    logarithm = np.where(at_end, 0.0, special.xlogy(k, rate)) - special.gammaln(k + 1) - rate
     return np.where(at_end, rate, 1.0) ** k * np.exp(logarithm)
 
 
