@@ -4,9 +4,11 @@ No name is rebound. While any thread traces, the entry point *inside* each funct
 reference to it is covered however it was imported, and its identity, hash and type stay. A hook acts only in a
 thread that is tracing, on a call that has a traced argument; such a call would otherwise fail or be slow. Every
 other call goes straight on to the original. The last trace to end swaps the entry points back.
+
+Nothing is written before `layout` has found the objects as they are expected. After any fault, the hooks stay off.
 """
 
-from cpython.mem cimport PyMem_Malloc
+from cpython.mem cimport PyMem_Malloc, PyMem_Realloc
 from cpython.object cimport PyObject
 
 cimport numpy as cnp
@@ -15,17 +17,29 @@ from algopyx._tracing.core cimport Traced, TracerBase, current_tracer, is_scalar
 from algopyx._tracing.fast.arrays cimport array_of
 
 import os
+import sys
 import threading
+import warnings
 from types import BuiltinFunctionType, FunctionType, MethodDescriptorType
 
 import numpy as np
+
+from algopyx._errors import TapeWarning
+from algopyx._patches import layout
+from algopyx._tracing.foreign.callers import is_caller_compiled
 
 cnp.import_array()
 
 cdef extern from "Python.h":
     ctypedef object (*Entry "vectorcallfunc")(object, PyObject* const*, size_t, PyObject*)
     ctypedef struct PyMethodDef:
+        void* ml_meth
         int ml_flags
+    ctypedef struct Chunk "_PyStackChunk"
+    ctypedef struct PyThreadState:
+        Chunk* datastack_chunk
+        PyObject** datastack_top
+    PyThreadState* PyThreadState_Get()
     ctypedef struct PyCFunctionObject:
         PyMethodDef* m_ml
     ctypedef struct PyMethodDescrObject:
@@ -47,26 +61,54 @@ cdef extern from "Python.h":
         PyObject* (*tp_alloc)(Type*, Py_ssize_t) except NULL
         void (*tp_free)(void*) noexcept
         void (*tp_dealloc)(PyObject*) noexcept
-    enum: METH_COEXIST, Py_TPFLAGS_HAVE_GC
+        int (*tp_descr_set)(object, object, object) except -1
+    object PyDescr_NewMethod(Type*, PyMethodDef*)
+    enum: METH_COEXIST, METH_FASTCALL, METH_KEYWORDS, Py_TPFLAGS_HAVE_GC
     Py_ssize_t PyVectorcall_NARGS(size_t)
     Py_ssize_t Py_REFCNT(PyObject*)
     Type* Py_TYPE(PyObject*)
     void Py_SET_TYPE(PyObject*, Type*)
 
+cdef extern from *:
+    """
+    /* A bound method calls its C function without saying which method it is, so each one needs a function of its own. */
+    static PyObject* (*call_bound)(int, PyObject*, PyObject* const*, Py_ssize_t, PyObject*);
+    #define BOUND(k) static PyObject* bound_##k(PyObject* self, PyObject* const* values, Py_ssize_t n, PyObject* names) \
+        { return call_bound(k, self, values, n, names); }
+    #define BOUND_ENTRY(k) (void*)bound_##k,
+    #define EACH(f) f(0) f(1) f(2) f(3) f(4) f(5) f(6) f(7) f(8) f(9) f(10) f(11) f(12) f(13) f(14) f(15)
+    EACH(BOUND)
+    static void* bound_entries[] = {EACH(BOUND_ENTRY)};
+    """
+    object (*call_bound)(int, object, PyObject* const*, Py_ssize_t, PyObject*)
+    void* bound_entries[16]
+
 cdef enum:
     RECENT = 256
+    MOST_METHODS = 16
+
+cdef struct Swap:
+    void** place
+    void* contents[2]  # outside a trace, and during one
 
 cpdef enum When:
     TRACED  # a call is replaced if an argument is or holds a traced value
     HIDDEN  # only if an argument holds one, where NumPy does not look for it
     ALWAYS  # in any case, for arguments that cannot be looked into
+    CONVERTED  # as TRACED, and if the original fails on a wrapper, whose `__array__` or `__float__` may give one
 
 cdef Type* NDARRAY = <Type*>np.ndarray
 cdef Type* FLAT = <Type*>np.flatiter
 cdef Type* FLOAT64 = <Type*>np.float64
-cdef Type original_type = NDARRAY[0], original_float64 = FLOAT64[0]
-cdef PyNumberMethods original_number = FLOAT64.tp_as_number[0]
-cdef PyMappingMethods original_mapping = NDARRAY.tp_as_mapping[0], original_flat = FLAT.tp_as_mapping[0]
+cdef Type original_type, original_float64
+cdef PyNumberMethods original_number
+cdef PyMappingMethods original_mapping, original_flat
+cdef object fault = layout.fault_of_numpy()  # why the hooks are off, or None
+cdef bint has_warned = False
+cdef Swap* swaps = NULL  # all the pointers that are swapped, side by side because every trace goes over them twice
+cdef Py_ssize_t swap_count = 0
+cdef list python_hooks = [], method_hooks = []
+cdef object CODE = vars(FunctionType)["__code__"]
 cdef dict hooks = {}  # by the address of the function
 cdef PyObject* recent_hooks[RECENT]  # a quicker way into `hooks`, which keeps them for ever
 cdef dict born = {}  # the addresses of the living ndarrays that tracing threads made, oldest first
@@ -94,51 +136,56 @@ cdef class Hook:
     cdef readonly object function
     cdef object replacement
     cdef When when
+    cdef bint gives_ndarray
     cdef FastPath fast
-    cdef object original, code  # of a function written in Python: a copy of it, and the code that calls the hook
-    cdef Entry* slot
+    cdef object original  # a copy of a method, or of a function written in Python
+    cdef tuple codes      # of a function written in Python: its own, and the one that calls the hook
     cdef Entry entry
-    cdef PyMethodDef** definition
-    cdef PyMethodDef* definitions[2]
 
-    def __init__(self, function, replacement, When when, FastPath fast):
+    def __init__(self, function, replacement, When when, FastPath fast, bint gives_ndarray):
         self.function, self.replacement, self.when, self.fast = function, replacement, when, fast
+        self.gives_ndarray = gives_ndarray
         if type(function) is FunctionType:
             self.original = FunctionType(
                 function.__code__, function.__globals__, None, function.__defaults__, function.__closure__
             )
             self.original.__kwdefaults__, self.original.__qualname__ = function.__kwdefaults__, function.__qualname__
-            self.code = forwarding_code(function.__code__, self.route)
+            self.codes = function.__code__, forwarding_code(function.__code__, self.route)
+            python_hooks.append(self)
+            if traces:
+                self.switch_code(True)
             return
-        if Py_TYPE(<PyObject*>function).tp_vectorcall_offset <= 0:
-            raise TypeError(f"{function!r} has no entry point of its own")
-        self.slot = <Entry*>(<char*><PyObject*>function + Py_TYPE(<PyObject*>function).tp_vectorcall_offset)
-        self.entry = self.slot[0]
+        cdef Entry* slot = <Entry*>(<char*><PyObject*>function + Py_TYPE(<PyObject*>function).tp_vectorcall_offset)
+        self.entry = slot[0]
         if type(function) is BuiltinFunctionType:
-            self.definition = &(<PyCFunctionObject*>function).m_ml
+            self.swap_definition(&(<PyCFunctionObject*>function).m_ml)
         elif type(function) is MethodDescriptorType:
-            self.definition = &(<PyMethodDescrObject*>function).d_method
-        else:
-            return
-        # The interpreter bypasses the entry point of a builtin whose flags it knows, so a copy gets an idle flag.
-        # The copy is never freed: bound methods may point to it.
-        self.definitions[0], self.definitions[1] = self.definition[0], <PyMethodDef*>PyMem_Malloc(sizeof(PyMethodDef))
-        if self.definitions[1] == NULL:
-            raise MemoryError
-        self.definitions[1][0] = self.definitions[0][0]
-        self.definitions[1].ml_flags |= METH_COEXIST
+            self.swap_definition(&(<PyMethodDescrObject*>function).d_method)
+        add_swap(slot, <void*>enter)
 
-    cdef int switch(self, bint on) except -1:
-        if self.slot != NULL:
-            self.slot[0] = enter if on else self.entry
-            if self.definition != NULL:
-                self.definition[0] = self.definitions[on]
-            return 0
-        self.function.__code__ = self.code if on else self.original.__code__
+    cdef int swap_definition(self, PyMethodDef** definition) except -1:
+        cdef PyMethodDef* copy = <PyMethodDef*>PyMem_Malloc(sizeof(PyMethodDef))  # for ever: bound methods point to it
+        if copy == NULL:
+            raise MemoryError
+        copy[0] = definition[0][0]
+        if type(self.function) is MethodDescriptorType:
+            # A method that is bound first, as every one is under a debugger, has an entry point of its own.
+            if len(method_hooks) == MOST_METHODS:
+                raise OverflowError("no more methods can be hooked")
+            self.original = PyDescr_NewMethod(<Type*>self.function.__objclass__, definition[0])
+            copy.ml_meth, copy.ml_flags = bound_entries[len(method_hooks)], METH_FASTCALL | METH_KEYWORDS
+            method_hooks.append(self)
+        # The interpreter bypasses the entry point of a builtin whose flags it knows, so the copy gets an idle flag.
+        copy.ml_flags |= METH_COEXIST
+        return add_swap(definition, copy)
+
+    cdef int switch_code(self, bint on) except -1:
+        Py_TYPE(<PyObject*>CODE).tp_descr_set(CODE, self.function, self.codes[on])
+        cdef dict attributes = self.function.__dict__
         if on:  # inspect.signature follows this
-            vars(self.function).setdefault("__wrapped__", self.original)
-        elif vars(self.function).get("__wrapped__") is self.original:
-            del self.function.__wrapped__
+            attributes.setdefault("__wrapped__", self.original)
+        elif attributes.get("__wrapped__") is self.original:
+            del attributes["__wrapped__"]
         return 0
 
     def route(self, /, *args, **kwargs):
@@ -148,7 +195,7 @@ cdef class Hook:
 
     def __call__(self, /, *args, **kwargs):
         cdef tuple values = args + tuple(kwargs.values()), names = tuple(kwargs)
-        if self.slot == NULL:
+        if self.original is not None:
             return self.original(*args, **kwargs)
         if self.entry == NULL:
             return Py_TYPE(<PyObject*>self.function).tp_call(self.function, args, <PyObject*>kwargs if kwargs else NULL)
@@ -167,19 +214,67 @@ cdef object enter(object function, PyObject* const* values, size_t flags, PyObje
     cdef Hook hook = <Hook>recent[0]
     cdef tuple names = () if keywords == NULL else <tuple>keywords
     cdef Py_ssize_t count = PyVectorcall_NARGS(flags), k
-    cdef bint wanted = False
-    if is_patching():
+    cdef bint wanted = False, acts = is_patching()
+    if acts and hook.gives_ndarray and not is_in_frame(values) and any_traced(values, count + len(names), TRACED):
+        acts = not is_caller_compiled()  # which counts on a real ndarray
+    if acts:
         if hook.fast is not None and (result := hook.fast.call(hook, values, count, names)) is not None:
             return None if result is RETURNS_NONE else result
-        wanted = hook.when == ALWAYS
-        for k in range(count + len(names)):
-            if not wanted and (hook.when == TRACED or not isinstance(<object>values[k], Traced)):
-                wanted = is_traced(<object>values[k])
+        wanted = hook.when == ALWAYS or any_traced(values, count + len(names), hook.when)
     if not wanted and hook.entry != NULL:
-        return hook.entry(function, values, flags, keywords)
+        if not acts or hook.when != CONVERTED:
+            return hook.entry(function if hook.original is None else hook.original, values, flags, keywords)
+        try:
+            return hook.entry(function, values, flags, keywords)
+        except (TypeError, ValueError) as error:
+            if not count or not is_wrong_result(error) or is_caller_compiled():
+                raise
+        wanted = True
     args = [<object>values[k] for k in range(count)]
     kwargs = {names[k]: <object>values[count + k] for k in range(len(names))}
     return hook.replacement(hook, *args, **kwargs) if wanted else hook(*args, **kwargs)
+
+
+cdef inline bint any_traced(PyObject* const* values, Py_ssize_t count, When when) except -1:
+    cdef Py_ssize_t k
+    for k in range(count):
+        if (when != HIDDEN or not isinstance(<object>values[k], Traced)) and is_traced(<object>values[k]):
+            return True
+    return False
+
+
+cdef inline bint is_in_frame(PyObject* const* values) noexcept:
+    """Whether arguments lie on the interpreter's stack, which is the quick way to see that Python code passed them."""
+    cdef PyThreadState* thread = PyThreadState_Get()
+    return <size_t>thread.datastack_chunk <= <size_t>values < <size_t>thread.datastack_top
+
+
+cdef bint is_wrong_result(object error) except -1:
+    return str(error).startswith(("object __array__ method not producing", "object __array__ method not returning")) or (
+        "__float__ returned non-float (type TracedScalar)" in str(error)
+    )
+
+
+cdef object enter_bound(int method, object owner, PyObject* const* values, Py_ssize_t count, PyObject* keywords):
+    cdef Py_ssize_t k, total = count + (0 if keywords == NULL else len(<tuple>keywords))
+    cdef list given = [owner] + [<object>values[k] for k in range(total)]
+    return enter((<Hook>method_hooks[method]).function, items_of(given), count + 1, keywords)
+
+
+call_bound = enter_bound
+
+
+cdef int add_swap(void* place, void* replacement) except -1:
+    global swaps, swap_count
+    cdef Swap* grown = <Swap*>PyMem_Realloc(swaps, (swap_count + 1) * sizeof(Swap))
+    if grown == NULL:
+        raise MemoryError
+    swaps, swap_count = grown, swap_count + 1
+    grown += swap_count - 1
+    grown.place, grown.contents[0], grown.contents[1] = <void**>place, (<void**>place)[0], replacement
+    if traces:
+        grown.place[0] = replacement
+    return 0
 
 
 cdef object forwarding_code(object code, object target):
@@ -193,12 +288,18 @@ cdef object forwarding_code(object code, object target):
     return found.replace(co_consts=constants, co_name=code.co_name, co_qualname=code.co_qualname)
 
 
-def hook(function, replacement, When when=TRACED, FastPath fast=None):
-    """Adds a function to those that are patched during a trace. The first replacement that is given stays."""
+def hook(function, replacement, When when=TRACED, FastPath fast=None, bint gives_ndarray=False):
+    """Adds a function to those that are patched during a trace. The first replacement that is given stays.
+
+    If the original always gives an ndarray, compiled code still gets the original.
+    """
+    global fault
     with lock:
-        if <size_t><PyObject*>function not in hooks:
-            added = hooks[<size_t><PyObject*>function] = Hook(function, replacement, when, fast)
-            (<Hook>added).switch(len(traces) > 0)
+        if fault is not None or <size_t><PyObject*>function in hooks:
+            return
+        if type(function) is FunctionType or (fault := layout.fault_of_function(function)) is None:
+            added = hooks[<size_t><PyObject*>function] = Hook.__new__(Hook)
+            added.__init__(function, replacement, when, fast, gives_ndarray)
 
 
 def hook_ndarray(read, write, before_each_trace):
@@ -263,31 +364,57 @@ cdef object float64_compare(object a, object b, int test):
     return NotImplemented if defers(b) else original_float64.tp_richcompare(a, b, test)
 
 
-cdef int switch(bint on) except -1:
+cdef int add_slots() except -1:
+    global original_type, original_float64, original_number, original_mapping, original_flat
     cdef PyNumberMethods* number = FLOAT64.tp_as_number
-    number.nb_add = float64_add if on else original_number.nb_add
-    number.nb_subtract = float64_subtract if on else original_number.nb_subtract
-    number.nb_multiply = float64_multiply if on else original_number.nb_multiply
-    number.nb_true_divide = float64_true_divide if on else original_number.nb_true_divide
-    number.nb_power = float64_power if on else original_number.nb_power
-    FLOAT64.tp_richcompare = float64_compare if on else original_float64.tp_richcompare
-    NDARRAY.tp_as_mapping.mp_subscript = subscript if on else original_mapping.mp_subscript
-    NDARRAY.tp_as_mapping.mp_ass_subscript = assign if on else original_mapping.mp_ass_subscript
-    FLAT.tp_as_mapping.mp_ass_subscript = assign if on else original_flat.mp_ass_subscript
-    NDARRAY.tp_alloc = allocate if on else original_type.tp_alloc
-    NDARRAY.tp_free = release if on else original_type.tp_free
+    original_type, original_float64, original_number = NDARRAY[0], FLOAT64[0], number[0]
+    original_mapping, original_flat = NDARRAY.tp_as_mapping[0], FLAT.tp_as_mapping[0]
+    add_swap(&number.nb_add, <void*>float64_add)
+    add_swap(&number.nb_subtract, <void*>float64_subtract)
+    add_swap(&number.nb_multiply, <void*>float64_multiply)
+    add_swap(&number.nb_true_divide, <void*>float64_true_divide)
+    add_swap(&number.nb_power, <void*>float64_power)
+    add_swap(&FLOAT64.tp_richcompare, <void*>float64_compare)
+    add_swap(&NDARRAY.tp_as_mapping.mp_subscript, <void*>subscript)
+    add_swap(&NDARRAY.tp_as_mapping.mp_ass_subscript, <void*>assign)
+    add_swap(&FLAT.tp_as_mapping.mp_ass_subscript, <void*>assign)
+    add_swap(&NDARRAY.tp_alloc, <void*>allocate)
+    return add_swap(&NDARRAY.tp_free, <void*>release)
+
+
+if fault is None:
+    add_slots()
+
+
+cdef int switch(bint on) except -1:
+    cdef Py_ssize_t k
+    for k in range(swap_count):
+        swaps[k].place[0] = swaps[k].contents[on]
     born.clear()
-    for each in list(hooks.values()):
-        (<Hook>each).switch(on)
+    for each in python_hooks:
+        (<Hook>each).switch_code(on)
     return 0
 
 
 def install():
-    on_install()
+    """Says whether the hooks are in place now. If so, `remove` must follow."""
+    global has_warned
+    if fault is None:
+        on_install()
+    if fault is not None:
+        if not has_warned:
+            has_warned = True
+            warnings.warn(
+                f"algopyx has turned its patches off, because on Python {sys.version.split()[0]} with NumPy "
+                f"{np.__version__} {fault}. Tracing goes on as with patch=False; ALGOPYX_PATCH=0 silences this",
+                TapeWarning,
+            )
+        return False
     with lock:
         traces.append(threading.get_ident())
         if len(traces) == 1:
             switch(True)
+    return True
 
 
 def remove():
@@ -336,6 +463,9 @@ cdef void deallocate(PyObject* array) noexcept:
 
 def prepare_disguise(disguise):
     """Lets a class without fields be the type of an ndarray, which the garbage collector does not track."""
+    global fault
+    if (fault := fault or layout.fault_of_disguise(disguise)) is not None:
+        return
     (<Type*>disguise).tp_flags &= ~Py_TPFLAGS_HAVE_GC
     (<Type*>disguise).tp_dealloc = deallocate
 

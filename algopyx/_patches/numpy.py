@@ -54,12 +54,21 @@ def _joined(operand: Any, objects: bool = True) -> Any:
     return as_array(operand)
 
 
+def _held_array(wrapper: Any) -> Any:
+    """What the `__array__` of a wrapper gives. It is traced if the wrapper holds traced data."""
+    return wrapper.__array__() if hasattr(type(wrapper), "__array__") else wrapper
+
+
 def _convert(original: Hook, *args: Any, **kwargs: Any) -> Any:
     """np.asarray and its kin. Arrays of objects stay such, and a list that is no array of numbers may become one."""
     source = args[0] if args else kwargs.get("a", kwargs.get("object"))
     dtype = args[1] if len(args) > 1 else kwargs.get("dtype")
-    if _caller_needs_original() or not is_traced(source):
+    if _caller_needs_original():
         return original(*args, **kwargs)
+    if not is_traced(source):
+        if not args or not isinstance(held := _held_array(source), Traced):
+            return original(*args, **kwargs)
+        source, args = held, (held, *args[1:])
     if not current().depth and holds_plain_selection(source):  # which may be on its way to compiled code
         return on_selections.with_plain_arguments(original.function, args, kwargs)
     wants_objects = dtype is not None and np.dtype(dtype).kind == "O"
@@ -88,6 +97,8 @@ def _to_float(original: Hook, *args: Any, **kwargs: Any) -> Any:
     if len(args) != 1 or kwargs or _caller_needs_original():
         return original(*args, **kwargs)
     (operand,) = args
+    if not is_traced(operand):  # a wrapper, whose own conversion gives a traced value
+        operand = operand.__float__() if original.function is float else _held_array(operand)
     if original.function is float:
         if not isinstance(operand, Scalar):
             if isinstance(operand, (list, tuple)):
@@ -133,6 +144,8 @@ def _call_ufunc(original: Hook, *args: Any, **kwargs: Any) -> Any:
 def _call_method(original: Hook, array: np.ndarray, *args: Any, **kwargs: Any) -> Any:
     """A method of a plain ndarray, as NumPy's function of the same name."""
     name = original.function.__name__
+    if isinstance(array, Traced):  # it was retyped after the method had been bound
+        return getattr(array, name)(*args, **kwargs)
     if (
         name == "astype"
         and not _caller_needs_original()
@@ -245,19 +258,16 @@ class _HookUpdater:
 
 def _hook_all() -> None:
     for conversion in _CONVERSIONS:
-        hook(
-            conversion,
-            _convert,
-            fast=fast.Conversion(conversion is np.array) if conversion in _CONVERSIONS[:3] else None,
-        )
+        path = fast.Conversion(conversion is np.array) if conversion in _CONVERSIONS[:3] else None
+        hook(conversion, _convert, When.CONVERTED, path, gives_ndarray=True)
     for kind in (float, np.float64, np.float32, np.longdouble):
-        hook(kind, _to_float, fast=fast.Float() if kind is float else None)
+        hook(kind, _to_float, When.CONVERTED, fast.Float() if kind is float else None)
     for extreme in (max, min):
         hook(extreme, Hook.__call__, fast=fast.Extreme(extreme is max))
     for name in ("reduce", "accumulate", "outer"):
         hook(vars(np.ufunc)[name], _call_ufunc, When.HIDDEN)
     for name in ("astype", "clip", "dot", "fill", "put", "searchsorted", "take"):
-        hook(vars(np.ndarray)[name], _call_method)
+        hook(vars(np.ndarray)[name], _call_method, gives_ndarray=True)
     hook(np.fromiter, _from_iterator, When.ALWAYS)
     math_module.hook_all()
     updater = _HookUpdater()

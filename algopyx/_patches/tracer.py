@@ -20,8 +20,7 @@ class PatchingTracer(Tracer):
         self.retypings: list[retyping.Retyping] = []
 
     def __enter__(self) -> Self:
-        if self.patch:
-            hooks.install()
+        self.patch = self.patch and hooks.install()
         return super().__enter__()
 
     def __exit__(self, kind: object, error: BaseException | None, traceback: TracebackType | None) -> None:

@@ -14,6 +14,7 @@ import numpy as np
 
 from algopyx._tape.layout import Shape
 from algopyx._tracing import indexing, to_plain, ufuncs
+from algopyx._tracing.foreign.callers import ClaimedClass
 from algopyx._tracing.convert import Array, as_array, as_value, cast, traced_dtype, wrap, wrap_array
 from algopyx._tracing.core import CLASSES, Scalar, Traced, current, inherit_arithmetic, perform
 from algopyx._tracing.dispatch import FOREIGN_OPERANDS, call_function, name_of
@@ -273,9 +274,7 @@ class ArrayMethods(Operators, CommonMethods):
     _storage: Storage
     _shadow: np.ndarray
 
-    @property  # type: ignore[misc]
-    def __class__(self) -> type:
-        return type(self) if to_plain.needs_real_arrays(sys._getframe().f_back) else ndarray
+    __class__ = ClaimedClass(lambda self: ndarray)  # type: ignore[assignment]
 
     @property
     def shape(self) -> Shape:

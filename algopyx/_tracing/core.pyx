@@ -42,7 +42,10 @@ cdef extern from "Python.h":
         void (*tp_dealloc)(PyObject*) noexcept
         void (*tp_free)(void*) noexcept
         Py_ssize_t tp_basicsize
-    enum: Py_TPFLAGS_HAVE_GC
+    ctypedef struct PyHeapTypeObject:
+        PyNumberMethods as_number
+        PySequenceMethods as_sequence
+    enum: Py_TPFLAGS_HAVE_GC, Py_TPFLAGS_HEAPTYPE
     Type* Py_TYPE(PyObject*)
     void* PyObject_Malloc(size_t)
     void PyObject_Free(void*)
@@ -56,6 +59,7 @@ cdef extern from "Python.h":
 
 cdef enum:
     SPARE_SCALARS = 32
+    FIELDS_IN_FRONT = 1 << 3 | 1 << 4  # the flags of a class that keeps weak references or a dict before its instances
     DEEPEST_NESTING = 64  # NumPy's limit on dimensions; it also ends the search of a list that holds itself
 
 cdef object FLOAT = np.dtype(np.float64), BOOL = np.dtype(np.bool_), GUARD = Guard(), INT64 = np.int64
@@ -69,6 +73,7 @@ CLASSES = {}
 cdef object scalar_class = None
 cdef PyObject* spare_scalars[SPARE_SCALARS]  # the memory of some that were dropped
 cdef int spare_count = 0
+cdef bint allocates_scalars = False  # or leaves that to Python, where their layout is not the expected one
 cdef Operator array_operator = NULL
 
 
@@ -274,28 +279,58 @@ cdef void free_scalar(PyObject* scalar) noexcept:
     Py_DECREF(scalar_class)
 
 
+cdef bint owns_slots(object kind) except -1:
+    """Whether a class has its tables of slots inside itself, so that writing to them changes no other class."""
+    cdef Type* fields = <Type*>kind
+    return (
+        (fields.tp_flags, fields.tp_basicsize) == (kind.__flags__, kind.__basicsize__)
+        and fields.tp_flags & Py_TPFLAGS_HEAPTYPE
+        and fields.tp_as_number == &(<PyHeapTypeObject*>kind).as_number
+        and fields.tp_as_sequence == &(<PyHeapTypeObject*>kind).as_sequence
+    )
+
+
+cdef bint has_scalar_layout(object kind) except -1:
+    """Whether instances hold two references, where `new_scalar` puts them, and nothing else that needs care."""
+    cdef Scalar sample = Scalar.__new__(Scalar)
+    sample.tracer, sample.dtype = TracerBase(), FLOAT
+    cdef PyObject** fields = <PyObject**>(<PyObject*>sample + 1)
+    return (
+        kind.__basicsize__ == sizeof(PyObject) + 2 * sizeof(PyObject*) + 2 * sizeof(int)
+        and not kind.__flags__ & FIELDS_IN_FRONT
+        and fields[0] == <PyObject*>sample.tracer
+        and fields[1] == <PyObject*>FLOAT
+    )
+
+
 def inherit_arithmetic(kind, base):
     """A class that is written in Python reaches the operators of its Cython base by name. This links them directly."""
     cdef PyNumberMethods* own = (<Type*>kind).tp_as_number
     cdef PyNumberMethods* inherited = (<Type*>base).tp_as_number
     if not issubclass(kind, base):
         raise TypeError(f"{kind} is no subclass of {base}")
+    if not owns_slots(kind):
+        return
     own.nb_add, own.nb_subtract, own.nb_multiply = inherited.nb_add, inherited.nb_subtract, inherited.nb_multiply
     own.nb_true_divide, own.nb_power = inherited.nb_true_divide, inherited.nb_power
 
 
 def set_scalar_class(scalars):
     """Makes this subclass of `Scalar`, which adds no fields, as cheap to create and to drop as NumPy's numbers are."""
-    global scalar_class
+    global scalar_class, allocates_scalars
     cdef Type* kind = <Type*>scalars
     if scalar_class is not None or not issubclass(scalars, Scalar) or kind.tp_basicsize != (<Type*>Scalar).tp_basicsize:
         raise TypeError("there is one class of traced numbers, and it has no fields of its own")
     inherit_arithmetic(scalars, Scalar)
-    kind.tp_flags &= ~Py_TPFLAGS_HAVE_GC
-    kind.tp_dealloc, kind.tp_free = free_scalar, PyObject_Free
+    scalar_class = scalars
+    if not owns_slots(scalars):
+        return
     # A class with `__getitem__` is a sequence to Python and NumPy. A NumPy scalar takes indices, and is none.
     kind.tp_as_sequence.sq_item = NULL
-    scalar_class = scalars
+    if has_scalar_layout(scalars):
+        kind.tp_flags &= ~Py_TPFLAGS_HAVE_GC
+        kind.tp_dealloc, kind.tp_free = free_scalar, PyObject_Free
+        allocates_scalars = True
 
 
 cdef void set_array_operator(Operator operator) noexcept:
@@ -306,14 +341,19 @@ cdef void set_array_operator(Operator operator) noexcept:
 cpdef Scalar new_scalar(TracerBase tracer, int node, object dtype, bint is_python=False):
     global spare_count
     cdef PyObject* memory
+    cdef Scalar scalar
     if spare_count:
         spare_count -= 1
         memory = spare_scalars[spare_count]
+    elif not allocates_scalars:
+        scalar = Scalar.__new__(scalar_class)
+        scalar.tracer, scalar.dtype, scalar.node, scalar.is_python = tracer, dtype, node, is_python
+        return scalar
     else:
         memory = <PyObject*>PyObject_Malloc((<Type*>scalar_class).tp_basicsize)
         if memory == NULL:
             raise MemoryError
-    cdef Scalar scalar = <Scalar>PyObject_Init(memory, <Type*>scalar_class)
+    scalar = <Scalar>PyObject_Init(memory, <Type*>scalar_class)
     Py_DECREF(scalar)
     Py_INCREF(tracer)
     Py_INCREF(dtype)

@@ -1,12 +1,13 @@
 """The traced number."""
 
-import sys
+from operator import attrgetter
 from typing import Any
 
 import numpy as np
 
 from algopyx._tracing import to_plain
 from algopyx._tracing.array import COMMON_OPERANDS, CommonMethods, forwarded, performed
+from algopyx._tracing.foreign.callers import ClaimedClass
 from algopyx._tracing.convert import Array, as_array
 from algopyx._tracing.core import Scalar, Traced, is_python_number, set_scalar_class
 from algopyx._tracing.types import Index
@@ -19,9 +20,7 @@ class TracedScalar(Scalar, CommonMethods):
     _passes_for = (np.float64, float)
     shape, strides, ndim, size, base = (), (), 0, 1, None
 
-    @property  # type: ignore[misc]
-    def __class__(self) -> type:
-        return type(self) if to_plain.needs_real_arrays(sys._getframe().f_back) else self.dtype.type
+    __class__ = ClaimedClass(attrgetter("dtype.type"))  # type: ignore[assignment]
 
     def __getitem__(self, key: Index) -> Traced:
         return as_array(self)[key]

@@ -18,7 +18,7 @@ from algopyx._tape.value import Value
 from algopyx._tracing import core
 from algopyx._tracing.convert import wrap, wrap_array
 from algopyx._tracing.core import Traced
-from algopyx._tracing.foreign_errors import explain
+from algopyx._tracing.foreign.errors import explain
 
 _serial_numbers = count(1)
 
