@@ -33,7 +33,7 @@ import algopyx._numpy.stamped
 import algopyx._numpy.statistics.counting
 import algopyx._numpy.statistics.moments
 import algopyx._numpy.statistics.quantiles
-import algopyx._pandas
+import algopyx._pandas.methods
 import algopyx._patches.numpy
 import algopyx._patches.retyped_array
 import algopyx._scipy.interpolate

@@ -11,14 +11,17 @@ from typing import Any
 
 import numpy as np
 
+from algopyx._pandas import calls as pandas_calls
 from algopyx._patches import fast
 from algopyx._patches import math as math_module
 from algopyx._patches.hooks import Hook, When, hook, hook_ndarray
 from algopyx._patches.retyping import retype
+from algopyx._tracing.array import unwrapped
 from algopyx._tracing.convert import Array, as_array, as_traced, as_value, concrete, is_traced
 from algopyx._tracing.core import Scalar, Traced, current, perform
 from algopyx._tracing.dispatch import HANDLERS, INTERCEPTED, REFUSALS, intercepts, name_of
 from algopyx._tracing.fast.stamps import FRONTS
+from algopyx._tracing.foreign.classes import takes_functions
 from algopyx._tracing.index_items import split
 from algopyx._tracing.masks import calls as on_selections
 from algopyx._tracing.masks import keys
@@ -104,6 +107,7 @@ def _to_float(original: Hook, *args: Any, **kwargs: Any) -> Any:
             if isinstance(operand, (list, tuple)):
                 return original(operand)
             check_single(operand)
+            operand = unwrapped(operand)
             operand = operand.item() if type(operand) is np.ndarray else operand.reshape(())[()]
         return (operand if operand.dtype.kind == "f" else operand.astype(float))._as_python()
     converted = perform(name_of(original.function), as_traced, operand).astype(float)
@@ -126,7 +130,9 @@ def _call_function(original: Hook, *args: Any, **kwargs: Any) -> Any:
     kwargs = {name: operand if name == "out" else each(operand) for name, operand in kwargs.items()}
     traced = [operand for operand in (*args, *kwargs.values()) if isinstance(operand, Traced)]
     if traced and function in HANDLERS and not current().depth and not (args and isinstance(args[0], Traced)):
-        return traced[0].__array_function__(function, (), args, kwargs)
+        given = [*args, *kwargs.values(), *(args[0] if args and type(args[0]) in (list, tuple) else ())]
+        if not any(map(takes_functions, set(map(type, given)))):
+            return traced[0].__array_function__(function, (), args, kwargs)
     return original(*args, **kwargs)
 
 
@@ -199,7 +205,8 @@ def _intercept(replacement: Callable[..., Any], original: Hook, *args: Any, **kw
     """A tuple that starts with an array stays one: it may be a factorization, or a column and a row."""
     if not current().depth and all(is_plain_selection(arg) or not is_traced(arg) for arg in (*args, *kwargs.values())):
         return on_selections.with_plain_arguments(original, args, kwargs)
-    joined = (arg if type(arg) is tuple and arg and np.ndim(arg[0]) else _joined(arg) for arg in args)
+    kwargs = {name: unwrapped(operand) for name, operand in kwargs.items()}
+    joined = (arg if type(arg) is tuple and arg and np.ndim(arg[0]) else _joined(arg) for arg in map(unwrapped, args))
     args = perform(name_of(original.function), tuple, joined)
     return perform(name_of(original.function), replacement, *args, **kwargs)
 
@@ -216,8 +223,11 @@ class _HookUpdater:
 
     def __init__(self) -> None:
         self.sizes = (0, 0, 0)
-        self.waiting: dict[str, list[tuple[str, Callable[..., Any]]]] = {}
+        self.waiting: dict[str, list[tuple[str, Callable[..., Any], When]]] = {}
         self.seen: set[tuple[str, str]] = set()
+        for table, when in ((pandas_calls.ON_TRACED, When.TRACED), (pandas_calls.ON_EVERY_CALL, When.ALWAYS)):
+            for (module, path), replacement in table.items():
+                self.waiting.setdefault(module, []).append((path, replacement, when))
 
     def refresh(self) -> None:
         if self.sizes != (sizes := (len(HANDLERS), len(REFUSALS), len(INTERCEPTED))):
@@ -236,16 +246,16 @@ class _HookUpdater:
                 if type(function) is np.ufunc:
                     hook(function, _call_ufunc, When.HIDDEN, fast.Ufunc(function))
         for key in INTERCEPTED.keys() - self.seen:
-            self.waiting.setdefault(key[0], []).append((key[1], INTERCEPTED[key]))
+            self.waiting.setdefault(key[0], []).append((key[1], partial(_intercept, INTERCEPTED[key]), When.TRACED))
             self.seen.add(key)
 
     def _add_module(self, name: str) -> None:
-        for path, replacement in self.waiting.get(name, ()):
+        for path, replacement, when in self.waiting.get(name, ()):
             try:
                 function = attrgetter(path)(sys.modules[name])
             except AttributeError:
                 continue
-            hook(getattr(function, "__func__", function), partial(_intercept, replacement))
+            hook(getattr(function, "__func__", function), replacement, when)
         self.waiting.pop(name, None)
 
     def import_module(self, original: Hook, name: str, *args: Any) -> ModuleType:

@@ -6,6 +6,7 @@ import operator
 import sys
 from collections.abc import Callable, Collection, Iterator, Sequence
 from importlib import import_module
+from importlib.util import find_spec
 from numbers import Number
 from types import ModuleType
 from typing import Any
@@ -14,6 +15,7 @@ import numpy as np
 
 from algopyx._tape.layout import Shape
 from algopyx._tracing import indexing, to_plain, ufuncs
+from algopyx._tracing.foreign import classes
 from algopyx._tracing.foreign.callers import ClaimedClass
 from algopyx._tracing.convert import Array, as_array, as_value, cast, traced_dtype, wrap, wrap_array
 from algopyx._tracing.core import CLASSES, Scalar, Traced, current, inherit_arithmetic, perform
@@ -38,6 +40,15 @@ def _is_operand(operand: object) -> bool:
     if isinstance(operand, (Traced, Number, list, tuple, range)):
         return True
     return hasattr(operand, "__array__") and getattr(operand, "__array_ufunc__", True) is not None
+
+
+def unwrapped(operand: Any) -> Any:
+    """The array in pandas data or in a wrapper, as a function that converts its arguments would see it."""
+    if type(operand) in COMMON_OPERANDS:
+        return operand
+    if classes.takes_ufuncs(operand) and hasattr(operand, "__array__"):
+        return np.asarray(operand)
+    return CLASSES["pandas"].without_labels(operand)
 
 
 def _is_repetition(sequence: object, count: object) -> bool:
@@ -110,7 +121,11 @@ class CommonMethods(Traced, metaclass=_PassingForPlain):
                     return perform(name, operate, name, *operands, **options)
             if not _is_operand(operand) or (name == "multiply" and _is_repetition(operand, self)):
                 return NotImplemented
-            return self._apply_ufunc(getattr(np, name), "__call__", *operands, **options)
+            if operand is operands[-1] and classes.takes_operators(operand):
+                return NotImplemented
+        if not COMMON_OPERANDS.issuperset(map(type, operands)):
+            result = self._apply_ufunc(getattr(np, name), "__call__", *operands, **options)
+            return getattr(np, name)(*operands, **options) if result is NotImplemented else result
         result = None if options else call_ufunc(getattr(np, name), name, operands[0], operands[-1], len(operands))
         return perform(name, ufuncs.call, getattr(np, name), *operands, **options) if result is None else result
 
@@ -123,8 +138,13 @@ class CommonMethods(Traced, metaclass=_PassingForPlain):
                 result = call_ufunc(ufunc, name, inputs[0], inputs[-1], len(inputs))
             if result is not None:
                 return result
-        if not COMMON_OPERANDS.issuperset(map(type, inputs)) and any(map(CLASSES["pandas"].has_labels, inputs)):
-            return perform(name, CLASSES["pandas"].apply, ufunc, method, inputs, options)
+        if not COMMON_OPERANDS.issuperset(map(type, operands := (*inputs, *options.get("out", ())))):
+            if any(map(classes.takes_ufuncs, operands)):
+                return NotImplemented
+            if any(map(CLASSES["pandas"].has_labels, inputs)):
+                return perform(name, CLASSES["pandas"].apply, ufunc, method, inputs, options)
+            for operand in inputs:
+                perform(name, classes.check_unwrapped, operand)
         return perform(name, METHODS[method], ufunc, *inputs, **options)
 
     __array_ufunc__ = _apply_ufunc
@@ -132,13 +152,23 @@ class CommonMethods(Traced, metaclass=_PassingForPlain):
     def __array_function__(
         self, function: Method, types: Collection[type], args: tuple[Any, ...], kwargs: dict[str, Any]
     ) -> Any:
+        if not COMMON_OPERANDS.issuperset(map(type, (*args, *kwargs.values()))):
+            if any(map(classes.takes_functions, types)):
+                return NotImplemented
+            if (result := CLASSES["pandas"].delegate(function, args, kwargs)) is not NotImplemented:
+                return result
+            if function is np.clip and args and classes.takes_ufuncs(args[0]):
+                return function._implementation(*args, **kwargs)  # type: ignore[attr-defined]
+            args = tuple(map(unwrapped, args))
+            kwargs = {name: unwrapped(operand) for name, operand in kwargs.items()}
         result = None if current().patch else call_stamped(function, args, kwargs)  # else the hook has tried
         return perform(name_of(function), call_function, function, args, kwargs) if result is None else result
 
     def __array_namespace__(self, api_version: str | None = None) -> ModuleType:
         """NumPy. A copy of array_api_compat gets its own wrapper of NumPy, which it uses for ndarrays too."""
         package, compat, _ = to_plain.module_of(sys._getframe(1)).partition("array_api_compat")
-        return import_module(f"{package}{compat}.numpy") if compat else np
+        is_copy = compat and hasattr(sys.modules.get(package + compat), "__path__")
+        return import_module(name) if is_copy and find_spec(name := f"{package}{compat}.numpy") else np
 
     # Arithmetic and comparisons are those of `Scalar` and of `Operators`.
     __floordiv__, __rfloordiv__ = _operator("floor_divide")[:2]

@@ -16,6 +16,7 @@ from algopyx._ops.markers import stop_gradient
 from algopyx._tape.value import Value, stack, where
 from algopyx._tracing.core import CLASSES, Scalar, Traced, current, is_traced, new_scalar
 from algopyx._tracing.fast.arrays import common_value, from_numbers, is_marked, new_array
+from algopyx._tracing.foreign.classes import check_subclass
 from algopyx._tracing.storage import Storage
 from algopyx._tracing.types import ArrayLike, DTypeLike
 
@@ -75,6 +76,8 @@ def as_value(operand: object) -> Value:
     if isinstance(operand, (list, tuple)) and is_traced(operand):
         return _joined(operand)
     array = plain_array(operand)
+    if isinstance(array, Traced):
+        return as_value(array)
     if array.dtype.kind == "O":
         return _joined([_checked_item(item) for item in array.flat]).reshape(array.shape)
     if tracer.marks_arrays:
@@ -92,7 +95,10 @@ def check_unmarked(array: np.ndarray) -> None:
 
 
 def plain_array(operand: object) -> np.ndarray:
-    """The operand as an ndarray of real numbers or of objects, unless that would change its meaning."""
+    """The operand as an ndarray of real numbers or of objects, unless that would change its meaning.
+
+    A wrapper of traced data gives its traced array.
+    """
     if type(operand) is not np.ndarray:
         if isinstance(operand, np.matrix):
             raise TraceError("np.matrix cannot be traced; write np.asarray(m), and @ for its products")
@@ -100,6 +106,8 @@ def plain_array(operand: object) -> np.ndarray:
             raise TraceError("masked arrays cannot be traced; use a.filled(0), a.compressed() or np.where")
         if hasattr(operand, "tocsr"):
             raise TraceError(SPARSE_WAY_OUT)
+        if isinstance(operand, np.ndarray):
+            check_subclass(operand)
         operand = np.asarray(operand)
     if operand.dtype.kind not in "fiubO":
         raise unsupported_dtype(operand.dtype)
@@ -145,7 +153,7 @@ def dtype_of(operand: object) -> np.dtype:
 def as_array(operand: ArrayLike | Value) -> Traced:
     """The operand itself if it is a traced array, and otherwise a new one, as `np.asarray` would give."""
     if isinstance(operand, Traced) and not isinstance(operand, Scalar):
-        return operand
+        return as_traced(operand)
     if (array := from_numbers(operand)) is not None:
         return array
     return wrap_array(as_value(operand), dtype_of(operand), layout_of(operand))
@@ -160,7 +168,9 @@ def layout_of(operand: object) -> np.ndarray | None:
 
 def as_traced(operand: ArrayLike | Value) -> Traced:
     """Like `as_array`, but a traced number stays one."""
-    return operand if isinstance(operand, Traced) else as_array(operand)
+    if not isinstance(operand, Traced):
+        return as_array(operand)
+    return operand.values if type(operand) is CLASSES["pandas"] else operand  # type: ignore[attr-defined]
 
 
 def objects(array: Traced) -> np.ndarray:

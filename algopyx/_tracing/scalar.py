@@ -1,6 +1,6 @@
 """The traced number."""
 
-from operator import attrgetter
+from operator import attrgetter, index
 from typing import Any
 
 import numpy as np
@@ -8,8 +8,8 @@ import numpy as np
 from algopyx._tracing import to_plain
 from algopyx._tracing.array import COMMON_OPERANDS, CommonMethods, forwarded, performed
 from algopyx._tracing.foreign.callers import ClaimedClass
-from algopyx._tracing.convert import Array, as_array
-from algopyx._tracing.core import Scalar, Traced, is_python_number, set_scalar_class
+from algopyx._tracing.convert import Array, as_array, concrete
+from algopyx._tracing.core import Scalar, Traced, is_python_number, perform, set_scalar_class
 from algopyx._tracing.types import Index
 
 
@@ -40,10 +40,24 @@ class TracedScalar(Scalar, CommonMethods):
     __trunc__ = CommonMethods.__int__
 
     def __round__(self, ndigits: int | None = None) -> Array | int:
-        return int(np.rint(self)) if ndigits is None else np.round(self, ndigits)
+        if ndigits is None:
+            return int(np.rint(self))
+        if is_python_number(self) and self.dtype.kind == "f":
+            return perform("round", _rounded, self, index(ndigits))
+        return np.round(self, ndigits)
 
     def is_integer(self) -> bool:
         return bool(np.isfinite(self) & (self == np.floor(self)))
+
+
+def _rounded(number: Any, digits: int) -> Any:
+    """Python rounds a float's exact value, where NumPy rounds a product. Next to a tie, the value is guarded."""
+    if abs(digits) <= 22:  # the power of ten is exact
+        scaled = number * 10.0**digits if digits >= 0 else number / 10.0**-digits
+        whole = np.rint(scaled)
+        if abs(scaled - whole) + 1e-15 * abs(scaled) < 0.5:
+            return (whole / 10.0**digits if digits >= 0 else whole * 10.0**-digits)._as_python()
+    return round(concrete(number).item(), digits)
 
 
 # NumPy applies a ufunc to an array of objects by calling each one's method of that name.

@@ -46,7 +46,7 @@ class Tracer(core.TracerBase):
         finally:
             core.activate(self._outer)
         if error is not None:
-            explain(error)
+            explain(error, self.refusal)
         is_hidden = error is None or (isinstance(error, Exception) and not isinstance(error, TraceError))
         if self.refusal is not None and is_hidden:
             self.refusal.add_note("The function caught this error, so it did not run as it does on plain arrays.")

@@ -1,25 +1,49 @@
 """Recognises the errors with which other code turns a traced value away."""
 
 import re
+from itertools import takewhile
 from traceback import walk_tb
+from types import FrameType
 
 from algopyx._errors import TraceError
 from algopyx._tape.sites import located, site_number
+from algopyx._tracing.core import is_traced
 from algopyx._tracing.locations import is_library
 
 _NAMES_TRACED = re.compile(
-    r"Traced[AS(]|RetypedArray|dtype object|type 'object'|dtype\('O'\)|object (arrays|dtype)|REFS_OK"
-    r"|No matching signature|not supported for the input types"
+    r"Traced[APS(]|RetypedArray|dtype object|type 'object'|dtype\('O'\)|object (arrays|dtype)|REFS_OK"
+    r"|No matching signature|not supported for the input types|__array__ method not|Buffer dtype mismatch"
+    r"|dtype=object|type object|data type not supported|Python object|algopyx\._"
 )
 
 
-def explain(error: BaseException) -> None:
-    """Raises TraceError in place of the error with which other code turned a traced value away."""
+def _is_about_traced(error: BaseException) -> bool:
+    if _NAMES_TRACED.search(str(error)):
+        return True
+    # A library that complains of a type while it holds traced values. A ValueError may well be about their values.
+    frames = [frame for frame, _ in walk_tb(error.__traceback__)]
+    last = frames[-1] if frames else None
+    if isinstance(error, ValueError) or not is_library(last) or "\n  in " in str(error):
+        return False
+    outside = list(takewhile(is_library, reversed(frames)))
+    return not any(map(_is_ours, outside)) and any(is_traced(list(frame.f_locals.values())) for frame in outside)
+
+
+def _is_ours(frame: FrameType) -> bool:
+    module = str(frame.f_globals.get("__name__"))
+    return module.startswith("algopyx.") and not module.startswith("algopyx._patches.")
+
+
+def explain(error: BaseException, refusal: TraceError | None = None) -> None:
+    """Raises TraceError in place of the error with which other code turned a traced value away.
+
+    A `refusal` that came before it, and was caught, is the better explanation.
+    """
     if isinstance(error, ValueError) and isinstance(error.__cause__, TraceError):
         raise error.__cause__ from None  # NumPy hides it behind "setting an array element with a sequence"
     if not isinstance(error, (TypeError, ValueError, AttributeError, NotImplementedError)):
         return
-    if isinstance(error, TraceError) or not _NAMES_TRACED.search(str(error)):
+    if isinstance(error, TraceError) or refusal is not None or not _is_about_traced(error):
         return
     frames = [(frame.f_code.co_filename, line) for frame, line in walk_tb(error.__traceback__) if not is_library(frame)]
     sources = [(file, line) for file, line in frames if file.endswith(".py")] or frames

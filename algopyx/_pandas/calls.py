@@ -1,0 +1,74 @@
+"""What runs in place of pandas' own functions when they are given traced values.
+
+Each gets the original, and calls it with what pandas understands. Any other function refuses a traced Series.
+"""
+
+from collections.abc import Callable
+from typing import Any
+
+import numpy as np
+
+from algopyx._pandas.traced import TracedPandas, as_pandas, matrix_product
+from algopyx._tracing.convert import as_array, concrete, dtype_of
+from algopyx._tracing.core import Scalar, Traced, perform
+
+Function = Callable[..., Any]
+
+
+def _index(original: Function, key: object, *args: Any, **kwargs: Any) -> Any:
+    """Every index of pandas data passes through here: `data[data.t > x[0]]` gets a plain mask, under a guard."""
+    if callable(key):
+        key = original(key, *args, **kwargs)
+    if type(key) is TracedPandas:
+        return perform("indexing", as_pandas, key)
+    return perform("indexing", concrete, key) if isinstance(key, Traced) and dtype_of(key).kind != "f" else key
+
+
+def _with_labels(operand: Any) -> Any:
+    if type(operand) is dict and any(type(item) is TracedPandas for item in operand.values()):
+        return {key: as_pandas(item) for key, item in operand.items()}
+    if type(operand) in (list, tuple) and any(type(item) is TracedPandas for item in operand):
+        return type(operand)(map(as_pandas, operand))
+    return as_pandas(operand)
+
+
+def _aligning(original: Function, /, *args: Any, **kwargs: Any) -> Any:
+    """pandas pairs the labels itself, and computes on a column of traced numbers one by one."""
+    return original(*map(_with_labels, args), **{key: _with_labels(value) for key, value in kwargs.items()})
+
+
+def _is_missing(original: Function, operand: Any) -> Any:
+    """pandas takes no object but a float for NaN, and would then not skip it."""
+    if isinstance(operand, Traced):
+        return np.isnan(operand) if type(operand) is TracedPandas else perform("isna", concrete, np.isnan(operand))
+    missing = original(operand)
+    if type(operand) is np.ndarray:
+        places = [k for k, item in enumerate(operand.flat) if isinstance(item, Scalar)]
+        missing.flat[places] = perform("isna", concrete, np.isnan(as_array(list(operand.flat[places]))))
+    return missing
+
+
+def _dot(original: Function, data: Any, other: Any) -> Traced:
+    return perform("dot", matrix_product, data, other)
+
+
+# By module and attribute path. Missing names are skipped.
+ON_TRACED: dict[tuple[str, str], Function] = {
+    ("pandas", "DataFrame.dot"): _dot,
+    ("pandas", "Series.dot"): _dot,
+    ("pandas.core.dtypes.missing", "_isna"): _is_missing,
+    ("pandas.core.dtypes.missing", "_isna_array"): _is_missing,
+}
+for _path in (
+    *("DataFrame.__setitem__", "DataFrame.insert", "DataFrame._flex_arith_method", "DataFrame._flex_cmp_method"),
+    *("Series.__setitem__", "Series._flex_method", "core.generic.NDFrame.clip", "core.generic.NDFrame.fillna"),
+    "core.indexing._LocationIndexer.__setitem__",
+):
+    ON_TRACED["pandas", _path] = _aligning
+# These may find traced values in a dict, or get them from a function.
+ON_EVERY_CALL: dict[tuple[str, str], Function] = {
+    ("pandas.core.common", "apply_if_callable"): _index,
+    ("pandas", "DataFrame.__init__"): _aligning,
+    ("pandas", "Series.__init__"): _aligning,
+    ("pandas", "concat"): _aligning,
+}

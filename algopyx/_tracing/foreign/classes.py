@@ -1,0 +1,88 @@
+"""Operands whose class gives their numbers a meaning, such as units or labels.
+
+A *wrapper* is no ndarray but holds one, so it can hold a traced array instead, and NumPy's protocols leave the
+operation to it. A subclass of ndarray keeps its numbers in its own memory, where traced ones cannot go.
+"""
+
+import warnings
+from functools import cache
+
+import numpy as np
+
+from algopyx._errors import TraceError
+from algopyx._tracing.core import Traced
+
+_OPERATORS = ("add", "sub", "mul", "truediv", "floordiv", "mod", "pow", "matmul")
+# A subclass that has one of these computes in its own way.
+_COMPUTING = frozenset(
+    [
+        *("__array_ufunc__", "__array_function__", "__neg__", "__abs__"),
+        *(f"__{side}{name}__" for name in _OPERATORS for side in ("", "r", "i")),
+        *("sum", "prod", "mean", "std", "var", "min", "max", "cumsum", "cumprod", "dot", "trace", "clip", "round"),
+    ]
+)
+_SAMPLES = (-1e9 - 0.5, 1e9 + 0.25, np.nan, 0.125)
+
+
+def _can_wrap(kind: type) -> bool:
+    """pandas has a traced class of its own, and takes no traced array into its containers."""
+    return not issubclass(kind, (np.ndarray, np.generic, Traced)) and not kind.__module__.startswith("pandas")
+
+
+def takes_ufuncs(operand: object) -> bool:
+    kind = type(operand)
+    return getattr(kind, "__array_ufunc__", None) is not None and _can_wrap(kind)
+
+
+def takes_functions(kind: type) -> bool:
+    return hasattr(kind, "__array_function__") and _can_wrap(kind)
+
+
+def takes_operators(operand: object) -> bool:
+    """By the protocol that came before `__array_ufunc__`."""
+    kind = type(operand)
+    return not hasattr(kind, "__array_ufunc__") and _can_wrap(kind) and getattr(operand, "__array_priority__", 0) > 0
+
+
+def check_unwrapped(operand: object) -> None:
+    """NumPy would hand the result of a ufunc to this operand's `__array_wrap__`, which expects an ndarray."""
+    if hasattr(type(operand), "__array_wrap__") and _can_wrap(type(operand)):
+        raise _refusal(type(operand))
+
+
+def check_subclass(array: np.ndarray) -> None:
+    """Refuses a subclass of ndarray, unless what is computed from it behaves as a plain array does."""
+    kind = type(array)
+    if kind is np.ma.MaskedArray or (own := _own_names(kind)).isdisjoint(_COMPUTING | {"__array_wrap__", "__getitem__"}):
+        return
+    if not own.isdisjoint(_COMPUTING - _own_names(np.ma.MaskedArray) if np.ma.isMA(array) else _COMPUTING):
+        raise _refusal(kind)
+    if array.size and not _keeps_results(array):
+        raise _refusal(kind)
+
+
+@cache
+def _own_names(kind: type) -> frozenset[str]:
+    return frozenset(name for base in kind.__mro__[: kind.__mro__.index(np.ndarray)] for name in vars(base))
+
+
+def _keeps_results(array: np.ndarray) -> bool:
+    """Most classes with `__array_wrap__` or `__getitem__`, such as np.memmap, only pass their attributes on."""
+    with warnings.catch_warnings(action="ignore"):
+        for sample in _SAMPLES:
+            addend = np.arange(array.size).reshape(array.shape) + sample
+            expected, result = np.asarray(array) + addend, array + addend
+            try:
+                ends = [(result[k], expected[k]) for k in (0, -1, slice(1, 2))] if array.ndim else []
+            except LookupError:
+                return False
+            if not all(np.array_equal(np.asarray(a), b, equal_nan=True) for a, b in [(result, expected), *ends]):
+                return False
+    return True
+
+
+def _refusal(kind: type) -> TraceError:
+    return TraceError(
+        f"a {kind.__name__} cannot hold traced numbers, and a plain array would not compute as it does. Take its "
+        "plain numbers first, such as np.asarray(a), in the units that the formula expects"
+    )
