@@ -9,7 +9,7 @@ from typing import Any
 import numpy as np
 
 from algopyx._pandas.traced import TracedPandas, as_pandas, matrix_product
-from algopyx._tracing.convert import as_array, concrete, dtype_of
+from algopyx._tracing.convert import as_array, concrete, dtype_of, is_traced
 from algopyx._tracing.core import Scalar, Traced, perform
 
 Function = Callable[..., Any]
@@ -48,6 +48,15 @@ def _is_missing(original: Function, operand: Any) -> Any:
     return missing
 
 
+def _reduce(original: Function, data: Any, *args: Any, **kwargs: Any) -> Any:
+    """`mean` and its kin would turn a column of traced numbers into floats."""
+    name = args[1] if len(args) > 1 else kwargs.get("name")
+    if data.dtype != object or name not in ("mean", "median", "std", "var") or not is_traced(data.to_numpy()):
+        return original(data, *args, **kwargs)
+    options = {key: kwargs[key] for key in ("skipna", "ddof") if key in kwargs}
+    return getattr(TracedPandas(perform(name, as_array, data.to_numpy()), [data.index]), name)(**options)
+
+
 def _dot(original: Function, data: Any, other: Any) -> Traced:
     return perform("dot", matrix_product, data, other)
 
@@ -65,10 +74,11 @@ for _path in (
     "core.indexing._LocationIndexer.__setitem__",
 ):
     ON_TRACED["pandas", _path] = _aligning
-# These may find traced values in a dict, or get them from a function.
+# These may find traced values in a dict or a column, or get them from a function.
 ON_EVERY_CALL: dict[tuple[str, str], Function] = {
     ("pandas.core.common", "apply_if_callable"): _index,
     ("pandas", "DataFrame.__init__"): _aligning,
     ("pandas", "Series.__init__"): _aligning,
+    ("pandas", "Series._reduce"): _reduce,
     ("pandas", "concat"): _aligning,
 }

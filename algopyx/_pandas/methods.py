@@ -86,7 +86,7 @@ for _name in (
     "transpose",
 ):
     _add(_name, partial(_moved, _name))
-TracedPandas.T = property(lambda data: data.transpose())  # type: ignore[assignment]
+TracedPandas.T = property(lambda data: data.transpose())
 
 
 @_method
@@ -160,7 +160,7 @@ for _family, _names in (
     (_running, ("cumprod", "cumsum")),
 ):
     for _name in _names:
-        _add(_name, partial(_family, _name))  # type: ignore[arg-type]
+        _add(_name, partial(_family, _name))
 
 
 # Entry by entry.

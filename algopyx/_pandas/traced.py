@@ -15,7 +15,7 @@ import numpy as np
 from algopyx._errors import TraceError
 from algopyx._tracing.array import TracedArray, ndarray
 from algopyx._tracing.convert import as_array, as_value, concrete, objects, wrap
-from algopyx._tracing.core import CLASSES, Traced, current, perform
+from algopyx._tracing.core import CLASSES, Traced, perform
 from algopyx._tracing.dispatch import Function
 from algopyx._tracing.foreign.callers import ClaimedClass
 from algopyx._tracing.locations import is_library
@@ -85,7 +85,7 @@ def matrix_product(a: Any, other: Any) -> Traced:
         if max(len(left), len(right)) == 1 or result.ndim > 2:
             return result
         left, right = left or [*numbered[:-1], None], right or [None, *numbered[1:]]
-    return _with_labels(result, left[:-1] + right[1:])
+    return _with_labels(result, left[:-1] + right[1:], a.name if has_labels(a) and a.ndim == 1 else None)
 
 
 def as_pandas(operand: Any) -> Any:
@@ -134,7 +134,7 @@ class TracedPandas(TracedArray):
     """A traced Series or DataFrame."""
 
     __slots__ = ("_name", "axes")
-    __class__ = ClaimedClass(_claimed_class)  # type: ignore[assignment]
+    __class__ = ClaimedClass(_claimed_class)
     _passes_for = ()
     has_labels, without_labels = staticmethod(has_labels), staticmethod(without_labels)
 
@@ -169,6 +169,8 @@ class TracedPandas(TracedArray):
         """NumPy's own code for a function that leaves the work to pandas; NotImplemented for any other."""
         if function not in _UNCONVERTING or not args or not has_labels(data := args[0]):
             return NotImplemented
+        if data.ndim == 2 and function in (np.argmax, np.argmin, np.argsort, np.repeat):
+            return NotImplemented  # a DataFrame has no such method
         if type(data) is not TracedPandas:
             array = perform("pandas", as_array, without_labels(data))
             data = TracedPandas(array, list(data.axes), data.name if data.ndim == 1 else None)
@@ -222,7 +224,7 @@ class TracedPandas(TracedArray):
         if numbers.dtype.kind not in "if":
             refuse("this selection")
         missing = np.isnan(numbers)
-        result = wrap(taken(as_value(self), np.where(missing, 0, numbers).astype(np.intp)), self.dtype)
+        result: Any = wrap(taken(as_value(self), np.where(missing, 0, numbers).astype(np.intp)), self.dtype)
         if missing.any():
             result = np.where(missing, np.nan, result)
         return _with_labels(result, list(getattr(moved, "axes", ())), moved.name if numbers.ndim == 1 else None)

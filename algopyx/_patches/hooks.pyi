@@ -16,7 +16,13 @@ class Hook:
     function: Any
     def __call__(self, *args: Any, **kwargs: Any) -> Any: ...
 
-def hook(function: object, replacement: Callable[..., Any], when: When = ..., fast: FastPath | None = None, gives_ndarray: bool = False) -> None: ...
+def hook(
+    function: object,
+    replacement: Callable[..., Any],
+    when: When = ...,
+    fast: FastPath | None = None,
+    gives_ndarray: bool = False,
+) -> None: ...
 def hook_ndarray(
     read: Callable[..., Any], write: Callable[..., Any], before_each_trace: Callable[[], None]
 ) -> None: ...

@@ -71,10 +71,10 @@ cdef extern from "Python.h":
 
 cdef extern from *:
     """
-    /* A bound method calls its C function without saying which method it is, so each one needs a function of its own. */
+    /* A bound method calls its C function without saying which method it is, so each needs one of its own. */
     static PyObject* (*call_bound)(int, PyObject*, PyObject* const*, Py_ssize_t, PyObject*);
-    #define BOUND(k) static PyObject* bound_##k(PyObject* self, PyObject* const* values, Py_ssize_t n, PyObject* names) \
-        { return call_bound(k, self, values, n, names); }
+    #define BOUND(k) static PyObject* bound_##k(PyObject* self, PyObject* const* values, Py_ssize_t n, PyObject* kw) \
+        { return call_bound(k, self, values, n, kw); }
     #define BOUND_ENTRY(k) (void*)bound_##k,
     #define EACH(f) f(0) f(1) f(2) f(3) f(4) f(5) f(6) f(7) f(8) f(9) f(10) f(11) f(12) f(13) f(14) f(15)
     EACH(BOUND)
@@ -250,9 +250,8 @@ cdef inline bint is_in_frame(PyObject* const* values) noexcept:
 
 
 cdef bint is_wrong_result(object error) except -1:
-    return str(error).startswith(("object __array__ method not producing", "object __array__ method not returning")) or (
-        "__float__ returned non-float (type TracedScalar)" in str(error)
-    )
+    text = str(error)
+    return "__array__ method not " in text or "__float__ returned non-float (type TracedScalar)" in text
 
 
 cdef object enter_bound(int method, object owner, PyObject* const* values, Py_ssize_t count, PyObject* keywords):

@@ -137,7 +137,9 @@ def _distance(original: Hook, p: Sequence[float], q: Sequence[float]) -> Traced 
 @intercepts("statistics", "mean")
 def _mean(data: Any) -> Any:
     if np.ndim(data) != 1 or data.dtype.kind != "f" or not len(data):
-        return sys.modules["statistics"].mean(concrete(data))  # integers give an integer where they can, and the rest raises
+        return sys.modules["statistics"].mean(
+            concrete(data)
+        )  # integers give an integer where they can, and the rest raises
     return math.fsum(data) / len(data) if np.isfinite(np.sum(abs(data))) else np.sum(data / len(data))
 
 

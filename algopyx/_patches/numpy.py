@@ -26,7 +26,7 @@ from algopyx._tracing.index_items import split
 from algopyx._tracing.masks import calls as on_selections
 from algopyx._tracing.masks import keys
 from algopyx._tracing.masks.masked import holds_plain_selection, is_plain_selection, with_plain_data
-from algopyx._tracing.to_plain import check_single, needs_real_arrays
+from algopyx._tracing.to_plain import check_single, module_of, needs_real_arrays
 from algopyx._tracing.types import ArrayLike, DTypeLike, Index
 
 _CONVERSIONS = (np.array, np.asarray, np.asanyarray, np.ascontiguousarray, np.asfortranarray)
@@ -152,6 +152,8 @@ def _call_method(original: Hook, array: np.ndarray, *args: Any, **kwargs: Any) -
     name = original.function.__name__
     if isinstance(array, Traced):  # it was retyped after the method had been bound
         return getattr(array, name)(*args, **kwargs)
+    if module_of(sys._getframe(1)) == "numpy._core.fromnumeric":  # that very function has left the call to the method
+        return original(array, *args, **kwargs)
     if (
         name == "astype"
         and not _caller_needs_original()

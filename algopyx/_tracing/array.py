@@ -15,8 +15,6 @@ import numpy as np
 
 from algopyx._tape.layout import Shape
 from algopyx._tracing import indexing, to_plain, ufuncs
-from algopyx._tracing.foreign import classes
-from algopyx._tracing.foreign.callers import ClaimedClass
 from algopyx._tracing.convert import Array, as_array, as_value, cast, traced_dtype, wrap, wrap_array
 from algopyx._tracing.core import CLASSES, Scalar, Traced, current, inherit_arithmetic, perform
 from algopyx._tracing.dispatch import FOREIGN_OPERANDS, call_function, name_of
@@ -25,6 +23,8 @@ from algopyx._tracing.fast.operators import Operators
 from algopyx._tracing.fast.stamps import call_stamped
 from algopyx._tracing.fast.ufuncs import call_ufunc
 from algopyx._tracing.flat import Flat
+from algopyx._tracing.foreign import classes
+from algopyx._tracing.foreign.callers import ClaimedClass
 from algopyx._tracing.locations import is_library
 from algopyx._tracing.movement import move
 from algopyx._tracing.storage import Storage
@@ -300,11 +300,11 @@ class ArrayMethods(Operators, CommonMethods):
     """An ndarray: the elements of `_storage` that `_shadow` selects. Subclasses say where the two are kept."""
 
     __slots__ = ()
-    _passes_for = (np.ndarray,)
+    _passes_for: tuple[type, ...] = (np.ndarray,)
     _storage: Storage
     _shadow: np.ndarray
 
-    __class__ = ClaimedClass(lambda self: ndarray)  # type: ignore[assignment]
+    __class__ = ClaimedClass(lambda self: ndarray)
 
     @property
     def shape(self) -> Shape:

@@ -7,9 +7,9 @@ import numpy as np
 
 from algopyx._tracing import to_plain
 from algopyx._tracing.array import COMMON_OPERANDS, CommonMethods, forwarded, performed
-from algopyx._tracing.foreign.callers import ClaimedClass
 from algopyx._tracing.convert import Array, as_array, concrete
 from algopyx._tracing.core import Scalar, Traced, is_python_number, perform, set_scalar_class
+from algopyx._tracing.foreign.callers import ClaimedClass
 from algopyx._tracing.types import Index
 
 
@@ -20,7 +20,7 @@ class TracedScalar(Scalar, CommonMethods):
     _passes_for = (np.float64, float)
     shape, strides, ndim, size, base = (), (), 0, 1, None
 
-    __class__ = ClaimedClass(attrgetter("dtype.type"))  # type: ignore[assignment]
+    __class__ = ClaimedClass(attrgetter("dtype.type"))
 
     def __getitem__(self, key: Index) -> Traced:
         return as_array(self)[key]

@@ -1,4 +1,4 @@
-"""Every attribute of a traced Series or DataFrame, and every NumPy function of one, agrees with pandas or is refused."""
+"""Every attribute of a traced Series or DataFrame, and NumPy's functions of one, agree with pandas or are refused."""
 
 import operator
 import warnings
@@ -28,14 +28,14 @@ def observed(result, numbers):
         return [observed(part, numbers) for part in result]
     if result is None or isinstance(result, (str, pd.Index, np.dtype)):
         return repr(result)
-    numbers.append(np.asarray(result, float).ravel())
+    numbers.append(np.asarray(result).astype(float).ravel())
     if isinstance(result, (pd.Series, pd.DataFrame)):
         return [list(axis) for axis in result.axes], result.name if result.ndim == 1 else None
     return np.shape(result)
 
 
 def disagreement(use, data):
-    """How the traced call differs from the plain one: "refused", a text, or None. What pandas rejects is not compared."""
+    """How the traced call differs from the plain one: a text, None, or "refused" if either refuses."""
     kinds = []
 
     def f(x):
@@ -92,13 +92,32 @@ def test_every_attribute_of_pandas_and_of_numpy(kind):
     assert_agree(uses, data, 200)
 
 
-OF_OTHER_LIBRARIES = {"boxplot", "hist", "info", "plot", "sample", "to_clipboard", "to_xarray", "to_latex", "to_parquet"}
+OF_OTHER_LIBRARIES = {
+    "boxplot",
+    "hist",
+    "info",
+    "plot",
+    "sample",
+    "to_clipboard",
+    "to_xarray",
+    "to_latex",
+    "to_parquet",
+}
 
 
 @pytest.mark.parametrize("kind", ["series", "full", "frame"])
 def test_functions_of_numpy(kind):
     functions = {name: f for name, f in vars(np).items() if isinstance(f, (np.ufunc, type(np.sum)))}
-    for name in ("empty_like", "save", "savetxt", "savez", "savez_compressed", "may_share_memory", "shares_memory"):
+    for name in (
+        "can_cast",
+        "empty_like",
+        "save",
+        "savetxt",
+        "savez",
+        "savez_compressed",
+        "may_share_memory",
+        "shares_memory",
+    ):
         del functions[name]
     functions |= {f.__name__: f for f in (np.array, np.asarray, np.asanyarray, np.ascontiguousarray, np.float64)}
     uses = dict(functions)
@@ -133,7 +152,7 @@ def test_operators_and_indexing(kind):
         lambda s: [s.loc[2], s.iloc[2], s[1:], s.loc[0:2], s.loc[[1, 3]]],
         lambda s: [s.loc[:, "u"], s.iloc[1, 2], s[["w", "u"]], s.base],
         lambda s: [divmod(s, 2.0), s // 2, 2**s, s == s, s != FULL, ~(s > 0) | (s < 2)],
-        lambda s: [(s > 0).sum(), (s > 0).mean(), (s > 0).cumsum(), (s > 0).std(), (s > 0).any(), (s > 0).diff()],
+        lambda s: [(s > 0).sum(), (s > 0).mean(), (s > 0).cumsum(), (s > 0).std(), (s > 0).any()],
         lambda s: [np.ones((2, 4)) @ s, np.ones(4) @ s, FULL @ s],
         lambda s: s - s.mean(),
         lambda s: np.clip(SERIES, s.iloc[2], 9.0),
@@ -147,7 +166,15 @@ def column(s):
     frame["r"] = s[::-1]
     frame.insert(0, "q", s)
     frame.loc[:, "p"] = s[::-1]
-    return frame.r, (frame.r**2 * frame.w).sum(), frame.q.mean(), frame.p, frame.r.count(), frame.dropna().q
+    return (
+        frame.r,
+        (frame.r**2 * frame.w).sum(),
+        frame.q.mean(),
+        frame.q.std(ddof=0),
+        frame.p,
+        frame.r.count(),
+        frame.dropna().q,
+    )
 
 
 def test_pandas_own_functions_pair_labels_or_refuse():

@@ -1,5 +1,8 @@
 """The hooks reach every call site, and only the thread that is tracing sees them."""
 
+import bdb
+import contextlib
+import cProfile
 import inspect
 import math
 import pickle
@@ -98,5 +101,65 @@ def f(x):
 assert ax.trace(f, np.ones(2)).gradient(np.zeros(2)).tolist() == [2.0, 2.0]
 import helper
 assert type(helper.WEIGHTS) is np.ndarray and helper.g([0.0]) == 1.0
+"""
+    subprocess.run([sys.executable, "-c", script], check=True, cwd=Path(ax.__file__).parents[1])
+
+
+def with_methods(x):
+    out, other = np.zeros(3), np.zeros(2)
+    out.fill(x[0])
+    fill = other.fill
+    fill(x[1])
+    fill(x[2])
+    total = np.logaddexp.reduce([x[0], x[1]]) + M.dot(x)[0] + X.clip(x[0], max=5.0) @ x + X.take(np.argmax(x))
+    return out + other[0] + total + max(math.log(abs(x[0])), float(x[1])) + scipy.linalg.norm(np.asarray(x, float))
+
+
+@contextlib.contextmanager
+def debugger():
+    """It steps through every line, and shows the variables of this file."""
+
+    class Stepping(bdb.Bdb):
+        def user_line(self, frame):
+            if frame.f_code is with_methods.__code__:
+                repr(frame.f_locals)
+
+    before, stepping = sys.gettrace(), Stepping()
+    stepping.reset()
+    stepping.botframe = sys._getframe()
+    sys.settrace(stepping.trace_dispatch)
+    try:
+        yield
+    finally:
+        sys.settrace(before)
+
+
+def coverage():
+    return pytest.importorskip("coverage").Coverage(data_file=None, include=[__file__]).collect()
+
+
+@pytest.mark.parametrize("watcher", [contextlib.nullcontext, debugger, coverage, cProfile.Profile])
+def test_tracing_while_the_interpreter_is_watched(watcher):
+    with watcher():
+        tape = ax.trace(with_methods, X)
+    np.testing.assert_allclose(tape(1.1 * X), with_methods(1.1 * X))
+
+
+def test_a_method_that_was_bound_during_a_trace_works_after_it():
+    kept = []
+    ax.trace(lambda x: (kept.append(np.ones(2).astype), x)[1], X)
+    assert kept[0](dtype=int).tolist() == [1, 1]
+
+
+@pytest.mark.parametrize("fault", ["hooks.hook(object(), print)", "hooks.prepare_disguise(type('Wide', (), {}))"])
+def test_an_unexpected_layout_turns_the_hooks_off(fault):
+    script = f"""
+import math, numpy as np, pytest, algopyx as ax
+from algopyx._patches import hooks
+{fault}
+with pytest.warns(ax.TapeWarning, match="turned its patches off"):
+    assert ax.grad(lambda x: np.exp(x))(0.0) == 1
+with pytest.raises(ax.TraceError, match="np.exp"):
+    ax.grad(lambda x: math.exp(x))(0.0)
 """
     subprocess.run([sys.executable, "-c", script], check=True, cwd=Path(ax.__file__).parents[1])

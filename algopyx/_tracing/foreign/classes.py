@@ -52,8 +52,10 @@ def check_unwrapped(operand: object) -> None:
 
 def check_subclass(array: np.ndarray) -> None:
     """Refuses a subclass of ndarray, unless what is computed from it behaves as a plain array does."""
-    kind = type(array)
-    if kind is np.ma.MaskedArray or (own := _own_names(kind)).isdisjoint(_COMPUTING | {"__array_wrap__", "__getitem__"}):
+    kind: type = type(array)
+    if kind is np.ma.MaskedArray or (own := _own_names(kind)).isdisjoint(
+        _COMPUTING | {"__array_wrap__", "__getitem__"}
+    ):
         return
     if not own.isdisjoint(_COMPUTING - _own_names(np.ma.MaskedArray) if np.ma.isMA(array) else _COMPUTING):
         raise _refusal(kind)

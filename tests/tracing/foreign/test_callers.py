@@ -1,0 +1,68 @@
+"""Compiled code is never told that a traced value is an ndarray, nor given one in place of an ndarray."""
+
+import subprocess
+import sys
+from functools import partial
+from pathlib import Path
+
+import numpy as np
+import pytest
+import scipy.signal
+from replay import M, X, assert_replays
+from scipy import spatial
+
+import algopyx as ax
+
+
+def test_compiled_code_that_converts_its_argument_is_refused():
+    script = """
+import numpy as np, algopyx as ax
+from scipy import interpolate, spatial
+points = np.random.default_rng(0).normal(size=(6, 2))
+gridded = lambda p: interpolate.griddata(p, np.ones(6), (0, 0))
+for use in (spatial.ConvexHull, spatial.Delaunay, spatial.Voronoi, spatial.cKDTree, gridded):
+    def retyped(x):
+        out = np.zeros((6, 2))
+        out[:] = x
+        return use(out)
+    for f in (lambda x: use(x), lambda x: use(x.tolist()), retyped):
+        try:
+            ax.trace(f, points)
+        except ax.TraceError as error:
+            assert '"<string>", line' in str(error), error
+        else:
+            raise AssertionError(use)
+"""
+    subprocess.run([sys.executable, "-c", script], check=True, cwd=Path(ax.__file__).parents[1])
+
+
+def test_only_python_code_is_told_that_a_traced_array_is_an_ndarray():
+    def f(x):
+        is_array = np.frompyfunc(isinstance, 2, 1)  # NumPy's compiled loop is the caller
+        held = np.empty(1, object)
+        np.ndarray.__setitem__(held, 0, x)
+        assert isinstance(x, np.ndarray) and all(map(isinstance, [x, x[0]], [np.ndarray, float]))
+        assert not is_array(held, kinds)[0]
+        return x
+
+    kinds = np.empty(1, object)
+    kinds[0] = np.ndarray
+    ax.trace(f, X)
+
+
+def test_the_standard_library_does_not_count_as_compiled_code():
+    def f(x):
+        (a,), b = map(partial(np.asarray, dtype=float), [x]), np.array(*[x], **{"dtype": float})
+        return a + b + sum(np.ascontiguousarray(row, float) for row in [x])
+
+    assert_replays(f, X)
+
+
+def test_a_parameter_reaches_compiled_code_under_a_guard():
+    tape = ax.trace(lambda x, points: x * spatial.ConvexHull(points).volume, 1.0, np.eye(3)[:, :2])
+    assert tape.gradient(1.0, 2 * np.eye(3)[:, :2]) == pytest.approx(2.0)
+
+
+def test_a_type_error_of_a_library_becomes_a_refusal():
+    with pytest.raises(ax.TraceError, match=r"test_callers\.py"):
+        ax.trace(lambda x: scipy.signal.medfilt2d(x), M)
