@@ -30,7 +30,7 @@ class Shaped(Protocol):
 
 
 Leaf = TypeVar("Leaf", bound=Shaped)
-Flat = TypeVar("Flat", np.ndarray, Value, Traced)
+Vector = TypeVar("Vector", np.ndarray, Value, Traced)
 
 _FLOAT = np.dtype(np.float64)
 
@@ -127,7 +127,7 @@ class Structure:
         columns = [array.reshape((*leading, prod(shape))) for array, shape in zip(arrays, self.shapes)]
         return np.concatenate([np.empty((*leading, 0)), *columns], axis=-1)
 
-    def split(self, flat: Flat) -> list[Flat]:
+    def split(self, flat: Vector) -> list[Vector]:
         """The leaves of an array, or a value, whose last axes are `flat_shape`."""
         if self.shape is not None:
             return [flat]
@@ -150,5 +150,5 @@ class Structure:
             return dict(zip(self.keys, items))
         return self.named_tuple._make(items) if self.named_tuple else tuple(items)
 
-    def unflat(self, flat: Flat) -> AnyTree:
+    def unflat(self, flat: Vector) -> AnyTree:
         return self.build(self.split(flat))

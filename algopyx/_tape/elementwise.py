@@ -47,7 +47,7 @@ class Elementwise(Primitive):
 
 
 def define(name: str, *rules: Rule, recurrence: Recurrence | None = None) -> Elementwise:
-    """Gives a row of the table of functions its rules. A recurrence is a short cut to its Taylor coefficients."""
+    """Gives a row of the table of functions its rules. A recurrence is a shortcut to its Taylor coefficients."""
     if len(rules) != arity(name):
         raise ValueError(f"{name} needs one rule for each operand")
     ELEMENTWISE[CODES[name]] = Elementwise(name, rules, recurrence)

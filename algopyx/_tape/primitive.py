@@ -34,7 +34,7 @@ class Call(NamedTuple):
 class Primitive:
     """An operation with one result. Subclasses are frozen dataclasses whose fields are plain data.
 
-    `shape`, `lower` and `jvp` are enough for every driver and every order; the other rules are short cuts.
+    `shape`, `lower` and `jvp` are enough for every driver and every order; the other rules are shortcuts.
     Rules may be run once on stand-ins and reused, so they may look at their arguments' shapes and nothing else.
     A factorization is one opaque primitive that packs its factors, and one alias for each factor, whose further
     arguments are what that factor is differentiated with respect to.

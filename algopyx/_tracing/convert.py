@@ -181,6 +181,15 @@ def objects(array: Traced) -> np.ndarray:
     return numbers.reshape(array.shape)
 
 
+def chosen_integer(operand: object) -> int | None:
+    """The int that builtin `max` or `min` preferred to a traced float, if this is that result. It guards the choice."""
+    if isinstance(operand, Scalar) and (choice := current().integer_choices.get(operand._node)):
+        condition, outcome, integer = choice
+        if bool(current().fix(Value(current().graph, condition))) == outcome:
+            return integer
+    return None
+
+
 def concrete(operand: object) -> Any:
     """The operand's plain value. If it is traced, the recording is guarded by it, and no derivative passes."""
     if not is_traced(operand):
@@ -188,6 +197,8 @@ def concrete(operand: object) -> Any:
     if isinstance(operand, (list, tuple)):
         items = [concrete(item) for item in operand]
         return items if isinstance(operand, list) else tuple(items)
+    if (integer := chosen_integer(operand)) is not None:
+        return np.int64(integer)
     tracer, value, dtype = current(), as_value(operand), dtype_of(operand)
     if dtype.kind == "f" and value.known is None and tracer.is_data(value):
         value = stop_gradient(value)  # which tells a later trace that this tape has no derivative in its parameters

@@ -6,7 +6,7 @@ from algopyx._ops.arrays.indexing import gather, scatter_add
 from algopyx._ops.arrays.sorting import argsort
 from algopyx._tape.layout import Shape, dense_strides
 from algopyx._tape.value import Value, concatenate, where
-from algopyx._tracing.convert import as_traced, as_value, cast, concrete, dtype_of, is_traced, wrap
+from algopyx._tracing.convert import as_traced, as_value, cast, chosen_integer, concrete, dtype_of, is_traced, wrap
 from algopyx._tracing.core import Traced, current
 from algopyx._tracing.index_items import Items, is_basic, split
 from algopyx._tracing.masks import keys
@@ -58,6 +58,7 @@ def _items(key: Index) -> Items:
     items = split(key)
     if not is_traced(items):
         return items
+    items = tuple(item if (integer := chosen_integer(item)) is None else integer for item in items)
     items = tuple(as_traced(item) if is_traced(item) else item for item in items)
     if any(isinstance(item, Traced) and dtype_of(item).kind == "f" for item in items):
         raise IndexError("arrays used as indices must be of integer (or boolean) type")

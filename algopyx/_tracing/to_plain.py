@@ -9,12 +9,12 @@ from typing import Any
 import numpy as np
 
 from algopyx._errors import TraceError
-from algopyx._tape.value import Value
 from algopyx._tracing.convert import (
     SPARSE_WAY_OUT,
     Array,
     as_value,
     carries_derivative,
+    chosen_integer,
     concrete,
     objects,
     unsupported_dtype,
@@ -55,10 +55,8 @@ def integer(operand: Traced) -> int:
 
 
 def index(operand: Traced) -> int:
-    if isinstance(operand, Scalar) and (choice := current().integer_choices.get(operand._node)):
-        condition, outcome, integer = choice
-        if bool(current().fix(Value(current().graph, condition))) == outcome:
-            return integer
+    if (chosen := chosen_integer(operand)) is not None:
+        return chosen
     if operand.ndim or operand.dtype.kind not in "iu":
         raise TypeError(f"'numpy.{operand.__class__.__name__}' object cannot be interpreted as an integer")
     return int(concrete(operand))

@@ -9,7 +9,7 @@ import numpy as np
 
 from algopyx._drivers.size_limits import capacity, require_room
 from algopyx._drivers.sparsity import rules
-from algopyx._drivers.sparsity.sets import CONSTANT, ZERO, Sets
+from algopyx._drivers.sparsity.sets import CONSTANT, VANISHES, Sets
 from algopyx._recordings.nan_origin import positions
 from algopyx._tape.elementwise import Elementwise
 from algopyx._tape.graph import Graph
@@ -62,12 +62,12 @@ class _Dependence:
             result = self._array(node, args)
             return result if type(result) is _Placed else int(result)
         factors = rules.FACTORS.get(function.function, ())
-        result = ZERO if function.function in rules.SUMS else CONSTANT
+        result = VANISHES if function.function in rules.SUMS else CONSTANT
         for k, rule in enumerate(function.rules):
             if callable(rule):
                 number = self.of(args[k])
-                if number == ZERO and k in factors:
-                    return ZERO
+                if number == VANISHES and k in factors:
+                    return VANISHES
                 result = self.sets.union(result, number)
         return result
 
@@ -75,7 +75,7 @@ class _Dependence:
         y = Value(self.graph, node)
         kind, shape = y.kind, y.shape
         if kind in (Kind.SCALAR, Kind.ARRAY):
-            return np.where(y.known == 0.0, np.intc(ZERO), np.intc(CONSTANT))
+            return np.where(y.known == 0.0, np.intc(VANISHES), np.intc(CONSTANT))
         if kind == Kind.INPUT:  # a parameter, whose zeros may change
             return np.broadcast_to(np.intc(CONSTANT), shape)
         if kind == Kind.TOTAL:

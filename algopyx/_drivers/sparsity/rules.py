@@ -11,7 +11,7 @@ from math import prod
 import numpy as np
 from numpy.lib.stride_tricks import sliding_window_view
 
-from algopyx._drivers.sparsity.sets import CONSTANT, ZERO, Sets
+from algopyx._drivers.sparsity.sets import CONSTANT, VANISHES, Sets
 from algopyx._tape.layout import Shape
 from algopyx._tape.primitive import Primitive
 from algopyx._tape.value import Value
@@ -42,7 +42,7 @@ def joint(sets: Sets, a: np.ndarray, b: np.ndarray) -> np.ndarray:
 
 def added_at(sets: Sets, numbers: np.ndarray, targets: np.ndarray, shape: Shape) -> np.ndarray:
     """Zeros of `shape`, to which each entry is added at its flat position in `targets`."""
-    present = numbers != ZERO
+    present = numbers != VANISHES
     numbers, targets = numbers[present], targets[present]
     starts = np.concatenate([[0], np.bincount(targets, minlength=prod(shape)).cumsum()])
     return sets.unions(numbers[np.argsort(targets, kind="stable")], starts).reshape(shape)
@@ -54,11 +54,11 @@ def elementwise(sets: Sets, y: Value, args: Sequence[np.ndarray]) -> np.ndarray:
         known = y.args[0].known
         if known is not None:
             return np.where(known != 0, args[1], args[2])
-        return joint(sets, np.where(args[0] == ZERO, ZERO, args[1]), args[2])
+        return joint(sets, np.where(args[0] == VANISHES, VANISHES, args[1]), args[2])
     active = [arg for arg, rule in zip(args, y.primitive.rules) if callable(rule)] or [np.array(CONSTANT, np.intc)]
     result = reduce(lambda a, b: joint(sets, a, b), active)
     for k in FACTORS.get(name, ()):
-        result = np.where(args[k] == ZERO, ZERO, result)
+        result = np.where(args[k] == VANISHES, VANISHES, result)
     return result if name in SUMS or name in FACTORS else np.maximum(result, CONSTANT)
 
 
@@ -105,7 +105,7 @@ def _scatter_add(sets: Sets, y: Value, args: Sequence[np.ndarray]) -> np.ndarray
 def _reaching_product(sets: Sets, a: np.ndarray, b: np.ndarray) -> np.ndarray:
     """What a @ b has from `b`: the entries of each column that meet a non-zero of the row of `a`."""
     stack, (rows, inner), columns = np.broadcast_shapes(a.shape[:-2], b.shape[:-2]), a.shape[-2:], b.shape[-1]
-    present = np.broadcast_to(a != ZERO, (*stack, rows, inner))
+    present = np.broadcast_to(a != VANISHES, (*stack, rows, inner))
     if a.all() or np.count_nonzero(present) * columns > _MOST_PRODUCT_TERMS:
         return across(sets, b, -2)
     row, k = np.nonzero(present.reshape(-1, inner))
@@ -129,7 +129,7 @@ def _sparse_product(sets: Sets, y: Value, args: Sequence[np.ndarray]) -> np.ndar
     rows, columns = np.repeat(np.arange(starts.size - 1), np.diff(starts).astype(np.int64)), indices.astype(np.int64)
     sources, targets = (rows, columns) if y.primitive.transpose else (columns, rows)
     entries, read = args[0][..., None], args[3][..., sources, :]
-    terms = np.where((entries == ZERO) | (read == ZERO), ZERO, joint(sets, entries, read))
+    terms = np.where((entries == VANISHES) | (read == VANISHES), VANISHES, joint(sets, entries, read))
     return added_at(sets, terms, np.arange(y.size).reshape(y.shape)[..., targets, :], y.shape)
 
 
@@ -138,7 +138,7 @@ def _correlation(sets: Sets, y: Value, args: Sequence[np.ndarray]) -> np.ndarray
     signal, taps = args[0], args[1][..., None, :]
     if y.size * taps.shape[-1] > _MOST_PRODUCT_TERMS:
         return _by_problem(sets, y, args)
-    windows = np.where(taps == ZERO, ZERO, sliding_window_view(signal, taps.shape[-1], -1))
+    windows = np.where(taps == VANISHES, VANISHES, sliding_window_view(signal, taps.shape[-1], -1))
     return joint(sets, across(sets, windows), across(sets, taps))[..., 0]
 
 

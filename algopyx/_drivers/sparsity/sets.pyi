@@ -3,7 +3,7 @@ from scipy.sparse import csr_array
 
 from algopyx._tape.layout import Shape
 
-ZERO: int
+VANISHES: int
 CONSTANT: int
 
 class Sets:

@@ -16,8 +16,8 @@ cdef enum:
     SMALL = 48
     LAZINESS = 4
 
-# Two empty sets: for an entry that is zero at every point, and for any other that has no derivative.
-ZERO, CONSTANT = 0, 1
+# Two empty sets: for an entry that vanishes at every point, and for any other that has no derivative.
+VANISHES, CONSTANT = 0, 1
 
 cdef struct Set:
     int64_t start  # in the pool: of the sorted variables or, if `lazy`, of the sets whose union this is
