@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 
 from algopyx._recordings.cache import RecordingCache
-from algopyx._recordings.conversions import are_close, nearby
+from algopyx._recordings.comparison import are_close, nearby
 from algopyx._recordings.fingerprint import fingerprint
 from algopyx._recordings.recording import Point, Recording
 from algopyx._recordings.structure import Structure, real_array
@@ -26,7 +26,7 @@ def check_classes(cache: RecordingCache, x: Any, args: tuple[object, ...]) -> No
     leaves = [leaf for leaf in cache.structure.leaves(x, "x") if _has_own_class(leaf)]
     if not leaves or (key := tuple(map(_meaning, leaves))) in cache.harmless_classes:
         return
-    for point in (x, mapped(_moved, x)):
+    for point in (mapped(_moved, x), x):  # x comes last, since the function may store it
         plain: list[np.ndarray] = []
         try:
             with np.errstate(all="ignore"):

@@ -1,10 +1,9 @@
 """The recordings of one function, and the search for the one that holds at a point."""
 
 from collections import Counter
-from collections.abc import Callable, Hashable, Iterator
+from collections.abc import Callable, Hashable
 from contextlib import suppress
 from functools import partial
-from operator import eq
 from typing import TypeVar
 
 import numpy as np
@@ -12,13 +11,12 @@ import numpy as np
 from algopyx._errors import BranchError, DerivativeError, TraceError
 from algopyx._planner.compiler import REPLAY_ERRORS
 from algopyx._recordings.arguments import Arguments, Signature, check_shapes
-from algopyx._recordings.conversions import Conversions, agree, compares_otherwise
+from algopyx._recordings.comparison import are_alike
+from algopyx._recordings.conversions import Conversions, was_traced_exactly
 from algopyx._recordings.fingerprint import hides_its_class
 from algopyx._recordings.recording import Point, Recording
 from algopyx._recordings.state.surroundings import Surroundings
 from algopyx._recordings.structure import Structure
-from algopyx._tape.nodes import Kind
-from algopyx._tape.routine import Routine
 from algopyx._tracing.dispatch import Function
 
 T = TypeVar("T")
@@ -57,7 +55,6 @@ class RecordingCache:
         self.harmless_classes: set[Hashable] = set()  # of x: the function treats these as their bare numbers
         self._no_arguments = Arguments(())
         self._conversions = Conversions()
-        self._like: Signature | None = None  # kept while recordings for converted arguments come and go
         self._changes_are_idle = False  # whether what the function changes in its arguments has no effect on it
         self._unused: Recording | None = None
 
@@ -86,7 +83,7 @@ class RecordingCache:
     def arguments(self, args: tuple[object, ...]) -> Arguments:
         if not args:
             return self._no_arguments
-        arguments = Arguments(args, like=self._like or self.recordings[0].signatures[0])
+        arguments = Arguments(args, like=self._conversions.like or self.recordings[0].signatures[0])
         arguments.watch = self._no_arguments.watch
         return arguments
 
@@ -108,32 +105,16 @@ class RecordingCache:
 
     def _may_convert(self, x: np.ndarray, arguments: Arguments) -> bool:
         if self.surroundings is None:
-            k = arguments.converted[0][0]
-            fixed = [old for old in self.recordings if isinstance((*old.signatures[0][k:], ())[0], str)]
-            return not any(arguments.exact().signature() in old.signatures for old in fixed)
-        if self._conversions.is_ruled_out(arguments):
+            return not was_traced_exactly(arguments, self.recordings)
+        if self.recordings[0].draws:  # then each call traces, and may do so only once
             return False
-        is_narrow = any(kind.kind == "f" for _, kind in arguments.converted)
-        is_in_doubt = self.surroundings.tests_types and self._conversions.is_in_doubt(arguments)
-        if not (is_narrow or is_in_doubt) or self.recordings[0].draws:
-            return True
-        if is_in_doubt and self._candidates(arguments.exact().signature(), arguments.exact()):
-            return False
-        widened = self._search(x, arguments, _checked)
-        if not arguments.converted:  # tracing has found out
-            return True
-        self._like = widened.signatures[0]
-        if compares_otherwise(widened, arguments):
-            return False
-        if is_in_doubt:
-            exact = arguments.exact()
-            try:
-                recording = self._search(x, exact, _checked)
-            except (TypeError, ValueError):  # the function only takes floats
-                self._conversions.note(arguments, True)
-                return True
-            self._conversions.note(arguments, agree(x, (widened, arguments), (recording, exact)))
-        return not is_in_doubt
+        return self._conversions.are_harmless(
+            x,
+            arguments,
+            self.surroundings.tests_types,
+            holding=lambda given: self._search(x, given, _checked),
+            is_recorded=lambda given: bool(self._candidates(given.signature(), given)),
+        )
 
     def _candidates(self, signature: Signature, arguments: Arguments) -> list[Recording]:
         candidates = [recording for recording in self.recordings if signature in recording.signatures]
@@ -159,7 +140,8 @@ class RecordingCache:
         if recording.changes_arguments and not self._changes_are_idle:
             # A function may count its calls in an argument. That alone should not trace it at every call.
             self._changes_are_idle = any(
-                old.changes_arguments and _are_alike(old, recording) for old in self.recordings
+                old.changes_arguments and not old.draws and are_alike(old.routine, recording.routine)
+                for old in self.recordings
             )
         return recording
 
@@ -268,20 +250,6 @@ class RecordingCache:
 def _checked(recording: Recording, point: Point) -> Recording:
     recording.check(point)
     return recording
-
-
-def _are_alike(first: Recording, second: Recording) -> bool:
-    """Whether two recordings have the same operations and the same constants."""
-
-    def nodes(routine: Routine) -> Iterator[object]:
-        graph = routine.graph
-        yield graph.length, routine.outputs
-        for node in range(graph.length):
-            known = graph.known(node)
-            layout = graph.layout(node) if graph.kind(node) in (Kind.VIEW, Kind.PLACE) else None
-            yield graph.args(node), graph.primitive(node), layout, None if known is None else known.tobytes()
-
-    return not first.draws and all(map(eq, nodes(first.routine), nodes(second.routine)))
 
 
 def _checking_first(recording: Recording, point: Point, action: Callable[[Recording, Point], T]) -> T:

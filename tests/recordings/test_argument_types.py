@@ -66,6 +66,10 @@ def test_a_function_that_tells_integers_from_floats_gets_them(each_tier):
         assert tape(x, n) == f(x, n)
 
 
+def test_booleans_keep_their_arithmetic():
+    assert ax.trace(lambda x, a: x * np.sum(a + a), 1.0, X)(1.0, np.array([True, False])) == 1
+
+
 @pytest.mark.parametrize("kind", [int, np.float32, lambda n: np.array(n), np.int32])
 def test_other_numbers_are_not_traced_for_each_value(kind):
     f = Counted(lambda x, a: np.sum(a * x) if isinstance(x, np.ndarray) else 0)

@@ -171,6 +171,17 @@ def test_a_remembered_result_warns(same, rest):
         ax.trace(f, X)
 
 
+def test_a_cache_with_rounded_keys_warns():
+    cache = {}
+
+    def f(x):
+        return cache.setdefault(int(1e6 * x), x * x)
+
+    f(1.5)
+    with pytest.warns(ax.TapeWarning, match="remember"):
+        ax.trace(f, 1.5)
+
+
 def test_a_warm_start_warns_only_if_it_takes_no_step():
     last = np.ones(1)
 

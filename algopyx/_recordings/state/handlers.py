@@ -2,6 +2,7 @@
 
 import dis
 from collections.abc import Callable
+from math import isfinite
 from types import CodeType
 
 import numpy as np
@@ -9,12 +10,14 @@ import numpy as np
 from algopyx._errors import TraceError
 from algopyx._recordings.state.reach import Reach
 from algopyx._tape.elementwise import Elementwise
+from algopyx._tape.layout import Shape
 from algopyx._tape.sites import located
 from algopyx._tape.value import Value
 from algopyx._tracing.tracer import Tracer
 
 _OF_NUMPY = frozenset(["FloatingPointError", "ArithmeticError", "RuntimeWarning"])
-_OF_PYTHON = frozenset(["ZeroDivisionError", "OverflowError", "Exception", "BaseException"])
+_OF_PYTHON = frozenset(["ZeroDivisionError", "OverflowError"])
+_DIVISIONS = ("divide", "power", "floor_divide", "remainder")
 _BARE_EXCEPT = bytes([dis.opmap["PUSH_EXC_INFO"], dis.opmap["POP_TOP"]])
 _NEVER_FAIL = {
     *("absolute", "add", "equal", "less", "less_equal", "maximum", "minimum", "multiply", "negative", "not_equal"),
@@ -22,32 +25,36 @@ _NEVER_FAIL = {
 }
 
 
-def caught_operations(reach: Reach) -> Callable[[str], bool] | None:
-    """Whether the function may catch the failure of an elementwise operation, by its name. None if of none."""
-    catches = not _OF_PYTHON.isdisjoint(reach.names) or any(map(_has_bare_except, reach.codes))
-    if not _OF_NUMPY.isdisjoint(reach.names) or (catches and {"errstate", "seterr"} & reach.names):
-        return lambda name: name not in _NEVER_FAIL
-    return ("divide", "power", "floor_divide", "remainder").__contains__ if catches else None
+def caught_operations(reach: Reach) -> Callable[[str, Shape], bool] | None:
+    """Whether the function may catch the failure of an operation of this name and shape. None if of none."""
+    catching_all = [code for code in reach.codes if code.co_exceptiontable and _catches_all(code)]
+    if _OF_NUMPY & reach.names or (catching_all and {"errstate", "seterr"} & reach.names and "raise" in reach.strings):
+        return lambda name, shape: name not in _NEVER_FAIL
+    if _OF_PYTHON & reach.names or any(
+        step.argrepr == "/" for code in catching_all for step in dis.get_instructions(code)
+    ):
+        return lambda name, shape: name in _DIVISIONS and not shape
+    return None
 
 
-def _has_bare_except(code: CodeType) -> bool:
-    return bool(code.co_exceptiontable) and _BARE_EXCEPT in code.co_code[::2]
+def _catches_all(code: CodeType) -> bool:
+    return "Exception" in code.co_names or _BARE_EXCEPT in code.co_code[::2]
 
 
-def guard_finiteness(tracer: Tracer, is_caught: Callable[[str], bool]) -> int | None:
+def guard_finiteness(tracer: Tracer, is_caught: Callable[[str, Shape], bool]) -> int | None:
     """Guards whether each such operation is finite, and gives the site of the first that is not."""
     graph, failure = tracer.graph, None
     varies, finite = graph.dependents(tracer.argument_nodes), list[Value]()
-    for node in range(graph.length):
-        if varies[node] and isinstance(step := graph.primitive(node), Elementwise) and is_caught(step.function):
-            total = abs(Value(graph, node)).sum()
-            if np.isfinite(tracer.peek(total)):
+    for node, step in enumerate(map(graph.primitive, range(graph.length))):
+        if type(step) is Elementwise and varies[node] and is_caught(step.function, graph.shape(node)):
+            total = Value(graph, node).sum() if graph.shape(node) else Value(graph, node)
+            if isfinite(tracer.evaluator.number(total.node)):
                 finite.append(total)
             else:
-                tracer.fix(total < np.inf)
+                tracer.fix(abs(total) < np.inf)
                 failure = graph.site_of(node) if failure is None else failure
     if finite:
-        tracer.fix(sum(finite[1:], finite[0]) < np.inf)
+        tracer.fix(abs(sum(finite[1:], finite[0])) < np.inf)
     return failure
 
 

@@ -30,6 +30,16 @@ def closeness_test(tracer: Tracer, routine: Routine, varies: bytearray) -> int |
     return None
 
 
+def rounded_key(routine: Routine, varies: bytearray) -> int | None:
+    """The site at which a rounded number became a plain one, as for the key of a cache."""
+    graph = routine.graph
+    for guard in graph.effects[:_MOST_GUARDS]:
+        fixed = graph.primitive(graph.args(guard)[0]) if isinstance(graph.primitive(guard), Guard) else None
+        if varies[guard] and getattr(fixed, "function", None) in ("trunc", "floor", "ceil", "rint"):
+            return graph.site_of(guard)
+    return None
+
+
 def _comparisons(condition: Value, varies: bytearray) -> Iterator[tuple[str, Value, Value]]:
     graph, nodes = condition.graph, [condition.node]
     for node in nodes:

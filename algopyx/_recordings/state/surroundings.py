@@ -18,6 +18,7 @@ from algopyx._tape.sites import warn_at
 from algopyx._tape.value import Value
 
 _BEFORE_TRACE = 2e4  # nanoseconds that a trace allows the watch
+_MOST_BYTES_READ_TWICE = 1 << 21
 _TYPE_TESTS = {
     *("__class__", "dtype", "empty_like", "finfo", "full_like", "isinstance", "issubdtype", "ones_like"),
     *("result_type", "type", "zeros_like"),
@@ -52,10 +53,13 @@ class Surroundings:
         written = tracer.written
         self.stores_values = self.stores_values or self.kept.were_found or bool(written)
         if self.watch is not None:
-            own = self.watch.changed(self._is_first)
+            own = self.watch.changed(self._is_first and self._watched_bytes() < _MOST_BYTES_READ_TWICE)
             if written and self._is_first:
                 own += [link for link in self.watch.links if _overlaps(link, written)]
             forget(self.watch, own)
+
+    def _watched_bytes(self) -> int:
+        return sum([link.holder.nbytes for link in self._reach.links if type(link.holder) is np.ndarray])
 
     def after_plain_call(self) -> None:
         if self.watch is not None:
@@ -91,7 +95,8 @@ class Surroundings:
             )
             if not is_suspect and (self.stores_values or not self._has_memory):
                 return None
-            return remembered.closeness_test(tracer, routine, varies)
+            site = remembered.closeness_test(tracer, routine, varies)
+        return remembered.rounded_key(routine, varies) if site is None and is_suspect and self._has_memory else site
 
     @cached_property
     def _has_memory(self) -> bool:

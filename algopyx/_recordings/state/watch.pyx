@@ -19,7 +19,8 @@ cdef enum:
 
 cdef enum:
     SAMPLED_WORDS = 8
-    FREE_CHECKS = 4  # the first calls, where a change is likeliest to surprise, pay whatever a check costs
+    FREE_CHECKS = 2  # the first calls, where a change is likeliest to surprise, pay whatever a check costs
+    LEAST_CREDIT = 100000  # nanoseconds
 
 MISSING = object()
 
@@ -135,13 +136,14 @@ cdef class Group:
     """Links that are checked together, whenever the calls since the last check have paid for it."""
 
     cdef tuple links
-    cdef double cost, credit
+    cdef double cost, credit, most_credit
 
     def __init__(self, tuple links, double cost):
-        self.links, self.cost, self.credit = links, cost, FREE_CHECKS * cost
+        self.links, self.cost = links, cost
+        self.credit = self.most_credit = max(FREE_CHECKS * cost, LEAST_CREDIT) if links else 0.0
 
     cdef inline bint has_changed(self, double allowance) except -1:
-        self.credit = min(self.credit + allowance, FREE_CHECKS * self.cost)
+        self.credit = min(self.credit + allowance, self.most_credit)
         if self.credit < self.cost:
             return False
         self.credit -= self.cost
