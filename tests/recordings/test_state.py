@@ -118,6 +118,21 @@ def test_kept_values_become_plain():
     assert f(2 * X) == tape(2 * X) == ax.trace(f, X)(2 * X) == 72
 
 
+def test_values_that_every_trace_keeps_become_plain():
+    log, table = [], dict.fromkeys(range(100), 0.0)
+
+    def f(x):
+        garbage = [x]
+        garbage.append(garbage)
+        log.append({"x": x})
+        table[3] = x
+        return int(x) * x
+
+    tape = ax.trace(f, 0.0)
+    assert [tape.gradient(float(k)) for k in range(1, 40)] == list(range(1, 40))
+    assert {type(table[3])} == {type(entry["x"]) for entry in log} == {np.float64}
+
+
 def test_kept_values_become_plain_after_an_error():
     box = types.SimpleNamespace()
 

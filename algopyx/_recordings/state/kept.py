@@ -18,7 +18,8 @@ from algopyx._tracing.convert import as_value
 from algopyx._tracing.scalar import TracedScalar
 from algopyx._tracing.tracer import Tracer
 
-_MOST_STEPS = 50_000  # of one search, besides one for each value that it replaces
+# How many objects a search passes over: in one container, and in all.
+_NEARBY, _EVERYWHERE = (12, 500), (10_000, 50_000)
 _MOST_HOLDERS = 16
 _DEEPEST_TUPLE = 8
 
@@ -32,49 +33,55 @@ class KeptValues:
     def __init__(self) -> None:
         self.were_found = False
         self._holders: list[object] = []  # where the last search found some, for the next to start with
-        self._misses = 0
+        self._misses = {_NEARBY: 0, _EVERYWHERE: 0}
 
-    def settle(self, tracer: Tracer, survivors: int, roots: Iterable[object]) -> None:
+    def settle(self, tracer: Tracer, survivors: int, roots: list[object]) -> None:
         """`survivors` is the number of references to the tracer that traced values hold."""
-        self._misses += 1
-        if self._misses & (self._misses - 1):  # garbage holds values too, so what keeps failing is tried less often
-            return
-        search = _Search(tracer, survivors)
+        search = _Search(tracer)
         with tracer.resumed():
-            search.run([*self._holders, *roots])
+            search.expect(survivors)
+            for extent in (_NEARBY, _EVERYWHERE):
+                if search.has_found_all:
+                    break
+                # Garbage holds values too, so a search that keeps failing is tried less and less often.
+                misses = self._misses[extent] = self._misses[extent] + 1
+                if not misses & (misses - 1) and search.run([*self._holders, *roots], *extent):
+                    self._misses[extent] = self._misses[_NEARBY] = 0
         if search.holders:
-            self.were_found, self._holders, self._misses = True, search.holders[:_MOST_HOLDERS], 0
+            self.were_found, self._holders = True, search.holders[:_MOST_HOLDERS]
 
 
 class _Search:
-    def __init__(self, tracer: Tracer, survivors: int) -> None:
+    def __init__(self, tracer: Tracer) -> None:
         self.tracer = tracer
         self.holders: list[object] = []
-        self._survivors, self._references_without = survivors, 0
         self._memories: dict[int, tuple[np.ndarray, np.ndarray]] = {}
         self._queue: deque[object] = deque()
-        self._steps = 0
+        self._references_without = self._patience = self._steps = 0
+
+    def expect(self, survivors: int) -> None:
+        self._references_without = sys.getrefcount(self.tracer) - survivors
 
     @property
-    def _is_done(self) -> bool:
-        return sys.getrefcount(self.tracer) <= self._references_without or self._steps > _MOST_STEPS
+    def has_found_all(self) -> bool:
+        return sys.getrefcount(self.tracer) <= self._references_without
 
-    def run(self, roots: list[object]) -> None:
+    def run(self, roots: list[object], patience: int, most_steps: int) -> bool:
+        """Says whether it has replaced anything."""
         seen: dict[int, object] = {}
-        self._queue += roots
-        self._references_without = sys.getrefcount(self.tracer) - self._survivors
-        while self._queue and not self._is_done:
+        self._queue, self._patience, self._steps, known = deque(roots), patience, 0, len(self.holders)
+        while self._queue and self._steps < most_steps and not self.has_found_all:
             if id(holder := self._queue.popleft()) not in seen:
                 seen[id(holder)] = holder
                 self._visit(holder)
+        return len(self.holders) > known
 
     def _visit(self, holder: Any) -> None:
         kind = type(holder)
         self._steps += 1
         if issubclass(kind, dict):
-            self._replace(
-                holder, list(islice(reversed(dict.keys(holder)), _MOST_STEPS // 8)), holder.get, kind.__setitem__
-            )
+            keys = list(islice(reversed(dict.keys(holder)), 100 * self._patience))  # another thread may add some
+            self._replace(holder, keys, partial(dict.get, holder), dict.__setitem__)
         elif issubclass(kind, (list, deque)):
             indices = range(len(holder) - 1, -1, -1)  # a log grows at its end
             self._replace(holder, indices, holder.__getitem__, kind.__setitem__)
@@ -98,7 +105,7 @@ class _Search:
                 self._replace(holder, list(vars(holder)), vars(holder).get, setattr)
                 self._queue += holder.__bases__
         elif issubclass(kind, tuple):
-            self._queue += islice(holder, _MOST_STEPS // 8)
+            self._queue += islice(holder, self._patience)
         elif kind is partial:
             self._queue += [holder.func, holder.args, holder.keywords]
         elif kind is property:
@@ -119,7 +126,7 @@ class _Search:
                 write(holder, key, plain)
                 was_found = True
             plain = None
-            if misses > _MOST_STEPS // 8 or (was_found and self._is_done):
+            if misses > self._patience or (was_found and self.has_found_all):
                 break
         self._steps += misses
         self.holders += [holder] * was_found
