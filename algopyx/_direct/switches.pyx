@@ -47,6 +47,7 @@ cdef class Switches:
         cdef int node, k
         cdef bint is_kink
         cdef dict lone = {}
+        cdef list late = []
         cdef bint has_abs = False
         self.nodes, self.lopsided, self.selects = [], [], graph.needed(outline.outputs)
         is_extreme = bytearray([isinstance(primitive, Extreme) for primitive in graph.primitives])
@@ -76,20 +77,18 @@ cdef class Switches:
                     continue
                 # An inequality holds on one side of its tie, unless a square touches its bound or there are two.
                 if at.code in (LESS, LESS_EQUAL) and not (is_bound(graph, args[0]) or is_bound(graph, args[1])):
-                    first = lone.setdefault(<i64>max(args[0], args[1]) << 32 | min(args[0], args[1]), node)
+                    first = lone.setdefault(<i64>min(args[0], args[1]) << 32 | max(args[0], args[1]), node)
                     if first == node:
                         continue
-                    self.nodes.append(first)
-                    self.lopsided.append(first)
+                    late.append(first)
             self.nodes.append(node)
             if behind[node] or not is_kink:
                 self.lopsided.append(node)
             behind[node] = True
         if has_abs:  # which may cancel the kink of an `if`
-            self.nodes += lone.values()
-            self.lopsided += lone.values()
-        if lone:
-            self.nodes, self.lopsided = sorted(set(self.nodes)), sorted(set(self.lopsided))
+            late = list(lone.values())
+        if late:
+            self.nodes, self.lopsided = sorted({*self.nodes, *late}), sorted({*self.lopsided, *late})
         if len(self.lopsided) == 1 and not graph.effects and is_lone_threshold(graph, self.lopsided[0], self.nodes):
             self.lopsided = []
 
