@@ -30,7 +30,7 @@ np.add(v, w, dtype=bool, casting="unsafe")
 np.matmul(9 * A, 9 * B, dtype=int, casting="unsafe") ;; np.einsum("i,i", 9 * v, 9 * w, dtype=int, casting="unsafe")
 np.matmul(A, B, order="F") ;; np.einsum("ij,jk", A, B, order="F") ;; np.add(A, C, order="F") ;; np.can_cast(s, s)
 [1 / k for n in [np.nan_to_num(v, posinf=1, neginf=1).astype(int)] for k in (n, -n, n * -2, n // -3, n % -2)]
-np.round(v, 400) ;; np.gradient(A, axis=())
+np.round(v, 400) ;; np.gradient(A, axis=()) ;; np.isin(np.round(v), [0.0, 1.0])
 np.mean(T, 1) ;; np.var(T, 1) ;; np.std(T, 0) ;; np.nanmean(T, 2) ;; np.nanvar(T, 0) ;; np.nanstd(T, 1)
 np.average(T, 1)
 np.median(T, 1) ;; np.nanmedian(T, 0) ;; np.quantile(T, 0.3, 1) ;; np.percentile(T, [30, 60], 0)

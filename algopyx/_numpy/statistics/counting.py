@@ -130,7 +130,7 @@ def isin(
     kind: str | None = None,
 ) -> Array:
     element, table = as_traced(element), np.sort(np.append(test_elements, np.nan))
-    found = np.take(table, np.searchsorted(table, element)) == element
+    found = np.take(as_array(table), np.searchsorted(table, element)) == element
     return ~found if invert else found
 
 

@@ -21,10 +21,10 @@ _NAMES_TYPES = re.compile(r"float(32|64)|\b(d|data ?)?types?\b")
 def _is_about_traced(error: BaseException) -> bool:
     if _NAMES_TRACED.search(str(error)):
         return True
-    # A library that complains of a type while it holds traced values. A ValueError is mostly about their values.
+    # A library that complains of a type while it holds traced values. Some errors are mostly about their values.
     frames = [frame for frame, _ in walk_tb(error.__traceback__)]
     last = frames[-1] if frames else None
-    if isinstance(error, ValueError) and not _NAMES_TYPES.search(str(error)):
+    if (isinstance(error, ValueError) or type(error) is RuntimeError) and not _NAMES_TYPES.search(str(error)):
         return False
     if not is_library(last) or "\n  in " in str(error):
         return False
@@ -59,7 +59,8 @@ def explain(error: BaseException, refusal: TraceError | None = None) -> None:
             _name_caller(found, error)
     if isinstance(error, ValueError) and isinstance(error.__cause__, TraceError):
         raise error.__cause__ from None  # NumPy hides it behind "setting an array element with a sequence"
-    if not isinstance(error, (TypeError, ValueError, AttributeError, NotImplementedError)):
+    is_of_a_kind = isinstance(error, (TypeError, ValueError, AttributeError, NotImplementedError))
+    if not is_of_a_kind and type(error) is not RuntimeError:  # which scipy.ndimage raises
         return
     if isinstance(error, TraceError) or refusal is not None or not _is_about_traced(error):
         return
