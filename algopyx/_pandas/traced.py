@@ -153,8 +153,10 @@ class TracedPandas(TracedArray):
         if outs := options.get("out"):
             options["out"] = tuple(map(without_labels, outs))
         result = METHODS[method](ufunc, *map(without_labels, inputs), **options)
-        if outs:
+        if outs and (len(outs) > 1 or has_labels(outs[0]) or method != "__call__"):
             return outs[0] if len(outs) == 1 else outs
+        if outs:  # after `array += series`, the name stands for a Series
+            result = as_array(outs[0])
         if method == "reduce" and not np.ndim(result):
             return result
         if method == "reduce" and np.ndim(result) == len(axes) - 1:

@@ -12,6 +12,7 @@ from algopyx._recordings.fingerprint import Container, fingerprint
 from algopyx._recordings.state.watch import Watch
 from algopyx._recordings.structure import real_array
 from algopyx._tape.layout import Shape
+from algopyx._tracing.convert import concrete
 
 # One entry for each leaf of the arguments: a parameter's shape, or a text that stands for anything else.
 Signature = tuple[Shape | str, ...]
@@ -80,6 +81,7 @@ class Arguments:
     """
 
     watch: Watch | None = None  # over what the function reads besides
+    are_guarded = False  # whether the function gets plain parameters, so that a recording holds for their values alone
 
     def __init__(self, args: tuple[object, ...], like: Signature = ()) -> None:
         """Where `like` has a parameter, integers are taken for floats too."""
@@ -113,6 +115,10 @@ class Arguments:
         (arguments := copy(self)).fix_converted()
         return arguments
 
+    def guarded(self) -> Arguments:
+        (arguments := copy(self)).are_guarded = True
+        return arguments
+
     def signature(self) -> Signature:
         return tuple(
             self.parameters[k].shape if k in self.parameters else fingerprint(leaf)
@@ -137,8 +143,10 @@ class Arguments:
 
     def replaced(self, parameters: Sequence[Any], keeps_lists: bool) -> tuple[object, ...]:
         """The arguments, with these traced values in place of the parameters."""
-        given = dict(zip(self.parameters, parameters))
-        if keeps_lists:
+        given = dict(zip(self.parameters, map(concrete, parameters) if self.are_guarded else parameters))
+        if self.are_guarded:
+            given |= {k: value.tolist() for k, value in given.items() if type(self.leaves[k]) in (float, list)}
+        elif keeps_lists:
             given |= {k: _as_lists(given[k]) for k in self.lists}
         return with_leaves(self.args, (given.get(k, leaf) for k, leaf in enumerate(self.leaves)))
 

@@ -128,7 +128,7 @@ class RecordingCache:
         ]
 
     def _trace(self, x: np.ndarray, arguments: Arguments, like: Recording | None = None) -> Recording:
-        """Where the function fails on parameters, it is tried with its integers, and then with arrays for lists."""
+        """Where the function fails on parameters, it is tried with its integers, arrays for lists, plain values."""
         assert self.function is not None
         trace = partial(Recording.trace, self.function, self.structure, x)
         options = self.patch, self.traces, like, self.surroundings
@@ -156,6 +156,9 @@ class RecordingCache:
                 return recording
         if arguments.lists and not isinstance(error, TraceError):
             return trace(arguments, False)
+        if arguments.parameters and isinstance(error, TraceError):  # compiled code may need them as real arrays
+            with suppress(TraceError):
+                return trace(arguments.guarded(), True)
         raise error
 
     def _search(self, x: np.ndarray, arguments: Arguments, action: Callable[[Recording, Point], T]) -> T:

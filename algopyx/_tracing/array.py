@@ -17,7 +17,7 @@ from algopyx._tape.layout import Shape
 from algopyx._tracing import indexing, to_plain, ufuncs
 from algopyx._tracing.convert import Array, as_array, as_value, cast, traced_dtype, wrap, wrap_array
 from algopyx._tracing.core import CLASSES, Scalar, Traced, current, inherit_arithmetic, perform
-from algopyx._tracing.dispatch import FOREIGN_OPERANDS, call_function, name_of
+from algopyx._tracing.dispatch import FOREIGN_OPERANDS, call_function, deliver, name_of
 from algopyx._tracing.fast import arrays
 from algopyx._tracing.fast.operators import Operators
 from algopyx._tracing.fast.stamps import call_stamped
@@ -49,6 +49,17 @@ def unwrapped(operand: Any) -> Any:
     if classes.takes_ufuncs(operand) and hasattr(operand, "__array__"):
         return np.asarray(operand)
     return CLASSES["pandas"].without_labels(operand)
+
+
+def _has_meaning(operand: object) -> bool:
+    return classes.takes_ufuncs(operand) or CLASSES["pandas"].has_labels(operand)
+
+
+def _clipped(a: Any, a_min: Any = None, a_max: Any = None, out: Any = None, *, min: Any = None, max: Any = None) -> Any:
+    """np.clip is a ufunc in disguise, so its result takes the class of a bound."""
+    lower, upper = min if a_min is None else a_min, max if a_max is None else a_max
+    a = a if lower is None else np.maximum(a, lower)
+    return deliver(a if upper is None else np.minimum(a, upper), out)
 
 
 def _is_repetition(sequence: object, count: object) -> bool:
@@ -159,6 +170,8 @@ class CommonMethods(Traced, metaclass=_PassingForPlain):
                 return result
             if function is np.clip and args and classes.takes_ufuncs(args[0]):
                 return function._implementation(*args, **kwargs)  # type: ignore[attr-defined]
+            if function is np.clip and any(map(_has_meaning, (*args[1:], *kwargs.values()))):
+                return _clipped(*args, **kwargs)
             args = tuple(map(unwrapped, args))
             kwargs = {name: unwrapped(operand) for name, operand in kwargs.items()}
         result = None if current().patch else call_stamped(function, args, kwargs)  # else the hook has tried

@@ -157,6 +157,10 @@ def test_operators_and_indexing(kind):
         lambda s: s - s.mean(),
         lambda s: np.clip(SERIES, s.iloc[2], 9.0),
         lambda s: np.asarray(s).std(),
+        lambda s: [np.clip(np.array(s) + 1, s, 3.0), operator.iadd(np.array(s), s), operator.iadd(np.ones(s.shape), s)],
+        lambda s: (s.to_numpy()[2] * SERIES.array).sum(),
+        lambda s: (s.to_numpy()[2] * pd.Index(SERIES)).max(),
+        lambda s: s * s.index,
     ]
     assert_agree(dict(enumerate(uses)), DATA[kind], 14)
 

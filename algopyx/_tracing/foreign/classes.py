@@ -45,9 +45,14 @@ def takes_operators(operand: object) -> bool:
 
 
 def check_unwrapped(operand: object) -> None:
-    """NumPy would hand the result of a ufunc to this operand's `__array_wrap__`, which expects an ndarray."""
-    if hasattr(type(operand), "__array_wrap__") and _can_wrap(type(operand)):
-        raise _refusal(type(operand))
+    """Refuses an operand that would give the result of a ufunc its own class, and cannot do so for a traced one."""
+    kind = type(operand)
+    if hasattr(kind, "__array_wrap__") and _can_wrap(kind):
+        raise _refusal(kind)
+    if kind.__module__.startswith("pandas") and hasattr(kind, "__array_ufunc__"):
+        if not getattr(operand, "hasnans", True):  # an Index differs from an array only in skipping NaN
+            return
+        raise _refusal(kind)
 
 
 def check_subclass(array: np.ndarray) -> None:

@@ -63,6 +63,21 @@ def test_a_parameter_reaches_compiled_code_under_a_guard():
     assert tape.gradient(1.0, 2 * np.eye(3)[:, :2]) == pytest.approx(2.0)
 
 
+@pytest.mark.parametrize(
+    "compiled",
+    [
+        partial(scipy.signal.sosfilt, scipy.signal.butter(2, 0.3, output="sos")),
+        lambda data: abs(scipy.signal.hilbert(data)),
+        lambda data: spatial.KDTree(np.reshape(data, (-1, 1))).query([[0.0]])[0],
+    ],
+)
+@pytest.mark.parametrize("kind", [np.array, np.ndarray.tolist])
+def test_a_parameter_is_plain_if_compiled_code_takes_nothing_else(compiled, kind):
+    tape = ax.trace(lambda x, data: x * compiled(data).sum(), 1.0, kind(X))
+    for data in (X, X**2, X):
+        assert tape.gradient(2.0, kind(data)) == pytest.approx(compiled(data).sum())
+
+
 def test_a_type_error_of_a_library_becomes_a_refusal():
     with pytest.raises(ax.TraceError, match=r"test_callers\.py"):
         ax.trace(lambda x: scipy.signal.medfilt2d(x), M)

@@ -120,7 +120,7 @@ def test_only_the_package_array_api_compat_gets_its_own_namespace():
         lambda x, a: np.exp(-x[0] * a / 100).sel(t=[1, 3]),
         lambda x, a: np.sum(x * a) + (x * a).std().values + np.maximum(x[0], a).max().item(),
         lambda x, a: (x[0] * a + a.rename(t="u") * x[1]).sum("u").fillna(x[2]),
-        lambda x, a: np.clip(a, x[0], 40 * x[2]).sum() + a.where(a > 20 * x[0], x[1]).sum(),
+        lambda x, a: np.clip(a, x[0], 40 * x[2]).sum() + np.clip(x, a, 50).sum() + a.where(a > 20 * x[0], x[1]).sum(),
         lambda x, a: np.dot(x, a.fillna(0) * x[0]) + a.copy(data=x).isel(t=0).data,
     ],
 )
