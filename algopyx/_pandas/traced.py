@@ -164,6 +164,7 @@ class TracedPandas(TracedArray):
         if method not in ("__call__", "accumulate") or ufunc.signature:
             refuse(f"{ufunc.__name__}.{method}")
         names = {operand.name if operand.ndim == 1 else None for operand in labelled}
+        names |= {operand.name for operand in inputs if issubclass(type(operand), sys.modules["pandas"].Index)}
         return _with_labels(result, axes, names.pop() if len(names) == 1 else None)
 
     @staticmethod

@@ -64,6 +64,7 @@ def array(
 ) -> Traced:
     if isinstance(copy, Enum):  # NumPy's own spelling of the three modes
         copy = {"ALWAYS": True, "NEVER": False}.get(copy.name)
+    object = as_traced(object) if isinstance(object, Traced) else object  # the array in pandas data is not a new one
     given = as_array(object)
     if given.ndim > ndmax:
         raise TraceError(

@@ -90,6 +90,6 @@ def _keeps_results(array: np.ndarray) -> bool:
 
 def _refusal(kind: type) -> TraceError:
     return TraceError(
-        f"a {kind.__name__} cannot hold traced numbers, and a plain array would not compute as it does. Take its "
+        f"{kind.__name__} cannot hold traced numbers, and a plain array would not compute as it does. Take its "
         "plain numbers first, such as np.asarray(a), in the units that the formula expects"
     )
