@@ -11,6 +11,7 @@ cdef enum:
     FOLLOWED = 2  # a result's derivative may come from it
     VARIES = 4    # it depends on x
     ACTIVE = 8    # and does so differentiably
+    SELECTS = 16  # a result is computed from it
 
 
 @cython.final

@@ -60,14 +60,14 @@ cdef class Outline:
                 flags[node] = own
 
         for node in routine.outputs:
-            flags[node] |= NEEDED | FOLLOWED
+            flags[node] |= NEEDED | FOLLOWED | SELECTS
         for node in graph.effects:
             flags[node] |= NEEDED
         for node in range(graph.length - 1, -1, -1):
             at, own = &nodes[node], flags[node]
             if own & (ACTIVE | FOLLOWED) == FOLLOWED:
                 own = flags[node] = own & ~FOLLOWED
-            passed = own & (NEEDED | FOLLOWED)
+            passed = own & (NEEDED | FOLLOWED | SELECTS)
             if at.kind == FUNCTION and not at.shape:
                 for k in range(at.count):
                     flags[links[at.first + k]] |= passed

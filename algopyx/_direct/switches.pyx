@@ -7,7 +7,7 @@ from libc.math cimport fabs
 from algopyx._direct.arena cimport Mark
 from algopyx._direct.evaluator cimport Evaluator
 from algopyx._direct.formula cimport Operand, apply_function
-from algopyx._direct.outline cimport ACTIVE, NEEDED, Outline
+from algopyx._direct.outline cimport ACTIVE, FOLLOWED, MOST_FUNCTIONS, NEEDED, SELECTS, Outline
 from algopyx._direct.table cimport dense_row, operand_in, operand_of, row_of
 from algopyx._kernels.elementwise.functions cimport (
     ABSOLUTE, COPY, EQUAL, LESS, LESS_EQUAL, MULTIPLY, NOT_EQUAL, SUBTRACT,
@@ -23,7 +23,16 @@ from algopyx._ops.arrays.sorting import Extreme
 
 cnp.import_array()
 
-cdef int MAXIMUM = CODES["maximum"], MINIMUM = CODES["minimum"], SIGN = CODES["sign"], COPYSIGN = CODES["copysign"]
+cdef enum:
+    KINK = 1
+    JUMP = 2
+
+cdef int COPYSIGN = CODES["copysign"]
+cdef char[MOST_FUNCTIONS] roles
+for _code in (ABSOLUTE, CODES["maximum"], CODES["minimum"]):
+    roles[_code] = KINK
+for _code in (LESS, LESS_EQUAL, EQUAL, NOT_EQUAL, CODES["sign"], COPYSIGN):
+    roles[_code] = JUMP
 
 
 @cython.final
@@ -59,8 +68,8 @@ cdef class Switches:
             if not outline.flags[node] & NEEDED:
                 continue
             if at.kind == FUNCTION:
-                is_kink = at.code in (ABSOLUTE, MAXIMUM, MINIMUM)
-                if not is_kink and at.code not in (LESS, LESS_EQUAL, EQUAL, NOT_EQUAL, SIGN, COPYSIGN):
+                is_kink = roles[at.code] == KINK
+                if not roles[at.code]:
                     continue
             elif at.kind == KERNEL and is_extreme[at.code]:
                 is_kink = True
@@ -159,33 +168,56 @@ cdef int compare(Evaluator evaluator, int node, int code, double* target) except
     return 0
 
 
+cdef i64 count_ties(Evaluator evaluator, int node) except? -1:
+    cdef Graph graph = evaluator.graph
+    cdef double one
+    compute_operands(evaluator, node)
+    if not graph.nodes[node].shape:
+        compare(evaluator, node, EQUAL, &one)
+        return one != 0.0
+    cdef Mark mark = evaluator.table.arena.mark
+    cdef i64 size = shape_of(graph, gap_like(graph, node)).size, i
+    cdef i64 count = -shape_of(graph, node).size if graph.nodes[node].kind == KERNEL else 0  # one entry is the extreme
+    cdef double* flags = evaluator.table.arena.take(size)
+    compare(evaluator, node, EQUAL, flags)
+    for i in range(size):
+        count += flags[i] != 0.0
+    evaluator.table.arena.release(mark)
+    return count
+
+
 def tied(Evaluator evaluator, list nodes):
     """The switches among these that have a tie, and how many ties they have in all."""
-    cdef Graph graph = evaluator.graph
     cdef list found = []
-    cdef i64 total = 0, count, size, i
-    cdef double* flags
-    cdef double one
+    cdef i64 total = 0, count
     cdef int node
-    cdef Mark mark
     evaluator.table.make_room()
     for node in nodes:
-        compute_operands(evaluator, node)
-        if not graph.nodes[node].shape:
-            compare(evaluator, node, EQUAL, &one)
-            count = one != 0.0
-        else:
-            mark, size = evaluator.table.arena.mark, shape_of(graph, gap_like(graph, node)).size
-            count = -shape_of(graph, node).size if graph.nodes[node].kind == KERNEL else 0  # one entry is the extreme
-            flags = evaluator.table.arena.take(size)
-            compare(evaluator, node, EQUAL, flags)
-            for i in range(size):
-                count += flags[i] != 0.0
-            evaluator.table.arena.release(mark)
+        count = count_ties(evaluator, node)
         if count > 0:
             found.append(node)
         total += count
     return found, total
+
+
+def may_tie(Evaluator evaluator, Outline outline):
+    """False if no switch has a tie. For a recording that is used once, this is far cheaper than listing them."""
+    cdef Graph graph = outline.graph
+    cdef const unsigned char* flags = outline.flags
+    cdef const Node* at
+    cdef const int* args
+    cdef bytearray is_extreme = bytearray([isinstance(primitive, Extreme) for primitive in graph.primitives])
+    cdef int node, role
+    evaluator.table.make_room()
+    for node in range(graph.length):
+        at = &graph.nodes[node]
+        role = roles[at.code] if at.kind == FUNCTION else KINK if at.kind == KERNEL and is_extreme[at.code] else 0
+        if not role or not flags[node] & (SELECTS | FOLLOWED if role == KINK else NEEDED):
+            continue
+        args = args_of(graph, node)
+        if (flags[args[0]] | flags[args[at.count - 1]]) & ACTIVE and count_ties(evaluator, node) > 0:
+            return True
+    return False
 
 
 def sizes(Graph graph, list nodes):

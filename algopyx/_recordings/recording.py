@@ -14,6 +14,7 @@ from numpy.linalg import LinAlgError
 from algopyx._direct.evaluator import Evaluator
 from algopyx._direct.forward import has_nan
 from algopyx._direct.outline import Outline
+from algopyx._direct.switches import may_tie
 from algopyx._errors import DerivativeError, TraceError
 from algopyx._interpreter.program import Program
 from algopyx._ops.guard import Guard, TieError
@@ -201,7 +202,8 @@ class Recording:
         tier, order, detours = self.first_tier, job.order_for(shapes), list[Detour | None]()
 
         def inspect(evaluator: Evaluator) -> None:
-            detours.append(self._current_ties(tier.routine).detour(evaluator, point, order))
+            if self._ties is not None or may_tie(evaluator, tier.outline):
+                detours.append(self._current_ties(tier.routine).detour(evaluator, point, order))
 
         try:
             outputs = tier.run(job, point, seeds, inspect if order else None)
