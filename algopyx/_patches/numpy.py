@@ -15,7 +15,7 @@ from algopyx._pandas import calls as pandas_calls
 from algopyx._patches import fast
 from algopyx._patches import math as math_module
 from algopyx._patches.hooks import Hook, When, hook, hook_ndarray
-from algopyx._patches.retyping import retype
+from algopyx._patches.retyping import retype, write_first
 from algopyx._tracing.array import unwrapped
 from algopyx._tracing.convert import Array, as_array, as_traced, as_value, concrete, is_traced
 from algopyx._tracing.core import Scalar, Traced, current, perform
@@ -285,7 +285,7 @@ def _hook_all() -> None:
     updater = _HookUpdater()
     if importer := getattr(_bootstrap, "_find_and_load", None):
         hook(importer, updater.import_module, When.ALWAYS)
-    hook_ndarray(_read, _write, updater.refresh)
+    hook_ndarray(_read, partial(write_first, _write), updater.refresh)
 
 
 _hook_all()

@@ -9,8 +9,10 @@ cimport cython
 cimport numpy as cnp
 
 from algopyx._patches.hooks cimport set_type, views_of
-from algopyx._tracing.core cimport TracerBase, current
-from algopyx._tracing.fast.arrays cimport array_on
+from algopyx._tape.nodes cimport ARRAY, SCALAR, VIEW, args_of
+from algopyx._tracing.core cimport TracerBase, current, is_scalar, is_traced
+from algopyx._tracing.fast.arrays cimport array_of, array_on, common_node
+from algopyx._tracing.locations cimport caller_reads_memory
 from algopyx._tracing.storage cimport Storage, new_storage
 
 import weakref
@@ -39,8 +41,10 @@ cdef class Member:
     cdef object key
 
     def __call__(self, reference):
-        retypings.pop(self.key, None)
+        cdef Retyping retyping = retypings.pop(self.key, None)
         twins.pop(self.key, None)
+        if retyping is not None and reference is retyping.members[0]:  # the owner goes last
+            retyping.storage, retyping.contents, retyping.members = None, None, []
 
 
 @cython.final
@@ -132,6 +136,27 @@ def retype(array):
     cdef Retyping retyping = Retyping(owner, is_new)
     for member in family:
         retyping.add(member)
+
+
+def write_first(general, array, key, operand):
+    """Assigns to a plain array. Code that fills a new `np.zeros` at every step is served here, the rest by `general`."""
+    if not cnp.PyArray_CheckExact(array) or array.dtype is not FLOAT or not cnp.PyArray_ISWRITEABLE(array):
+        return general(array, key, operand)
+    if not (is_scalar(operand) or array_of(operand) is not None) or is_traced(key) or caller_reads_memory():
+        return general(array, key, operand)
+    cdef TracerBase tracer = current()
+    tracer.locate("assignment")
+    cdef int node = common_node(tracer, operand)
+    if tracer.graph.nodes[node].kind == VIEW:
+        node = args_of(tracer.graph, node)[0]
+    if tracer.graph.nodes[node].kind in (SCALAR, ARRAY) or not cnp.PyArray_CHKFLAGS(array, cnp.NPY_ARRAY_OWNDATA):
+        return general(array, key, operand)
+    views, is_new = views_of(array)
+    if views:
+        return general(array, key, operand)
+    Retyping(array, is_new).add(array)
+    array[key] = operand
+    return True
 
 
 def end_retypings(list own, bint completed, bint releases):

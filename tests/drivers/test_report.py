@@ -194,6 +194,7 @@ def test_a_call_that_raises_is_no_trace():
     assert "traced once" in tape.report() and "trace from" not in tape.report()
 
 
+@pytest.mark.tier(None)
 def test_traces_without_a_seen_cause(monkeypatch):
     monkeypatch.setattr(cache.RecordingCache, "_has_given_up", lambda self, recording: True)
     report = words(used(skipping).report())

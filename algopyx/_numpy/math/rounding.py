@@ -1,5 +1,7 @@
 """Rounding, and the replacement of what is not finite."""
 
+from typing import Any
+
 import numpy as np
 
 from algopyx._numpy.operands import available
@@ -14,11 +16,12 @@ _LARGEST = np.finfo(float).max
 
 @implements(np.round, np.around)
 def round_(a: ArrayLike, decimals: int = 0, out: Out = None) -> Traced:
-    a, decimals = as_traced(a), concrete(decimals)
+    number: Any = as_traced(a)
+    decimals = concrete(decimals)
     scale = 10.0 ** abs(decimals) if abs(decimals) <= 308 else np.inf
     if decimals < 0:
-        return deliver((np.rint(a / scale) * scale).astype(a.dtype), out)
-    return deliver(np.rint(a * scale) / scale if a.dtype.kind == "f" else a.copy(), out)
+        return deliver((np.rint(number / scale) * scale).astype(number.dtype), out)
+    return deliver(np.rint(number * scale) / scale if number.dtype.kind == "f" else number.copy(), out)
 
 
 @implements(*available(np, "fix"))
