@@ -28,7 +28,10 @@ cdef struct Known:  # it owns both objects, so that no other can take their addr
 cdef Known known[KEPT]
 cdef frozenset LIBRARIES = frozenset(["algopyx", "numpy", "scipy", "pandas", "contextlib", "functools", "copy"])
 # These keep what they take for an ndarray and read its memory, so they are given arrays of objects.
-MEMORY_READERS = ("pandas.", "scipy.sparse._", "numpy.ma.")
+MEMORY_READERS = (
+    "pandas.", "scipy.sparse._", "numpy.ma.", "scipy.ndimage._filters", "scipy.ndimage._fourier",
+    "scipy.ndimage._interpolation",
+)
 
 
 def is_library(frame):

@@ -5,6 +5,7 @@ import pytest
 import scipy.linalg
 import scipy.special
 from replay import M, X, cases
+from scipy import ndimage
 from scipy.interpolate import CubicSpline
 from scipy.spatial.distance import pdist
 
@@ -27,6 +28,12 @@ def test_compiled_code_that_is_not_covered_names_the_line():
 def test_what_cannot_be_traced_names_the_line(f):
     with pytest.raises(ax.TraceError, match=f"line {f.__code__.co_firstlineno}"):
         ax.trace(f, X)
+
+
+@pytest.mark.parametrize("f", [ndimage.convolve, ndimage.correlate1d, lambda a, w: ndimage.affine_transform(a, w[:1])])
+def test_weights_of_a_filter_are_not_read_as_memory(f):
+    with pytest.raises(ax.TraceError):
+        ax.trace(lambda w: f(KNOTS, w), X)
 
 
 def weighted(x, data):

@@ -53,7 +53,7 @@ PATTERNS = """
     f(S, R, S) ; f(S, R, S, S) ; f((S, True), v[:3]) ; f(u, v, w, t) ; f(1, 2, u, v) ; f(1, 2, u, v, w) ; f(v, 2, 3)
     f(2, s, r) ; f(2, s, 3 + r, s) ; f(v[:2], w[:3], s) ; f(P, v, P[:2] * 0.9) ; f(P, v)(P[:2] * 0.9) ; f(v > 1, v, w)
     f(v, size=3) ; f(v, [1, 0]) ; f(np.sin, v) ; f(v, np.sum, 3) ; f(P.T.reshape(2, 6)) ; f(v[:3], w[:3], S)
-    f(v, w, 0)
+    f(v, w, 0) ; f(c, s) ; f(c, [u]) ; f(np.outer(c, c), R[:2, :2]) ; f(np.outer(c, c), np.eye(2), v[:2])
 """
 PATTERNS = [pattern.strip() for pattern in re.split(r";|\n", PATTERNS) if pattern.strip()]
 METHODS = ["pdf", "logpdf", "pmf", "logpmf", "cdf", "logcdf", "sf", "logsf", "ppf", "isf", "mean", "std", "entropy"]
