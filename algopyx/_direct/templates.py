@@ -57,7 +57,9 @@ def record(primitive: Primitive, arguments: Sequence[Argument], order: int, adjo
         seeds.update({Port(part, operand, d): value for d, value in enumerate(coefficients)})
         return coefficients
 
-    series = {arg: stand_ins(Part.SERIES, k, arg, arguments[k].coefficients) for k, arg in enumerate(args)}
+    series = {
+        arg: stand_ins(Part.SERIES, k, arg, count) for k, arg in enumerate(args) if (count := arguments[k].coefficients)
+    }
     bars: Sequence[Derivative] = []
     if adjoints:
         y_bar, *higher = stand_ins(Part.ADJOINT, result, y, adjoints)
@@ -83,7 +85,8 @@ def record(primitive: Primitive, arguments: Sequence[Argument], order: int, adjo
     for port, bar in pulled.items():
         if bar.shape != args[port.operand].shape:
             raise ValueError(f"{primitive} gave an adjoint of shape {bar.shape} for shape {args[port.operand].shape}")
-    return _cut(given | seeds | of_y, pulled) if adjoints else _cut(given | seeds, of_y)
+    is_kernel = y.kind == Kind.KERNEL and not order
+    return _cut(given | seeds | of_y, pulled, is_kernel) if adjoints else _cut(given | seeds, of_y, is_kernel)
 
 
 def _with_supports(
@@ -103,7 +106,7 @@ def _with_supports(
     return inputs, outputs
 
 
-def _cut(given: dict[Port, Value], results: dict[Port, Value]) -> Recorded:
+def _cut(given: dict[Port, Value], results: dict[Port, Value], is_kernel: bool) -> Recorded:
     """What computes the results from those of the given arrays that it needs."""
     graph, ports = next(iter(given.values())).graph, dict[Value, Port]()
     for port, value in given.items():
@@ -111,5 +114,11 @@ def _cut(given: dict[Port, Value], results: dict[Port, Value]) -> Recorded:
             ports.setdefault(value, port)
     needed = graph.needed([value.node for value in results.values()], [value.node for value in ports])
     inputs = [value for value in ports if needed[value.node]]
-    routine = Routine.extract(inputs, list(results.values())) if results else Routine(Graph(), (), ())
+    if not results:
+        routine = Routine(Graph(), (), ())
+    elif is_kernel and all([value.kind == Kind.INPUT or value.kind == Kind.KERNEL for value in inputs]):
+        # An evaluator visits only what it needs, and a loop over slices brings a new signature at every step.
+        routine = Routine(graph, tuple([x.node for x in inputs]), tuple([y.node for y in results.values()]))
+    else:
+        routine = Routine.extract(inputs, list(results.values()))
     return Recorded(routine, [ports[value] for value in inputs], list(results))

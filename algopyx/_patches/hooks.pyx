@@ -20,6 +20,7 @@ import os
 import sys
 import threading
 import warnings
+from functools import cache
 from types import BuiltinFunctionType, FunctionType, MethodDescriptorType
 
 import numpy as np
@@ -276,13 +277,19 @@ cdef int add_swap(void* place, void* replacement) except -1:
     return 0
 
 
-cdef object forwarding_code(object code, object target):
-    """Code that passes all its arguments to `target`, and has as many free variables as the code that it replaces."""
-    cells = ", ".join([f"cell{k}" for k in range(len(code.co_freevars))])
+@cache
+def forwarding_pattern(free_variables):
+    cells = ", ".join([f"cell{k}" for k in range(free_variables)])
     source = f"lambda {cells}: lambda *args, **kwargs: ('target' if 1 else [{cells}]).__call__(*args, **kwargs)"
     found = compile(source, "<algopyx hook>", "eval")
     for _ in range(2):
-        found = [constant for constant in found.co_consts if type(constant) is type(code)][0]
+        found = [constant for constant in found.co_consts if type(constant) is type(found)][0]
+    return found
+
+
+cdef object forwarding_code(object code, object target):
+    """Code that passes all its arguments to `target`, and has as many free variables as the code that it replaces."""
+    found = forwarding_pattern(len(code.co_freevars))
     constants = tuple([target if constant == "target" else constant for constant in found.co_consts])
     return found.replace(co_consts=constants, co_name=code.co_name, co_qualname=code.co_qualname)
 

@@ -86,8 +86,8 @@ class MatMul(Primitive):
 
     def lower(self, args: Sequence[Layout], accumulate: bool) -> Call:
         a, b = args
-        parts = [_PART_CODES[part] for part in (self.triangle, self.left, self.right)]
-        cost = max(product_cost(a.shape[-2], a.shape[-1], b.shape[-1]) / (1 + sum(map(abs, parts))), 20.0)
+        parts = _PART_CODES[self.triangle], _PART_CODES[self.left], _PART_CODES[self.right]
+        cost = max(product_cost(a.shape[-2], a.shape[-1], b.shape[-1]) / (4 - parts.count(0)), 20.0)
         return stack_call(MATMUL, self.shape(a.shape, b.shape), args, [accumulate, *parts], cost, divisible=True)
 
     def jvp(self, y: Value, args: Sequence[Value], tangents: Sequence[Derivative]) -> Derivative:
@@ -97,8 +97,10 @@ class MatMul(Primitive):
     def vjp(self, y: Value, args: Sequence[Value], y_bar: Value, wanted: Sequence[bool]) -> list[Derivative]:
         a, b = args
         y_bar = part_of(y_bar, self.triangle)
-        for_a = MatMul(self.triangle, OPPOSITE[self.right], self.left)
-        for_b = MatMul(OPPOSITE[self.left], self.triangle, self.right)
+        for_a = for_b = self
+        if self.left or self.right or self.triangle:
+            for_a = MatMul(self.triangle, OPPOSITE[self.right], self.left)
+            for_b = MatMul(OPPOSITE[self.left], self.triangle, self.right)
         return [
             for_a.summed(y_bar, b.mT, a.shape) if wanted[0] else ZERO,
             for_b.summed(a.mT, y_bar, b.shape) if wanted[1] else ZERO,
@@ -114,9 +116,9 @@ class MatMul(Primitive):
 
     def summed(self, a: Value, b: Value, shape: Shape) -> Value:
         """The products, summed to `shape`. The summed axes join the inner one, so that no stack of them is stored."""
-        whole = self.shape(a.shape, b.shape)
-        if len(whole) == 2 and whole == shape:
+        if a.ndim == b.ndim == 2 and shape == (a.shape[0], b.shape[1]):
             return self(a, b)
+        whole = self.shape(a.shape, b.shape)
         a, b = with_rank(a, len(whole)), with_rank(b, len(whole))
         kept = (1,) * (len(whole) - len(shape)) + shape
         axes = [axis for axis in range(len(whole) - 2) if kept[axis] == 1 and a.shape[axis] == b.shape[axis] != 1]

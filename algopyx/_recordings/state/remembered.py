@@ -75,5 +75,5 @@ def _is_count(value: Value) -> bool:
 
 def is_conventional(result: np.ndarray) -> bool:
     """Whether a constant is one that functions return for a special case or as a penalty."""
-    size = np.abs(result)
-    return bool(np.all((size == 0) | (size == 1) | ~np.isfinite(size) | ((size >= _LEAST_PENALTY) & (size % 100 == 0))))
+    size = np.abs(result[np.isfinite(result)])
+    return bool(np.all((size == 0) | (size == 1) | ((size >= _LEAST_PENALTY) & (size % 100 == 0))))
