@@ -116,7 +116,7 @@ def _cut(given: dict[Port, Value], results: dict[Port, Value], is_kernel: bool) 
     inputs = [value for value in ports if needed[value.node]]
     if not results:
         routine = Routine(Graph(), (), ())
-    elif is_kernel and all([value.kind == Kind.INPUT or value.kind == Kind.KERNEL for value in inputs]):
+    elif is_kernel and {value.kind for value in inputs} <= {Kind.INPUT, Kind.KERNEL}:
         # An evaluator visits only what it needs, and a loop over slices brings a new signature at every step.
         routine = Routine(graph, tuple([x.node for x in inputs]), tuple([y.node for y in results.values()]))
     else:

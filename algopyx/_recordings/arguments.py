@@ -120,6 +120,8 @@ class Arguments:
         return arguments
 
     def signature(self) -> Signature:
+        if not self.args:
+            return _SIGNATURE_OF_NONE
         return tuple(
             self.parameters[k].shape if k in self.parameters else fingerprint(leaf)
             for k, leaf in enumerate(self.leaves)
@@ -176,3 +178,6 @@ def check_shapes(signature: Signature, traced: Signature) -> None:
                 f"a further argument has shape {new} where the tape needs {old}; "
                 "a tape holds for the shapes that it was traced with"
             )
+
+
+_SIGNATURE_OF_NONE: Signature = tuple(map(fingerprint, leaves_of(())))

@@ -524,6 +524,9 @@ cdef int without_absolute(Graph graph, int node, int depth) except -1:
     cdef bint changed = False
     if own.kind == FUNCTION and own.code == ABSOLUTE:
         return args_of(graph, node)[0]
+    if own.kind == FUNCTION and own.code == NEGATIVE:
+        args[0] = without_absolute(graph, args_of(graph, node)[0], depth)
+        return node if args[0] == args_of(graph, node)[0] else args[0]
     if depth and (own.kind == VIEW or (own.kind == FUNCTION and own.code in (MULTIPLY, DIVIDE))):
         for k in range(own.count):
             args[k] = without_absolute(graph, args_of(graph, node)[k], depth - 1)

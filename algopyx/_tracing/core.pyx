@@ -6,7 +6,7 @@ from cpython.float cimport PyFloat_AS_DOUBLE, PyFloat_Check
 from cpython.long cimport PyLong_AsDouble, PyLong_CheckExact
 from cpython.object cimport Py_EQ, Py_GE, Py_GT, Py_LE, Py_LT, Py_NE, PyObject
 from cpython.ref cimport Py_DECREF, Py_INCREF
-from libc.math cimport isfinite
+from libc.math cimport fabs, isfinite
 from libc.string cimport memcpy
 
 from algopyx._direct.evaluator cimport Evaluator
@@ -14,7 +14,7 @@ from algopyx._kernels.elementwise.functions cimport (
     ABSOLUTE, ADD, DIVIDE, EQUAL, LESS, LESS_EQUAL, MULTIPLY, NEGATIVE, NOT_EQUAL, SUBTRACT,
 )
 from algopyx._tape.graph cimport Graph, stays_as_it_is
-from algopyx._tape.nodes cimport FUNCTION, KERNEL, NONE, SCALAR, interned
+from algopyx._tape.nodes cimport FUNCTION, KERNEL, NONE, SCALAR, interned, scalar_of
 from algopyx._tracing.locations cimport find_user
 
 import numpy as np
@@ -113,7 +113,13 @@ cdef class TracerBase:
         """Whether a number is finite at the traced point. All that are share one guard, on `finite_sum`."""
         if not isfinite(self.evaluator.number(number)):
             return False
-        self.finite_sum = number if self.finite_sum == NONE else self.graph.binary(ADD, self.finite_sum, number)
+        cdef int[2] pair
+        if self.finite_sum == NONE:
+            self.finite_sum = number
+        elif stays_as_it_is(self.graph, ADD, self.finite_sum, number, pair):
+            self.finite_sum = interned(self.graph, FUNCTION, ADD, 0, 0, pair, 2)
+        else:
+            self.finite_sum = self.graph.binary(ADD, self.finite_sum, number)
         return True
 
     cdef int note_failure(self, object error, int site) except -1:
@@ -388,6 +394,13 @@ cdef int number_node(Graph graph, object number) except -2:
     return graph.scalar(number) if type(number) is INT64 else NONE
 
 
+cdef inline bint is_plain_scaling(Graph graph, int a, int b) noexcept:
+    """As `-rate * t` or `r / 2`. What simplifies these rounds the same, so it can wait until the tape is planned."""
+    if graph.nodes[a].kind == SCALAR or graph.nodes[b].kind != SCALAR:
+        return False
+    return fabs(scalar_of(&graph.nodes[b])) != 1.0
+
+
 cdef object recorded(Scalar traced, int code, str name, object a, object b, int count, object dtype):
     """A function of numbers, or None unless `traced` is a float among them."""
     cdef TracerBase tracer = traced.tracer
@@ -406,6 +419,8 @@ cdef object recorded(Scalar traced, int code, str name, object a, object b, int 
     cdef bint is_python = traced.is_python and is_python_number(a) and (count == 1 or is_python_number(b))
     if count == 2 and stays_as_it_is(graph, code, args[0], args[1], pair):
         return new_scalar(tracer, interned(graph, FUNCTION, code, 0, 0, pair, 2), dtype, is_python)
+    if code in (MULTIPLY, DIVIDE) and is_plain_scaling(graph, args[0], args[1]):
+        return new_scalar(tracer, interned(graph, FUNCTION, code, 0, 0, args, 2), dtype, is_python)
     if count == 1 and code != NEGATIVE and graph.nodes[args[0]].kind != SCALAR:
         return new_scalar(tracer, interned(graph, FUNCTION, code, 0, 0, args, 1), dtype, is_python)
     return new_scalar(tracer, graph.function(code, args, count), dtype, is_python)
