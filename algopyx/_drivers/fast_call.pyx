@@ -107,7 +107,7 @@ def fast_call_for(Program fast, Program careful, int values, arguments):
         else:
             return None
     fast_call.fast, fast_call.careful, fast_call.values, fast_call.expected = fast, careful, values, tuple(expected)
-    fast_call.watch, fast_call.allowance = arguments.watch, 50.0 + 0.02 * fast.cost
+    fast_call.watch, fast_call.allowance = arguments.watch, 50.0 + 0.002 * fast.cost
     return fast_call
 
 

@@ -28,7 +28,7 @@ _LEAST_ALLOWANCE = 2e6
 _SHARE_OF_SAVING = 0.5
 _SHARE_OF_TRACING = 0.02
 _WATCH_ALLOWANCE = 2e3  # nanoseconds of each replay, besides a share of its cost
-_SHARE_OF_REPLAY = 0.02
+_SHARE_OF_REPLAY = 0.002
 
 
 class RecordingCache:
