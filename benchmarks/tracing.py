@@ -50,7 +50,7 @@ def main() -> None:
         for operations in (10**5, 10**6):
             plain = microseconds(partial(loop, x, operations), operations)
             traced = microseconds(partial(ax.trace, loop, x, operations), operations)
-            print(f"{loop.__name__:<12}{operations:>12}{plain:>12.3f}{traced:>12.3f}{traced / plain:>8.0f}")
+            print(f"{loop.__name__:<12}{operations:>12}{plain:>12.3f}{traced:>12.3f}{traced / plain:>8.1f}")
 
 
 if __name__ == "__main__":

@@ -72,7 +72,7 @@ class Recording:
         self._fixed_arguments: list[object] = []
         self.warned: set[int] = set()  # the sites of special cases
         self._ties: Ties | None = None
-        self._planned_ties = 0  # the usual number that the programs let pass
+        self._planned_ties = 0, True  # as in `Ties.plan`
         self._constant_terms: ConstantTerms | None = None
         self._seeks_constant_terms = True
         self.lists: tuple[int, ...] = ()  # as in `Arguments`
@@ -294,8 +294,8 @@ class Recording:
         ties, order = self._current_ties(self.routine), job.order_for([seed.shape for seed in seeds])
         if detour := ties.detour(evaluator_at(ties.routine, point), point, order):
             return detour.recording.run(job.by_convention(), detour.point, *seeds)
-        if ties.usual != self._planned_ties:
-            self._planned_ties = ties.usual
+        if ties.plan != self._planned_ties:
+            self._planned_ties = ties.plan
             self._programs = {key: program for key, program in self._programs.items() if not key[0].order_for(key[1])}
         return outputs
 

@@ -171,3 +171,16 @@ def test_common_kinks_are_screened_and_hide_no_smooth_tie(monkeypatch):
     assert not calls
     assert_allclose(tape.gradient(np.array([0.0, 2.0, -1.0])), [-0.5, 1, 0])
     assert_allclose(tape.gradient(np.array([np.log(3), 2.0, 1.0])), [-0.25, 1, 1])
+
+
+def test_a_real_tie_is_found_among_those_behind_a_clamp(each_tier):
+    levels = np.linspace(-1.0, 1.0, 50).tolist()
+
+    def f(x):
+        clamped = [max(x[0] - level, 0.0) for level in levels]
+        return sum(max(2 * c, c) for c in clamped) + max(x[1], 0.0) + min(x[1], 0.0) * 1.0
+
+    tape = ax.trace(f, np.array([0.01, 1.0]))
+    for k, first in enumerate(np.linspace(-0.9, 0.9, 30)):
+        x = np.array([first, 0.0 if k in (12, 20, 21) else 0.5])
+        np.testing.assert_allclose(tape.gradient(x), [2 * np.sum(first > np.array(levels)), 1])

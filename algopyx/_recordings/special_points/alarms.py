@@ -47,6 +47,13 @@ def tie_count(routine: Routine, nodes: list[int], point: Sequence[Value]) -> Val
     return _count((a.equal(b) for a, b in _compared(routine, nodes, point)), point[0]) - float(extremes)
 
 
+def passing_tie_count(routine: Routine, nodes: list[int], point: Sequence[Value]) -> Value:
+    """The ties that are gone at a neighbour. One will do: a tie that lasts on one side only is behind such a tie."""
+    x, *parameters = point
+    here, there = _compared(routine, nodes, point), _compared(routine, nodes, [recorded_neighbour(x, 0), *parameters])
+    return _count((a.equal(b) * c.not_equal(d) for (a, b), (c, d) in zip(here, there)), x)
+
+
 def can_screen(routine: Routine) -> bool:
     """Whether a program may run the routine at the neighbours too: all that can fail there ends in a replay's error."""
     kinds = (kind for primitive in routine.graph.primitives for kind, _ in primitive.failures.values())

@@ -20,7 +20,7 @@ from algopyx._direct.switches import Switches, gap_sizes, gaps, sizes, tied
 from algopyx._ops.guard import TieCount
 from algopyx._recordings.jobs import taylor_job
 from algopyx._recordings.special_points import edges
-from algopyx._recordings.special_points.alarms import can_screen, screen, tie_count
+from algopyx._recordings.special_points.alarms import can_screen, passing_tie_count, screen, tie_count
 from algopyx._recordings.special_points.branches import branching, sides_taken
 from algopyx._recordings.special_points.neighbours import SIDES, Point, evaluator_at, generic_direction, neighbour
 from algopyx._recordings.special_points.pieces import blended, mended, on_side
@@ -44,7 +44,8 @@ class _Pieces(NamedTuple):
 class Ties:
     """Of one routine. Ties that are also ties at the neighbours, such as those on a diagonal, are *lasting*: they do
     no harm, and a planned program lets their `usual` number pass. Where other harmless ties are common, a program
-    that screens them is worth its planning: `screened` has the orders for which that is so.
+    that screens them is worth its planning: `screened` has the orders for which that is so. While `all_last`, as
+    behind a clamp, it only has to see that they still do.
     """
 
     def __init__(
@@ -58,11 +59,17 @@ class Ties:
         """`warned` holds the sites that have had their warning. `earlier` belongs to a copy of the routine."""
         self.routine, self.switches = routine, Switches(outline)
         self.usual: int = earlier.usual if earlier else 0
-        self.screened: set[int] = set()
+        self.all_last: bool = earlier.all_last if earlier else True
+        self.screened: set[int] = set(earlier.screened if earlier else ())
         self._latest = self._recounts = self._harmless = 0
         self._recording_of, self._warned = recording_of, warned
         self._pieces: _Pieces | None = None
         self._holds_derivatives = any(primitive.starts_sweep for primitive in routine.graph.primitives)
+
+    @property
+    def plan(self) -> tuple[int, bool]:
+        """What the planned programs rely on."""
+        return self.usual, self.all_last or not self.screened
 
     def _watched(self, order: int) -> list[int]:
         if order == 1 and not (self.usual and self.switches.lopsided):
@@ -74,7 +81,9 @@ class Ties:
         if not (nodes := self._watched(order)):
             return []
         alarm = count = tie_count(self.routine, nodes, point)
-        if screens:  # without ties it is time to go back to the cheaper program
+        if screens and self.all_last:
+            alarm = passing_tie_count(self.routine, self.switches.nodes, point)
+        elif screens:  # without ties it is time to go back to the cheaper program
             alarm = screen(self.routine, self.switches, point, min(order, _HIGHEST_ORDER)) + count.equal(0.0)
         elif self.usual:
             alarm = count * (count - float(self.usual))
@@ -100,6 +109,7 @@ class Ties:
             sides = [self._gaps_beside(evaluator, point, nodes, side) for side in (0, 1)]
             guards = list(edges.guards_on_edge(self.routine, point, nodes, sides))
         except Exception:
+            self.all_last = False
             return None
         for guard in guards:
             self._warn(guard, edges.GUARD_EDGE)
@@ -107,6 +117,7 @@ class Ties:
         if not is_left.any():
             self._count_lasting(count)
             return None
+        self.all_last = False
         selecting = [node for node in nodes if self.switches.selects[node]]
         branches = branching(self.routine.graph, nodes) if selecting else []
         matters = set(selecting).intersection(self.switches.lopsided if order == 1 and not branches else nodes)
@@ -121,7 +132,7 @@ class Ties:
 
     def _count_lasting(self, count: int) -> None:
         """A new usual number costs a new plan, so it must have come twice running, and cannot change often."""
-        if count == self._latest and self._recounts < _MOST_RECOUNTS:
+        if count == self._latest and self._recounts < _MOST_RECOUNTS and not self.screened:
             self.usual, self._recounts = count, self._recounts + 1
         self._latest = count
 
