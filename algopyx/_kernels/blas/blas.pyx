@@ -7,6 +7,7 @@ products that outlast that go to BLAS; the others are cut into tasks for our poo
 from scipy.linalg.cython_blas cimport dgemm
 
 from algopyx._kernels.blas.matrix cimport FULL, block, row_major, transposed
+from algopyx._kernels.threads.blas_pool cimport hold_blas_pool, release_blas_pool
 from algopyx._kernels.threads.pool cimport parallel_for, thread_count
 
 
@@ -227,7 +228,9 @@ cdef bint multiplied_by_blas(const Product* p) noexcept nogil:
         and in_fortran_order(p.c, &c_flag, &c_step) and p.c.across == 1
     ):
         return False
+    cdef int held = hold_blas_pool(<double>m * n * k)
     dgemm(&b_flag, &a_flag, &m, &n, &k, &alpha, p.b.at, &b_step, p.a.at, &a_step, &beta, p.c.at, &c_step)
+    release_blas_pool(held)
     return True
 
 

@@ -11,6 +11,7 @@ from algopyx._kernels.kernel cimport export, i64
 from algopyx._kernels.blas.matrix cimport Matrix, block, entry, row_major, set_identity, transposed
 from algopyx._kernels.blas.small cimport SMALL, factored_small, is_small, solved_small_lu
 from algopyx._kernels.linalg.stacks cimport run_stack
+from algopyx._kernels.threads.blas_pool cimport hold_blas_pool, release_blas_pool
 
 cdef enum:
     LEAF = 8
@@ -80,7 +81,9 @@ cdef void factor_by_lapack(Matrix lu, double* pivots, Matrix a, double* scratch)
     cdef Matrix by_columns = row_major(scratch, a.columns, a.rows)
     cdef i64 k
     copy(by_columns, transposed(a))
+    cdef int held = hold_blas_pool(<double>a.rows * a.columns * min(a.rows, a.columns))
     dgetrf(&rows, &columns, scratch, &rows, swaps, &info)
+    release_blas_pool(held)
     copy(lu, transposed(by_columns))
     for k in range(min(a.rows, a.columns)):
         pivots[k] = swaps[k] - 1

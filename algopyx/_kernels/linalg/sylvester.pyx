@@ -7,6 +7,7 @@ from algopyx._kernels.linalg.failures cimport NOT_CONVERGED, NOT_FINITE, SINGULA
 from algopyx._kernels.kernel cimport export, i64
 from algopyx._kernels.blas.matrix cimport Matrix, block, entry, row_major, transposed
 from algopyx._kernels.linalg.stacks cimport run_stack
+from algopyx._kernels.threads.blas_pool cimport hold_blas_pool, release_blas_pool
 
 
 cdef int reduce(const Matrix* m, const i64* options, double* scratch) noexcept nogil:
@@ -15,10 +16,12 @@ cdef int reduce(const Matrix* m, const i64* options, double* scratch) noexcept n
     copy(block(m[0], 0, 0, n, n), transposed(m[1]))
     if not all_finite(m[0].at, n * n):
         return NOT_FINITE
+    cdef int held = hold_blas_pool(<double>n * n * n)
     dgees(
         "V", "N", NULL, &order, m[0].at, &order, &selected, scratch, scratch + n, entry(m[0], n, 0), &order,
         scratch + 2 * n, &room, NULL, &info,
     )
+    release_blas_pool(held)
     return NOT_CONVERGED if info else 0
 
 
