@@ -20,6 +20,7 @@ Constraint: TypeAlias = dict[str, Any] | LinearConstraint | NonlinearConstraint
 Constraints: TypeAlias = Constraint | Sequence[Constraint]
 
 _UPPER_BOUNDS = {"eq": 0.0, "ineq": np.inf}
+_SPARSE_FACTORIZATIONS = ("NormalEquation", "AugmentedSystem")
 
 
 def wired_constraints(
@@ -33,12 +34,20 @@ def wired_constraints(
         return constraints
     tapes = [c.fun for c in constraints if isinstance(getattr(c, "fun", None), Tape) and c.jac == c.fun.jacobian]
     if options.get("sparse_jacobian") is None and tapes:  # SciPy wants all the constraints of one kind
-        sparse = any(issparse(getattr(c, "A", None)) for c in constraints) or any(map(sparse_pays, tapes))
-        options["sparse_jacobian"] = sparse
+        options["sparse_jacobian"] = _are_sparse(constraints, tapes, options.get("factorization_method"))
     for constraint in constraints:
         if options.get("sparse_jacobian") and getattr(constraint, "fun", None) in tapes:
             constraint.jac = partial(constraint.fun.jacobian, sparse=True)
     return constraints
+
+
+def _are_sparse(constraints: list[Any], tapes: list[Tape], factorization: object) -> bool:
+    """Each of SciPy's factorizations takes one kind of matrix. A pattern makes its finite differences sparse."""
+    if factorization is not None:
+        return factorization in _SPARSE_FACTORIZATIONS
+    return any(
+        issparse(getattr(c, "A", None)) or getattr(c, "finite_diff_jac_sparsity", None) is not None for c in constraints
+    ) or any(map(sparse_pays, tapes))
 
 
 def _of_vector(variables: Variables, constraint: Constraint, order: int) -> Constraint:

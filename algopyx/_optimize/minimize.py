@@ -88,7 +88,7 @@ def _objective(
     """The objective and its derivatives, as keywords for SciPy."""
     as_vector = partial(variables.vector, name="a derivative")
     keywords = {
-        "fun": variables.adapted(fun, args, (lambda pair: (pair[0], as_vector(pair[1]))) if jac is True else None),
+        "fun": variables.adapted(fun, args, partial(_with_flat_gradient, as_vector) if jac is True else None),
         "jac": variables.adapted(jac, args, as_vector),
         "hess": variables.adapted(hess, args, variables.square),
         "hessp": hessp and variables.adapted(lambda x, v: hessp(x, variables.tree(v), *args), (), as_vector),
@@ -109,6 +109,14 @@ def _objective(
     elif needs_jac:
         keywords |= {"fun": tape, "jac": tape.gradient}
     return keywords | ({"hess": tape.hessian} if needs_hess else {"hessp": tape.hvp} if needs_hessp else {})
+
+
+def _with_flat_gradient(as_vector: Function, pair: Sequence[Tree]) -> tuple[Tree, np.ndarray]:
+    return pair[0], as_vector(pair[1])
+
+
+def _residuals(fun: Function, x: Tree, *args: object) -> np.ndarray:
+    return joined(fun(x, *args))
 
 
 def least_squares(
@@ -151,7 +159,7 @@ def least_squares(
         sparse = method != "lm" and tr_solver != "exact" and (jac_sparsity is not None or sparse_pays(tape))
         jac, jac_sparsity = partial(tape.jacobian, sparse=sparse), None
     else:
-        residuals = variables.adapted(lambda x: joined(fun(x, *args)), ())
+        residuals = variables.adapted(partial(_residuals, fun), args)
         jac = variables.adapted(jac, args, variables.columns)
     if isinstance(bounds, optimize.Bounds):
         bounds = bounds.lb, bounds.ub

@@ -92,12 +92,20 @@ class Variables:
         return lower, upper
 
     def adapted(self, given: T, args: tuple[object, ...], convert: Function | None = None) -> Function | T:
-        """The user's function, as one of the vector. Anything else, such as "2-point", stays as it is."""
-        if not callable(given):
-            return given
-        if self.is_vector or convert is None:
-            return lambda vector, *more: given(self.tree(vector), *more, *args)
-        return lambda vector, *more: convert(given(self.tree(vector), *more, *args))
+        """The user's function, as one of the vector. Anything else, such as "2-point", stays as it is.
+
+        It can be pickled if the user's can, as SciPy's `workers` need.
+        """
+        return partial(self._call, given, args, None if self.is_vector else convert) if callable(given) else given
+
+    def _call(
+        self, given: Function, args: tuple[object, ...], convert: Function | None, vector: np.ndarray, *more: object
+    ) -> object:
+        result = given(self.tree(vector), *more, *args)
+        return result if convert is None else convert(result)
+
+    def __getstate__(self) -> dict[str, object]:
+        return vars(self) | {"tapes": []}
 
     def leave_at(self, vector: np.ndarray) -> None:
         """Calls those functions plainly that store their point in the user's objects, which no replay does."""

@@ -1,3 +1,5 @@
+import pickle
+
 import numpy as np
 import pytest
 import scipy.optimize
@@ -5,6 +7,7 @@ import scipy.sparse
 from numpy.testing import assert_allclose, assert_array_equal
 from problems import NIST, rosenbrock
 from scipy.optimize import Bounds, LinearConstraint, NonlinearConstraint, rosen_der, rosen_hess
+from versions import OLD_SCIPY
 
 import algopyx as ax
 
@@ -169,3 +172,43 @@ def test_large_problems_get_sparse_jacobians():
     result = ax.minimize(np.sum, np.tile([-2.0, -0.5], 1000), method="trust-constr", constraints=circles)
     assert scipy.sparse.issparse(result.jac[0])
     assert_allclose(result.x, -1.0, atol=1e-6)
+
+
+def pickling_map(function, items):
+    return list(map(pickle.loads(pickle.dumps(function)), items))
+
+
+def squared_offsets(p):
+    return sum(np.sum(part**2) for part in offsets(p))
+
+
+def with_gradient(p):
+    return squared_offsets(p), dict(zip(p, (2 * part for part in offsets(p))))
+
+
+@pytest.mark.skipif(OLD_SCIPY, reason="it takes no workers")
+@pytest.mark.parametrize(
+    ("fun", "keywords"),
+    [
+        (squared_offsets, {"method": "L-BFGS-B", "jac": "3-point"}),
+        (squared_offsets, {"method": "trust-ncg", "hess": "2-point"}),
+        (with_gradient, {"method": "trust-ncg", "jac": True, "hess": "2-point"}),
+    ],
+)
+def test_finite_differences_can_go_to_other_processes(fun, keywords):
+    best = ax.minimize(fun, ORIGIN, options={"workers": pickling_map}, **keywords)
+    fit = ax.least_squares(offsets, ORIGIN, jac="2-point", workers=pickling_map)
+    assert_allclose([best.x["w"], fit.x["w"]], [TARGET["w"]] * 2, atol=1e-5)
+
+
+@pytest.mark.parametrize(
+    ("pattern", "method", "is_sparse"),
+    [([[1, 1]], None, True), (None, "AugmentedSystem", True), (None, "QRFactorization", False), (None, None, False)],
+)
+def test_the_jacobian_of_a_constraint_is_of_the_kind_that_was_asked_for(pattern, method, is_sparse, monkeypatch):
+    monkeypatch.setattr("algopyx._optimize.constraints.sparse_pays", lambda tape: method == "QRFactorization")
+    disc = NonlinearConstraint(lambda x: x @ x, 1, 1, finite_diff_jac_sparsity=pattern)
+    options = {"factorization_method": method}
+    best = ax.minimize(np.sum, [-1.0, -0.5], method="trust-constr", constraints=disc, options=options)
+    assert scipy.sparse.issparse(best.jac[0]) is is_sparse
+    assert_allclose(best.x, -(0.5**0.5), atol=1e-6)
