@@ -8,7 +8,7 @@ from types import ModuleType
 import numpy as np
 from numpy.lib.array_utils import normalize_axis_index, normalize_axis_tuple
 
-from algopyx._tape.layout import Shape
+from algopyx._tape.layout import Axes, Shape
 from algopyx._tape.value import Value
 from algopyx._tracing.convert import (
     Array,
@@ -22,7 +22,7 @@ from algopyx._tracing.convert import (
 )
 from algopyx._tracing.core import Traced
 from algopyx._tracing.dispatch import Function
-from algopyx._tracing.types import ArrayLike, Axes, AxisLike
+from algopyx._tracing.types import ArrayLike, AxisLike
 
 # NumPy annotates this function for real ndarrays only.
 moveaxis = typing.cast(Callable[[Traced, int | Sequence[int], int | Sequence[int]], Traced], np.moveaxis)

@@ -5,6 +5,7 @@ from types import EllipsisType
 from typing import NamedTuple
 
 Shape = tuple[int, ...]
+Axes = tuple[int, ...]
 _IndexItem = int | slice | EllipsisType | None
 BasicIndex = _IndexItem | tuple[_IndexItem, ...]
 

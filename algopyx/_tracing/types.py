@@ -13,9 +13,8 @@ DTypeLike: TypeAlias = npt.DTypeLike
 # The argument `out`. NumPy's own annotations ask for an ndarray there, and a traced array passes for one.
 Out: TypeAlias = np.ndarray | None
 ShapeLike: TypeAlias = SupportsIndex | Sequence[SupportsIndex]
-# An `axis` argument as it is given, and the axes that it means.
+# An `axis` argument as it is given.
 AxisLike: TypeAlias = int | tuple[int, ...] | None
-Axes: TypeAlias = tuple[int, ...]
 # What stands between the brackets of `array[...]`.
 IndexItem: TypeAlias = ArrayLike | slice | EllipsisType | None
 Index: TypeAlias = IndexItem | tuple[IndexItem, ...]

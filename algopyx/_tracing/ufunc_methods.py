@@ -11,13 +11,13 @@ from numpy.lib.array_utils import normalize_axis_index, normalize_axis_tuple
 
 from algopyx._ops.arrays.indexing import scatter_add
 from algopyx._tape import value as values
-from algopyx._tape.layout import Shape
+from algopyx._tape.layout import Axes, Shape
 from algopyx._tape.value import Value
 from algopyx._tracing.convert import Array, as_array, as_value, cast, concrete, dtype_of, layout_of, traced_dtype, wrap
 from algopyx._tracing.core import Traced
 from algopyx._tracing.dispatch import ACCUMULATIONS, REDUCTIONS, Function, call_untraced, deliver
 from algopyx._tracing.indexing import numbers_at
-from algopyx._tracing.types import ArrayLike, Axes, AxisLike, DTypeLike, Index, Out
+from algopyx._tracing.types import ArrayLike, AxisLike, DTypeLike, Index, Out
 from algopyx._tracing.ufuncs import Rule, call, rule_of
 
 _ABSENT: Any = np._NoValue

@@ -30,6 +30,8 @@ def test_faults_are_put_in_words():
     x, factor = np.array([1.0, 2.0]), [1.0]
     stale = ax.trace(lambda x: x * factor[0], x)
     factor[0] = 2.0
+    with pytest.warns(ax.TapeWarning, match="has changed"):
+        stale(x)
     for f, words in [
         (lambda x: x[0] + x[1] * ax.stop_gradient(x[1]), "1 of x is wrong: it is 2, and finite differences give 4"),
         (lambda x: np.sum(x + (x - ax.stop_gradient(x)) ** 2), "second derivative"),

@@ -95,7 +95,7 @@ def test_a_class_of_x_that_changes_the_result_is_refused():
     with pytest.raises(TypeError, match="Series"):
         tape.gradient(0 * prices[::-1])
     with pytest.raises(TypeError, match="matrix"):
-        ax.grad(lambda p: (p["w"] * p["w"]).sum())({"w": np.zeros((2, 2)).view(np.matrix)})
+        ax.grad(lambda p: (p["w"] ** 2).sum())({"w": np.zeros((2, 2)).view(np.matrix)})
 
 
 def holders():

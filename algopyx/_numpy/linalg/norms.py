@@ -5,11 +5,12 @@ import numpy as np
 from algopyx._numpy.operands import axes_of, reduced_shape
 from algopyx._ops.arrays.norm import length
 from algopyx._ops.arrays.sorting import amax, amin
+from algopyx._tape.layout import Axes
 from algopyx._tape.value import Value
 from algopyx._tracing.convert import as_value, carries_derivative, concrete, wrap
 from algopyx._tracing.core import Traced
 from algopyx._tracing.dispatch import implements
-from algopyx._tracing.types import ArrayLike, Axes, AxisLike, NormOrder
+from algopyx._tracing.types import ArrayLike, AxisLike, NormOrder
 
 
 def _largest(magnitudes: Value, axes: Axes) -> Value:

@@ -6,11 +6,12 @@ from math import inf, log, nan, pi
 
 import numpy as np
 
-from algopyx._ops.arrays.softmax import Axes, logsumexp
+from algopyx._ops.arrays.softmax import logsumexp
 from algopyx._ops.arrays.sorting import amax, amin
 from algopyx._ops.elementwise import elementary as ops
 from algopyx._ops.elementwise.arithmetic import maximum, minimum
 from algopyx._ops.elementwise.bessel import i0
+from algopyx._tape.layout import Axes
 from algopyx._tape.value import Value, where
 from algopyx._tracing.convert import as_value, wrap
 from algopyx._tracing.core import Traced

@@ -13,11 +13,12 @@ from algopyx._ops.arrays import recurrence
 from algopyx._ops.arrays.norm import length
 from algopyx._ops.arrays.sorting import amax, amin
 from algopyx._ops.markers import stop_gradient
+from algopyx._tape.layout import Axes
 from algopyx._tape.value import Value, concatenate, function, where
 from algopyx._tracing.convert import BOOL, FLOAT, Array, as_traced, as_value, dtype_of, wrap
 from algopyx._tracing.core import Traced
 from algopyx._tracing.dispatch import ACCUMULATIONS, HANDLERS, REDUCTIONS, Function, deliver, implements
-from algopyx._tracing.types import ArrayLike, Axes, AxisLike, DTypeLike, Out
+from algopyx._tracing.types import ArrayLike, AxisLike, DTypeLike, Out
 from algopyx._tracing.ufunc_methods import accumulate, reduce
 from algopyx._tracing.ufuncs import rule_of
 

@@ -5,9 +5,8 @@ from math import inf
 from algopyx._ops.arrays.sorting import amax
 from algopyx._ops.elementwise.elementary import exp, isfinite, log, log1p, sign, vanishing
 from algopyx._ops.markers import stop_gradient
+from algopyx._tape.layout import Axes
 from algopyx._tape.value import Value, where
-
-Axes = tuple[int, ...]
 
 
 def _largest(x: Value, axes: Axes) -> Value:
