@@ -36,6 +36,7 @@ import algopyx._numpy.statistics.quantiles
 import algopyx._pandas.methods
 import algopyx._patches.numpy
 import algopyx._patches.retyped_array
+import algopyx._scipy.callbacks.paths
 import algopyx._scipy.interpolate
 import algopyx._scipy.linalg.banded
 import algopyx._scipy.linalg.cholesky

@@ -23,7 +23,7 @@ class _Local(Variable):
         """A copy of a tape drops `fresh`, so this is how a local that was not cut out is noticed."""
         if first.kind != Kind.FRESH:
             raise TraceError(
-                "a value from inside the function that was given to scan or root is used outside it; "
+                "a value from inside the function that was given to scan, root or a solver is used outside it; "
                 "return it from that function instead of storing it"
             )
         return None
@@ -32,6 +32,10 @@ class _Local(Variable):
 def local(first: Value) -> Value:
     """A variable of a body. While the body is traced, it has the value of its first run."""
     return _Local()(first.fresh())
+
+
+def is_local(value: Value) -> bool:
+    return isinstance(value.primitive, _Local)
 
 
 def cut_out(

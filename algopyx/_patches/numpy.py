@@ -19,7 +19,7 @@ from algopyx._patches.retyping import retype, write_first
 from algopyx._tracing.array import unwrapped
 from algopyx._tracing.convert import Array, as_array, as_traced, as_value, concrete, is_traced
 from algopyx._tracing.core import Scalar, Traced, current, perform
-from algopyx._tracing.dispatch import HANDLERS, INTERCEPTED, REFUSALS, intercepts, name_of
+from algopyx._tracing.dispatch import HANDLERS, INTERCEPTED, REFUSALS, SOLVERS, intercepts, name_of
 from algopyx._tracing.fast.stamps import FRONTS
 from algopyx._tracing.foreign.classes import takes_functions
 from algopyx._tracing.index_items import split
@@ -224,7 +224,7 @@ class _HookUpdater:
     """Keeps the hooks in step with the tables of `dispatch`, and with the modules that have been imported."""
 
     def __init__(self) -> None:
-        self.sizes = (0, 0, 0)
+        self.sizes = (0, 0, 0, 0)
         self.waiting: dict[str, list[tuple[str, Callable[..., Any], When]]] = {}
         self.seen: set[tuple[str, str]] = set()
         for table, when in ((pandas_calls.ON_TRACED, When.TRACED), (pandas_calls.ON_EVERY_CALL, When.ALWAYS)):
@@ -232,7 +232,7 @@ class _HookUpdater:
                 self.waiting.setdefault(module, []).append((path, replacement, when))
 
     def refresh(self) -> None:
-        if self.sizes != (sizes := (len(HANDLERS), len(REFUSALS), len(INTERCEPTED))):
+        if self.sizes != (sizes := (len(HANDLERS), len(REFUSALS), len(INTERCEPTED), len(SOLVERS))):
             self._add_registered()
             self.sizes = sizes
         for name in self.waiting.keys() & sys.modules.keys() if self.waiting else ():
@@ -249,6 +249,9 @@ class _HookUpdater:
                     hook(function, _call_ufunc, When.HIDDEN, fast.Ufunc(function))
         for key in INTERCEPTED.keys() - self.seen:
             self.waiting.setdefault(key[0], []).append((key[1], partial(_intercept, INTERCEPTED[key]), When.TRACED))
+            self.seen.add(key)
+        for key in SOLVERS.keys() - self.seen:
+            self.waiting.setdefault(key[0], []).append((key[1], SOLVERS[key], When.ALWAYS))
             self.seen.add(key)
 
     def _add_module(self, name: str) -> None:

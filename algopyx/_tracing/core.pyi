@@ -12,6 +12,7 @@ from algopyx._tracing.types import ArrayLike, AxisLike, Casting, DTypeLike, Inde
 _Result = TypeVar("_Result")
 
 CLASSES: dict[str, Any]
+STEERED: list[TracerBase]
 
 class TracerBase:
     graph: Graph

@@ -70,6 +70,8 @@ PyThread_tss_create(current_key)
 
 # The classes of traced values, by their kind. They are defined above this module, which must make instances.
 CLASSES = {}
+cdef list steered = []  # the tracers whose `steering` is set, once for each level
+STEERED = steered
 cdef object scalar_class = None
 cdef PyObject* spare_scalars[SPARE_SCALARS]  # the memory of some that were dropped
 cdef int spare_count = 0
@@ -100,6 +102,8 @@ cdef class TracerBase:
 
     cdef bint decide(self, int condition) except -1:
         """The boolean at the traced point. The recording is only replayed where it is the same."""
+        if steered and self.steering is not None and (chosen := self.steering.decide(condition)) is not None:
+            return chosen
         cdef double outcome = self.evaluator.number(condition)
         cdef int[2] args
         if self.graph.nodes[condition].kind != SCALAR:

@@ -31,6 +31,8 @@ REDUCTIONS: dict[np.ufunc, Callable[[Value, tuple[int, ...]], Value]] = {}
 ACCUMULATIONS: dict[np.ufunc, Callable[[Value, int], Value]] = {}
 # Functions that do not dispatch on their arguments, by module and attribute path.
 INTERCEPTED: dict[tuple[str, str], Function] = {}
+# Functions that take callbacks, likewise. Every call is replaced, since a closure may hold the traced values.
+SOLVERS: dict[tuple[str, str], Function] = {}
 # Operands that are neither arrays nor numbers: is_one(operand), and what runs operate(name, a, b, out) for them.
 FOREIGN_OPERANDS: dict[Callable[[object], bool], Function] = {}
 

@@ -40,7 +40,7 @@ def truth(operand: Traced) -> bool:
     if operand.size != 1:
         return bool(np.empty(operand.shape))
     value = as_value(operand)
-    return bool(current().fix(value if operand.dtype.kind == "b" else value.not_equal(0.0)))
+    return current().truth(value if operand.dtype.kind == "b" else value.not_equal(0.0))
 
 
 def check_single(operand: Array) -> None:

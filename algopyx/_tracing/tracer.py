@@ -6,12 +6,12 @@ from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
 from itertools import count
 from types import TracebackType
-from typing import Self
+from typing import Protocol, Self
 
 import numpy as np
 
 from algopyx._direct.evaluator import Evaluator
-from algopyx._errors import TraceError
+from algopyx._errors import BranchError, TraceError
 from algopyx._ops.guard import guard
 from algopyx._tape.nodes import Kind
 from algopyx._tape.value import Value
@@ -23,6 +23,20 @@ from algopyx._tracing.foreign.errors import explain
 _serial_numbers = count(1)
 
 
+class Steering(Protocol):
+    """Takes the decisions that depend on the variables of a solver's callback. It gives None for any other."""
+
+    def decide(self, condition: int) -> bool | None: ...
+
+    def fix(self, value: Value) -> np.ndarray | None: ...
+
+    def is_forced(self) -> bool:
+        """Whether the code is on a path that the values at hand do not take."""
+
+    def note_failure(self) -> None:
+        """An operation has failed on the values at hand."""
+
+
 class Tracer(core.TracerBase):
     """While it is entered, traced values record their operations in `graph`. Convert results before leaving it."""
 
@@ -32,6 +46,7 @@ class Tracer(core.TracerBase):
         self.parameter_nodes: list[int] = []  # the arguments that nothing is differentiated with respect to
         self.mask_nodes: set[int] = set()  # the masks of selections, through which no derivative passes
         self.text_sites: list[int] = []  # where a traced float became unmarked text that is not only shown
+        self.steering: Steering | None = None
         self._point: dict[int, np.ndarray] = {}
         self._outer: Tracer | None = None
 
@@ -102,9 +117,34 @@ class Tracer(core.TracerBase):
         """The value at the traced point. The recording is only replayed where it is the same."""
         if (known := value.known) is not None:
             return known
+        if self.steering is not None and (chosen := self.steering.fix(value)) is not None:
+            return chosen
         array = self.evaluator.array(value.node)
         guard(value, array)
         return array
+
+    def truth(self, condition: Value) -> bool:
+        """`fix` for a boolean with one element."""
+        if self.steering is not None and (chosen := self.steering.decide(condition.reshape(()).node)) is not None:
+            return chosen
+        return bool(self.fix(condition))
+
+    def is_finite(self, number: int) -> bool:
+        if self.steering is None or not self.steering.is_forced():
+            return super().is_finite(number)
+        value = Value(self.graph, number)
+        self.finite_sum = number if self.finite_sum < 0 else (Value(self.graph, self.finite_sum) + value).node
+        return True
+
+    @contextmanager
+    def steered(self, steering: Steering) -> Iterator[None]:
+        outer, self.steering = self.steering, steering
+        core.STEERED.append(self)
+        try:
+            yield
+        finally:
+            core.STEERED.remove(self)
+            self.steering = outer
 
     def effects(self) -> list[int]:
         """The guards and the fallible nodes, once the function has returned."""
@@ -144,7 +184,11 @@ class Tracer(core.TracerBase):
         """Evaluates a node that can fail, so that it raises now, and at every replay even if no result needs it."""
         try:
             self.evaluator.compute(value.node)
+        except BranchError:  # a solver has left the known paths of its callback, which is then traced there
+            raise
         except Exception:
+            if self.steering is not None:
+                self.steering.note_failure()
             # The function may catch this and go on. That path is only known to be right for these very inputs.
             needed = self.graph.needed([value.node])
             for node in self.argument_nodes:

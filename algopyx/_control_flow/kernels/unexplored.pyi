@@ -1,0 +1,6 @@
+import threading
+
+from algopyx._kernels.kernel import Kernel
+
+LATEST: threading.local
+UNEXPLORED: Kernel

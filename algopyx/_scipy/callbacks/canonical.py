@@ -1,0 +1,86 @@
+"""One name for the equal nodes that different runs of a callback have made.
+
+The tape merges most by itself. It cannot where a run had variables of its own, or called a solver or a derivative.
+"""
+
+from collections.abc import Hashable, Sequence
+from dataclasses import fields
+
+from algopyx._control_flow.bodies import is_local
+from algopyx._tape.graph import Graph
+from algopyx._tape.nodes import Kind
+from algopyx._tape.primitive import Primitive
+from algopyx._tape.routine import Routine
+from algopyx._tape.value import Value
+
+
+class Canonical:
+    """Calling it gives a node in terms of the first variables. `varying` has those results that depend on them."""
+
+    def __init__(self, variables: Sequence[Value]) -> None:
+        self.graph, self.variables = variables[0].graph, [variable.node for variable in variables]
+        self.varying = set(self.variables)
+        self.origins: dict[int, int] = {}  # for each kernel, the latest node that a run has made for it
+        self._first = min(self.variables)
+        self._names = {node: node for node in self.variables}
+        self._primitives: dict[Hashable, Primitive] = {}
+
+    def identify(self, variables: Sequence[Value]) -> None:
+        self._names.update(zip([variable.node for variable in variables], self.variables))
+
+    def varies(self, node: int) -> bool:
+        return self(node) in self.varying
+
+    def __call__(self, root: int) -> int:
+        graph, names, pending, site = self.graph, self._names, [root], self.graph.site
+        while pending:
+            node = pending[-1]
+            if node < self._first:
+                names[node] = node
+            if node not in names:
+                args = graph.args(node)
+                if missing := [arg for arg in args if arg not in names]:
+                    pending += missing
+                    continue
+                renamed = [names[arg] for arg in args]
+                names[node] = name = self._renamed(node, args, renamed)
+                if not self.varying.isdisjoint(renamed):
+                    self.varying.add(name)
+            pending.pop()
+        graph.site = site
+        return names[root]
+
+    def _renamed(self, node: int, args: list[int], renamed: list[int]) -> int:
+        graph = self.graph
+        kind, graph.site = graph.kind(node), graph.site_of(node)
+        if kind != Kind.KERNEL:
+            return node if renamed == args and kind != Kind.FRESH else graph.rebuild(graph, node, renamed)
+        if is_local(Value(graph, node)):  # of a body that is still open, or one that has leaked
+            return node
+        primitive = graph.primitive(node)
+        if primitive.holds_code:
+            primitive = self._primitives.setdefault(_key(primitive), primitive)
+        name = graph.apply(primitive, renamed)
+        self.origins[name] = node
+        return name
+
+
+def _key(thing: object) -> Hashable:
+    """Routines are equal by identity alone, so they are spelled out."""
+    if isinstance(thing, Routine):
+        graph = thing.graph
+        return thing.inputs, thing.outputs, tuple(graph.effects), *[_node_key(graph, k) for k in range(graph.length)]
+    if isinstance(thing, Primitive) and thing.holds_code:
+        return type(thing), *[_key(getattr(thing, field.name)) for field in fields(thing) if field.compare]
+    return tuple(map(_key, thing)) if isinstance(thing, tuple) else thing
+
+
+def _node_key(graph: Graph, node: int) -> Hashable:
+    kind = graph.kind(node)
+    if kind in (Kind.VIEW, Kind.PLACE):
+        detail: Hashable = graph.layout(node)
+    elif (known := graph.known(node)) is not None:
+        detail = known.tobytes()
+    else:
+        detail = _key(graph.primitive(node))
+    return kind, graph.shape(node), detail, *graph.args(node)
