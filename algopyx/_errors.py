@@ -19,3 +19,7 @@ class DerivativeError(LinAlgError):
 
 class TapeWarning(UserWarning):
     """A result may not be what the plain function gives, and the tape cannot tell."""
+
+
+class RequirementError(ValueError):
+    """The numbers do not meet a condition that SciPy checks. Users know it as the ValueError that SciPy raises."""

@@ -37,7 +37,12 @@ import algopyx._pandas.methods
 import algopyx._patches.numpy
 import algopyx._patches.retyped_array
 import algopyx._scipy.callbacks.paths
-import algopyx._scipy.interpolate
+import algopyx._scipy.interpolate.bspline
+import algopyx._scipy.interpolate.cubic
+import algopyx._scipy.interpolate.fitpack
+import algopyx._scipy.interpolate.grids
+import algopyx._scipy.interpolate.interp1d
+import algopyx._scipy.interpolate.piecewise
 import algopyx._scipy.linalg.banded
 import algopyx._scipy.linalg.cholesky
 import algopyx._scipy.linalg.det

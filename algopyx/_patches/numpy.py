@@ -6,7 +6,7 @@ from functools import partial
 from importlib import _bootstrap
 from itertools import islice
 from operator import attrgetter
-from types import ModuleType
+from types import ModuleType, WrapperDescriptorType
 from typing import Any
 
 import numpy as np
@@ -19,7 +19,7 @@ from algopyx._patches.retyping import retype, write_first
 from algopyx._tracing.array import unwrapped
 from algopyx._tracing.convert import Array, as_array, as_traced, as_value, concrete, is_traced
 from algopyx._tracing.core import Scalar, Traced, current, perform
-from algopyx._tracing.dispatch import HANDLERS, INTERCEPTED, REFUSALS, SOLVERS, intercepts, name_of
+from algopyx._tracing.dispatch import HANDLERS, INTERCEPTED, REFUSALS, SOLVERS, WRAPPED, intercepts, name_of
 from algopyx._tracing.fast.stamps import FRONTS
 from algopyx._tracing.foreign.classes import takes_functions
 from algopyx._tracing.index_items import split
@@ -213,6 +213,20 @@ def _intercept(replacement: Callable[..., Any], original: Hook, *args: Any, **kw
     return perform(name_of(original.function), replacement, *args, **kwargs)
 
 
+def _wrap(
+    front: Callable[..., Any], holds_traced: Callable[[Any], bool] | None, original: Hook, /, *args: Any, **kwargs: Any
+) -> Any:
+    if not (holds_traced and args and holds_traced(args[0])):
+        given = (*args, *kwargs.values())
+        if not is_traced(given):
+            return original(*args, **kwargs)
+        if not current().depth and all(is_plain_selection(arg) or not is_traced(arg) for arg in given):
+            return on_selections.with_plain_arguments(original, args, kwargs)
+    kwargs = {name: unwrapped(operand) for name, operand in kwargs.items()}
+    name = type(args[0]).__name__ if original.function.__name__.startswith("__") else original.function.__name__
+    return perform(name, front, original, *map(unwrapped, args), **kwargs)
+
+
 @intercepts("scipy._lib.array_api_compat.common._helpers", "is_writeable_array")
 @intercepts("scipy._external.array_api_compat.common._helpers", "is_writeable_array")  # from SciPy 1.18
 def _is_writeable(array: Any) -> bool:
@@ -224,7 +238,7 @@ class _HookUpdater:
     """Keeps the hooks in step with the tables of `dispatch`, and with the modules that have been imported."""
 
     def __init__(self) -> None:
-        self.sizes = (0, 0, 0, 0)
+        self.sizes = (0, 0, 0, 0, 0)
         self.waiting: dict[str, list[tuple[str, Callable[..., Any], When]]] = {}
         self.seen: set[tuple[str, str]] = set()
         for table, when in ((pandas_calls.ON_TRACED, When.TRACED), (pandas_calls.ON_EVERY_CALL, When.ALWAYS)):
@@ -232,7 +246,7 @@ class _HookUpdater:
                 self.waiting.setdefault(module, []).append((path, replacement, when))
 
     def refresh(self) -> None:
-        if self.sizes != (sizes := (len(HANDLERS), len(REFUSALS), len(INTERCEPTED), len(SOLVERS))):
+        if self.sizes != (sizes := (len(HANDLERS), len(REFUSALS), len(INTERCEPTED), len(SOLVERS), len(WRAPPED))):
             self._add_registered()
             self.sizes = sizes
         for name in self.waiting.keys() & sys.modules.keys() if self.waiting else ():
@@ -253,6 +267,10 @@ class _HookUpdater:
         for key in SOLVERS.keys() - self.seen:
             self.waiting.setdefault(key[0], []).append((key[1], SOLVERS[key], When.ALWAYS))
             self.seen.add(key)
+        for key in WRAPPED.keys() - self.seen:
+            when = When.ALWAYS if WRAPPED[key][1] else When.TRACED
+            self.waiting.setdefault(key[0], []).append((key[1], partial(_wrap, *WRAPPED[key]), when))
+            self.seen.add(key)
 
     def _add_module(self, name: str) -> None:
         for path, replacement, when in self.waiting.get(name, ()):
@@ -260,7 +278,8 @@ class _HookUpdater:
                 function = attrgetter(path)(sys.modules[name])
             except AttributeError:
                 continue
-            hook(getattr(function, "__func__", function), replacement, when)
+            if type(function) is not WrapperDescriptorType:  # the slot of a compiled class has no entry point
+                hook(getattr(function, "__func__", function), replacement, when)
         self.waiting.pop(name, None)
 
     def import_module(self, original: Hook, name: str, *args: Any) -> ModuleType:

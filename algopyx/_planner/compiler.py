@@ -6,7 +6,7 @@ from math import prod
 
 from numpy.linalg import LinAlgError
 
-from algopyx._errors import BranchError
+from algopyx._errors import BranchError, RequirementError
 from algopyx._interpreter.program import Program
 from algopyx._planner.axes import with_long_axes_last
 from algopyx._planner.emit import Emitter
@@ -19,7 +19,7 @@ from algopyx._tape.graph import Graph
 from algopyx._tape.value import Value
 
 # What a kernel raises at a point where its operation, or the recorded branch, does not hold.
-REPLAY_ERRORS = (BranchError, LinAlgError, IndexError)
+REPLAY_ERRORS = (BranchError, LinAlgError, IndexError, RequirementError)
 _SNAPSHOT_COST = 0.5  # nanoseconds to compare or copy one element of an input
 
 

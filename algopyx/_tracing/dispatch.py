@@ -33,6 +33,8 @@ ACCUMULATIONS: dict[np.ufunc, Callable[[Value, int], Value]] = {}
 INTERCEPTED: dict[tuple[str, str], Function] = {}
 # Functions that take callbacks, likewise. Every call is replaced, since a closure may hold the traced values.
 SOLVERS: dict[tuple[str, str], Function] = {}
+# Methods, and functions whose fronts call the original, likewise: the front, and the test of a method's object.
+WRAPPED: dict[tuple[str, str], tuple[Function, Callable[[Any], bool] | None]] = {}
 # Operands that are neither arrays nor numbers: is_one(operand), and what runs operate(name, a, b, out) for them.
 FOREIGN_OPERANDS: dict[Callable[[object], bool], Function] = {}
 
@@ -62,6 +64,19 @@ def intercepts(module: str, *paths: str) -> Callable[[Handler], Handler]:
     It is called when some argument is traced. The module is not imported for this, and missing names are skipped.
     """
     return _registrar(INTERCEPTED, [(module, path) for path in paths])
+
+
+def wraps(module: str, *paths: str, holds_traced: Callable[[Any], bool] | None = None) -> Callable[[Handler], Handler]:
+    """Like `intercepts`, but the front is given the original first, and its lists and tuples as they are.
+
+    A method is also replaced when `holds_traced` says so of its object.
+    """
+
+    def register(handler: Handler) -> Handler:
+        WRAPPED.update({(module, path): (handler, holds_traced) for path in paths})
+        return handler
+
+    return register
 
 
 def refuse(function: Function, way_out: str) -> None:

@@ -33,6 +33,7 @@ signal.lfilter([1, 2, 3], [1, 0.5], v) ;; signal.lfilter([1, 1, 1], [1, *B[0, :2
 signal.lfilter([1, 1], [1, 0.5], v > 0)
 [CubicSpline(KNOTS, HEIGHTS, 1)(A, n, e) for n in range(5) for e in (None, True, False, "periodic")]
 CubicSpline(KNOTS, HEIGHTS[0], bc_type="periodic")(3 * v, 1) ;; PchipInterpolator(KNOTS, HEIGHTS.T)(s)
+PPoly(HEIGHTS[:, :3], -KNOTS)(v)
 Akima1DInterpolator(KNOTS, HEIGHTS[0])(v) ;; PPoly(HEIGHTS[:, :3], KNOTS)(v[:0]) ;; PPoly(HEIGHTS[:1, :3], KNOTS)(v)
 [special.logsumexp(A, k, keepdims=True) for k in (None, -1, (0, 1))] ;; special.logsumexp(s) ;; special.logsumexp(v > 0)
 special.logsumexp(A, 1, [1, 0, 2]) ;; special.logsumexp(A, 1, [1, -1, 2], return_sign=True)
@@ -122,7 +123,7 @@ def test_distribution_at_its_ends(frozen):
     normal([0, 0, 0], [1, 1, 0], allow_singular=True).pdf(A)
     pdist(A, w=[1, 2, 3]) ;; cdist(A, B, "seuclidean") ;; stats.exponnorm.ppf(abs(v), 2.0)
     stats.argus.isf(0.3, 1 + s)
-    BPoly(HEIGHTS[:, :3], KNOTS)(v) ;; PPoly(HEIGHTS[:, :3], -KNOTS)(v) ;; pdist(A, "minkowski", p=0)
+    BPoly(HEIGHTS[:, :3], KNOTS)(v) ;; pdist(A, "minkowski", p=0)
     """),
 )
 def test_what_is_not_imitated_is_refused(call):

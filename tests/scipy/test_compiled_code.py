@@ -15,7 +15,7 @@ KNOTS = np.array([-1.0, 0.0, 0.25, 1.0, 2.0])
 
 
 def test_compiled_code_that_is_not_covered_names_the_line():
-    for f in (lambda x: pdist(x, "hamming"), lambda x: CubicSpline(KNOTS[:3], x)(0.5)):
+    for f in (lambda x: pdist(x, "hamming"), lambda x: CubicSpline(KNOTS[:3], x).roots()):
         with pytest.raises(ax.TraceError, match=r"test_compiled_code\.py"):
             ax.trace(f, M)
 

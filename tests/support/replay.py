@@ -36,3 +36,29 @@ def count_traces(f, x, *points):
     for point in points:
         np.testing.assert_allclose(tape(point), f(point.copy()), rtol=1e-12)
     return len(calls)
+
+
+def assert_follows(f, traced_at, x, direction=None, radius=4e-3, tolerance=1e-11, slack=1.0):
+    """One trace gives the arrays that `f` lists at another point, with their gradients and three Taylor coefficients.
+
+    Those of the oracle come from a polynomial through plain values, so `f` must be smooth within the radius.
+    """
+    calls, rng = [], np.random.default_rng(0)
+    tape = ax.trace(lambda x: (calls.append(1), tuple(f(x)))[1], np.array(traced_at))
+    direction = rng.uniform(-1, 1, x.shape) if direction is None else direction
+    nodes = np.sin(np.linspace(-np.pi / 2, np.pi / 2, 9))
+    samples = [list(f(x + radius * node * direction)) for node in nodes]
+    weights, rate = [], 0.0
+    for k, (series, values) in enumerate(zip(tape.taylor(x, direction, 3), zip(*samples), strict=True)):
+        values, finite = np.array(values, float), np.isfinite(values[4])
+        size = max(abs(values[4][finite]).max(initial=0.0), 1.0)
+        np.testing.assert_allclose(series[0], values[4], 0, tolerance * size, err_msg=f"result {k}", strict=True)
+        fit = np.polynomial.polynomial.polyfit(nodes, values[:, finite], 8)
+        for d in (1, 2, 3):
+            noise = slack * 1e-12 * size / radius**d
+            np.testing.assert_allclose(series[d][finite], fit[d] / radius**d, 1e-6, noise, err_msg=f"{k}, order {d}")
+        weights.append(np.where(finite, rng.uniform(-1, 1, finite.shape), 0.0) / size)
+        rate += weights[-1][finite] @ series[1][finite]
+    np.testing.assert_allclose(np.sum(tape.vjp(x, tuple(weights)) * direction), rate, 1e-9, 1e-10)
+    assert len(calls) == 1
+    return tape

@@ -3,12 +3,10 @@
 from collections.abc import Iterable, Iterator, Sequence
 from math import inf, prod
 
-from numpy.linalg import LinAlgError
-
 from algopyx._direct.switches import Switches
-from algopyx._errors import BranchError
 from algopyx._ops.arrays.sorting import Extreme
 from algopyx._ops.elementwise.elementary import sign
+from algopyx._planner.compiler import REPLAY_ERRORS
 from algopyx._recordings.special_points.branches import branching
 from algopyx._recordings.special_points.edges import changes, comparisons_by_operands
 from algopyx._recordings.special_points.neighbours import generic_direction, recorded_neighbour
@@ -57,7 +55,7 @@ def passing_tie_count(routine: Routine, nodes: list[int], point: Sequence[Value]
 def can_screen(routine: Routine) -> bool:
     """Whether a program may run the routine at the neighbours too: all that can fail there ends in a replay's error."""
     kinds = (kind for primitive in routine.graph.primitives for kind, _ in primitive.failures.values())
-    return all(issubclass(kind, (BranchError, LinAlgError, IndexError)) for kind in kinds) and not any(
+    return all(issubclass(kind, REPLAY_ERRORS) for kind in kinds) and not any(
         primitive.holds_code for primitive in routine.graph.primitives
     )
 

@@ -208,6 +208,8 @@ def _parts(value: Any) -> Iterable[object]:
         return [block.values for block in getattr(namespace["_mgr"], "blocks", ())]
     if package.startswith("scipy.sparse"):
         return (namespace.get("data"),)
+    if package.startswith("scipy.interpolate"):  # a table may share its arrays with whoever made it
+        return [*namespace.values(), *slots_of(value).values()]
     if kind in (staticmethod, classmethod):
         return (value.__func__,)
     wrapped: Mapping[str, object] = namespace if callable(value) and is_library_module(package) else {}
