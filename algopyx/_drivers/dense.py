@@ -151,7 +151,11 @@ def dense_matrix(cache: RecordingCache, x: Tree, args: tuple[object, ...], hessi
                 return as_blocks(direct[0], outline.structures)
         plan = planned(recording, DenseMatrix, cache.structure, hessian)
         matrix = plan.at(recording, point)
-        if plan.whole and all(structure.shape is not None for structure in plan.structures):
+        if (
+            plan.whole
+            and not cache.pending_refusal
+            and all(structure.shape is not None for structure in plan.structures)
+        ):
             fast, careful = recording.programs(plan.whole, ())
             recording.memo[dense_matrix, hessian] = fast_call_for(
                 fast, None if plan.checks_smoothness else careful, 0, arguments

@@ -25,6 +25,7 @@ from algopyx._tape.value import Value, concatenate
 from algopyx._tracing.convert import as_array, as_value, carries_derivative, concrete, dtype_of, is_traced, wrap
 from algopyx._tracing.core import Traced, perform
 from algopyx._tracing.dispatch import Function
+from algopyx._tracing.foreign.provisional import refuse_unless_verified
 from algopyx._tracing.tracer import current
 from algopyx._utpm.eager import mapped
 
@@ -85,6 +86,8 @@ class Inner:
         flat = flat_value(cache.structure, x, "x")
         arguments = cache.arguments(mapped(_plain, args))
         recording = cache.replay(current().peek(flat), arguments, checked)
+        if recording.pending_refusal:
+            refuse_unless_verified(recording.pending_refusal)
         leaves = list(_leaves_like(arguments.args, args))
         _check_parameters(recording.routine, [leaves[k] for k in arguments.parameters])
         variable = Variable()(flat.fresh())

@@ -174,7 +174,8 @@ class Tape(FastDrivers):
             seeds = [structure.flat(seed, "v")] if job in (HVP, JVP) else []
             seeds += recording.result.arrays(seed, "w") if job is VJP else []
             outputs = recording.run(job, point, *seeds)
-            if not recording.is_planned(job, shapes := tuple([seed.shape for seed in seeds])):
+            shapes = tuple([seed.shape for seed in seeds])
+            if not recording.is_planned(job, shapes) or self._cache.pending_refusal:
                 self._set_fast_call(job, None)
             elif structure.shape is not None and recording.result.shape is not None:
                 fast, careful = recording.programs(job, shapes)

@@ -5,11 +5,13 @@ from __future__ import annotations
 import json
 import os
 import re
+import warnings
 from collections import namedtuple
 from dataclasses import dataclass
 from functools import lru_cache
 from typing import Any, BinaryIO
 
+from algopyx._errors import TapeWarning
 from algopyx._files.container import Location, sealed, unsealed
 from algopyx._files.fields import DEEPEST_RECORD, Key, from_json, to_json
 from algopyx._files.routines import Reader, SavedRoutine, SavedSite, Writer
@@ -55,6 +57,13 @@ class Header:
 
 
 def to_bytes(cache: RecordingCache) -> bytes:
+    if cache.pending_refusal:
+        warnings.warn(
+            "a tape without its function cannot compare its results with plain calls, so it will not notice where "
+            f"this matters: {cache.pending_refusal}",
+            TapeWarning,
+            stacklevel=3,
+        )
     writer = Writer()
     recordings = tuple(
         SavedRecording(writer.number_of(recording.routine), _saved_structure(recording.result), _signatures(recording))

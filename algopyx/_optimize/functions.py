@@ -5,6 +5,7 @@ import numpy as np
 from algopyx._drivers.sparsity.matrix import pattern_of
 from algopyx._drivers.tape import Tape, trace
 from algopyx._optimize.variables import Variables
+from algopyx._recordings.plain_calls import bare_leaves
 from algopyx._recordings.recording import as_result
 from algopyx._recordings.structure import Structure, Tree
 from algopyx._tape.value import Value, concatenate
@@ -34,7 +35,10 @@ def vector_tape(variables: Variables, fun: Function, args: tuple[object, ...], s
         if shape is not None and len(shape) == (0 if scalar else 1):
             return fun
 
-    def of_vector(vector: Traced) -> Traced:
+    def of_vector(vector: Traced) -> Traced | np.ndarray:
+        if not isinstance(vector, Traced):  # the tape compares itself with a plain call
+            numbers = np.concatenate([leaf.ravel() for leaf in bare_leaves(fun(variables.tree(vector), *args))])
+            return numbers[0] if scalar else numbers
         values: list[Value] = []
         Structure.of(fun(variables.tree(vector), *args), values, as_result)
         flat = concatenate([value.reshape((value.size,)) for value in values])

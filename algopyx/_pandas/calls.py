@@ -72,6 +72,7 @@ for _path in (
     *("DataFrame.__setitem__", "DataFrame.insert", "DataFrame._flex_arith_method", "DataFrame._flex_cmp_method"),
     *("Series.__setitem__", "Series._flex_method", "core.generic.NDFrame.clip", "core.generic.NDFrame.fillna"),
     "core.indexing._LocationIndexer.__setitem__",
+    *(f"core.groupby.generic.{kind}GroupBy._wrap_applied_output" for kind in ("Series", "DataFrame")),
 ):
     ON_TRACED["pandas", _path] = _aligning
 # These may find traced values in a dict or a column, or get them from a function.
@@ -80,5 +81,6 @@ ON_EVERY_CALL: dict[tuple[str, str], Function] = {
     ("pandas", "DataFrame.__init__"): _aligning,
     ("pandas", "Series.__init__"): _aligning,
     ("pandas", "Series._reduce"): _reduce,
+    ("pandas", "core.apply.FrameApply.wrap_results"): _aligning,
     ("pandas", "concat"): _aligning,
 }

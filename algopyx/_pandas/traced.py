@@ -18,6 +18,7 @@ from algopyx._tracing.convert import as_array, as_value, concrete, objects, wrap
 from algopyx._tracing.core import CLASSES, Traced, perform
 from algopyx._tracing.dispatch import Function
 from algopyx._tracing.foreign.callers import ClaimedClass
+from algopyx._tracing.foreign.provisional import refuse_unless_verified
 from algopyx._tracing.locations import is_library
 from algopyx._tracing.pieces import taken
 from algopyx._tracing.to_plain import module_of
@@ -31,13 +32,18 @@ _UNCONVERTING = {
     *(np.squeeze, np.std, np.sum, np.take, np.transpose, np.var, np.array_split, np.split, np.moveaxis, np.rollaxis),
     *(np.linalg.matmul, np.trim_zeros, np.polynomial.polynomial.polyval),
 }
+_REFUSAL = "{} cannot be traced on pandas data; take .to_numpy() of the data first"
 
 
 def refuse(what: str) -> NoReturn:
     def fail() -> NoReturn:
-        raise TraceError(f"{what} cannot be traced on pandas data; take .to_numpy() of the data first")
+        raise TraceError(_REFUSAL.format(what))
 
     perform("pandas", fail)
+
+
+def refuse_if_it_matters(what: str) -> None:
+    perform("pandas", refuse_unless_verified, _REFUSAL.format(what))
 
 
 def has_labels(operand: object) -> bool:
@@ -56,7 +62,8 @@ def without_labels(operand: Any) -> Any:
         return operand
     dtypes = [operand.dtype] if operand.ndim == 1 else operand.dtypes
     if not all(isinstance(dtype, np.dtype) for dtype in dtypes) and operand.isna().any(axis=None):
-        refuse("pd.NA, which compares unlike NaN,")
+        refuse_if_it_matters("pd.NA, which compares unlike NaN,")
+        return operand.to_numpy(float, na_value=np.nan)
     return operand.to_numpy()
 
 
@@ -107,7 +114,7 @@ def _check_reader(caller: FrameType | None) -> None:
     while caller and module_of(caller).startswith(("algopyx._patches.", "numpy.")):
         caller = caller.f_back
     if caller and module_of(caller).startswith("pandas."):
-        refuse("this function of pandas")
+        refuse_if_it_matters("this function of pandas")
 
 
 def _claimed_class(data: TracedPandas) -> type:

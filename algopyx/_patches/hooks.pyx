@@ -27,7 +27,7 @@ import numpy as np
 
 from algopyx._errors import TapeWarning
 from algopyx._patches import layout
-from algopyx._tracing.foreign.callers import is_caller_compiled
+from algopyx._tracing.foreign.callers import is_caller_compiled, is_caller_users_extension
 
 cnp.import_array()
 
@@ -43,6 +43,8 @@ cdef extern from "Python.h":
     PyThreadState* PyThreadState_Get()
     ctypedef struct PyCFunctionObject:
         PyMethodDef* m_ml
+    ctypedef struct PyDescrObject:
+        void* d_type
     ctypedef struct PyMethodDescrObject:
         PyMethodDef* d_method
     ctypedef struct PyMappingMethods:
@@ -115,7 +117,7 @@ cdef PyObject* recent_hooks[RECENT]  # a quicker way into `hooks`, which keeps t
 cdef dict born = {}  # the addresses of the living ndarrays that tracing threads made, oldest first
 cdef object lock = threading.RLock()
 cdef list traces = []  # the thread of each one in progress
-cdef object on_read, on_write, on_install
+cdef object on_read, on_write, on_compiled_conversion, on_install
 
 RETURNS_NONE = object()  # what a fast path gives for a result that is None
 
@@ -176,6 +178,10 @@ cdef class Hook:
             self.original = PyDescr_NewMethod(<Type*>self.function.__objclass__, definition[0])
             copy.ml_meth, copy.ml_flags = bound_entries[len(method_hooks)], METH_FASTCALL | METH_KEYWORDS
             method_hooks.append(self)
+            # From Python 3.12 a profiler binds a method again after its call, which may have retyped the array.
+            # The original still checks the class.
+            if self.function.__objclass__ is np.ndarray:
+                add_swap(&(<PyDescrObject*>self.function).d_type, <void*>object)
         # The interpreter bypasses the entry point of a builtin whose flags it knows, so the copy gets an idle flag.
         copy.ml_flags |= METH_COEXIST
         return add_swap(definition, copy)
@@ -216,8 +222,11 @@ cdef object enter(object function, PyObject* const* values, size_t flags, PyObje
     cdef tuple names = () if keywords == NULL else <tuple>keywords
     cdef Py_ssize_t count = PyVectorcall_NARGS(flags), k
     cdef bint wanted = False, acts = is_patching()
+    replacement = hook.replacement
     if acts and hook.gives_ndarray and not is_in_frame(values) and any_traced(values, count + len(names), TRACED):
         acts = not is_caller_compiled()  # which counts on a real ndarray
+        if not acts and hook.when == CONVERTED and is_caller_users_extension():
+            wanted, replacement = True, on_compiled_conversion
     if acts:
         if hook.fast is not None and (result := hook.fast.call(hook, values, count, names)) is not None:
             return None if result is RETURNS_NONE else result
@@ -233,7 +242,7 @@ cdef object enter(object function, PyObject* const* values, size_t flags, PyObje
         wanted = True
     args = [<object>values[k] for k in range(count)]
     kwargs = {names[k]: <object>values[count + k] for k in range(len(names))}
-    return hook.replacement(hook, *args, **kwargs) if wanted else hook(*args, **kwargs)
+    return replacement(hook, *args, **kwargs) if wanted else hook(*args, **kwargs)
 
 
 cdef inline bint any_traced(PyObject* const* values, Py_ssize_t count, When when) except -1:
@@ -308,10 +317,13 @@ def hook(function, replacement, When when=TRACED, FastPath fast=None, bint gives
             added.__init__(function, replacement, when, fast, gives_ndarray)
 
 
-def hook_ndarray(read, write, before_each_trace):
-    """`read(array, key)` and `write(array, key, value)` get the traced indexing of ndarrays. A write may decline."""
-    global on_read, on_write, on_install
-    on_read, on_write, on_install = read, write, before_each_trace
+def hook_ndarray(read, write, convert, before_each_trace):
+    """`read(array, key)` and `write(array, key, value)` get the traced indexing of ndarrays. A write may decline.
+
+    `convert` replaces np.asarray and its kin where an extension module of the user's calls them.
+    """
+    global on_read, on_write, on_compiled_conversion, on_install
+    on_read, on_write, on_compiled_conversion, on_install = read, write, convert, before_each_trace
 
 
 cdef object subscript(object array, object key):

@@ -18,6 +18,8 @@ cdef extern from "Python.h":
         const char* ml_name
     ctypedef struct PyCFunctionObject:
         PyMethodDef* m_ml
+    ctypedef struct PyDescrObject:
+        void* d_type
     ctypedef struct PyMethodDescrObject:
         PyMethodDef* d_method
     ctypedef struct PyWrapperDescrObject:
@@ -112,6 +114,9 @@ def fault_of_function(function):
         definition = (<PyCFunctionObject*>function).m_ml
     elif type(function) is MethodDescriptorType:
         definition = (<PyMethodDescrObject*>function).d_method
+        owner = function.__objclass__
+        if (<PyDescrObject*>function).d_type != <void*>owner:
+            return f"{function!r} keeps its class elsewhere"
     if definition != NULL and definition.ml_name.decode() != function.__name__:
         return f"{function!r} keeps its definition elsewhere"
     return None

@@ -16,12 +16,14 @@ from algopyx._patches import fast
 from algopyx._patches import math as math_module
 from algopyx._patches.hooks import Hook, When, hook, hook_ndarray
 from algopyx._patches.retyping import retype, write_first
-from algopyx._tracing.array import unwrapped
-from algopyx._tracing.convert import Array, as_array, as_traced, as_value, concrete, is_traced
+from algopyx._tracing.array import TracedArray, unwrapped
+from algopyx._tracing.convert import Array, as_array, as_traced, as_value, carries_derivative, concrete, is_traced
 from algopyx._tracing.core import Scalar, Traced, current, perform
 from algopyx._tracing.dispatch import HANDLERS, INTERCEPTED, REFUSALS, SOLVERS, WRAPPED, intercepts, name_of
+from algopyx._tracing.fast.arrays import TWINS
 from algopyx._tracing.fast.stamps import FRONTS
 from algopyx._tracing.foreign.classes import takes_functions
+from algopyx._tracing.foreign.provisional import refuse_unless_verified
 from algopyx._tracing.index_items import split
 from algopyx._tracing.masks import calls as on_selections
 from algopyx._tracing.masks import keys
@@ -84,6 +86,26 @@ def _convert(original: Hook, *args: Any, **kwargs: Any) -> Any:
             return original(*args, **kwargs)
     kwargs.pop("like", None)
     return perform(name_of(original.function), HANDLERS[original.function], *args, **kwargs)
+
+
+def _convert_for_compiled_code(original: Hook, *args: Any, **kwargs: Any) -> Any:
+    """Such code may read the memory of the result. So it gets a retyped ndarray, whose memory holds marks."""
+    dtype = args[1] if len(args) > 1 else kwargs.get("dtype")
+    source = args[0] if args else kwargs.get("a", kwargs.get("object"))
+    if dtype is None or np.dtype(dtype).kind != "f" or _caller_needs_original() or not carries_derivative(source):
+        return original(*args, **kwargs)
+    perform(
+        name_of(original.function),
+        refuse_unless_verified,
+        "compiled code cannot be traced if it reads the memory of a traced array; write the step with NumPy's "
+        "functions, or give its derivative with algopyx.primitive",
+    )
+    converted = _convert(original, *args, **kwargs)
+    real = np.empty(converted.shape, np.float64, "F" if converted.flags.fnc else "C")
+    retype(real)
+    real[...] = converted
+    TWINS[id(real)] = TracedArray(converted._storage, converted._shadow)  # so it shares what `converted` shares
+    return real
 
 
 def _from_iterator(
@@ -307,7 +329,7 @@ def _hook_all() -> None:
     updater = _HookUpdater()
     if importer := getattr(_bootstrap, "_find_and_load", None):
         hook(importer, updater.import_module, When.ALWAYS)
-    hook_ndarray(_read, partial(write_first, _write), updater.refresh)
+    hook_ndarray(_read, partial(write_first, _write), _convert_for_compiled_code, updater.refresh)
 
 
 _hook_all()

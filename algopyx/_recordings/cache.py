@@ -14,6 +14,7 @@ from algopyx._recordings.arguments import Arguments, Signature, check_shapes
 from algopyx._recordings.comparison import are_alike
 from algopyx._recordings.conversions import Conversions, was_traced_exactly
 from algopyx._recordings.fingerprint import hides_its_class
+from algopyx._recordings.plain_calls import plain_values, verify
 from algopyx._recordings.recording import Point, Recording
 from algopyx._recordings.state.surroundings import Surroundings
 from algopyx._recordings.structure import Structure
@@ -52,6 +53,7 @@ class RecordingCache:
         self.failed_replays = 0  # traces that followed the failure of an operation, not of a guard
         self._spent = 0.0  # of the allowance, in nanoseconds
         self.surroundings: Surroundings | None = None
+        self.pending_refusal: str | None = None  # of any of the recordings
         self.harmless_classes: set[Hashable] = set()  # of x: the function treats these as their bare numbers
         self._no_arguments = Arguments(())
         self._conversions = Conversions()
@@ -67,6 +69,7 @@ class RecordingCache:
         cache.surroundings = Surroundings(function, [type(leaf) for leaf in arguments.fixed if hides_its_class(leaf)])
         cache._no_arguments.watch = cache.surroundings.watch
         cache.recordings = [cache._trace(x, arguments)]
+        cache._verify(x, arguments)
         return cache
 
     def count_trace_as_next_call(self) -> None:
@@ -101,7 +104,14 @@ class RecordingCache:
                 return action(recording, point)
         if arguments.converted and not self._may_convert(x, arguments):
             arguments.fix_converted()
-        return self._search(x, arguments, action)
+        result = self._search(x, arguments, action)
+        self._verify(x, arguments)
+        return result
+
+    def _verify(self, x: np.ndarray, arguments: Arguments) -> None:
+        if self.pending_refusal is not None and self.function is not None:
+            plain = partial(plain_values, self.function, self.structure, arguments)
+            verify(self.pending_refusal, plain, lambda point: self._search(point, arguments, Recording.values), x)
 
     def _may_convert(self, x: np.ndarray, arguments: Arguments) -> bool:
         if self.surroundings is None:
@@ -137,6 +147,7 @@ class RecordingCache:
         except (TypeError, AttributeError, IndexError) as error:
             recording = self._trace_otherwise(arguments, error, lambda given, keeps: trace(given, *options, keeps))
         self.traces += 1
+        self.pending_refusal = self.pending_refusal or recording.pending_refusal
         if recording.changes_arguments and not self._changes_are_idle:
             # A function may count its calls in an argument. That alone should not trace it at every call.
             self._changes_are_idle = any(

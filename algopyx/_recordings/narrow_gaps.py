@@ -27,7 +27,7 @@ from algopyx._tape.value import Value
 # `Recording.record`: the inputs, the outputs and the effects of a job, for the shapes of its seeds, careful or not.
 Recorder = Callable[[Job, Sequence[Shape], bool], tuple[list[Value], list[Value], list[int]]]
 
-_DISTURBANCE, _ROUNDING = 2.0**-48, 2.0**-51
+DISTURBANCE, _ROUNDING = 2.0**-48, 2.0**-51
 _GOOD = 1e-10  # a relative error that is not worth improving on
 _WELL_APART = 0.03  # a shift at which no rule should mind a gap
 _MOST_PROGRAMS = 8
@@ -72,6 +72,11 @@ class NarrowGaps:
             found = compile_program(*_without_doubts(inputs, outputs)), counts[0]
             self._programs = dict([*list(self._programs.items())[1 - _MOST_PROGRAMS :], (key, found)])
         return found
+
+
+def rounding_error(plain: np.ndarray, disturbed: Sequence[np.ndarray]) -> np.ndarray:
+    """Of a result, from the same with errors of the size `DISTURBANCE`."""
+    return _ROUNDING * (np.abs(plain) + np.abs(disturbed - plain).max(0) / DISTURBANCE)
 
 
 def _decomposing(routine: Routine, decompositions: Sequence[Value]) -> Program:
@@ -135,8 +140,8 @@ class _Search:
 
     def _sample(self, shifts: Sequence[np.ndarray], trials: int, careful: bool) -> tuple[np.ndarray, np.ndarray]:
         """The results, and the size of their rounding errors."""
-        plain, *disturbed = [self._flat(shifts, size, careful) for size in [0.0, *[_DISTURBANCE] * trials]]
-        return plain, _ROUNDING * (np.abs(plain) + np.abs(disturbed - plain).max(0) / _DISTURBANCE)
+        plain, *disturbed = [self._flat(shifts, size, careful) for size in [0.0, *[DISTURBANCE] * trials]]
+        return plain, rounding_error(plain, disturbed)
 
     def _floors(self) -> Iterator[list[np.ndarray | float]]:
         """The scales on which the function may vary: that of each value, as log does; the matrix's; or one."""

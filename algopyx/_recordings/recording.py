@@ -23,9 +23,11 @@ from algopyx._planner.compiler import compile_program
 from algopyx._recordings.arguments import Arguments, Signature
 from algopyx._recordings.fingerprint import holds_stream
 from algopyx._recordings.first_tier import FirstTier
+from algopyx._recordings.inner_gaps import InnerGaps
 from algopyx._recordings.jobs import EFFECTS, GUARDS, VALUE, Job, TapedFunction
 from algopyx._recordings.nan_origin import explain_nan, explain_undefined
 from algopyx._recordings.narrow_gaps import NarrowGaps
+from algopyx._recordings.plain_calls import plain_values
 from algopyx._recordings.special_points.constant_terms import ConstantTerms
 from algopyx._recordings.special_points.neighbours import evaluator_at
 from algopyx._recordings.special_points.ties import Ties
@@ -77,6 +79,7 @@ class Recording:
         self._seeks_constant_terms = True
         self.lists: tuple[int, ...] = ()  # as in `Arguments`
         self.changes_arguments = False  # then the second signature is that of the arguments after the call
+        self.pending_refusal: str | None = None  # if there is one, each result must be compared with plain calls
         self.draws = False  # from an argument such as a generator of random numbers, so that it holds for one call
 
     @classmethod
@@ -96,11 +99,13 @@ class Recording:
         signature = arguments.signature()
         settles = surroundings is not None and active() is None  # a value that leaks into an outer trace is an error
         tracer = PatchingTracer(patch=patch, releases=settles)
+        tracer.can_be_verified = surroundings is not None
         if like is not None:
             tracer.graph.reserve(like.first_tier.routine.graph)
         references = sys.getrefcount(tracer)
         if surroundings:
             surroundings.before_trace()
+        stopped_by = None
         try:
             with tracer:
                 result, routine = _run(tracer, function, structure, x, arguments, keeps_lists)
@@ -111,16 +116,24 @@ class Recording:
                 # Only a copy notices that a variable of an inner level has escaped.
                 has_levels = any(primitive.varies for primitive in tracer.graph.primitives)
                 finished = routine.compacted() if has_levels else routine
+        except Exception as error:
+            if tracer.pending_refusal is None:
+                raise
+            stopped_by = error
         finally:
             if surroundings:
                 if settles and (survivors := sys.getrefcount(tracer) - references) > 0:
                     surroundings.kept.settle(tracer, survivors, [function, *arguments.fixed])
                 surroundings.after_trace(tracer)
+        if stopped_by is not None:
+            plain_values(function, structure, arguments, x)  # which raises if the function itself fails here
+            raise TraceError(tracer.pending_refusal) from stopped_by
         if surroundings:
             surroundings.review(tracer, routine)
         recording = cls(finished, result, [signature, arguments.signature()])
         recording.first_tier = FirstTier(finished, None if has_levels else tracer.evaluator, earlier)
         recording._routine = finished if has_levels else None
+        recording.pending_refusal = tracer.pending_refusal
         point = tracer.arguments_at(routine.inputs)
         recording.traced_point = point if sum([array.size for array in point]) <= _LARGEST_KEPT_POINT else None
         # What is known by its address must stay alive, or another object could take that address.
@@ -239,6 +252,8 @@ class Recording:
         try:
             return self.program(job, (), careful=True)(*point)
         except DerivativeError:
+            if (measured := self._despite_inner_gaps(job, point, ())) is not None:
+                return measured
             inputs, _, effects = self.record(job, (), careful=True)
             explain_undefined(effects, dict(zip(inputs, point)))
             raise
@@ -251,7 +266,9 @@ class Recording:
             outputs, found_nan = self._attempt(job, point, seeds)
         except TieError:
             return self._run_on_tie(job, point, seeds)
-        except (LinAlgError, IndexError):
+        except (LinAlgError, IndexError) as error:
+            if isinstance(error, DerivativeError) and (measured := self._despite_inner_gaps(job, point, seeds)):
+                return measured
             if not self._for_ties(job, [seed.shape for seed in seeds]).screens:
                 raise
             return self._run_on_tie(job, point, seeds)  # it may have been a neighbour that failed
@@ -260,6 +277,8 @@ class Recording:
         if detour := self._without_constant_terms(point):
             return detour.recording.run(job.by_convention(), detour.point, *seeds)
         if (measured := self._across_narrow_gaps(job, point, seeds)) is not None:
+            return measured
+        if (measured := self._despite_inner_gaps(job, point, seeds)) is not None:
             return measured
         inputs, results, _ = self.record(job.by_convention(), [seed.shape for seed in seeds], careful=True)
         first = next(k for k in range(job.values, len(outputs)) if np.isnan(outputs[k]).any())
@@ -320,6 +339,14 @@ class Recording:
             self.memo[NarrowGaps] = NarrowGaps(self.routine, lambda other: Recording(other, self.result, []).record)
         return self.memo[NarrowGaps].run(job, point, seeds)
 
+    def _despite_inner_gaps(self, job: Job, point: Point, seeds: Sequence[np.ndarray]) -> list[np.ndarray] | None:
+        if not self.has_seeds and not any(primitive.holds_code for primitive in self.routine.graph.primitives):
+            return None
+        job, shapes = job.by_convention(), tuple([seed.shape for seed in seeds])
+        if (key := (InnerGaps, job, shapes)) not in self.memo:
+            self.memo[key] = InnerGaps(Routine.extract(*self.record(job, shapes, careful=True)))
+        return self.memo[key].run([*point, *seeds])
+
 
 def _variant(result: Structure, seeks_constant_terms: bool, routine: Routine) -> Recording:
     recording = Recording(routine, result, [])
@@ -350,10 +377,7 @@ def _is_as_plain(
     recording: Recording, function: Function, structure: Structure, x: np.ndarray, arguments: Arguments
 ) -> bool:
     """Whether a plain call gives the recording's values, with Python's own floats, which raise the most."""
-    leaves = [leaf.copy() if leaf.ndim else float(leaf) for leaf in structure.split(x)]
-    args = arguments.copied()
-    plain: list[np.ndarray] = []
-    Structure.of(function(structure.build(leaves), *args), plain, np.asarray)
+    plain = plain_values(function, structure, arguments, x, float)
     taped = recording.values([x, *arguments.parameters.values()])
     return len(plain) == len(taped) and all(
         a.shape == b.shape and np.allclose(a, b, rtol=1e-6, atol=1e-12, equal_nan=True) for a, b in zip(plain, taped)

@@ -47,6 +47,8 @@ class Tracer(core.TracerBase):
         self.mask_nodes: set[int] = set()  # the masks of selections, through which no derivative passes
         self.text_sites: list[int] = []  # where a traced float became unmarked text that is not only shown
         self.steering: Steering | None = None
+        self.can_be_verified = False  # against plain calls, as `foreign.provisional` needs
+        self.pending_refusal: str | None = None  # what to raise if they differ
         self._point: dict[int, np.ndarray] = {}
         self._outer: Tracer | None = None
 

@@ -134,15 +134,35 @@ def debugger():
         sys.settrace(before)
 
 
+@contextlib.contextmanager
+def profile_function():
+    before = sys.getprofile()
+    sys.setprofile(lambda *_: None)
+    try:
+        yield
+    finally:
+        sys.setprofile(before)
+
+
 def coverage():
     return pytest.importorskip("coverage").Coverage(data_file=None, include=[__file__]).collect()
 
 
-@pytest.mark.parametrize("watcher", [contextlib.nullcontext, debugger, coverage, cProfile.Profile])
+@pytest.mark.parametrize("watcher", [contextlib.nullcontext, debugger, coverage, cProfile.Profile, profile_function])
 def test_tracing_while_the_interpreter_is_watched(watcher):
     with watcher():
         tape = ax.trace(with_methods, X)
     np.testing.assert_allclose(tape(1.1 * X), with_methods(1.1 * X))
+
+
+def test_a_hooked_method_takes_only_arrays():
+    def f(x):
+        for call in (lambda: np.ndarray.fill(1.5, 0.0), lambda: np.ndarray.fill.__get__(1.5)(0.0)):
+            with pytest.raises(TypeError, match="descriptor"):
+                call()
+        return x
+
+    ax.trace(f, X)
 
 
 def test_a_method_that_was_bound_during_a_trace_works_after_it():

@@ -204,3 +204,26 @@ def test_a_polynomial_without_a_tape_warns_of_what_may_cancel_later(values):
     with warnings.catch_warnings():
         warnings.simplefilter("error")
         values(line(1e-2))
+
+
+def series_by_nesting(f, a):
+    inner = ax.trace(f, a)
+    return ax.trace(lambda b: inner.taylor(b, V, 4), a)(a)
+
+
+def series_of_a_scan(f, a):
+    return ax.trace(lambda b: ax.scan(lambda total, c: (total + f(c), None), 0.0, b[None])[0], a).taylor(a, V, 4)
+
+
+def series_of_a_root(f, a):
+    return ax.trace(lambda b: ax.root(lambda z: z - f(b + (z - z)), 0.0), a).taylor(a, V, 4)
+
+
+@pytest.mark.parametrize("series", [series_by_nesting, series_of_a_scan, series_of_a_root])
+def test_inner_decompositions_are_measured(series):
+    a = rotated([1, 1.005, 2, 3])
+    assert_allclose(series(sum_of_logarithms, a), ax.trace(log_determinant, a).taylor(a, V, 4), rtol=1e-6)
+    a, second = rotated([1, 1 + 1e-4, 2, 3]), of_values(lambda w: w[1])
+    assert_allclose(series(second, a), ax.trace(second, a).taylor(a, V, 4), rtol=1e-9)
+    with pytest.raises(ax.DerivativeError):
+        series(sum_of_logarithms, a)

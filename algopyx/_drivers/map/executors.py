@@ -52,7 +52,8 @@ def map_points(
         results = Results(len(points), advance)
         if executor is not None:
             driver.single(points, 0, results)  # which checks the arguments, and traces for them if need be
-            _distribute(driver, points, results, executor)
+            if not driver.cache.pending_refusal:  # or else each point needs the function
+                _distribute(driver, points, results, executor)
         driver.finish(points, results)
     assert results.structure
     return results.structure.build(results.leaves)

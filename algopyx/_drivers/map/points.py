@@ -198,7 +198,7 @@ class BoundDriver:
             tried_before, tried = tried, set()
             for recording, plan, programs in self.plans():
                 tried.add(programs[-1])
-                if programs[-1] not in tried_before:
+                if programs[-1] not in tried_before and not self.cache.pending_refusal:
                     self._compiled(recording, plan, programs, points, results)
                     if results.done[number:].all():
                         return

@@ -34,6 +34,10 @@ def about_traces(cache: RecordingCache, recordings: Sequence[Recording]) -> Iter
         name = getattr(cache.function, "__name__", "The function")
         times = "once" if traces == 1 else f"{traces} times"
         yield f"{name} was traced {times}. The tape holds {counted(len(recordings), 'path')}."
+    if cache.pending_refusal:
+        cause, _, place = cache.pending_refusal.partition("\n")
+        yield paragraph(f"Each call also runs the function twice on plain numbers, to compare the results: {cause}.")
+        yield place
 
     lines = _guarded_lines(causes, recordings)
     seen = [line for line in lines if line.traces]

@@ -35,6 +35,7 @@ cdef enum:
 cdef enum Owner:
     HARMLESS     # CPython, its standard library and algopyx
     INTERPRETER  # the function that runs bytecode
+    LIBRARY      # the extension modules of NumPy, SciPy and pandas
     EXTENSION
 
 cdef struct Walk:
@@ -58,7 +59,11 @@ cdef Owner owner_of(Context* frame) noexcept nogil:
         return EXTENSION  # what a just-in-time compiler has made
     if file.dli_fbase == python.dli_fbase or strstr(file.dli_fname, "/lib-dynload/"):
         return HARMLESS
-    return EXTENSION if strncmp(file.dli_fname, own.dli_fname, package_length) else HARMLESS
+    if not strncmp(file.dli_fname, own.dli_fname, package_length):
+        return HARMLESS
+    if strstr(file.dli_fname, "/numpy/") or strstr(file.dli_fname, "/scipy/") or strstr(file.dli_fname, "/pandas/"):
+        return LIBRARY
+    return EXTENSION
 
 
 cdef Reason step(Context* frame, void* state) noexcept nogil:
@@ -73,12 +78,21 @@ cdef Reason step(Context* frame, void* state) noexcept nogil:
     return GO_ON if walk.found == HARMLESS and walk.frames < MOST_FRAMES else STOP
 
 
-cpdef bint is_caller_compiled() noexcept:
-    """Whether an extension module stands between the innermost Python frame and this call."""
+cdef Owner caller() noexcept:
     cdef Walk walk = Walk(0, HARMLESS)
     if can_tell:
         _Unwind_Backtrace(step, &walk)
-    return walk.found == EXTENSION
+    return walk.found
+
+
+cpdef bint is_caller_compiled() noexcept:
+    """Whether an extension module stands between the innermost Python frame and this call."""
+    return caller() in (LIBRARY, EXTENSION)
+
+
+def is_caller_users_extension():
+    """Whether that module may be an objective that the user has compiled."""
+    return caller() == EXTENSION
 
 
 cdef class ClaimedClass:

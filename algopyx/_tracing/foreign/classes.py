@@ -2,6 +2,7 @@
 
 A *wrapper* is no ndarray but holds one, so it can hold a traced array instead, and NumPy's protocols leave the
 operation to it. A subclass of ndarray keeps its numbers in its own memory, where traced ones cannot go.
+So it is taken for a plain array, and refused if that changes a result.
 """
 
 import warnings
@@ -9,8 +10,8 @@ from functools import cache
 
 import numpy as np
 
-from algopyx._errors import TraceError
 from algopyx._tracing.core import Traced
+from algopyx._tracing.foreign.provisional import refuse_unless_verified
 
 _OPERATORS = ("add", "sub", "mul", "truediv", "floordiv", "mod", "pow", "matmul")
 # A subclass that has one of these computes in its own way.
@@ -48,11 +49,11 @@ def check_unwrapped(operand: object) -> None:
     """Refuses an operand that would give the result of a ufunc its own class, and cannot do so for a traced one."""
     kind = type(operand)
     if hasattr(kind, "__array_wrap__") and _can_wrap(kind):
-        raise _refusal(kind)
+        _refuse(kind)
     if kind.__module__.startswith("pandas") and hasattr(kind, "__array_ufunc__"):
         if not getattr(operand, "hasnans", True):  # an Index differs from an array only in skipping NaN
             return
-        raise _refusal(kind)
+        _refuse(kind)
 
 
 def check_subclass(array: np.ndarray) -> None:
@@ -62,10 +63,9 @@ def check_subclass(array: np.ndarray) -> None:
         _COMPUTING | {"__array_wrap__", "__getitem__"}
     ):
         return
-    if not own.isdisjoint(_COMPUTING - _own_names(np.ma.MaskedArray) if np.ma.isMA(array) else _COMPUTING):
-        raise _refusal(kind)
-    if array.size and not _keeps_results(array):
-        raise _refusal(kind)
+    computes = not own.isdisjoint(_COMPUTING - _own_names(np.ma.MaskedArray) if np.ma.isMA(array) else _COMPUTING)
+    if computes or (array.size and not _keeps_results(array)):
+        _refuse(kind)
 
 
 @cache
@@ -88,8 +88,8 @@ def _keeps_results(array: np.ndarray) -> bool:
     return True
 
 
-def _refusal(kind: type) -> TraceError:
-    return TraceError(
-        f"{kind.__name__} cannot hold traced numbers, and a plain array would not compute as it does. Take its "
+def _refuse(kind: type) -> None:
+    refuse_unless_verified(
+        f"{kind.__name__} cannot hold traced numbers, and a plain array may not compute as it does. Take its "
         "plain numbers first, such as np.asarray(a), in the units that the formula expects"
     )

@@ -37,15 +37,15 @@ def _is_ours(frame: FrameType) -> bool:
     return module.startswith("algopyx.") and not module.startswith("algopyx._patches.")
 
 
-def _is_installed(file: str) -> bool:
+def is_installed(file: str) -> bool:
     return "site-packages" in file or "dist-packages" in file
 
 
 def _name_caller(refusal: TraceError, error: BaseException) -> None:
     """A refusal inside an installed package also gets the line from which the user's code called that package."""
     frames = [(frame.f_code.co_filename, line) for frame, line in walk_tb(error.__traceback__) if not is_library(frame)]
-    own = [(file, line) for file, line in frames if not _is_installed(file) and not file.endswith(".pyx")]
-    if own and _is_installed(str(refusal)) and f'"{own[-1][0]}", line {own[-1][1]}' not in str(refusal):
+    own = [(file, line) for file, line in frames if not is_installed(file) and not file.endswith(".pyx")]
+    if own and is_installed(str(refusal)) and f'"{own[-1][0]}", line {own[-1][1]}' not in str(refusal):
         refusal.args = (located(str(refusal), site_number("a call", *own[-1])),)
 
 
@@ -66,7 +66,7 @@ def explain(error: BaseException, refusal: TraceError | None = None) -> None:
         return
     frames = [(frame.f_code.co_filename, line) for frame, line in walk_tb(error.__traceback__) if not is_library(frame)]
     sources = [(file, line) for file, line in frames if file.endswith(".py")] or frames
-    sources = [(file, line) for file, line in sources if not _is_installed(file)] or sources
+    sources = [(file, line) for file, line in sources if not is_installed(file)] or sources
     raise TraceError(
         located(
             f"this code does not take traced values ({error}). Compiled code cannot be traced, nor a test such as "

@@ -1,8 +1,11 @@
 """Compiled code is never told that a traced value is an ndarray, nor given one in place of an ndarray."""
 
+import shutil
 import subprocess
 import sys
+import sysconfig
 from functools import partial
+from importlib.util import module_from_spec, spec_from_file_location
 from pathlib import Path
 
 import numpy as np
@@ -81,3 +84,57 @@ def test_a_parameter_is_plain_if_compiled_code_takes_nothing_else(compiled, kind
 def test_a_type_error_of_a_library_becomes_a_refusal():
     with pytest.raises(ax.TraceError, match=r"test_callers\.py"):
         ax.trace(lambda x: scipy.signal.medfilt2d(x), M)
+
+
+EXTENSION = """
+#include <Python.h>
+#include <numpy/ndarraytypes.h>
+
+static PyObject* call(PyObject* self, PyObject* args) {
+    PyObject *function, *x, *result;
+    if (!PyArg_ParseTuple(args, "OO", &function, &x)) return NULL;
+    result = PyObject_CallFunctionObjArgs(function, x, &PyFloat_Type, NULL);
+    return result;
+}
+
+static PyObject* read_first(PyObject* self, PyObject* args) {
+    PyObject *array = call(self, args), *result;
+    if (!array) return NULL;
+    result = PyFloat_FromDouble(*(double*)PyArray_DATA((PyArrayObject*)array));
+    Py_DECREF(array);
+    return result;
+}
+
+static PyMethodDef methods[] = {{"call", call, METH_VARARGS}, {"read_first", read_first, METH_VARARGS}, {NULL}};
+static PyModuleDef module = {PyModuleDef_HEAD_INIT, "own_extension", NULL, -1, methods};
+PyObject* PyInit_own_extension(void) { return PyModule_Create(&module); }
+"""
+
+
+@pytest.fixture(scope="module")
+def extension(tmp_path_factory):
+    """`call(np.asarray, x)` is what Cython makes of `np.asarray(x, float)`. `read_first` trusts the result."""
+    if (compiler := shutil.which("cc")) is None or sys.platform != "linux":
+        pytest.skip("this needs a C compiler on Linux")
+    path = tmp_path_factory.mktemp("extension") / "own_extension.so"
+    includes = [f"-I{folder}" for folder in (sysconfig.get_path("include"), np.get_include())]
+    command = [compiler, "-shared", "-fPIC", "-w", *includes, "-o", path, "-xc", "-"]
+    subprocess.run(command, input=EXTENSION, text=True, check=True)
+    return module_from_spec(spec_from_file_location("own_extension", path))
+
+
+@pytest.mark.parametrize("convert", [np.asarray, np.array, np.asfortranarray])
+def test_a_compiled_objective_may_convert_its_argument(convert, extension):
+    def f(x):
+        x = 2 * x
+        converted = extension.call(convert, x)
+        converted[0] *= 3
+        return x * converted + extension.call(convert, [x[1], 1.0]).sum() + extension.call(convert, x[2])
+
+    assert_replays(f, X)
+
+
+@pytest.mark.parametrize("use", [lambda first, x: first * x, lambda first, x: x * (first > 0)])
+def test_compiled_code_that_reads_what_it_has_converted_is_refused(use, extension):
+    with pytest.raises(ax.TraceError, match="compiled code"):
+        ax.trace(lambda x: use(extension.read_first(np.asarray, x), x), X)

@@ -1,0 +1,89 @@
+"""Close eigenvalues where `narrow_gaps` cannot reach them: in a body, or under a derivative inside the function.
+
+The job is recorded without the rules' doubts, and run again with each matrix product disturbed in its last bits. That
+measures what cancellation has cost. Nothing is extrapolated.
+"""
+
+from collections.abc import Sequence
+from dataclasses import fields, is_dataclass, replace
+from typing import Any
+
+import numpy as np
+from numpy.linalg import LinAlgError
+
+from algopyx._interpreter.program import Program
+from algopyx._ops.linalg.eigenvalue_gaps import Doubt
+from algopyx._ops.linalg.eigh_kernels import Eigenpairs
+from algopyx._ops.linalg.matmul import MatMul
+from algopyx._ops.linalg.svd import SingularTriples
+from algopyx._planner.compiler import compile_program
+from algopyx._recordings.extrapolation import Estimate
+from algopyx._recordings.narrow_gaps import DISTURBANCE, rounding_error
+from algopyx._tape.graph import Graph
+from algopyx._tape.routine import Routine
+from algopyx._tape.value import Value
+
+_TRIALS = 3
+
+
+class InnerGaps:
+    """Of one recorded job."""
+
+    def __init__(self, job: Routine) -> None:
+        random, sizes = np.random.default_rng(0), [0.0, *[DISTURBANCE] * _TRIALS] if _has_doubts(job) else []
+        self._programs = [_compiled(_undoubted(job, size, random), has_effects=not size) for size in sizes]
+
+    def run(self, arrays: Sequence[np.ndarray]) -> list[np.ndarray] | None:
+        """The job's results, or None unless they are known to six digits."""
+        if not self._programs:
+            return None
+        try:
+            runs = [program(*arrays) for program in self._programs]
+        except LinAlgError:
+            return None
+        with np.errstate(all="ignore"):
+            estimates = [Estimate.of(plain, rounding_error(plain, disturbed)) for plain, *disturbed in zip(*runs)]
+        return runs[0] if all(estimate.is_accurate for estimate in estimates) else None
+
+
+def _bodies(primitive: Any) -> dict[str, Routine]:
+    held = (
+        {field.name: getattr(primitive, field.name) for field in fields(primitive)} if is_dataclass(primitive) else {}
+    )
+    return {name: body for name, body in held.items() if isinstance(body, Routine)}
+
+
+def _has_doubts(routine: Routine) -> bool:
+    return any(
+        isinstance(primitive, Doubt) or any(map(_has_doubts, _bodies(primitive).values()))
+        for primitive in routine.graph.primitives
+    )
+
+
+def _undoubted(routine: Routine, size: float, random: np.random.Generator) -> Routine:
+    """A copy in which products are off by a relative `size`, but for those that only make a matrix to decompose."""
+    source, graph = routine.graph, Graph()
+    kernels = [node for node in source.kernels() if isinstance(source.primitive(node), (Eigenpairs, SingularTriples))]
+    before, after = source.needed(kernels).ljust(source.length, b"\0"), source.dependents(kernels)
+    copies = {node: graph.input(source.shape(node)) for node in routine.inputs}
+    for node, is_needed in enumerate(source.needed([*routine.outputs, *source.effects])):
+        if not is_needed or node in copies:
+            continue
+        primitive: Any = source.primitive(node)
+        graph.site, shape, args = source.site_of(node), source.shape(node), [copies[arg] for arg in source.args(node)]
+        if isinstance(primitive, Doubt):
+            copies[node] = graph.full(shape, 0.0)
+        elif bodies := {name: _undoubted(body, size, random) for name, body in _bodies(primitive).items()}:
+            copies[node] = graph.apply(replace(primitive, **bodies), args)
+        else:
+            copies[node] = graph.rebuild(source, node, args)
+        if size and isinstance(primitive, MatMul) and (after[node] or not before[node]):
+            copies[node] = (Value(graph, copies[node]) * (1.0 + size * random.uniform(-1.0, 1.0, shape))).node
+    graph.effects = [copies[node] for node in source.effects]
+    inputs, outputs = (tuple(copies[node] for node in nodes) for nodes in (routine.inputs, routine.outputs))
+    return Routine(graph, inputs, outputs)
+
+
+def _compiled(routine: Routine, has_effects: bool) -> Program:
+    inputs, outputs = ([Value(routine.graph, node) for node in nodes] for nodes in (routine.inputs, routine.outputs))
+    return compile_program(inputs, outputs, routine.graph.effects if has_effects else [])
