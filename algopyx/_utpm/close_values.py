@@ -19,7 +19,10 @@ def warn_of_close_values(name: str, result: object) -> None:
         return
     base, divisions = values.data[0], len(values.data) - 2
     gaps, limit = np.abs(np.diff(base)), RESOLUTION ** (1 / divisions) / base.shape[-1] ** 0.5
-    if ((gaps > 0.0) & (gaps < limit * np.abs(base[..., 1:]))).any():
+    # Near zero, values say nothing of the function's scale, and how fast they move or repel each other stands in.
+    first, second = np.abs(values.data[1:3, ..., 1:])
+    speed = np.minimum(np.fmax(first, np.sqrt(second * gaps)), np.abs(base).max(-1, keepdims=True, initial=1.0))
+    if ((gaps > 0.0) & (gaps < limit * np.fmax(np.abs(base[..., 1:]), speed))).any():
         warnings.warn(
             f"{name} has values so close that a function of several, such as a sum, may lose most digits of its last "
             "coefficients; trace the whole function, and pass the UTPM to tape.forward",

@@ -9,6 +9,7 @@ from problems import NIST
 
 EXAMPLES = Path(__file__).parents[2] / "examples"
 PLOT_ARGUMENT = "[plot.png]"
+pytestmark = pytest.mark.filterwarnings("error::algopyx.TapeWarning")
 
 
 @pytest.fixture

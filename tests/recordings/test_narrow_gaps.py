@@ -195,12 +195,14 @@ def test_a_function_of_each_line_alone_is_refused():
 
 @pytest.mark.parametrize("values", [la.eigvalsh, la.svdvals, ax.linalg.eigvalsh, la.eigh])
 def test_a_polynomial_without_a_tape_warns_of_what_may_cancel_later(values):
-    def line(gap):
-        return ax.UTPM(np.array([rotated([1, 1 + gap, 2, 3]), V, 0 * V, 0 * V, 0 * V])[:, None])
+    def line(gap, low=1.0):
+        return ax.UTPM(np.array([rotated([low, low + gap, 2, 3]), V, 0 * V, 0 * V, 0 * V])[:, None])
 
     with pytest.warns(ax.TapeWarning, match="tape.forward") as caught:
         values(line(1e-4))
     assert caught[0].filename == __file__
+    with pytest.warns(ax.TapeWarning, match="tape.forward"):
+        values(line(1e-4, low=1e-4))
     with warnings.catch_warnings():
         warnings.simplefilter("error")
         values(line(1e-2))

@@ -76,6 +76,19 @@ def test_what_the_function_writes_or_does_not_read_is_no_change(each_tier):
         assert_array_equal(tape.gradient(X), [4, 1000])
 
 
+@pytest.mark.parametrize("change", ["data['t'] = [5.0, 6.0]", "data['t'] *= 2", "data *= 2", "weights *= 2"])
+def test_a_replaced_column_warns(change, each_tier):
+    pd = pytest.importorskip("pandas")
+    data, weights = pd.DataFrame({"t": X, "unread": X, "name": ["a", "b"]}), pd.Series(X)
+    tape = ax.trace(lambda x: (x * data.t * weights).sum(), 1.0)
+    data["fitted"], data["unread"], data["t"] = 2 * X, 3 * X, X.copy()
+    assert [tape(1.0) for _ in range(4)] == [5] * 4
+    exec(change, {"data": data, "weights": weights})
+    with pytest.warns(ax.TapeWarning, match="has changed"):
+        for _ in range(40):
+            tape(1.0)
+
+
 def test_a_work_array_is_no_change():
     work = np.zeros(2)
 
@@ -186,11 +199,12 @@ def test_a_remembered_result_warns(same, rest):
         ax.trace(f, X)
 
 
-def test_a_cache_with_rounded_keys_warns():
+@pytest.mark.parametrize("rest", [lambda x: 0, np.sum])
+def test_a_cache_with_rounded_keys_warns(rest):
     cache = {}
 
     def f(x):
-        return cache.setdefault(int(1e6 * x), x * x)
+        return cache.setdefault(int(1e6 * x), x * x) + rest(x)
 
     f(1.5)
     with pytest.warns(ax.TapeWarning, match="remember"):
@@ -275,7 +289,17 @@ def reciprocal(x):
         return 0.0
 
 
-@pytest.mark.parametrize(("f", "slope"), [(logarithm, 1 / 3), (reciprocal, -1 / 16)])
+def caught_by_a_caller(x):
+    def model(x):
+        return (float(x) + 1) ** -1
+
+    try:
+        return model(x)
+    except Exception:
+        return 0.0
+
+
+@pytest.mark.parametrize(("f", "slope"), [(logarithm, 1 / 3), (reciprocal, -1 / 16), (caught_by_a_caller, -1 / 16)])
 def test_a_fallback_that_a_tape_cannot_take_is_refused(f, slope, each_tier):
     tape = ax.trace(f, 1.0)
     assert_allclose([tape.gradient(3.0) for _ in range(3)], slope)

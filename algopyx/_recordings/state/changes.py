@@ -7,6 +7,7 @@ import numpy as np
 
 from algopyx._recordings.state.accesses import first_line, readers, written_names
 from algopyx._recordings.state.reach import Path, Reach
+from algopyx._recordings.state.tables import Table
 from algopyx._recordings.state.watch import MISSING, Link, Watch
 from algopyx._tape.sites import warn_at
 
@@ -20,7 +21,7 @@ class Changes:
         self.reach = reach
 
     def __call__(self, watch: Watch) -> None:
-        changed = [link for link in watch.changed(True) if not _renew_if_equal(link)]
+        changed = [link for link in watch.changed(True) if not self._renew_if_equal(link)]
         written = written_names(self.reach.codes) if changed else set()
         causes: dict[int, Path] = {}
         for link in changed:
@@ -33,6 +34,16 @@ class Changes:
                 f"`{'.'.join(path) or 'an object'}` has changed since the function was traced, and the tape goes on "
                 "with the value that it had then. Trace the function again, or pass what changes as an argument",
             )
+
+    def _renew_if_equal(self, link: Link) -> bool:
+        """A name that is bound anew to an equal value has not changed, as when a notebook's cell runs again."""
+        if type(link.holder) is Table:
+            is_equal = link.holder.is_as_before(self.reach.names | self.reach.strings)
+        else:
+            is_equal = link.is_binding and _is_equal(link.value, link.now())
+        if is_equal:
+            link.renew()
+        return is_equal
 
     def _reader(self, link: Link) -> int | None:
         """Where the function reads the link; None if it does not after all."""
@@ -64,13 +75,6 @@ def forget(watch: Watch, links: Iterable[Link]) -> None:
             if link.path not in paths and not any(link.path[:end] in paths for end in range(1, len(link.path)))
         ]
         watch.set_links(kept)
-
-
-def _renew_if_equal(link: Link) -> bool:
-    """A name that is bound anew to an equal value has not changed, as when a notebook's cell runs again."""
-    if is_equal := link.is_binding and _is_equal(link.value, link.now()):
-        link.renew()
-    return is_equal
 
 
 def _is_equal(old: Any, new: Any, depth: int = 4) -> bool:

@@ -3,7 +3,7 @@
 import dis
 from collections.abc import Callable
 from math import isfinite
-from types import CodeType
+from types import BuiltinFunctionType, CodeType
 
 import numpy as np
 
@@ -18,6 +18,8 @@ from algopyx._tracing.tracer import Tracer
 _OF_NUMPY = frozenset(["FloatingPointError", "ArithmeticError", "RuntimeWarning"])
 _OF_PYTHON = frozenset(["ZeroDivisionError", "OverflowError"])
 _DIVISIONS = ("divide", "power", "floor_divide", "remainder")
+_OPERATORS = frozenset(["/", "/=", "//", "//=", "**", "**="])
+_TO_PYTHON = frozenset(["float", "item", "math", "tolist"])
 _BARE_EXCEPT = bytes([dis.opmap["PUSH_EXC_INFO"], dis.opmap["POP_TOP"]])
 _NEVER_FAIL = {
     *("absolute", "add", "equal", "less", "less_equal", "maximum", "minimum", "multiply", "negative", "not_equal"),
@@ -30,11 +32,19 @@ def caught_operations(reach: Reach) -> Callable[[str, Shape], bool] | None:
     catching_all = [code for code in reach.codes if code.co_exceptiontable and _catches_all(code)]
     if _OF_NUMPY & reach.names or (catching_all and {"errstate", "seterr"} & reach.names and "raise" in reach.strings):
         return lambda name, shape: name not in _NEVER_FAIL
+    dividing = reach.codes if catching_all and _makes_python_floats(reach) else catching_all
     if _OF_PYTHON & reach.names or any(
-        step.argrepr == "/" for code in catching_all for step in dis.get_instructions(code)
+        step.argrepr in _OPERATORS for code in dividing for step in dis.get_instructions(code)
     ):
         return lambda name, shape: name in _DIVISIONS and not shape
     return None
+
+
+def _makes_python_floats(reach: Reach) -> bool:
+    """Only those raise, and a handler may be in any of their callers."""
+    return not _TO_PYTHON.isdisjoint(reach.names) or any(
+        type(link.value) is BuiltinFunctionType and link.value.__module__ == "math" for link in reach.links
+    )
 
 
 def _catches_all(code: CodeType) -> bool:

@@ -16,6 +16,7 @@ from typing import Any
 import numpy as np
 
 from algopyx._recordings.state import watch
+from algopyx._recordings.state.tables import Table
 
 # The variable that holds something, then the attributes and the keys that lead to it.
 Path = tuple[str, ...]
@@ -145,6 +146,9 @@ class Reach:
         elif not is_own(kind):
             self._queue += [(part, path) for part in _parts(value)]
             self._visit_items(value, path)
+            if str(kind.__module__).startswith("pandas") and "_mgr" in namespace_of(value):
+                with suppress(AttributeError):  # these are pandas' internals
+                    self.links.append(watch.binding(table := Table(value), "blocks", table.blocks, path))
             self._owners += [(namespace := namespace_of(value), dict(namespace), path), (value, slots_of(value), path)]
             self._queue.append((kind, path))
         elif "_function" in (namespace := namespace_of(value)):  # as `grad` returns

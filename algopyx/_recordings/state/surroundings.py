@@ -7,6 +7,7 @@ from typing import Any
 import numpy as np
 
 from algopyx._patches.tracer import PatchingTracer
+from algopyx._recordings import signs
 from algopyx._recordings.state import handlers, remembered
 from algopyx._recordings.state.accesses import first_line, readers, written_names
 from algopyx._recordings.state.changes import Changes, forget
@@ -76,6 +77,8 @@ class Surroundings:
             )
         if is_first:
             self._review_draws()
+            if (fragile := signs.site_of_fragile_signs(routine, tracer.arguments_at(routine.inputs))) is not None:
+                self._warn(fragile, signs.FRAGILE_SIGNS)
         if routine.graph.effects and (test := self._remembered(tracer, routine, is_first)) is not None:
             self._warn(
                 test,
@@ -96,7 +99,7 @@ class Surroundings:
             if not is_suspect and (self.stores_values or not self._has_memory):
                 return None
             site = remembered.closeness_test(tracer, routine, varies)
-        return remembered.rounded_key(routine, varies) if site is None and is_suspect and self._has_memory else site
+        return remembered.rounded_key(routine, varies) if site is None and self._has_memory else site
 
     @cached_property
     def _has_memory(self) -> bool:

@@ -10,6 +10,7 @@ from typing import NamedTuple
 import mpmath
 import numpy as np
 import pytest
+import scipy.linalg
 from numpy import linalg as la
 from precise import as_array, with_signs_of
 
@@ -44,6 +45,19 @@ def unsymmetric(rng, condition):
     """With positive eigenvalues."""
     similarity = np.eye(3) + 0.3 * rng.normal(size=(3, 3))
     return similarity @ definite(rng, condition) @ la.inv(similarity)
+
+
+def tridiagonal(rng, condition):
+    return np.triu(np.tril(scipy.linalg.hessenberg(definite(rng, condition)), 1), -1)
+
+
+def bands(a, lowest, highest):
+    """Those diagonals of the leading square, as SciPy stores them."""
+    return np.stack([np.pad(np.diag(a[:, :3], k), (max(k, 0), max(-k, 0))) for k in range(highest, lowest - 1, -1)])
+
+
+def part(a, lowest, highest):
+    return mpmath.matrix([[a[i, j] * (lowest <= j - i <= highest) for j in range(3)] for i in range(3)])
 
 
 def augmented(make, noise):
@@ -164,6 +178,37 @@ PROBLEMS = {
     "slogdet": Problem(lambda a: la.slogdet(a)[1], lambda a: mpmath.log(abs(mpmath.det(a))), general()),
     "lu": Problem(lambda a: ax.linalg.lu_factor(a)[0], precise_lu, general()),
     "cholesky": Problem(lambda a: la.cholesky(sym(a)), lambda a: mpmath.cholesky(sym(a)), definite),
+    "triangular": Problem(
+        lambda x: ax.linalg.solve_triangular(x[:, :3], x[:, 3]),
+        split(lambda a, b: part(a, 0, 2) ** -1 * b),
+        augmented(lambda rng, c: la.qr(general()(rng, c)).R, 0.0),
+    ),
+    "banded": Problem(
+        lambda x: scipy.linalg.solve_banded((2, 2), bands(x, -2, 2), x[:, 3]), SOLVED, augmented(general(), 0.0)
+    ),
+    "tridiagonal": Problem(
+        lambda x: scipy.linalg.solve_banded((1, 1), bands(x, -1, 1), x[:, 3]),
+        split(lambda a, b: part(a, -1, 1) ** -1 * b),
+        augmented(tridiagonal, 0.0),
+    ),
+    **{
+        f"definite with {width} bands": Problem(
+            lambda x, width=width: scipy.linalg.solveh_banded(bands(sym(x[:, :3]), 0, width), x[:, 3]),
+            split(lambda a, b, width=width: part(sym(a), -width, width) ** -1 * b),
+            augmented(tridiagonal, 0.0),
+        )
+        for width in (1, 2)
+    },
+    "banded cholesky": Problem(
+        lambda a: scipy.linalg.cholesky_banded(bands(sym(a), -2, 0), lower=True)[0],
+        lambda a: mpmath.matrix([mpmath.cholesky(sym(a))[k, k] for k in range(3)]),
+        definite,
+    ),
+    "toeplitz": Problem(
+        lambda x: scipy.linalg.solve_toeplitz(x[:, 0], x[:, 3]),
+        split(lambda a, b: mpmath.matrix([[a[abs(i - j), 0] for j in range(3)] for i in range(3)]) ** -1 * b),
+        augmented(lambda rng, c: scipy.linalg.toeplitz(np.cos(np.arange(3.0))) + np.eye(3) / c, 0.0),
+    ),
     "qr Q": Problem(lambda a: la.qr(a).Q, precise_q, general(5, 3)),
     "qr R": Problem(lambda a: la.qr(a).R, lambda a: precise_q(a).T * a, general(5, 3)),
     "square qr Q": Problem(lambda a: la.qr(a).Q, precise_q, general(), la.cond),
