@@ -1,0 +1,1 @@
+"""Initial value problems, as one operation whose derivatives are larger initial value problems."""

@@ -1,0 +1,1 @@
+"""The integrators, and the two passes that drive them."""
