@@ -37,6 +37,9 @@ import algopyx._pandas.methods
 import algopyx._patches.numpy
 import algopyx._patches.retyped_array
 import algopyx._scipy.callbacks.paths
+import algopyx._scipy.integrate.odeint
+import algopyx._scipy.integrate.solve_ivp
+import algopyx._scipy.interpolate
 import algopyx._scipy.interpolate.bspline
 import algopyx._scipy.interpolate.cubic
 import algopyx._scipy.interpolate.fitpack
