@@ -71,7 +71,7 @@ class Ode(_Solver):
 
     def _derivatives(self, y: Value, args: Sequence[Value], lift: Lift, seeds: Sequence[Value]) -> Value:
         """Of the rows, with the shape (rows, count * order, blocks, n + 1)."""
-        problem, rows = self.problem.lifted(lift), self.problem.rows(y)
+        problem, rows = self.problem.derived(y.graph, lift), self.problem.rows(y)
         found = problem.rows(Ode(problem)(*args, *seeds)).reshape(
             (rows.shape[0], 1 + lift.count * lift.order, *rows.shape[1:])
         )
@@ -105,7 +105,9 @@ class Ode(_Solver):
         problem, bar = self.problem, self.problem.rows(y_bar)
         counts = {k: 1 if k == TIMES else args[k].size for k in _positions(wanted) if args[k].size}
         count = sum(counts.values())
-        if not count or count > max(_FEW_DIRECTIONS, _SMALL_STATE // (problem.blocks * problem.n)):
+        # A backward pass cannot leave out the adjoint of an entry that nothing moves, although it may be infinite.
+        largest = _LARGEST_BATCH if y.graph.careful else _SMALL_STATE
+        if not count or count > max(_FEW_DIRECTIONS, largest // (problem.blocks * problem.n)):
             return _pulled(problem, args, bar, wanted)
         spans = dict(zip(counts, np.split(np.arange(count), np.cumsum(list(counts.values()))[:-1])))
         seeds = [
@@ -169,7 +171,7 @@ class OdeAdjoint(_Solver):
         if not lift.active:
             return ZERO if curve[-1][-1] is ZERO else self(*given, curve[-1][-1])
         bars = concatenate([or_zeros(c, bar) for c in reversed([bar, *curve[-1]])], axis=1)
-        return replace(self, problem=self.problem.lifted(lift))(*given, *seeds, bars)
+        return replace(self, problem=self.problem.derived(bar.graph, lift))(*given, *seeds, bars)
 
     def jvp(self, y: Value, args: Sequence[Value], tangents: Sequence[Derivative]) -> Derivative:
         return self._along(args, [[tangent] for tangent in tangents])
@@ -181,7 +183,7 @@ class OdeAdjoint(_Solver):
         """A Hessian is symmetric, so this is a derivative along the adjoint."""
         *given, bar = args
         lift, seeds = _lift_along(given, [[part] for part in _split(y_bar, given, self.wanted)])
-        problem = self.problem.lifted(lift)
+        problem = self.problem.derived(y.graph, lift)
         bars = concatenate([bar.full(bar.shape, 0.0), bar], axis=1)
         adjoints = _pulled(problem, [*given, *seeds], bars, wanted[:-1])[: len(given)]
         return [*adjoints, problem.rows(Ode(problem)(*given, *seeds))[:, bar.shape[1] :]]
@@ -225,5 +227,5 @@ def _pulled(problem: Problem, args: Sequence[Value], bar: Value, wanted: Sequenc
     positions = _integrals_first(problem, [k for k in _positions(wanted) if args[k].size])
     if not positions:
         return [ZERO] * len(args)
-    adjoint = OdeAdjoint(replace(problem, stops_early=not problem.events), positions)
+    adjoint = OdeAdjoint(problem.derived(bar.graph), positions)
     return _split(adjoint(*args, bar), args, positions)

@@ -10,6 +10,7 @@ from math import prod
 from typing import Literal, Self, TypeAlias, get_args
 
 from algopyx._control_flow.bodies import check_body
+from algopyx._tape.graph import Graph
 from algopyx._tape.layout import Shape
 from algopyx._tape.routine import Routine
 from algopyx._tape.shapes import MOST_ELEMENTS
@@ -78,8 +79,10 @@ class Problem:
             origins += [origins[k] for k in lift.active]
         return origins
 
-    def lifted(self, lift: Lift) -> Self:
-        return replace(self, lifts=(*self.lifts, lift), stops_early=not self.events)
+    def derived(self, graph: Graph, *lifts: Lift) -> Self:
+        """The problem of a derivative on that tape, which need not go on to see how the solution ends."""
+        careful = self.careful or graph.careful
+        return replace(self, lifts=(*self.lifts, *lifts), stops_early=not self.events, careful=careful)
 
     def rows_shape(self, times: Shape) -> Shape:
         return (times[0] + sum(event.kept for event in self.events), self.blocks, self.n + 1)

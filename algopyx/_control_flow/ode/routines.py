@@ -1,4 +1,4 @@
-"""The bodies that the kernels run, in the order of `Problem` in `kernels/march.pxd`, and the kernels' specs."""
+"""The bodies that the kernels run, in the order of `Problem` in `kernels/context.pxd`, and the kernels' specs."""
 
 from collections.abc import Callable, Hashable, Sequence
 from math import prod

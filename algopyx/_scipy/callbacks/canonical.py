@@ -7,6 +7,7 @@ from collections.abc import Hashable, Sequence
 from dataclasses import fields
 
 from algopyx._control_flow.bodies import is_local
+from algopyx._control_flow.ode.problem import Problem
 from algopyx._tape.graph import Graph
 from algopyx._tape.nodes import Kind
 from algopyx._tape.primitive import Primitive
@@ -70,8 +71,8 @@ def _key(thing: object) -> Hashable:
     if isinstance(thing, Routine):
         graph = thing.graph
         return thing.inputs, thing.outputs, tuple(graph.effects), *[_node_key(graph, k) for k in range(graph.length)]
-    if isinstance(thing, Primitive) and thing.holds_code:
-        return type(thing), *[_key(getattr(thing, field.name)) for field in fields(thing) if field.compare]
+    if isinstance(thing, Problem) or (isinstance(thing, Primitive) and thing.holds_code):
+        return type(thing).__name__, *[_key(getattr(thing, field.name)) for field in fields(thing) if field.compare]
     return tuple(map(_key, thing)) if isinstance(thing, tuple) else thing
 
 

@@ -66,7 +66,7 @@ def landing(p, **options):
 def two_kinds_of_event(p, **options):
     events = [event(lambda t, y: y[0] - p[2], terminal=2), event(lambda t, y: y[1], direction=1)]
     solution = solve_ivp(
-        lambda t, y: [y[1], -p[0] ** 2 * y[0]], (0, 30), [p[1], 0], t_eval=[1, 20], events=events, **options
+        lambda t, y: [y[1], -(p[0] ** 2) * y[0]], (0, 30), [p[1], 0], t_eval=[1, 20], events=events, **options
     )
     return solution.t_events[0][1] + solution.t_events[1][0] + solution.y_events[1][0][0] + solution.y[0].sum()
 

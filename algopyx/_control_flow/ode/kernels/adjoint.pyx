@@ -9,13 +9,13 @@ from libc.stdlib cimport calloc, free
 from libc.string cimport memcpy, memset
 
 from algopyx._control_flow.kernels.body cimport Body
+from algopyx._control_flow.ode.kernels.context cimport (
+    FINISHED, MOST_STEPS, RUNNING, SLIDES, STUCK, TERMINATED, TOO_MANY_STEPS, March, Progress, call,
+)
 from algopyx._control_flow.ode.kernels.history cimport (
     ABRUPT_EVENT, IDLE_SWITCH, OUTPUT, SWITCH, History, Mark, Pile, piece_at, push, record,
 )
-from algopyx._control_flow.ode.kernels.march cimport (
-    FINISHED, MOST_STEPS, RUNNING, SLIDES, STUCK, TERMINATED, TOO_MANY_STEPS, March, Progress, advance, begin, call,
-    close_march, open_march, resume,
-)
+from algopyx._control_flow.ode.kernels.march cimport advance, begin, close_march, open_march, resume
 from algopyx._control_flow.ode.kernels.newton_matrix cimport free_matrices
 from algopyx._control_flow.ode.kernels.outputs cimport row_size
 from algopyx._control_flow.ode.kernels.state cimport (

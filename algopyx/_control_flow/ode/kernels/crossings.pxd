@@ -2,8 +2,8 @@
 from libc.math cimport fabs
 from libc.string cimport memcpy
 
+from algopyx._control_flow.ode.kernels.context cimport March, call, state_at
 from algopyx._control_flow.ode.kernels.history cimport IDLE_SWITCH, SWITCH, keep_mark
-from algopyx._control_flow.ode.kernels.march cimport March, call, state_at
 from algopyx._control_flow.ode.kernels.state cimport Stepper
 from algopyx._kernels.kernel cimport i64
 

@@ -7,6 +7,9 @@ from libc.stdlib cimport calloc, free
 from libc.string cimport memcpy, memset
 
 from algopyx._control_flow.kernels.body cimport Body, set_up
+from algopyx._control_flow.ode.kernels.context cimport (
+    FINISHED, MOST_STEPS, RUNNING, SLIDES, STUCK, TERMINATED, TOO_MANY_STEPS, Event, March, Problem, Progress, call,
+)
 from algopyx._control_flow.ode.kernels.crossings cimport cross, find_crossing, watch
 from algopyx._control_flow.ode.kernels.history cimport keep_piece
 from algopyx._control_flow.ode.kernels.newton_matrix cimport free_matrices
@@ -52,7 +55,8 @@ cdef int open_march(March* m, const i64* spec, double** operands, double* scratc
         if body.program:
             set_up(body, scratch)
         body += 1
-    cdef double* memory = <double*>calloc((VECTORS + 5) * padded(size) + 11 * modes + 6 * problem.events, sizeof(double))
+    cdef i64 length = (VECTORS + 5) * padded(size) + 11 * modes + 6 * problem.events
+    cdef double* memory = <double*>calloc(length, sizeof(double))
     if memory == NULL:
         with gil:
             raise MemoryError("the state of a differential equation does not fit in memory")

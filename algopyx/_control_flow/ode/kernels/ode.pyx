@@ -3,9 +3,8 @@
 from libc.math cimport NAN
 from libc.string cimport memcpy
 
-from algopyx._control_flow.ode.kernels.march cimport (
-    RUNNING, SLIDES, STUCK, TERMINATED, TOO_MANY_STEPS, March, advance, begin, close_march, open_march, resume,
-)
+from algopyx._control_flow.ode.kernels.context cimport RUNNING, SLIDES, STUCK, TERMINATED, TOO_MANY_STEPS, March
+from algopyx._control_flow.ode.kernels.march cimport advance, begin, close_march, open_march, resume
 from algopyx._control_flow.ode.kernels.outputs cimport row_size
 from algopyx._control_flow.ode.kernels.state cimport BDF, DIRECTIONS, EXPLICIT, EXPLICIT_THEN_BDF, RADAU
 from algopyx._kernels.kernel cimport export, i64

@@ -3,8 +3,8 @@ from libc.float cimport DBL_EPSILON
 from libc.math cimport NAN, fabs
 from libc.string cimport memcpy
 
+from algopyx._control_flow.ode.kernels.context cimport March, call, state_at
 from algopyx._control_flow.ode.kernels.history cimport ABRUPT_EVENT, EVENT, OUTPUT, keep_mark
-from algopyx._control_flow.ode.kernels.march cimport March, call, state_at
 from algopyx._control_flow.ode.kernels.state cimport Stepper
 from algopyx._kernels.kernel cimport i64
 

@@ -32,8 +32,8 @@ cdef double first_step(Stepper* s, const double* f, double span, double order) e
     find_rate(s, s.t + s.direction * trial, moved, change)
     add_multiple(change, -1.0, f, s.size)
     bend = max(speed, norm(s, change) / trial)
-    cdef double h = min(100.0 * trial, max(1e-6, 1e-3 * trial) if bend <= 1e-15 else pow(0.01 / bend, 1.0 / (order + 1)))
-    return min(h if h > 0.0 else 1e-6, span, s.max_step)
+    cdef double h = max(1e-6, 1e-3 * trial) if bend <= 1e-15 else pow(0.01 / bend, 1.0 / (order + 1))
+    return min(min(h, 100.0 * trial) if h > 0.0 and trial > 0.0 else 1e-6, span, s.max_step)
 
 
 cdef int restart(Stepper* s, double t, double bound, double h) except -1 nogil:
