@@ -3,6 +3,7 @@
 import numpy as np
 
 from algopyx._numpy.linalg.products import has_diagonal_factor
+from algopyx._numpy.linalg.solve import starts_with_triangle
 from algopyx._numpy.operands import available
 from algopyx._tracing.stamping import stamped
 
@@ -13,7 +14,8 @@ _OF_NUMPY = """
     where clip round isclose sinc copy zeros_like ones_like empty_like full_like
     concatenate stack hstack vstack column_stack append roll tile repeat pad
 """
-_OF_LINALG = "norm solve inv det slogdet cholesky"
+_OF_LINALG = "norm det slogdet cholesky"
 
 stamped(*available(np, *_OF_NUMPY.split()), *available(np.linalg, *_OF_LINALG.split()))
 stamped(np.inner, np.tensordot, np.einsum, unless=has_diagonal_factor)
+stamped(np.linalg.solve, np.linalg.inv, unless=starts_with_triangle)

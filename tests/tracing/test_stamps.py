@@ -28,6 +28,12 @@ def test_a_repeated_call_keeps_its_meaning(name, each_tier):
     assert_allclose(tape.jvp(x, v), (f(x + 1e-7 * v) - f(x - 1e-7 * v)) / 2e-7, rtol=1e-5, atol=1e-6)
 
 
+def test_a_repeated_solve_still_sees_a_triangle():
+    lower, x = np.array([[2.0, 0.0], [1.0, 1.0]]), np.array([4.0, 0.0])
+    tape = ax.trace(lambda x: sum(np.linalg.solve(k * lower, np.sqrt(x))[0] for k in (1, 2, 4, 8)), x)
+    assert_allclose(tape.gradient(x), [15 / 64, 0.0])
+
+
 def test_each_result_has_its_own_memory():
     def f(x):
         copies = [np.copy(x) for _ in range(12)]

@@ -12,7 +12,7 @@ from numpy.linalg import LinAlgError
 from algopyx._numpy.linalg.products import matrix_product
 from algopyx._ops.linalg import cholesky, lu
 from algopyx._ops.linalg import det as det_op
-from algopyx._ops.linalg.triangles import identity_like
+from algopyx._ops.linalg.triangles import identity_like, triangle_of
 from algopyx._tape.value import Value
 from algopyx._tracing.convert import as_value, dtype_of, wrap
 from algopyx._tracing.core import Traced
@@ -35,6 +35,16 @@ def square_matrices(operand: ArrayLike | Value, error: type[Exception] = LinAlgE
     if a.shape[-1] != a.shape[-2]:
         raise error("Last 2 dimensions of the array must be square")
     return a
+
+
+def starts_with_triangle(operands: list[object]) -> bool:
+    """Whether `solve` and `inv` skip the elimination, which a stamp of them would miss."""
+    if not operands:
+        return False
+    entries = current().peek(a := as_value(operands[0]))  # two corners rule most matrices out sooner than a search
+    if entries.ndim == 2 and entries.size and entries.item(0, -1) and entries.item(-1, 0):
+        return False
+    return bool(triangle_of(a))
 
 
 @implements(np.linalg.cholesky)
