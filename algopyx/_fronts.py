@@ -62,7 +62,13 @@ import algopyx._scipy.linalg.sqrtm
 import algopyx._scipy.linalg.svd
 import algopyx._scipy.linalg.sylvester
 import algopyx._scipy.signal
-import algopyx._scipy.sparse
+import algopyx._scipy.sparse.exponential
+import algopyx._scipy.sparse.formats
+import algopyx._scipy.sparse.iterative
+import algopyx._scipy.sparse.products
+import algopyx._scipy.sparse.refusals
+import algopyx._scipy.sparse.routines
+import algopyx._scipy.sparse.solve
 import algopyx._scipy.spatial
 import algopyx._scipy.special.functions
 import algopyx._scipy.special.orthogonal_polynomials

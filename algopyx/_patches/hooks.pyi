@@ -9,6 +9,7 @@ class When(IntEnum):
     HIDDEN = 1
     ALWAYS = 2
     CONVERTED = 3
+    BOUND = 4
 
 class FastPath: ...
 

@@ -66,7 +66,7 @@ cdef extern from "Python.h":
         void (*tp_dealloc)(PyObject*) noexcept
         int (*tp_descr_set)(object, object, object) except -1
     object PyDescr_NewMethod(Type*, PyMethodDef*)
-    enum: METH_COEXIST, METH_FASTCALL, METH_KEYWORDS, Py_TPFLAGS_HAVE_GC
+    enum: METH_COEXIST, METH_FASTCALL, METH_KEYWORDS, METH_VARARGS, Py_TPFLAGS_HAVE_GC
     Py_ssize_t PyVectorcall_NARGS(size_t)
     Py_ssize_t Py_REFCNT(PyObject*)
     Type* Py_TYPE(PyObject*)
@@ -99,6 +99,7 @@ cpdef enum When:
     HIDDEN  # only if an argument holds one, where NumPy does not look for it
     ALWAYS  # in any case, for arguments that cannot be looked into
     CONVERTED  # as TRACED, and if the original fails on a wrapper, whose `__array__` or `__float__` may give one
+    BOUND  # as TRACED, and also where the method was bound before the trace; for one compiled method alone
 
 cdef Type* NDARRAY = <Type*>np.ndarray
 cdef Type* FLAT = <Type*>np.flatiter
@@ -118,6 +119,7 @@ cdef dict born = {}  # the addresses of the living ndarrays that tracing threads
 cdef object lock = threading.RLock()
 cdef list traces = []  # the thread of each one in progress
 cdef object on_read, on_write, on_compiled_conversion, on_install
+cdef object bound_hook = None
 
 RETURNS_NONE = object()  # what a fast path gives for a result that is None
 
@@ -158,6 +160,9 @@ cdef class Hook:
             if traces:
                 self.switch_code(True)
             return
+        if when == BOUND:
+            self.swap_implementation()
+            return
         cdef Entry* slot = <Entry*>(<char*><PyObject*>function + Py_TYPE(<PyObject*>function).tp_vectorcall_offset)
         self.entry = slot[0]
         if type(function) is BuiltinFunctionType:
@@ -185,6 +190,21 @@ cdef class Hook:
         # The interpreter bypasses the entry point of a builtin whose flags it knows, so the copy gets an idle flag.
         copy.ml_flags |= METH_COEXIST
         return add_swap(definition, copy)
+
+    cdef int swap_implementation(self) except -1:
+        """Every bound method points to the definition that it was made from, so the swap is inside that."""
+        global bound_hook
+        if type(self.function) is not MethodDescriptorType or bound_hook is not None:
+            return 0
+        cdef PyMethodDef* definition = (<PyMethodDescrObject*>self.function).d_method
+        if definition.ml_flags != METH_VARARGS | METH_KEYWORDS:
+            return 0
+        cdef PyMethodDef* copy = <PyMethodDef*>PyMem_Malloc(sizeof(PyMethodDef))
+        if copy == NULL:
+            raise MemoryError
+        copy[0] = definition[0]
+        self.original, bound_hook = PyDescr_NewMethod(<Type*>self.function.__objclass__, copy), self
+        return add_swap(&definition.ml_meth, <void*>enter_implementation)
 
     cdef int switch_code(self, bint on) except -1:
         Py_TYPE(<PyObject*>CODE).tp_descr_set(CODE, self.function, self.codes[on])
@@ -271,6 +291,10 @@ cdef object enter_bound(int method, object owner, PyObject* const* values, Py_ss
 
 
 call_bound = enter_bound
+
+
+cdef object enter_implementation(object owner, tuple args, PyObject* kwargs):
+    return bound_hook.route(owner, *args, **({} if kwargs == NULL else <dict>kwargs))
 
 
 cdef int add_swap(void* place, void* replacement) except -1:

@@ -16,8 +16,18 @@ from algopyx._patches import fast
 from algopyx._patches import math as math_module
 from algopyx._patches.hooks import Hook, When, hook, hook_ndarray
 from algopyx._patches.retyping import retype, write_first
+from algopyx._scipy.sparse import replaced as sparse_calls
 from algopyx._tracing.array import TracedArray, unwrapped
-from algopyx._tracing.convert import Array, as_array, as_traced, as_value, carries_derivative, concrete, is_traced
+from algopyx._tracing.convert import (
+    Array,
+    as_array,
+    as_traced,
+    as_value,
+    carries_derivative,
+    concrete,
+    dtype_of,
+    is_traced,
+)
 from algopyx._tracing.core import Scalar, Traced, current, perform
 from algopyx._tracing.dispatch import HANDLERS, INTERCEPTED, REFUSALS, SOLVERS, WRAPPED, intercepts, name_of
 from algopyx._tracing.fast.arrays import TWINS
@@ -28,7 +38,7 @@ from algopyx._tracing.index_items import split
 from algopyx._tracing.masks import calls as on_selections
 from algopyx._tracing.masks import keys
 from algopyx._tracing.masks.masked import holds_plain_selection, is_plain_selection, with_plain_data
-from algopyx._tracing.to_plain import check_single, module_of, needs_real_arrays
+from algopyx._tracing.to_plain import check_single, is_sparse_code, module_of, needs_real_arrays
 from algopyx._tracing.types import ArrayLike, DTypeLike, Index
 
 _CONVERSIONS = (np.array, np.asarray, np.asanyarray, np.ascontiguousarray, np.asfortranarray)
@@ -64,6 +74,11 @@ def _held_array(wrapper: Any) -> Any:
     return wrapper.__array__() if hasattr(type(wrapper), "__array__") else wrapper
 
 
+def _is_pattern(source: Any, dtype: DTypeLike | None) -> bool:
+    """A sparse matrix holds traced floats alone. Its indices, and entries of other kinds, are plain and guarded."""
+    return np.dtype(dtype).kind != "O" and dtype_of(source).kind != "f"
+
+
 def _convert(original: Hook, *args: Any, **kwargs: Any) -> Any:
     """np.asarray and its kin. Arrays of objects stay such, and a list that is no array of numbers may become one."""
     source = args[0] if args else kwargs.get("a", kwargs.get("object"))
@@ -74,6 +89,8 @@ def _convert(original: Hook, *args: Any, **kwargs: Any) -> Any:
         if not args or not isinstance(held := _held_array(source), Traced):
             return original(*args, **kwargs)
         source, args = held, (held, *args[1:])
+    if args and is_sparse_code(sys._getframe().f_back) and _is_pattern(source, dtype):
+        return original(perform("a sparse matrix operation", concrete, source), *args[1:], **kwargs)
     if not current().depth and holds_plain_selection(source):  # which may be on its way to compiled code
         return on_selections.with_plain_arguments(original.function, args, kwargs)
     wants_objects = dtype is not None and np.dtype(dtype).kind == "O"
@@ -293,6 +310,14 @@ class _HookUpdater:
             when = When.ALWAYS if WRAPPED[key][1] else When.TRACED
             self.waiting.setdefault(key[0], []).append((key[1], partial(_wrap, *WRAPPED[key]), when))
             self.seen.add(key)
+        for table, when in (
+            (sparse_calls.ON_TRACED, When.TRACED),
+            (sparse_calls.ON_EVERY_CALL, When.ALWAYS),
+            (sparse_calls.ON_BOUND, When.BOUND),
+        ):
+            for key in table.keys() - self.seen:
+                self.waiting.setdefault(key[0], []).append((key[1], table[key], when))
+                self.seen.add(key)
 
     def _add_module(self, name: str) -> None:
         for path, replacement, when in self.waiting.get(name, ()):

@@ -26,7 +26,10 @@ __all__ = ["as_array", "as_traced", "as_value", "cast", "concrete", "dtype_of", 
 Array: TypeAlias = Traced | np.ndarray
 
 FLOAT, INTEGER, BOOL = np.dtype(np.float64), np.dtype(np.int64), np.dtype(np.bool_)
-SPARSE_WAY_OUT = "a sparse matrix must be constant and multiply a traced array, as in A @ x; otherwise use A.toarray()"
+SPARSE_REFUSAL = (
+    "this part of scipy.sparse cannot take traced values; convert the matrix with A.tocsr() or A.toarray(). "
+    "Without the patches, a sparse matrix must be constant and multiply a traced array, as in A @ x"
+)
 
 
 def wrap(value: Value, dtype: DTypeLike = FLOAT, like: np.ndarray | None = None) -> Traced:
@@ -105,7 +108,7 @@ def plain_array(operand: object) -> np.ndarray:
         if np.ma.is_masked(operand):
             raise TraceError("masked arrays cannot be traced; use a.filled(0), a.compressed() or np.where")
         if hasattr(operand, "tocsr"):
-            raise TraceError(SPARSE_WAY_OUT)
+            raise TraceError("a sparse matrix is no array to NumPy; use its own operators and methods, or A.toarray()")
         if isinstance(operand, np.ndarray):
             check_subclass(operand)
         operand = np.asarray(operand)

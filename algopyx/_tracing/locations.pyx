@@ -29,7 +29,7 @@ cdef Known known[KEPT]
 cdef frozenset LIBRARIES = frozenset(["algopyx", "numpy", "scipy", "pandas", "contextlib", "functools", "copy"])
 # These keep what they take for an ndarray and read its memory, so they are given arrays of objects.
 MEMORY_READERS = (
-    "pandas.", "scipy.sparse._", "numpy.ma.", "scipy.ndimage._filters", "scipy.ndimage._fourier",
+    "pandas.", "numpy.ma.", "scipy.ndimage._filters", "scipy.ndimage._fourier",
     "scipy.ndimage._interpolation",
 )
 

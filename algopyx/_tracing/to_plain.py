@@ -10,7 +10,7 @@ import numpy as np
 
 from algopyx._errors import TraceError
 from algopyx._tracing.convert import (
-    SPARSE_WAY_OUT,
+    SPARSE_REFUSAL,
     Array,
     as_value,
     carries_derivative,
@@ -34,6 +34,10 @@ def module_of(frame: FrameType) -> str:
 
 def needs_real_arrays(caller: FrameType | None) -> bool:
     return caller is not None and module_of(caller).startswith(MEMORY_READERS)
+
+
+def is_sparse_code(caller: FrameType | None) -> bool:
+    return caller is not None and module_of(caller).startswith("scipy.sparse._")
 
 
 def truth(operand: Traced) -> bool:
@@ -126,11 +130,11 @@ def as_ndarray(array: Traced, dtype: DTypeLike | None, caller: FrameType | None)
     dtype = None if dtype is None else np.dtype(dtype)
     if caller and module_of(caller) == "algopyx._patches.numpy":
         caller = caller.f_back
-    if caller and module_of(caller).startswith("scipy.sparse._"):
+    if caller and is_sparse_code(caller):
         if caller.f_code.co_name in ("_matmul_dispatch", "_mul_dispatch"):
             return np.empty((), object)  # for which SciPy leaves the product to the other operand
         if carries_derivative(array):
-            raise TraceError(SPARSE_WAY_OUT)
+            raise TraceError(SPARSE_REFUSAL)
     if array.dtype.kind != "f":
         return np.asarray(concrete(array), dtype)
     if dtype is None and current().patch and not carries_derivative(array):

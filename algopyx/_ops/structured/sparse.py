@@ -59,7 +59,7 @@ class SparseProduct(Primitive):
             most = min(most, count // (_ENTRIES_PER_PARTIAL_SUM * rows))
         parts = 1 << max(most.bit_length() - 1, 0)
         scratch = parts + (parts - 1) * rows * width * bool(self.transpose)
-        matrices = [*map(_as_row, args[:3]), args[3]]
+        matrices = [*map(as_row, args[:3]), args[3]]
         return stack_call(SPARSE_PRODUCT, shape, matrices, [bool(self.transpose), parts], cost, scratch)
 
     def jvp(self, y: Value, args: Sequence[Value], tangents: Sequence[Derivative]) -> Derivative:
@@ -74,11 +74,12 @@ class SparseProduct(Primitive):
         """X̄ += Aᵀ Ȳ;  Ā += Ȳ Xᵀ, at the stored entries."""
         entries, indices, starts, x = args
         x_bar = replace(self, transpose=not self.transpose)(entries, indices, starts, y_bar).sum_to(x.shape)
-        if not wanted[0]:
-            return [ZERO, ZERO, ZERO, x_bar]
+        entries_bar = self.entries_bar(indices, starts, x, y_bar).sum_to(entries.shape) if wanted[0] else ZERO
+        return [entries_bar, ZERO, ZERO, x_bar]
+
+    def entries_bar(self, indices: Value, starts: Value, x: Value, y_bar: Value) -> Value:
         left, right = (x, y_bar) if self.transpose else (y_bar, x)
-        products = gather(left, _row_numbers(starts, entries.shape[-1]), -2) * gather(right, indices, -2)
-        return [products.sum(-1).sum_to(entries.shape), ZERO, ZERO, x_bar]
+        return (gather(left, row_numbers(starts, indices.shape[-1]), -2) * gather(right, indices, -2)).sum(-1)
 
     def masked(self, args: Sequence[Value], supports: Sequence[Support]) -> tuple[Value, Value]:
         entries, indices, starts, x = args
@@ -86,12 +87,12 @@ class SparseProduct(Primitive):
         return where(support, self(*args), 0.0), support
 
 
-def _as_row(vectors: Layout) -> Layout:
+def as_row(vectors: Layout) -> Layout:
     shape, strides, offset = vectors
     return Layout((*shape[:-1], 1, shape[-1]), (*strides[:-1], 0, strides[-1]), offset)
 
 
-def _row_numbers(starts: Value, count: int) -> Value:
+def row_numbers(starts: Value, count: int) -> Value:
     """The row of each entry: how many rows have ended before it."""
     ends = starts[..., 1:]
     return cumsum(scatter_add(ends.full(ends.shape, 1.0), ends, count + 1), -1)[..., :count]

@@ -89,6 +89,6 @@ def test_ordinary_code_that_needs_no_patch(f, patch):
         lambda x: scipy.sparse.diags_array(x),
     )
 )
-def test_what_cannot_be_traced_names_the_line(f):
+def test_what_needs_the_patches_names_the_line(f):
     with pytest.raises(ax.TraceError, match=f"line {f.__code__.co_firstlineno}"):
-        ax.trace(f, X)
+        ax.trace(f, X, patch=False)
