@@ -18,6 +18,7 @@ from algopyx._tape.value import Value
 
 Method: TypeAlias = Literal["RK23", "RK45", "DOP853", "Radau", "BDF", "LSODA"]
 METHODS: tuple[Method, ...] = get_args(Method)
+IMPLICIT_METHODS = ("Radau", "BDF", "LSODA")
 
 Y0, T0, TIMES, SETTINGS, CAPTURED = range(5)  # the positions of the arguments
 STATUS, REACHED, NFEV, NJEV, NLU, COUNTS = range(6)  # and those in the summary, which follows the rows of the result

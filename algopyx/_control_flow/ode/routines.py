@@ -10,7 +10,7 @@ from algopyx._control_flow.ode.coefficients import coefficients
 from algopyx._control_flow.ode.flow import Field, along, at_level, shifted, solution_series
 from algopyx._control_flow.ode.kernels.ode import INTEGRATORS, MOST_DIRECTIONS
 from algopyx._control_flow.ode.lifts import BlockFunction, lifted, scales
-from algopyx._control_flow.ode.problem import CAPTURED, SETTINGS, T0, TIMES, Y0, Problem
+from algopyx._control_flow.ode.problem import CAPTURED, IMPLICIT_METHODS, SETTINGS, T0, TIMES, Y0, Problem
 from algopyx._control_flow.switches import Locked, Switches
 from algopyx._interpreter.program import Program
 from algopyx._kernels.kernel import Kernel
@@ -70,7 +70,7 @@ class _Bodies:
         problem, wanted = self.problem, bool(self.wanted)
         state, row = (problem.blocks, problem.n), (problem.blocks, problem.n + 1)
         has_modes, has_events = bool(self.switches.size), bool(problem.events)
-        is_implicit = problem.method in INTEGRATORS
+        is_implicit = problem.method in IMPLICIT_METHODS
         bodies: list[tuple[_Body, Shape, bool]] = [
             (lambda x: [*self.start(x), self.tolerances(x)], (), True),
             (self.rate, (), True),

@@ -14,7 +14,18 @@ import numpy as np
 from algopyx._control_flow.bodies import cut_out
 from algopyx._control_flow.ode.checks import FAILED, InOrder, Solved
 from algopyx._control_flow.ode.operations import Ode
-from algopyx._control_flow.ode.problem import COUNTS, REACHED, STATUS, T0, TIMES, Event, Method, Problem
+from algopyx._control_flow.ode.ordering import SMALL_SYSTEM, band_ordering, reordered
+from algopyx._control_flow.ode.problem import (
+    COUNTS,
+    IMPLICIT_METHODS,
+    REACHED,
+    STATUS,
+    T0,
+    TIMES,
+    Event,
+    Method,
+    Problem,
+)
 from algopyx._control_flow.ode.steps import OdeSteps, inner_steps
 from algopyx._ops.arrays.indexing import gather
 from algopyx._ops.arrays.sorting import argsort
@@ -92,7 +103,13 @@ class Solution:
         tracer, times, settings = current(), equation.times, equation.settings
         body, captured = cut_out(variables, outputs, effects)
         self._site, self._end = tracer.graph.site, equation.end
-        self._args = [equation.y0, times[0], times, settings, *captured]
+        y0, self._columns = equation.y0, None
+        if equation.method in IMPLICIT_METHODS and y0.size > SMALL_SYSTEM:
+            order = band_ordering(body, [tracer.peek(value) for value in (times[0], y0, *captured)])
+            if order is not None:
+                body, y0, self._columns = reordered(body, order), gather(y0, order), np.r_[np.argsort(order), y0.size]
+                settings = gather(settings, np.r_[:3, 3 + order, 3 + y0.size + order])
+        self._args = [y0, times[0], times, settings, *captured]
         self._problem = Problem(body, equation.method, equation.events)
         self.direction = stop_gradient(where(settings[0] < times[0], -1.0, 1.0))
         result = tracer.check(Ode(self._problem)(*self._args))
@@ -104,11 +121,15 @@ class Solution:
         self._problem, self._args[TIMES] = replace(self._problem, events=events), times[: self.reached]
         tracer.graph.effects.pop()  # now that it is known which rows there are, another solution takes its place
         result = tracer.check(Ode(self._problem)(*self._args))
-        self.rows, self.summary = self._problem.rows(result)[:, 0], stop_gradient(self._problem.summary(result))
+        self.rows, self.summary = self._rows_of(self._problem, result), stop_gradient(self._problem.summary(result))
         if events:
             guard(self.summary[COUNTS:], found[COUNTS:])
         if self.status:
             guard(self._is_before(times, self.summary[REACHED]).sum(), float(self.reached))
+
+    def _rows_of(self, problem: Problem, result: Value) -> Value:
+        rows = problem.rows(result)[:, 0]
+        return rows if self._columns is None else gather(rows, self._columns)
 
     def _is_before(self, times: Value, end: Value) -> Value:
         return stop_gradient(self.direction * times <= self.direction * end)
@@ -163,7 +184,7 @@ class Solution:
         check_times(inside.equal(0.0), "the solution is only known inside its span")
         args, order = list(self._args), argsort(stop_gradient(self.direction * times)) if times.size > 1 else None
         args[TIMES] = times if order is None else gather(times, order)
-        rows = self._without_events.rows(Ode(self._without_events)(*args))[:, 0]
+        rows = self._rows_of(self._without_events, Ode(self._without_events)(*args))
         return rows if order is None else gather(rows, argsort(order), axis=0)
 
     def at_steps(self) -> Value:

@@ -180,6 +180,19 @@ def test_the_method_of_lines_has_the_gradient_of_the_matrix_exponential(method, 
     assert_allclose(ax.trace(f, k + 1).gradient(k), exact, atol=1e-6 * np.max(np.abs(exact)))
 
 
+def test_two_species_end_to_end_keep_their_tolerances_and_their_places():
+    def f(p):
+        def rate(t, y):
+            u, v = y[:60], y[60:]
+            spread = [diffusion(50 * p[0], c, is_periodic=True) for c in (u, v)]
+            return np.concatenate([spread[0] + 1 + u * u * v - 4 * u, spread[1] + p[1] * u - u * u * v])
+
+        start, atol = 2 + np.sin(np.arange(120) / 9), np.repeat([1e-2, 1e-9], 60)
+        return solve_ivp(rate, (0, 1), start, "BDF", [0.5, 1], atol=atol, rtol=1e-8).y
+
+    assert_allclose(ax.trace(f, P)(ELSEWHERE), f(ELSEWHERE), rtol=1e-7)
+
+
 def test_a_long_history_is_solved_again_from_checkpoints():
     """All its 2,000 steps would take 160 MB."""
     n = 2000

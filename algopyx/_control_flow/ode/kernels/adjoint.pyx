@@ -212,7 +212,7 @@ cdef int solve(Backward* b) except -1 nogil:
         if m.counts[k] < m.events[k].kept:
             return STUCK
     s.t, s.direction, s.newton_tolerance = m.stepper.t, -m.stepper.direction, m.stepper.newton_tolerance
-    s.method = RADAU if m.stepper.method in (BDF, RADAU) else EXPLICIT
+    s.method = m.stepper.method if m.stepper.method in (BDF, RADAU) else EXPLICIT
     call(m, &m.problem.tolerances, s.t, NULL, m.modes, NULL, 0, b.bars, s.atol)
     while True:
         b.piece = b.highest = b.history.pieces.count - 1

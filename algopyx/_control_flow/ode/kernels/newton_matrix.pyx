@@ -171,6 +171,24 @@ cdef void eliminate(Band* band) noexcept nogil:
                 a[i * step + j] -= a[i * step + k] * a[k * step + j]
 
 
+cdef void substitute_tridiagonal(const Band* band, double* x) noexcept nogil:
+    """The entries that the next row waits for stay in registers."""
+    cdef const i64* pivots = <const i64*>band.memory
+    cdef const double* row
+    cdef i64 n = band.n, k
+    cdef double entry = x[0], following, farther = 0.0
+    for k in range(n - 1):
+        following = x[k + 1]
+        if pivots[k] != k:
+            entry, following = following, entry
+        x[k], entry = entry, following - band.at[(k + 1) * band.step + k] * entry
+    x[n - 1] = entry = entry * band.at[(n - 1) * (band.step + 1)]
+    for k in range(n - 2, -1, -1):
+        row = band.at + k * (band.step + 1)  # from the diagonal on; beyond the matrix it holds zeros
+        entry, farther = (x[k] - row[2] * farther) * row[0] - row[1] * row[0] * entry, entry
+        x[k] = entry
+
+
 cdef void substitute(const Band* band, double* x, i64 count) noexcept nogil:
     """Solves for `count` vectors that lie end to end. They go side by side, as each is one chain of operations."""
     cdef const i64* pivots = <const i64*>band.memory
@@ -185,6 +203,10 @@ cdef void substitute(const Band* band, double* x, i64 count) noexcept nogil:
         held = hold_blas_pool(<double>n * n * count)
         dgetrs(&transposed, &order, &columns, band.at, &order, <lapack_int*>band.memory, x, &order, &info)
         release_blas_pool(held)
+        return
+    if band.below == 1 and band.above == 2:
+        for j in range(count):
+            substitute_tridiagonal(band, x + j * n)
         return
     for k in range(n - 1):
         for j in range(count):
