@@ -56,12 +56,16 @@ import algopyx._scipy.linalg.norm
 import algopyx._scipy.linalg.pinv
 import algopyx._scipy.linalg.qr
 import algopyx._scipy.linalg.refusals
+import algopyx._scipy.linalg.riccati
 import algopyx._scipy.linalg.solve
 import algopyx._scipy.linalg.special_matrices
 import algopyx._scipy.linalg.sqrtm
 import algopyx._scipy.linalg.svd
 import algopyx._scipy.linalg.sylvester
-import algopyx._scipy.signal
+import algopyx._scipy.ndimage.filters
+import algopyx._scipy.ndimage.interpolation
+import algopyx._scipy.signal.convolution
+import algopyx._scipy.signal.lfilter
 import algopyx._scipy.sparse.exponential
 import algopyx._scipy.sparse.formats
 import algopyx._scipy.sparse.iterative
@@ -69,7 +73,8 @@ import algopyx._scipy.sparse.products
 import algopyx._scipy.sparse.refusals
 import algopyx._scipy.sparse.routines
 import algopyx._scipy.sparse.solve
-import algopyx._scipy.spatial
+import algopyx._scipy.spatial.distance
+import algopyx._scipy.spatial.rotation
 import algopyx._scipy.special.functions
 import algopyx._scipy.special.orthogonal_polynomials
 import algopyx._scipy.stats.distributions

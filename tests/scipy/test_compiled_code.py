@@ -30,7 +30,9 @@ def test_what_cannot_be_traced_names_the_line(f):
         ax.trace(f, X)
 
 
-@pytest.mark.parametrize("f", [ndimage.convolve, ndimage.correlate1d, lambda a, w: ndimage.affine_transform(a, w[:1])])
+@pytest.mark.parametrize(
+    "f", [lambda a, w: ndimage.fourier_shift(a, w[:1]), lambda a, w: ndimage.grey_dilation(a, structure=w)]
+)
 def test_weights_of_a_filter_are_not_read_as_memory(f):
     with pytest.raises(ax.TraceError):
         ax.trace(lambda w: f(KNOTS, w), X)

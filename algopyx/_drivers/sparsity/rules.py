@@ -142,6 +142,18 @@ def _correlation(sets: Sets, y: Value, args: Sequence[np.ndarray]) -> np.ndarray
     return joint(sets, across(sets, windows), across(sets, taps))[..., 0]
 
 
+def _window_sums(sets: Sets, y: Value, args: Sequence[np.ndarray]) -> np.ndarray:
+    """As a correlation, with the axes of the window joined."""
+    rank = y.primitive.rank
+    stack, window = args[1].shape[:-rank], args[1].shape[-rank:]
+    if y.size * prod(window) > _MOST_PRODUCT_TERMS:
+        return _by_problem(sets, y, args)
+    taps = args[1].reshape(*stack, *(1,) * rank, -1)
+    windows = sliding_window_view(args[0], window, tuple(range(-rank, 0)))
+    windows = np.where(taps == VANISHES, VANISHES, windows.reshape(*windows.shape[:-rank], prod(window)))
+    return joint(sets, across(sets, windows), across(sets, taps))[..., 0]
+
+
 def _solved(sets: Sets, y: Value, args: Sequence[np.ndarray]) -> np.ndarray:
     """Each right-hand side is a problem of its own."""
     return joint(sets, across(sets, across(sets, args[0]), -2), across(sets, args[1], -2))
@@ -177,6 +189,7 @@ _RULES: dict[str, Rule] = {
     "matmul": _matmul,
     "sparse_product": _sparse_product,
     "correlation": _correlation,
+    "window_sums": _window_sums,
     "solve": _solved,
     "solve_banded": _solved,
     "solve_positive_banded": _solved,

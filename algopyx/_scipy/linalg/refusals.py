@@ -21,7 +21,6 @@ _WAYS_OUT = {
     ("polar", "orth", "null_space", "orthogonal_procrustes", "subspace_angles"): "write it with np.linalg.svd",
     ("pinvh",): "use np.linalg.pinv",
     ("rq", "qr_multiply"): "write it with np.linalg.qr",
-    ("solve_continuous_are", "solve_discrete_are"): "solve the Riccati equation with algopyx.root",
 }
 
 

@@ -1,4 +1,5 @@
 import numpy as np
+import scipy.linalg
 from checker import Case
 from row_operands import (
     STABLE,
@@ -16,4 +17,5 @@ CASES = [
     operands("solve_continuous_lyapunov", linalg.solve_continuous_lyapunov, S, A),
     operands("solve_discrete_lyapunov", linalg.solve_discrete_lyapunov, STABLE, A),
     Case("solve_discrete_lyapunov, bilinear", lambda x: linalg.solve_discrete_lyapunov(x, x.T, "bilinear"), STABLE),
+    Case("Riccati", lambda x: scipy.linalg.solve_continuous_are(x, B[:2], np.eye(2), np.eye(2)), A[1:, 1:]),
 ]

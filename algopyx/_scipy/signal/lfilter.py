@@ -1,4 +1,4 @@
-"""`scipy.signal`: linear filters."""
+"""`scipy.signal.lfilter`."""
 
 import numpy as np
 
