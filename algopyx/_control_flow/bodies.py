@@ -7,7 +7,7 @@ from weakref import WeakKeyDictionary
 from algopyx._errors import TraceError
 from algopyx._interpreter.program import Program
 from algopyx._ops.nesting import Variable
-from algopyx._planner.compiler import compile_program
+from algopyx._planner.compiler import compile_body
 from algopyx._tape.layout import Shape, repeats
 from algopyx._tape.nodes import Kind
 from algopyx._tape.routine import Routine
@@ -80,7 +80,7 @@ def program_of(body: Routine) -> Program:
     program = _programs.get(body)
     if program is None:
         inputs, outputs = ([Value(body.graph, node) for node in nodes] for nodes in (body.inputs, body.outputs))
-        program = _programs[body] = compile_program(inputs, outputs, body.graph.effects)
+        program = _programs[body] = compile_body(inputs, outputs, body.graph.effects)
     return program
 
 

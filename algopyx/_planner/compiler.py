@@ -13,6 +13,7 @@ from algopyx._planner.emit import Emitter
 from algopyx._planner.passes import Normalizer, foldable, late_nodes, without_aliases
 from algopyx._planner.recompute import Recomputer
 from algopyx._planner.schedule import Schedule
+from algopyx._planner.small_arrays import has_small_arrays, spelled_out
 from algopyx._planner.sums import with_flat_sums
 from algopyx._planner.tape_order import prefer_less_memory
 from algopyx._tape.graph import Graph
@@ -41,6 +42,16 @@ def compile_program(
         if emitter.early_cost > 2 * _SNAPSHOT_COST * sum(prod(x.shape) for x in inputs[:-late_inputs]):
             return emitter.program
     return _emit(graph, given, roots, len(outputs), 0, optimize).program
+
+
+def compile_body(inputs: Sequence[Value], outputs: Sequence[Value], effects: Sequence[int] = ()) -> Program:
+    """For a program that a kernel runs many times, which repays a second attempt."""
+    program, source = compile_program(inputs, outputs, effects), [*inputs, *outputs][0].graph
+    graph, given, roots = without_aliases(source, [x.node for x in inputs], [*(y.node for y in outputs), *effects])
+    if len(program) == 1 or os.environ.get("ALGOPYX_OPTIMIZE") == "0" or not has_small_arrays(graph, roots):
+        return program
+    scalar = _emit(*_folded(*spelled_out(graph, given, roots)), len(outputs), 0, True).program
+    return scalar if scalar.cost < program.cost else program
 
 
 def _folded(graph: Graph, inputs: list[int], roots: list[int]) -> tuple[Graph, list[int], list[int]]:

@@ -6,6 +6,7 @@ import numpy as np
 import pytest
 from numpy.testing import assert_allclose
 from problems import NIST
+from scipy.linalg import expm
 
 EXAMPLES = Path(__file__).parents[2] / "examples"
 PLOT_ARGUMENT = "[plot.png]"
@@ -64,3 +65,25 @@ def test_published_times_for_theophylline(run):
 def test_soap_film_is_scherks_surface(run):
     script, _ = run("sparse_hessian.py")
     assert_allclose(script["film"](script["result"].x), script["scherk"], atol=1e-3)
+
+
+def test_rates_and_designs_for_pinene(run):
+    script, printed = run("kinetics_design.py")
+    rates, errors, published = np.array([line.split()[1:] for line in printed.splitlines()[1:6]], dtype=float).T
+    assert_allclose(rates, published, rtol=6e-4)
+    assert "sum of squares: 19.872" in printed
+
+    def singular_values(minutes):
+        """The reactions are linear, so the solution is a matrix exponential. The Jacobian is by complex steps."""
+        matrices = [np.array(script["reactions"](0, np.eye(5), rates * (1 + 1e-30j * e))) for e in np.eye(5)]
+        columns = [np.ravel([expm(t * matrix)[:, 0].imag * 1e32 for t in minutes]) for matrix in matrices]
+        return np.linalg.svd(np.transpose(columns))[1:]
+
+    values, vectors = singular_values(script["MINUTES"])
+    assert_allclose(errors, rates * np.sqrt(19.872 / 35 * (vectors.T**2 @ values**-2)), rtol=5e-3)
+    nudges = np.random.default_rng(0).normal(scale=100, size=(20, 8))
+    for name, gain in (("D", np.prod), ("E", np.min)):
+        minutes = np.array(printed.split(f"{name}-optimal minutes:")[1].split()[:8], dtype=float)
+        best = gain(singular_values(minutes)[0])
+        assert f"{best / gain(values):.2f} times smaller" in printed
+        assert max(gain(singular_values(np.minimum(minutes + nudge, 36420))[0]) for nudge in nudges) < best

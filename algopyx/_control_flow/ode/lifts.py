@@ -13,21 +13,16 @@ from algopyx._tape.value import Derivative, Value, concatenate, function, or_zer
 
 BlockFunction = Callable[[Value, Sequence[Value]], Value]  # of y and the arguments before the seeds
 
-_MOST_UNROLLED = 3000  # operations on single numbers; more than that are better done for all curves at once
 
-
-def lifted(lifts: Sequence[Lift], f: BlockFunction, state: Value, args: Sequence[Value], unrolls: int) -> Value:
-    """The stack of f's result and its derivatives, in the order of the blocks.
-
-    `unrolls` is the number of f's operations if they are mostly on single numbers, and otherwise 0.
-    """
+def lifted(lifts: Sequence[Lift], f: BlockFunction, state: Value, args: Sequence[Value]) -> Value:
+    """The stack of f's result and its derivatives, in the order of the blocks."""
     if not lifts:
         return f(state[0], args)[None]
     *inner, lift = lifts
     count, blocks = len(args) - len(lift.active), blocks_of(inner)
     x = state[:blocks].fresh()
     variables = [arg.fresh() if k in lift.active else arg for k, arg in enumerate(args[:count])]
-    y = lifted(inner, f, x, variables, unrolls)
+    y = lifted(inner, f, x, variables)
     series = {x: state[blocks:].reshape((lift.count, lift.order, *x.shape))}
     series |= {variables[k]: given for k, given in zip(lift.active, args[count:])}
 
@@ -36,9 +31,8 @@ def lifted(lifts: Sequence[Lift], f: BlockFunction, state: Value, args: Sequence
         seeds: dict[Value, Sequence[Derivative]] = {v: [row[d] for d in range(lift.order)] for v, row in marked.items()}
         return [or_zeros(coefficient, y) for coefficient in pushforward([y], seeds, lift.order)[0]]
 
-    if lift.count == 1 or 0 < unrolls * blocks_of(lifts) <= _MOST_UNROLLED:
-        curves = [pushed({v: rows[j] for v, rows in series.items()}) for j in range(lift.count)]
-        return concatenate([y, *(coefficient for curve in curves for coefficient in curve)])
+    if lift.count == 1:
+        return concatenate([y, *pushed({v: rows[0] for v, rows in series.items()})])
     curve = {v: rows[0].fresh() for v, rows in series.items()}
     (stacks,) = batched([stack(pushed(curve))], {curve[v]: rows for v, rows in series.items()}, lift.count)
     return concatenate([y, stacks.reshape((lift.count * lift.order * blocks, *y.shape[1:]))])

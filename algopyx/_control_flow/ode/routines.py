@@ -17,10 +17,9 @@ from algopyx._kernels.kernel import Kernel
 from algopyx._ops.arrays.indexing import gather
 from algopyx._ops.arrays.sorting import amax
 from algopyx._ops.markers import seed
-from algopyx._planner.compiler import compile_program
+from algopyx._planner.compiler import compile_body
 from algopyx._tape.graph import Graph
 from algopyx._tape.layout import Shape
-from algopyx._tape.nodes import Kind
 from algopyx._tape.primitive import Call
 from algopyx._tape.routine import Routine
 from algopyx._tape.sweeps.batch import batched
@@ -62,9 +61,6 @@ class _Bodies:
         sizes = [(problem.origins[k], prod(shapes[k])) for k in wanted]
         self.integrated = max(sum(size for origin, size in sizes if origin >= CAPTURED), 1)
         self.adjoints = max(sum(size for _, size in sizes), 1)
-        graph = problem.body.graph
-        work = [graph.shape(node) for node in range(graph.length) if graph.kind(node) in (Kind.FUNCTION, Kind.KERNEL)]
-        self.unrolls = 0 if any(prod(shape) > 1 for shape in work) else len(work) + problem.n
 
     def programs(self) -> list[Program | None]:
         problem, wanted = self.problem, bool(self.wanted)
@@ -100,7 +96,7 @@ class _Bodies:
         count = len(results) - len(graph.effects)
         if graph.careful:
             results = masked(results, inputs, [])
-        return compile_program(inputs, results[:count], [effect.node for effect in results[count:]])
+        return compile_body(inputs, results[:count], [effect.node for effect in results[count:]])
 
     def _locked(
         self, args: Sequence[Value], t: Value, y: Value, modes: Value | None, following: Value | None = None
@@ -115,7 +111,7 @@ class _Bodies:
         return lambda t, y: _entry(self._locked(args, t, y, x.modes, x.following).levels, x.which)
 
     def _lifted(self, f: BlockFunction, x: _Inputs) -> list[Value]:
-        return [lifted(self.problem.lifts, f, x.state, x.args, self.unrolls)]
+        return [lifted(self.problem.lifts, f, x.state, x.args)]
 
     # Forwards
 
