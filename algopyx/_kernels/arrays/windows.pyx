@@ -14,43 +14,46 @@ cdef extern from * nogil:
     """
     #include "simd/simd.h"
 
-    enum { AX_LANES = 16 };
+    enum { AX_SUMS = 16, AX_WIDTH_baseline = 2, AX_WIDTH_avx2 = 4, AX_WIDTH_avx512 = 8 };
     typedef struct { int64_t offset; double weight; } ax_tap;
 
-    /* Blocks of results stay in registers while the taps go by. The last block may overlap the one before. */
-    AX_INLINE void ax_blocks(int width, int64_t count, double *y, const double *x, int64_t m, const ax_tap *taps) {
-        for (int64_t next = 0; next < count; next += width) {
-            int64_t i = next + width < count ? next : count - width;
-            double sums[32] = {0.0};
-            for (int64_t k = 0; k < m; k++) {
-                const double *at = x + i + taps[k].offset, weight = taps[k].weight;
-                AX_SIMD_LOOP for (int l = 0; l < width; l++) sums[l] += at[l] * weight;
-            }
-            memcpy(y + i, sums, width * sizeof(double));
+    /* Blocks of n vectors of results stay in registers while the taps go by. The last may overlap the one before. */
+    #define AX_BLOCKS(Vector, n) \\
+        for (int64_t next = 0, width = n * sizeof(Vector) / 8; next < count; next += width) { \\
+            int64_t i = next + width < count ? next : count - width; \\
+            Vector sums[n] = {0}; \\
+            for (int64_t k = 0; k < m; k++) { \\
+                const Vector *at = (const Vector *)(x + i + taps[k].offset); \\
+                _Pragma("GCC unroll 8") for (int l = 0; l < n; l++) sums[l] += at[l] * taps[k].weight; \\
+            } \\
+            _Pragma("GCC unroll 8") for (int l = 0; l < n; l++) ((Vector *)(y + i))[l] = sums[l]; \\
         }
-    }
 
     #define AX_DEFINE_LOOPS(isa, TARGET, unused) \\
+        typedef double ax_##isa __attribute__((vector_size(8 * AX_WIDTH_##isa), aligned(8), may_alias)); \\
         TARGET static void ax_slide_##isa(int64_t count, double *y, const double *x, int64_t m, const ax_tap *taps) { \\
-            if (count >= 32) ax_blocks(32, count, y, x, m, taps); \\
-            else if (count >= 8) ax_blocks(8, count, y, x, m, taps); \\
-            else ax_blocks(1, count, y, x, m, taps); \\
+            if (count >= 8 * AX_WIDTH_##isa) AX_BLOCKS(ax_##isa, 8) \\
+            else if (count >= 2 * AX_WIDTH_##isa) AX_BLOCKS(ax_##isa, 2) \\
+            else if (count >= AX_WIDTH_##isa) AX_BLOCKS(ax_##isa, 1) \\
+            else AX_BLOCKS(double, 1) \\
         } \\
         TARGET static void ax_add_products_##isa(int64_t m, double *lanes, const double *x, const double *taps) { \\
-            double sums[AX_LANES]; \\
+            enum { n = AX_SUMS / AX_WIDTH_##isa }; \\
+            ax_##isa sums[n]; \\
             int64_t k = 0; \\
-            memcpy(sums, lanes, sizeof(sums)); \\
-            for (; k + AX_LANES <= m; k += AX_LANES) { \\
-                AX_SIMD_LOOP for (int l = 0; l < AX_LANES; l++) sums[l] += x[k + l] * taps[k + l]; \\
+            _Pragma("GCC unroll 8") for (int l = 0; l < n; l++) sums[l] = ((ax_##isa *)lanes)[l]; \\
+            for (; k + AX_SUMS <= m; k += AX_SUMS) { \\
+                const ax_##isa *left = (const ax_##isa *)(x + k), *right = (const ax_##isa *)(taps + k); \\
+                _Pragma("GCC unroll 8") for (int l = 0; l < n; l++) sums[l] += left[l] * right[l]; \\
             } \\
-            memcpy(lanes, sums, sizeof(sums)); \\
+            _Pragma("GCC unroll 8") for (int l = 0; l < n; l++) ((ax_##isa *)lanes)[l] = sums[l]; \\
             for (int l = 0; k + l < m; l++) lanes[l] += x[k + l] * taps[k + l]; \\
         }
     AX_FOR_EACH_ISA(AX_DEFINE_LOOPS, )
     #define ax_slide AX_CHOOSE(ax_slide)
     #define ax_add_products AX_CHOOSE(ax_add_products)
     """
-    enum: LANES "AX_LANES"
+    enum: LANES "AX_SUMS"
     ctypedef struct Tap "ax_tap":
         i64 offset
         double weight

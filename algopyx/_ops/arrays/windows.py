@@ -15,7 +15,8 @@ from algopyx._tape.sweeps.taylor import Series, cauchy
 from algopyx._tape.value import Derivative, Value, total
 from algopyx._tape.zero import ZERO
 
-_BLOCK = 32  # results, as in the kernel
+_BLOCK = 64  # the most results that the kernel takes at once
+_LANES = 16  # the partial sums of one result, along the taps
 _TASK_COST = 3e4
 _POLL_COST = 5e7
 _MOST_WORKERS = 64
@@ -58,8 +59,8 @@ class WindowSums(Primitive):
         signal, taps = args
         core, leading = signal.shape[-self.rank :], leading_spec(signal, self.rank, taps, self.rank)
         results, window = (_grid(s[-self.rank :], core) for s in (self.shape(signal.shape, taps.shape), taps.shape))
-        along_taps = results[1] < _BLOCK <= 2 * window[1] and results[1] < window[1] and not self.skips_zeros
-        each = 0.3 + window[0] * (0.15 if along_taps or results[1] >= 8 else 1.0)
+        along_taps = results[1] < min(_BLOCK, window[1]) and window[1] >= _LANES and not self.skips_zeros
+        each = 0.3 + window[0] * (0.08 if along_taps or results[1] >= 8 else 1.0)
         step = 4 if along_taps else _BLOCK
         chunk = step * int(1 + _TASK_COST / (each * step))
         stretch = 2 + int(_POLL_COST / (each * min(chunk, results[0]) + 20.0))
