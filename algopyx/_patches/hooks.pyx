@@ -27,6 +27,7 @@ import numpy as np
 
 from algopyx._errors import TapeWarning
 from algopyx._patches import layout
+from algopyx._tracing.core import CLASSES
 from algopyx._tracing.foreign.callers import is_caller_compiled, is_caller_users_extension
 
 cnp.import_array()
@@ -128,6 +129,11 @@ cdef inline bint is_patching() noexcept:
     return current_tracer() != NULL and (<TracerBase>current_tracer()).patch
 
 
+cdef inline object bare(object operand):
+    """The array in a traced `np.matrix`, which is all that SciPy's functions make of one."""
+    return operand.A if type(operand) is CLASSES.get("matrix") else operand
+
+
 cdef class FastPath:
     """Is asked first about each call in a thread that is tracing. It gives the result, or None to decline."""
 
@@ -216,6 +222,8 @@ cdef class Hook:
         return 0
 
     def route(self, /, *args, **kwargs):
+        if self.when != ALWAYS and is_patching():
+            args, kwargs = tuple([bare(arg) for arg in args]), {name: bare(arg) for name, arg in kwargs.items()}
         if is_patching() and (self.when == ALWAYS or is_traced(args) or is_traced(tuple(kwargs.values()))):
             return self.replacement(self, *args, **kwargs)
         return self(*args, **kwargs)

@@ -38,7 +38,7 @@ cdef enum:  # the methods
 
 cdef double ASYMMETRY = 1e-15  # relative to the diagonal: what the order of a sum can cause
 cdef double SMALLEST_PIVOT = 1e-13  # relative to the diagonal: below it, the matrix may be singular
-cdef double LARGEST_GROWTH = 100.0  # of a term of L D U over the largest entry of its row in A
+cdef double LARGEST_GROWTH = 100.0  # of a term of L D U over the largest entry of its row in A, and of its column
 
 cdef struct Header:
     double method, plan_size
@@ -61,7 +61,8 @@ cdef struct Panel:
 
 cdef struct Work:
     double* diagonal  # of A, in magnitude
-    double* largest  # in each row of A
+    double* row_sizes  # the largest magnitude in each row of A
+    double* column_sizes
     double* update
     i64* position  # of each row in the current panel
     i64* owner  # the panel of each column
@@ -125,8 +126,9 @@ cdef bint survey(const Factors* f, Work* w) noexcept nogil:
         p, w.offset[s], w.waiting[s] = panel_of(f, s, offset), offset, -1
         offset += p.width * p.height
         for k in range(p.width):
-            w.diagonal[p.first + k] = w.largest[p.first + k] = fabs(p.lower[k * p.height + k])
-            w.owner[p.first + k], w.position[p.first + k] = s, 0
+            column = p.first + k
+            w.diagonal[column] = w.row_sizes[column] = w.column_sizes[column] = fabs(p.lower[k * p.height + k])
+            w.owner[column], w.position[column] = s, 0
     for s in range(f.count):
         p = panel_of(f, s, w.offset[s])
         for k in range(p.width):
@@ -134,8 +136,10 @@ cdef bint survey(const Factors* f, Work* w) noexcept nogil:
                 below, above = p.lower[k * p.height + i], p.upper[k * p.height + i]
                 if below != 0.0 or above != 0.0:
                     row, column = <i64>p.rows[i], p.first + k
-                    w.largest[row] = max(w.largest[row], fabs(below))
-                    w.largest[column] = max(w.largest[column], fabs(above))
+                    w.row_sizes[row] = max(w.row_sizes[row], fabs(below))
+                    w.row_sizes[column] = max(w.row_sizes[column], fabs(above))
+                    w.column_sizes[column] = max(w.column_sizes[column], fabs(below))
+                    w.column_sizes[row] = max(w.column_sizes[row], fabs(above))
                     is_symmetric &= fabs(below - above) <= ASYMMETRY * min(w.diagonal[row], w.diagonal[column])
     return is_symmetric
 
@@ -259,23 +263,31 @@ cdef bint is_definite(const Factors* f, const Work* w) noexcept nogil:
     return positive == 0 or positive == f.n
 
 
+cdef bint stays_within(Panel p, const double* own, const double* other, const double* sizes) noexcept nogil:
+    """Whether a panel's terms are small for their rows, if `own` is L, or else for their columns."""
+    cdef i64 k, i
+    cdef double largest
+    for k in range(p.width):
+        largest = 1.0
+        for i in range(k + 1, p.height):
+            largest = max(largest, fabs(other[k * p.height + i]))
+        largest *= fabs(p.lower[k * p.height + k]) / LARGEST_GROWTH
+        if not largest <= sizes[p.first + k]:
+            return False
+        for i in range(k + 1, p.height):
+            if not largest * fabs(own[k * p.height + i]) <= sizes[<i64>p.rows[i]]:
+                return False
+    return True
+
+
 cdef bint has_little_growth(const Factors* f, const Work* w) noexcept nogil:
     """The factors are exact for a matrix that differs from A by the rounding errors of the terms of L D U."""
-    cdef i64 s, k, i
-    cdef double largest
+    cdef i64 s
     cdef Panel p
     for s in range(f.count):
         p = panel_of(f, s, w.offset[s])
-        for k in range(p.width):
-            largest = 1.0
-            for i in range(k + 1, p.height):
-                largest = max(largest, fabs(p.upper[k * p.height + i]))
-            largest *= fabs(p.lower[k * p.height + k]) / LARGEST_GROWTH
-            if not largest <= w.largest[p.first + k]:
-                return False
-            for i in range(k + 1, p.height):
-                if not largest * fabs(p.lower[k * p.height + i]) <= w.largest[<i64>p.rows[i]]:
-                    return False
+        if not (stays_within(p, p.lower, p.upper, w.row_sizes) and stays_within(p, p.upper, p.lower, w.column_sizes)):
+            return False
     return True
 
 
@@ -299,9 +311,9 @@ cdef int factor(const Matrix* m, const i64* options, double* scratch) except -1 
     """The arguments are the entries, their columns, the starts of the rows, the entries' places, and the plan."""
     cdef Header* header = <Header*>m[0].at
     cdef i64 n = m[3].columns - 1, k
-    cdef i64* integers = <i64*>(scratch + 2 * n)
+    cdef i64* integers = <i64*>(scratch + 3 * n)
     cdef Work w = Work(
-        scratch, scratch + n, scratch + 8 * n,
+        scratch, scratch + n, scratch + 2 * n, scratch + 9 * n,
         integers, integers + n, integers + 2 * n, integers + 3 * n, integers + 4 * n, integers + 5 * n,
     )
     cdef Factors f

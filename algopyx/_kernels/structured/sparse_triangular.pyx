@@ -15,40 +15,46 @@ cdef struct Triangle:
     bint lower, unit, transpose
 
 
-cdef inline int sweep(Triangle a, double* x, i64 n, i64 width) noexcept nogil:
+cdef inline int sweep(Triangle a, double* x, i64 n, i64 width, bint transpose) noexcept nogil:
     """A row of A takes the known unknowns from its own; a row of Aᵀ takes its own from those to come."""
     cdef i64 step, i, j, k, c, start, stop
-    cdef double diagonal
+    cdef double diagonal, total
     cdef double* own
     for step in range(n):
-        i = step if a.lower != a.transpose else n - 1 - step
+        i = step if a.lower != transpose else n - 1 - step
         if not 0.0 <= a.starts[i] <= a.starts[i + 1] <= a.count:
             return BAD_PIVOT
-        start, stop, own, diagonal = <i64>a.starts[i], <i64>a.starts[i + 1], x + i * width, 0.0
+        start, stop, own, diagonal, total = <i64>a.starts[i], <i64>a.starts[i + 1], x + i * width, 0.0, 0.0
         for k in range(start, stop):
             if not 0.0 <= a.indices[k] < n:
                 return BAD_PIVOT
             j = <i64>a.indices[k]
             if j == i:
                 diagonal += a.entries[k]
-            elif not a.transpose and (j < i) == a.lower:
-                for c in range(width):
+            elif not transpose and (j < i) == a.lower:
+                total += a.entries[k] * x[j * width]  # the first column stays in a register
+                for c in range(1, width):
                     own[c] -= a.entries[k] * x[j * width + c]
+        own[0] -= total
         if not a.unit:
             if diagonal == 0.0:
                 return SINGULAR
             for c in range(width):
                 own[c] /= diagonal
-        for k in range(start, stop if a.transpose else start):
+        total = own[0]
+        for k in range(start, stop if transpose else start):
             j = <i64>a.indices[k]
             if j != i and (j < i) == a.lower:
-                for c in range(width):
+                x[j * width] -= a.entries[k] * total
+                for c in range(1, width):
                     x[j * width + c] -= a.entries[k] * own[c]
     return 0
 
 
 cdef int substitute(Triangle a, Matrix x) noexcept nogil:
-    return sweep(a, x.at, x.rows, 1) if x.columns == 1 else sweep(a, x.at, x.rows, x.columns)
+    if x.columns != 1:
+        return sweep(a, x.at, x.rows, x.columns, a.transpose) if x.columns else 0
+    return sweep(a, x.at, x.rows, 1, True) if a.transpose else sweep(a, x.at, x.rows, 1, False)
 
 
 cdef int solve(const Matrix* m, const i64* options, double* scratch) noexcept nogil:

@@ -90,8 +90,8 @@ def _digest(*arrays: np.ndarray) -> np.ndarray:
 
 
 def _factors(entries: np.ndarray, indices: np.ndarray, starts: np.ndarray, key: bytes) -> Pivoted | int:
-    """Or the code of a failure."""
-    from scipy.sparse import csr_array
+    """Those of the transpose, as in `spsolve`, so the pivots are SciPy's. Or the code of a failure."""
+    from scipy.sparse import csc_array
     from scipy.sparse.linalg import splu
 
     if (factors := _recent.get(key)) is not None:
@@ -101,9 +101,7 @@ def _factors(entries: np.ndarray, indices: np.ndarray, starts: np.ndarray, key: 
     if not is_ordered or not np.all((indices >= 0) & (indices < n)):
         return _OUT_OF_BOUNDS
     try:
-        factors = Pivoted.of(
-            splu(csr_array((entries, indices.astype(np.intc), starts.astype(np.intc)), (n, n)).tocsc())
-        )
+        factors = Pivoted.of(splu(csc_array((entries, indices.astype(np.intc), starts.astype(np.intc)), (n, n))))
     except RuntimeError as error:
         if "malloc" in str(error).lower():
             raise MemoryError(str(error)) from None
@@ -129,10 +127,10 @@ def solve(
         if isinstance(found, int):
             return found, None
         factors = found
-    targets, triangles, sources = factors.steps(transpose)
+    targets, triangles, sources = factors.steps(not transpose)
     x = np.empty_like(b)
     x[targets] = b
     for (values, numbers, firsts), lower in triangles:
-        if code := substitute_in_place(values, numbers, firsts, x, lower, not transpose):
+        if code := substitute_in_place(values, numbers, firsts, x, lower, transpose):
             return code, None
     return 0, x[sources]

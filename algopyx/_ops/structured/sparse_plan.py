@@ -1,6 +1,5 @@
 """What the factorization of a sparse matrix needs to know of its pattern: an order, and where the factors fill in."""
 
-from functools import lru_cache
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -19,14 +18,8 @@ class Plan(NamedTuple):
 
 def plan_for(indices: np.ndarray, starts: np.ndarray) -> Plan:
     """For a square matrix in compressed rows, whose indices are in bounds."""
-    return _planned(*(np.asarray(numbers, np.int64).tobytes() for numbers in (indices, starts)))
-
-
-@lru_cache(maxsize=2)  # a loop factors the same pattern at each step
-def _planned(index_bytes: bytes, start_bytes: bytes) -> Plan:
-    columns, row_starts = np.frombuffer(index_bytes, np.int64), np.frombuffer(start_bytes, np.int64)
-    n = row_starts.size - 1
-    rows = np.repeat(np.arange(n), row_starts[1:] - row_starts[:-1])
+    n = len(starts) - 1
+    rows, columns = np.repeat(np.arange(n), np.diff(starts)), indices
     numbers = _minimum_degree(_both_ways(rows, columns, n))
     numbers = postorder(elimination_tree(*_compressed(numbers[rows], numbers[columns], n)))[numbers]
     rows, columns = numbers[rows], numbers[columns]

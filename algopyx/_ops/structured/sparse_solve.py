@@ -11,7 +11,6 @@ from algopyx._kernels.structured.sparse_triangular import SOLVE_SPARSE_TRIANGULA
 from algopyx._ops.linalg.stacks import FAILURES, into_rows, out_of_rows, stack_call, stack_shape
 from algopyx._ops.structured import sparse_pivoting
 from algopyx._ops.structured.sparse import SparseProduct, as_row, row_numbers
-from algopyx._ops.structured.sparse_plan import plan_for
 from algopyx._tape.layout import Layout, Shape
 from algopyx._tape.primitive import Call, Primitive, Support, or_ones
 from algopyx._tape.sweeps.taylor import Series, cauchy
@@ -57,7 +56,7 @@ class PackedSparseLU(Primitive):
         n, function = args[2].shape[-1] - 1, id(sparse_pivoting.factor)
         cost = 40.0 * n + self.size * (4.0 + 0.1 * self.size / n)
         rows = [*map(as_row, args)]
-        return _on_one_thread(FACTOR_SPARSE, (*stack, 1, length), rows, [function], cost, 8 * n + UPDATE_SIZE)
+        return _on_one_thread(FACTOR_SPARSE, (*stack, 1, length), rows, [function], cost, 9 * n + UPDATE_SIZE)
 
 
 @dataclass(frozen=True)
@@ -153,10 +152,3 @@ class SolveSparseTriangular(SparseSystem):
             return ZERO
         above = indices - row_numbers(starts, indices.shape[-1])
         return where((above if self.is_lower else -above) < (0.0 if self.unit else 1.0), entries, 0.0)
-
-
-def packed_factors(entries: Value, indices: Value, starts: Value) -> Value:
-    """The pattern must be constant."""
-    assert indices.known is not None and starts.known is not None
-    plan = plan_for(indices.known, starts.known)
-    return PackedSparseLU(plan.size)(entries, indices, starts, plan.places, plan.panels)

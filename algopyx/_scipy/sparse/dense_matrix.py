@@ -9,7 +9,7 @@ import numpy as np
 
 from algopyx._errors import TraceError
 from algopyx._tracing.convert import Array, as_array, as_value
-from algopyx._tracing.core import Traced, perform
+from algopyx._tracing.core import CLASSES, Traced, perform
 from algopyx._tracing.dispatch import FOREIGN_OPERANDS, Function, deliver
 from algopyx._tracing.tracer import current
 from algopyx._tracing.types import Out
@@ -42,7 +42,13 @@ def _like_numpy(function: Function, /, *args: Any, **kwargs: Any) -> Any:
         raise TraceError(_WAY_OUT)
     with np.errstate(all="ignore"), warnings.catch_warnings(action="ignore", category=PendingDeprecationWarning):
         model = function(*_mapped(_at_traced_point, args), **_mapped(_at_traced_point, kwargs))
-    result = function(*_mapped(_as_bare, args), **_mapped(_as_bare, kwargs))
+    return _shaped_like(model, function(*_mapped(_as_bare, args), **_mapped(_as_bare, kwargs)))
+
+
+def _shaped_like(model: Any, result: Any) -> Any:
+    if isinstance(model, (list, tuple)) and isinstance(result, (list, tuple)):
+        parts = map(_shaped_like, model, result)
+        return getattr(result, "_make", type(result))(parts)
     if not isinstance(model, np.ndarray) or not isinstance(result, Traced):
         return result
     if result.size != model.size:
@@ -185,4 +191,5 @@ def _operate(name: str, a: Any, b: Any, out: tuple[Out] | None = None) -> Any:
     return deliver(getattr(np, name)(_as_bare(a), _as_bare(b)), out)
 
 
+CLASSES["matrix"] = TracedMatrix
 FOREIGN_OPERANDS[lambda operand: type(operand) in (TracedMatrix, np.matrix)] = _operate

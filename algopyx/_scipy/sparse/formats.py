@@ -42,6 +42,12 @@ def _keys_from_dense(original: Function, matrix: Any, arg1: Any, *args: Any, **k
     original(matrix, arg1 if isinstance(arg1, tuple) else matrix._coo_container(arg1), *args, **kwargs)
 
 
+@on_traced_array("_coo", "_get_dense_data_and_coords")
+def _assigned_coordinates(original: Function, x: Traced, shape: tuple[int, ...]) -> Any:
+    numbers, coordinates = original(numbered(x) * may_be_nonzero(x), shape)
+    return moved(x, numbers), coordinates
+
+
 def _with_sparse_blocks(blocks: Any, depth: int) -> Any:
     from scipy.sparse import coo_matrix
 

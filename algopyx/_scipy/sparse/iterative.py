@@ -41,7 +41,7 @@ def _unwrapped(A: Any) -> Any:
 def _is_traced_system(A: Any, *vectors: Any) -> bool:
     if any(map(holds_traced, (A, *vectors))):
         return True
-    return _is_operator(A) and holds_traced(A.matvec(np.ones(A.shape[1])))
+    return _is_operator(A) and holds_traced(A.matvec(np.ones(A.shape[-1])))
 
 
 def _by_iterations(original: Any, A: Any, reason: str, way_out: str, call: inspect.BoundArguments) -> Any:

@@ -1,9 +1,7 @@
 """The direct solvers of `scipy.sparse.linalg`."""
 
-from collections.abc import Callable
 from functools import partial
-from typing import Any, NoReturn, TypeVar
-from weakref import WeakKeyDictionary
+from typing import Any, NoReturn
 
 import numpy as np
 from numpy.linalg import LinAlgError
@@ -11,26 +9,17 @@ from numpy.linalg import LinAlgError
 from algopyx._errors import TraceError
 from algopyx._ops.arrays.indexing import gather
 from algopyx._ops.structured.sparse_pivoting import Pivoted
-from algopyx._ops.structured.sparse_solve import SolveSparse, SolveSparseTriangular, packed_factors
+from algopyx._ops.structured.sparse_plan import plan_for
+from algopyx._ops.structured.sparse_solve import PackedSparseLU, SolveSparse, SolveSparseTriangular
 from algopyx._scipy.sparse.entries import is_sparse, row_of_each
+from algopyx._scipy.sparse.memo import once_per_trace
 from algopyx._scipy.sparse.replaced import ON_BOUND, on_traced_matrix
 from algopyx._scipy.sparse.zeros import may_be_nonzero
 from algopyx._tape.value import Value
-from algopyx._tracing.convert import as_value, wrap_array
+from algopyx._tracing.convert import as_value, concrete, wrap_array
 from algopyx._tracing.core import Traced, escaped, perform
 from algopyx._tracing.dispatch import Function
-from algopyx._tracing.tracer import Tracer, current
-
-_Kept = TypeVar("_Kept")
-# What a trace has made of its constant factorizations. It holds node numbers, which do not keep the tracer alive.
-_kept: WeakKeyDictionary[Tracer, dict[object, Any]] = WeakKeyDictionary()
-
-
-def _once(key: object, make: Callable[[], _Kept]) -> _Kept:
-    kept = _kept.setdefault(current(), {})
-    if key not in kept:
-        kept[key] = make()
-    return kept[key]
+from algopyx._tracing.tracer import current
 
 
 def square_matrix(A: Any) -> Any:
@@ -70,12 +59,17 @@ class TracedLU:
         self.shape, self._by_columns, self._arrays = matrix.shape, matrix.format == "csc", _arrays(matrix)
         if not self.shape[0]:
             return
-        tracer, entries = current(), self._arrays[0]
-        factors = packed_factors(*self._arrays)
+        tracer, (entries, indices, starts) = current(), self._arrays
+        plan = once_per_trace(
+            (indices.node, starts.node), partial(plan_for, concrete(matrix.indices), concrete(matrix.indptr))
+        )
+        factors = PackedSparseLU(plan.size)(entries, indices, starts, plan.places, plan.panels)
         if entries.known is None:
             self._factors = tracer.check(factors)
         else:
-            self._factors = Value(tracer.graph, _once(factors.node, lambda: entries.lift(tracer.peek(factors)).node))
+            self._factors = Value(
+                tracer.graph, once_per_trace(factors.node, lambda: entries.lift(tracer.peek(factors)).node)
+            )
 
     def solve(self, rhs: Any, trans: str = "N") -> Traced:
         if self._arrays[0].graph is not current().graph:
@@ -169,7 +163,7 @@ def _solve_with_plain_factors(original: Function, lu: Any, rhs: Any, trans: str 
     x, shape = _columns(rhs, lu.shape[0])
     if x.size:
         transpose = _is_transposed(trans)
-        targets, triangles, sources = _once(("SuperLU", id(lu)), partial(_on_tape, lu))[1].steps(transpose)
+        targets, triangles, sources = once_per_trace(("SuperLU", id(lu)), partial(_on_tape, lu))[1].steps(transpose)
         x = gather(x, np.argsort(targets), 0)
         for nodes, is_lower in triangles:
             x = SolveSparseTriangular(not transpose, is_lower)(*(Value(x.graph, node) for node in nodes), x)

@@ -3,11 +3,13 @@ derivative, and is not zero at the next point.
 """
 
 from contextlib import suppress
+from functools import partial
 
 import numpy as np
 from numpy.lib.stride_tricks import as_strided
 
 from algopyx._direct.evaluator import Evaluator
+from algopyx._scipy.sparse.memo import once_per_trace
 from algopyx._tape.nodes import Kind
 from algopyx._tape.value import Value
 from algopyx._tracing.convert import Array, as_value
@@ -36,20 +38,21 @@ def is_nonzero_nearby(array: Array) -> np.ndarray:
     absent = np.zeros_like(present)
     for side in (_NEAR, -_NEAR):
         with suppress(ArithmeticError, LookupError, RuntimeError, ValueError):
-            absent |= is_zero & (_at_neighbour(value, side) == 0.0)
+            neighbour = once_per_trace(("neighbour", side), partial(_neighbour, side))
+            absent |= is_zero & (neighbour.array(value.node) == 0.0)
     if absent.any():
         watched = taken(value, np.flatnonzero(absent | (present & ~is_zero)))
         tracer.fix((watched < _TINY) * (watched > -_TINY))  # unlike a comparison with zero, these have no tie
     return present & ~absent
 
 
-def _at_neighbour(value: Value, step: float) -> np.ndarray:
+def _neighbour(step: float) -> Evaluator:
     tracer, random = current(), np.random.default_rng(0)
     evaluator = Evaluator(tracer.graph)
     for node, x in zip(tracer.argument_nodes, tracer.arguments_at(tracer.argument_nodes)):
         direction = random.uniform(0.5, 1.0, x.shape) * random.choice([-1.0, 1.0], x.shape)
         evaluator.bind(node, x + step * direction * np.where(x == 0.0, 1.0, np.abs(x)))
-    return evaluator.array(value.node)
+    return evaluator
 
 
 class _Structure:

@@ -4,6 +4,7 @@ import operator
 
 import numpy as np
 import pytest
+import scipy.linalg
 import scipy.sparse as sp
 import scipy.sparse.linalg as spla
 from replay import cases
@@ -129,7 +130,7 @@ INDEXING = {
 @pytest.mark.parametrize("layout", FORMATS)
 def test_operations(layout, kind):
     kind = getattr(sp, f"coo_{kind}")
-    for name, operation in (OPERATIONS | INDEXING if layout in ("csr", "csc", "lil", "dok") else OPERATIONS).items():
+    for name, operation in (OPERATIONS | INDEXING).items():
         try:
             operation(triplets(POINT, kind).asformat(layout), POINT)
         except (AttributeError, NotImplementedError, TypeError, ValueError):  # nor can this version of SciPy do it
@@ -216,6 +217,8 @@ def dense_matrices(x):
         sp.csr_matrix(DENSE) * M,
         np.ravel(M),
         (M + 9 * np.eye(4)).I,
+        scipy.linalg.solve(M + 9 * np.eye(4), x[:4]),
+        np.linalg.qr(M + 9 * np.eye(4))[1] * M,
     ]
 
 

@@ -271,6 +271,13 @@ def test_the_method_is_chosen_at_each_point():
     assert np.isnan(tape(np.array([np.nan, 1, 1, 1]))).all()
 
 
+@pytest.mark.parametrize("layout", ["csr", "csc"])
+def test_a_large_row_hides_no_small_pivot(layout):
+    dense = np.array([[1e-12, 1.0, 0.3], [1.0, 1e-12, 0.7], [1e20, 2e20, 9e20]])
+    tape = ax.trace(lambda x: spla.spsolve(sp.coo_array(x).asformat(layout), dense.sum(1)), dense + np.eye(3))
+    np.testing.assert_allclose(tape(dense), 1.0, rtol=1e-12)
+
+
 @pytest.mark.parametrize("is_symmetric", [True, False])
 def test_wide_panels_a_full_row_and_many_right_hand_sides(is_symmetric, pivoted):
     rng, n = np.random.default_rng(1), 1100
