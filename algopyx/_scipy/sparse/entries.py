@@ -20,10 +20,16 @@ def is_sparse(operand: object) -> bool:
     return module is not None and module.issparse(operand)
 
 
+def unwrapped_operator(A: Any) -> Any:
+    """The matrix that `aslinearoperator` was given, if it was."""
+    return A.A if type(A).__name__ == "MatrixLinearOperator" else A
+
+
 def _held(operand: Any) -> Any:
     """What holds the numbers."""
     if type(operand) is TracedMatrix:
         return operand.A
+    operand = unwrapped_operator(operand)
     if not is_sparse(operand):
         return operand
     return list(operand.values()) if operand.format == "dok" else operand.data
@@ -87,6 +93,7 @@ def with_plain_entries(operand: Any, plain: Callable[[Any], np.ndarray]) -> Any:
     """The matrix or array, with what `plain` makes of its traced entries."""
     if not holds_traced(operand):
         return operand
+    operand = unwrapped_operator(operand)
     if not is_sparse(operand):
         return plain(np.asarray(operand))
     matrix = operand.tocsr() if operand.format in ("lil", "dok") else operand.copy()

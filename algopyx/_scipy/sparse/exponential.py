@@ -6,7 +6,8 @@ from typing import Any
 import numpy as np
 
 from algopyx._errors import TraceError
-from algopyx._scipy.sparse.entries import is_sparse
+from algopyx._scipy.sparse.entries import is_sparse, unwrapped_operator
+from algopyx._scipy.sparse.iterative import warn_of_iterations
 from algopyx._scipy.sparse.products import sparse_product
 from algopyx._scipy.sparse.replaced import on_traced_matrix
 from algopyx._scipy.sparse.solve import square_matrix
@@ -45,7 +46,9 @@ def expm_multiply(
     endpoint: bool | None = None,
     traceA: Any = None,
 ) -> Any:
+    A = unwrapped_operator(A)
     if hasattr(A, "matvec"):
+        warn_of_iterations("expm_multiply", "for an operator", "pass a sparse matrix")
         return original(A, B, start, stop, num, endpoint, traceA)
     matrix = square_matrix(A.copy() if is_sparse(A) else A)
     b = as_value(B.toarray() if is_sparse(B) else np.asarray(B))

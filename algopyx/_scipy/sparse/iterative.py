@@ -12,7 +12,13 @@ import numpy as np
 from numpy.linalg import LinAlgError
 
 from algopyx._errors import TapeWarning, TraceError
-from algopyx._scipy.sparse.entries import has_derivative, holds_traced, is_sparse, with_plain_entries
+from algopyx._scipy.sparse.entries import (
+    has_derivative,
+    holds_traced,
+    is_sparse,
+    unwrapped_operator,
+    with_plain_entries,
+)
 from algopyx._scipy.sparse.replaced import on_every_call
 from algopyx._scipy.sparse.solve import TracedLU, square_matrix
 from algopyx._tape.sites import located
@@ -33,25 +39,24 @@ def _is_operator(A: Any) -> bool:
     return hasattr(A, "matvec")
 
 
-def _unwrapped(A: Any) -> Any:
-    """The matrix that `aslinearoperator` was given, if it was."""
-    return A.A if type(A).__name__ == "MatrixLinearOperator" else A
-
-
 def _is_traced_system(A: Any, *vectors: Any) -> bool:
     if any(map(holds_traced, (A, *vectors))):
         return True
     return _is_operator(A) and holds_traced(A.matvec(np.ones(A.shape[-1])))
 
 
-def _by_iterations(original: Any, A: Any, reason: str, way_out: str, call: inspect.BoundArguments) -> Any:
-    name = original.function.__name__
-    if has_derivative(A):
-        raise TraceError(f"{name} cannot be traced {reason}; {way_out}")
+def warn_of_iterations(name: str, reason: str, way_out: str) -> None:
     message = (
         f"{name} is differentiated by its iterations {reason}, so its derivative may not have converged; {way_out}"
     )
     warnings.warn(located(message, current().graph.site), TapeWarning, stacklevel=2)
+
+
+def _by_iterations(original: Any, A: Any, reason: str, way_out: str, call: inspect.BoundArguments) -> Any:
+    name = original.function.__name__
+    if has_derivative(A):
+        raise TraceError(f"{name} cannot be traced {reason}; {way_out}")
+    warn_of_iterations(name, reason, way_out)
     return original(*call.args, **call.kwargs)
 
 
@@ -110,7 +115,7 @@ def _solve(original: Function, A: Any, call: inspect.BoundArguments) -> tuple[Tr
 @on_every_call("linalg", "cg", "cgs", "bicg", "bicgstab", "gmres", "lgmres", "gcrotmk", "minres", "qmr", "tfqmr")
 def _square_system(original: Any, *args: Any, **kwargs: Any) -> Any:
     call = inspect.signature(original.function).bind(*args, **kwargs)
-    A = _unwrapped(call.arguments["A"])
+    A = unwrapped_operator(call.arguments["A"])
     if not _is_traced_system(A, *call.arguments.values()):
         return original(*args, **kwargs)
     return perform(original.function.__name__, _solve, original, A, call)
@@ -119,7 +124,7 @@ def _square_system(original: Any, *args: Any, **kwargs: Any) -> Any:
 @on_every_call("linalg", "lsqr", "lsmr")
 def _least_squares(original: Any, *args: Any, **kwargs: Any) -> Any:
     call = inspect.signature(original.function).bind(*args, **kwargs)
-    A = _unwrapped(call.arguments["A"])
+    A = unwrapped_operator(call.arguments["A"])
     if not _is_traced_system(A, *call.arguments.values()):
         return original(*args, **kwargs)
     way_out = "use spsolve(A.T @ A, A.T @ b), or np.linalg.lstsq"

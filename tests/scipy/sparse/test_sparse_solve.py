@@ -397,6 +397,7 @@ def test_the_exponential():
 @pytest.mark.parametrize(
     **cases(
         lambda x: spla.eigsh(heat(x), 2)[0],
+        lambda x: spla.eigsh(spla.aslinearoperator(heat(x)), 2)[0],
         lambda x: spla.svds(heat(x), 2)[1],
         lambda x: spla.expm(heat(x)).sum(),
         lambda x: spla.spilu(heat(x)).solve(START),
