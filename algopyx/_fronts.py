@@ -76,7 +76,9 @@ import algopyx._scipy.sparse.solve
 import algopyx._scipy.spatial.distance
 import algopyx._scipy.spatial.rotation
 import algopyx._scipy.special.functions
+import algopyx._scipy.special.incomplete
 import algopyx._scipy.special.orthogonal_polynomials
+import algopyx._scipy.stats.counts
 import algopyx._scipy.stats.distributions
 import algopyx._scipy.stats.multivariate_normal
 import algopyx._scipy.stats.yeojohnson

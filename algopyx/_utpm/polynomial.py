@@ -13,6 +13,7 @@ from algopyx._recordings.jobs import polynomial_effort, polynomial_job
 from algopyx._recordings.recording import Point, Recording
 from algopyx._recordings.structure import Structure, Tree, real_array
 from algopyx._tape.layout import Shape
+from algopyx._utpm.polygamma import admit_to_polygamma
 
 
 class Polynomial:
@@ -24,6 +25,7 @@ class Polynomial:
         self.data = real_array(data, "the data of a UTPM")
         if self.data.ndim < 2 or 0 in self.data.shape[:2]:
             raise ValueError(f"the data of a UTPM has shape (D, P, ...) with D, P ≥ 1, not {self.data.shape}")
+        admit_to_polygamma(Polynomial)
 
     def _like(self, data: np.ndarray, dtype: np.dtype) -> Self:
         """A polynomial of this class on the very array, which may be a view."""

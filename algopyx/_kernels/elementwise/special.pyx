@@ -18,6 +18,7 @@ cdef enum:
 ctypedef double (*OfOne)(double, int) noexcept nogil
 ctypedef double (*OfThree)(double, double, double, int) noexcept nogil
 ctypedef double (*OfOrder)(long, double, int, void*) noexcept nogil
+ctypedef void (*FourOfOne)(double, double*, double*, double*, double*) noexcept nogil
 
 EXPORTS = {}
 for key, capsule in cython_special.__pyx_capi__.items():
@@ -27,7 +28,8 @@ for key, capsule in cython_special.__pyx_capi__.items():
 cdef void* exported(str name, str parameters) except NULL:
     """Finds a function by its signature. `cimport` would fix its exported name, which changes between releases."""
     for capsule in EXPORTS.get(name, ()):
-        if re.match(rf"double \({parameters}, int __pyx_skip_dispatch", PyCapsule_GetName(capsule).decode()):
+        signature = PyCapsule_GetName(capsule).decode()
+        if re.match(rf"double \({parameters}, int __pyx_skip_dispatch|void \({parameters}\)", signature):
             return PyCapsule_GetPointer(capsule, PyCapsule_GetName(capsule))
     raise ImportError(f"this release of SciPy does not export {name}({parameters}) to C")
 
@@ -40,6 +42,7 @@ cdef OfOrder scipy_jn = <OfOrder>exported("spherical_jn", "(long|Py_ssize_t), do
 cdef OfOrder scipy_yn = <OfOrder>exported("spherical_yn", "(long|Py_ssize_t), double")
 cdef OfOrder scipy_in = <OfOrder>exported("spherical_in", "(long|Py_ssize_t), double")
 cdef OfOrder scipy_kn = <OfOrder>exported("spherical_kn", "(long|Py_ssize_t), double")
+cdef FourOfOne scipy_airy = <FourOfOne>exported("airy", r"double(, double \*){4}")
 
 # Where the continued fraction of `tail_ratio` starts to converge quickly.
 cdef double tail_start = 5.0
@@ -154,6 +157,30 @@ cdef double spherical_kn(double n, double x) noexcept nogil:
     return scipy_kn(<int>n, x, 0, NULL)
 
 
+# The Airy functions. The table has a row for each of the four results.
+
+cdef inline double airy(int which, double x) noexcept nogil:
+    cdef double y[4]
+    scipy_airy(x, y, y + 1, y + 2, y + 3)
+    return y[which]
+
+
+cdef double airy_ai(double x, double _) noexcept nogil:
+    return airy(0, x)
+
+
+cdef double airy_aip(double x, double _) noexcept nogil:
+    return airy(1, x)
+
+
+cdef double airy_bi(double x, double _) noexcept nogil:
+    return airy(2, x)
+
+
+cdef double airy_bip(double x, double _) noexcept nogil:
+    return airy(3, x)
+
+
 cdef int incomplete_beta(const i64* spec, double** operands, double* scratch) except -1 nogil:
     """Has too many operands for the table. spec: the number of elements, and whether the upper tail is wanted."""
     cdef double a, b, x
@@ -190,3 +217,7 @@ register("spherical_kn", 2, 200, spherical_kn, NULL)
 register("zeta", 2, 150, zeta, NULL)
 register("exprel_derivative", 2, 150, exprel_derivative, NULL)
 register("tail_ratio", 2, 150, tail_ratio, NULL)
+register("airy_ai", 1, 300, airy_ai, NULL)
+register("airy_aip", 1, 300, airy_aip, NULL)
+register("airy_bi", 1, 300, airy_bi, NULL)
+register("airy_bip", 1, 300, airy_bip, NULL)

@@ -1,18 +1,15 @@
 """The gamma and error functions and their kin, under the names and conventions of `scipy.special`."""
 
-from collections.abc import Callable, Sequence
+from collections.abc import Callable
 from dataclasses import dataclass
-from math import inf, nan, pi, prod, sqrt
-
-import numpy as np
+from math import inf, nan, pi, sqrt
 
 from algopyx._errors import TraceError
-from algopyx._kernels.elementwise.special import INCOMPLETE_BETA, TAIL_START
+from algopyx._kernels.elementwise.special import TAIL_START
 from algopyx._ops.elementwise.elementary import cos, exp, isinf, log, log1p, log_slope, sin, vanishing
+from algopyx._ops.elementwise.partials import Function, fused_if_constant, special
 from algopyx._tape.elementwise import Elementwise, define
-from algopyx._tape.layout import Layout, Shape
-from algopyx._tape.primitive import Call, Primitive, aligned
-from algopyx._tape.value import Derivative, Value, all_zero, where
+from algopyx._tape.value import Value, where
 from algopyx._tape.zero import ZERO
 
 
@@ -80,6 +77,8 @@ def _symmetric(partial: Callable[[Value, Value, Value], Value]) -> tuple[Callabl
 
 
 zeta: Elementwise = define("zeta", Missing("zeta", "exponent"), lambda t, y, s, q: t * (-s * zeta(s + 1.0, q)))
+_any_zeta: Function = special("zeta", None, lambda t, y, s, q: t * (-s * _any_zeta(s + 1.0, q)))
+hurwitz = fused_if_constant(zeta, _any_zeta)
 digamma = define("digamma", lambda t, y, x: t * zeta(2.0, x))
 gammaln = define("gammaln", lambda t, y, x: t * digamma(x))
 loggamma = define("loggamma", lambda t, y, x: t * (digamma(x) * _nan_where(x < 0.0)))
@@ -96,50 +95,12 @@ binom = define(
 poch = define(
     "poch", lambda t, y, z, m: t * (y * (digamma(z + m) - digamma(z))), lambda t, y, z, m: t * (y * digamma(z + m))
 )
+# These serve constant shapes. `incomplete.py` has the general functions.
 gammainc = define("gammainc", Missing("gammainc", "shape"), lambda t, y, a, x: t * _gamma_density(a, x))
 gammaincc = define("gammaincc", Missing("gammaincc", "shape"), lambda t, y, a, x: -(t * _gamma_density(a, x)))
 gammaincinv = define("gammaincinv", Missing("gammaincinv", "shape"), lambda t, x, a, p: t / _gamma_density(a, x))
 gammainccinv = define("gammainccinv", Missing("gammainccinv", "shape"), lambda t, x, a, p: -(t / _gamma_density(a, x)))
 stdtr = define("stdtr", Missing("stdtr", "degrees of freedom"), lambda t, y, df, x: t * _student_density(df, x))
-
-
-@dataclass(frozen=True)
-class IncompleteBeta(Primitive):
-    """betainc(a, b, x), or its complement, of three arrays of one shape."""
-
-    name = "betainc"
-    missing = Missing("betainc", "shape parameters")
-    upper: bool
-
-    def broadcasting(self, *args: Value) -> Value:
-        shape = np.broadcast_shapes(*(arg.shape for arg in args))
-        return self(*(arg.broadcast_to(shape) for arg in args))
-
-    def shape(self, a: Shape, b: Shape, x: Shape) -> Shape:
-        if not a == b == x:
-            raise ValueError(f"betainc cannot take arrays of shapes {a}, {b} and {x}")
-        return x
-
-    def lower(self, args: Sequence[Layout], accumulate: bool) -> Call:
-        size = prod(args[0].shape)
-        return Call(INCOMPLETE_BETA, [size, bool(self.upper)], cost=500.0 * size)
-
-    def jvp(self, y: Value, args: Sequence[Value], tangents: Sequence[Derivative]) -> Derivative:
-        (a, b, x), (a_dot, b_dot, x_dot) = args, tangents
-        if not all_zero([a_dot, b_dot]):
-            raise self.missing.error()
-        # As for the gamma density: logarithms inside the interval, and powers at its ends.
-        at_end = x.equal(0.0) + x.equal(1.0)
-        end, inner = where(at_end, x, 0.5), where(at_end, 0.5, x)
-        density = where(
-            at_end,
-            end ** (a - 1.0) * (1.0 - end) ** (b - 1.0) * exp(-where(at_end, betaln(a, b), 0.0)),
-            exp((a - 1.0) * log(inner) + (b - 1.0) * log1p(-inner) - betaln(a, b)),
-        )
-        return x_dot * (-density if self.upper else density)
-
-    def batch(self, args: Sequence[Value], batched: Sequence[bool]) -> Value:
-        return self.broadcasting(*aligned(args, batched, (0, 0, 0)))
 
 
 # The error function
@@ -183,6 +144,11 @@ owens_t = define(
     "owens_t",
     lambda t, y, h, a: t * (_bell(h, 0.5) * erf(a * h * sqrt(0.5)) * (-1 / sqrt(8 * pi))),
     lambda t, y, h, a: t * (_bell(h, 0.5) * _bell(a * h, 0.5) / (1.0 + a * a) * (0.5 / pi)),
+)
+skewnorm_cdf = special(
+    "skewnorm_cdf",
+    lambda t, y, x, a: t * (_bell(x, 0.5) * ndtr(a * _bounded(x)) * sqrt(2 / pi)),
+    lambda t, y, x, a: t * (_bell(x, 0.5) * _bell(a * _bounded(x), 0.5) / (1.0 + a * a) * (-1 / pi)),
 )
 
 # Relatives of the exponential

@@ -8,10 +8,11 @@ from typing import Any
 import numpy as np
 from numpy.lib.array_utils import normalize_axis_tuple
 from scipy import special
+from scipy.special import _ufuncs
 
 from algopyx._errors import TraceError
 from algopyx._ops.arrays import softmax
-from algopyx._ops.elementwise import bessel
+from algopyx._ops.elementwise import bessel, elliptic, partials
 from algopyx._ops.elementwise import elementary as el
 from algopyx._ops.elementwise import special as ops
 from algopyx._ops.nesting import Variable
@@ -42,32 +43,17 @@ def varies(value: Value) -> bool:
     return False
 
 
-def _checked(function: Elementwise, *operands: Value) -> Value:
-    """Refuses now, at the user's line, a derivative that no driver could record."""
-    for rule, operand in zip(function.rules, operands):
-        if isinstance(rule, ops.Missing) and varies(operand):
-            raise rule.error()
-    return function(*operands)
-
-
-def _incomplete_beta(upper: bool, a: Value, b: Value, x: Value) -> Value:
-    if varies(a) or varies(b):
-        raise ops.IncompleteBeta.missing.error()
-    return ops.IncompleteBeta(upper).broadcasting(a, b, x)
-
-
-def _fisher_tail(upper: bool, m: Value, n: Value, x: Value) -> Value:
-    """From whichever of a share and its complement is smaller, since that one has all its digits."""
-    low, whole = m * x < n, n + m * x
-    by_share = _incomplete_beta(upper, 0.5 * m, 0.5 * n, where(low, m * x / whole, 0.5))
-    by_complement = _incomplete_beta(not upper, 0.5 * n, 0.5 * m, where(low, 0.5, n / whole))
-    return where((m > 0.0) * (n > 0.0) * (m + n < inf) * (x >= 0.0), where(low, by_share, by_complement), nan)
-
-
 def _without_poles(function: Callable[[Value, Value], Value], order: Value, x: Value) -> Value:
     """SciPy's scaled Bessel functions of a real number are the plain ones, but for NaN at a pole."""
     y = function(order, x)
     return where(el.isinf(y) * x.equal(0.0), nan, y)
+
+
+def _powm1(x: Value, power: Value) -> Value:
+    near = (x > 0.0) * (x < inf) * (abs(power) < inf)
+    return where(
+        near, el.expm1(where(near, power, 1.0) * el.log(where(near, x, 1.0))), where(near, 1.0, x) ** power - 1.0
+    )
 
 
 def _boxcox(logarithm: Callable[[Value], Value], offset: float, x: Value, power: Value) -> Value:
@@ -79,15 +65,6 @@ def _boxcox(logarithm: Callable[[Value], Value], offset: float, x: Value, power:
     return where(far, (base**power - 1.0) / where(far, power, 1.0), near)
 
 
-_JV, _YV, _KV = (partial(_checked, function) for function in (bessel.jv, bessel.yv, bessel.kv))
-_LOWER_GAMMA, _UPPER_GAMMA = partial(_checked, ops.gammainc), partial(_checked, ops.gammaincc)
-
-for _function in (
-    *(bessel.jv, bessel.yv, bessel.iv, bessel.kv, bessel.ive, bessel.kve),
-    *(ops.gammainc, ops.gammaincc, ops.gammaincinv, ops.gammainccinv, ops.stdtr),
-):
-    UFUNCS[getattr(special, _function.function)] = partial(_checked, _function)
-
 UFUNCS.update(
     {
         special.digamma: ops.digamma,
@@ -97,28 +74,29 @@ UFUNCS.update(
         special.kl_div: lambda x, y: (
             ops.rel_entr(x, y) + where((x < 0.0) + (y < 0.0) + (x > y) * y.equal(0.0), 0.0, y - x)
         ),
+        special.powm1: _powm1,
         special.exp10: lambda x: 10.0**x,
         special.cosm1: lambda x: -2.0 * el.sin(0.5 * x) ** 2.0,
         special.boxcox: partial(_boxcox, el.log, 0.0),
         special.boxcox1p: partial(_boxcox, el.log1p, 1.0),
         special.inv_boxcox: lambda y, power: el.exp(ops.inverse_boxcox_log(y, power)),
         special.inv_boxcox1p: lambda y, power: el.expm1(ops.inverse_boxcox_log(y, power)),
-        special.jve: partial(_without_poles, _JV),
-        special.yve: partial(_without_poles, _YV),
-        special.yn: lambda n, x: _YV(el.trunc(n), x),
-        special.kn: lambda n, x: _KV(el.trunc(n), x),
-        special.betainc: partial(_incomplete_beta, False),
-        special.betaincc: partial(_incomplete_beta, True),
-        special.fdtr: partial(_fisher_tail, False),
-        special.fdtrc: partial(_fisher_tail, True),
-        special.chdtr: lambda df, x: _LOWER_GAMMA(0.5 * df, 0.5 * x),
-        special.chdtrc: lambda df, x: _UPPER_GAMMA(0.5 * df, 0.5 * x),
-        special.gdtr: lambda rate, shape, x: where(x < 0.0, nan, _LOWER_GAMMA(shape, rate * x)),
-        special.gdtrc: lambda rate, shape, x: where(x < 0.0, nan, _UPPER_GAMMA(shape, rate * x)),
-        special.pdtr: lambda k, mean: where(k < 0.0, nan, _UPPER_GAMMA(el.floor(k) + 1.0, mean)),
-        special.pdtrc: lambda k, mean: where(k < 0.0, nan, _LOWER_GAMMA(el.floor(k) + 1.0, mean)),
+        special.jve: partial(_without_poles, bessel.jv),
+        special.yve: partial(_without_poles, bessel.yv),
+        special.yn: lambda n, x: bessel.yv(el.trunc(n), x),
+        special.kn: lambda n, x: bessel.kv(el.trunc(n), x),
+        special.airy: lambda x: (bessel.airy_ai(x), bessel.airy_aip(x), bessel.airy_bi(x), bessel.airy_bip(x)),
+        special.airye: lambda x: tuple(partials.special("airye")(float(which), x) for which in range(4)),
+        special.ellipj: lambda u, m: (elliptic.sn(u, m), elliptic.cn(u, m), elliptic.dn(u, m), elliptic.am(u, m)),
+        _ufuncs._zeta: ops.hurwitz,  # behind `zeta` and `polygamma`
     }
 )
+for _name in ("jv", "yv", "iv", "kv", "ive", "kve"):
+    UFUNCS[getattr(special, _name)] = getattr(bessel, _name)
+for _name in ("ellipk", "ellipkm1", "ellipe", "ellipkinc", "ellipeinc"):
+    UFUNCS[getattr(special, _name)] = getattr(elliptic, _name)
+for _name in ("hyp0f1", "hyp1f1", "hyp2f1", "hyperu", "elliprc", "elliprd", "elliprf", "elliprg", "elliprj"):
+    UFUNCS[getattr(special, _name)] = partials.special(_name)
 
 
 @implements_ufunc(special.huber)
@@ -176,9 +154,9 @@ def log_softmax(x: ArrayLike, axis: AxisLike = None) -> Traced:
 @intercepts("scipy.special", "zeta")
 def zeta(x: ArrayLike, q: ArrayLike | None = None, out: Out = None) -> Traced:
     if q is not None:
-        return deliver(wrap(_checked(ops.zeta, as_value(x), as_value(q))), out)
+        return deliver(wrap(ops.hurwitz(as_value(x), as_value(q))), out)
     if carries_derivative(x):
-        raise TraceError("scipy.special.zeta can only be traced in its second argument; pass the first as a constant")
+        raise TraceError("scipy.special.zeta of one argument cannot be traced; for x > 1, write zeta(x, 1)")
     return deliver(special.zeta(concrete(x)), out)
 
 

@@ -11,10 +11,14 @@ import numpy as np
 from scipy import special
 
 from algopyx._errors import TraceError
-from algopyx._ops.elementwise.special import inverse_boxcox_log
+from algopyx._ops.elementwise import incomplete
+from algopyx._ops.elementwise.special import inverse_boxcox_log, skewnorm_cdf
+from algopyx._scipy.stats.tails import LOG_TAILS
+from algopyx._tape.value import Value
 from algopyx._tracing.convert import Array, as_value, carries_derivative, concrete, wrap
 
 _LOG_TWO_PI = np.log(2 * np.pi)
+_ROOT_HALF = np.sqrt(0.5)
 _LARGEST_EXPONENT = 700.0  # only reached beside a factor that is zero
 
 
@@ -68,16 +72,69 @@ def _binomial_pmf(k: Array, n: Array, p: Array) -> Array:
     return powers * np.exp(np.minimum(log_ways + logs, _LARGEST_EXPONENT))
 
 
+def _negative_binomial_pmf(k: Array, n: Array, p: Array) -> Array:
+    log_ways = special.gammaln(n + k) - (special.gammaln(k + 1) + special.gammaln(n))
+    logs = n * np.log(p) + special.xlog1py(k, np.where(p == 1, 0.0, -p))
+    return np.where(p == 1, 1 - p, 1.0) ** k * np.exp(np.minimum(log_ways + logs, _LARGEST_EXPONENT))
+
+
+def _gamma_pdf(x: Array, a: Array) -> Array:
+    logarithm = special.xlogy(a - 1, np.where(x == 0, 1.0, x)) - x - special.gammaln(a)
+    return np.where(x == 0, x, 1.0) ** (a - 1) * np.exp(logarithm)
+
+
+def _beta_pdf(x: Array, a: Array, b: Array) -> Array:
+    logs = special.xlogy(a - 1, np.where(x == 0, 1.0, x)) + special.xlog1py(b - 1, np.where(x == 1, 0.0, -x))
+    powers = np.where(x == 0, x, 1.0) ** (a - 1) * np.where(x == 1, 1 - x, 1.0) ** (b - 1)
+    return powers * np.exp(np.minimum(logs - special.betaln(a, b), _LARGEST_EXPONENT))
+
+
+def _truncated_normal_ppf(q: Array, low: Array, high: Array) -> Array:
+    """From Φ(x) = (1 - q) Φ(low) + q Φ(high), or from its mirror image if x is above 0."""
+    mirrored = (1 - q) * special.erf(low * _ROOT_HALF) + q * special.erf(high * _ROOT_HALF) > 0
+    sign = np.where(mirrored, -1.0, 1.0)
+    terms = [np.log1p(-q) + _log_ndtr_of_bound(sign * low), np.log(q) + _log_ndtr_of_bound(sign * high)]
+    return sign * special.ndtri_exp(np.logaddexp(*terms))
+
+
+def _log_ndtr_of_bound(x: Array) -> Array:
+    return np.where(x == -np.inf, -np.inf, np.where(x == np.inf, 0.0, special.log_ndtr(_finite(x))))
+
+
+def _log_bessel_k(order: Array, x: Array) -> Array:
+    return np.log(special.kve(order, x)) - x
+
+
+def _inverse_gaussian_logpdf(x: Array, p: Array, b: Array) -> Array:
+    return np.where(x > 0, (p - 1) * np.log(x) - 0.5 * b * (x + 1 / x) - np.log(2) - _log_bessel_k(p, b), -np.inf)
+
+
+def _hyperbolic_logpdf(x: Array, p: Array, a: Array, b: Array) -> Array:
+    root, radius = np.sqrt((a + b) * (a - b)), np.hypot(1.0, x)
+    scale = p * np.log(root) - 0.5 * _LOG_TWO_PI - _log_bessel_k(p, root)
+    return scale + (p - 0.5) * np.log(radius / a) + _log_bessel_k(p - 0.5, a * radius) + b * x
+
+
+def _of_values(function: Callable[..., Value], *operands: Array) -> Array:
+    return wrap(function(*map(as_value, operands)))
+
+
 _FORMULAS: dict[str, dict[str, Callable[..., Any]]] = {
     "t_gen": {"logpdf": _student_logpdf},
     "lognorm_gen": {"logpdf": lambda x, s: _normal_logpdf(np.log(x) / s) - np.log(s * x)},
     "cauchy_gen": {"logpdf": lambda x: -2 * np.log(np.hypot(x, 1.0)) - np.log(np.pi)},
     "logistic_gen": {"logpdf": lambda x: special.log_expit(x) + special.log_expit(-x)},
-    "skewnorm_gen": {"logpdf": lambda x, a: np.log(2) + _normal_logpdf(x) + special.log_ndtr(a * _finite(x))},
+    "skewnorm_gen": {
+        "logpdf": lambda x, a: np.log(2) + _normal_logpdf(x) + special.log_ndtr(a * _finite(x)),
+        "cdf": lambda x, a: _of_values(skewnorm_cdf, x, a),
+        "sf": lambda x, a: _of_values(skewnorm_cdf, -x, -a),
+    },
     "truncnorm_gen": {
         "logpdf": lambda x, a, b: _normal_logpdf(x) - _normal_log_mass(a, b),
         "logcdf": lambda x, a, b: _normal_log_mass(a, x) - _normal_log_mass(a, b),
         "logsf": lambda x, a, b: _normal_log_mass(x, b) - _normal_log_mass(a, b),
+        "ppf": _truncated_normal_ppf,
+        "isf": lambda q, a, b: -_truncated_normal_ppf(q, -b, -a),
     },
     "genpareto_gen": {
         "logpdf": lambda x, c: np.where((c == -1) & (x == 1), 0.0, -(1 + c) * _pareto_hazard(x, c)),
@@ -90,7 +147,30 @@ _FORMULAS: dict[str, dict[str, Callable[..., Any]]] = {
         "ppf": lambda q, c: -special.boxcox(-np.log(q), c),
         "isf": lambda q, c: -special.boxcox(-np.log1p(-q), c),
     },
-    "beta_gen": {"logpdf": lambda x, a, b: special.xlogy(a - 1, x) + special.xlog1py(b - 1, -x) - special.betaln(a, b)},
+    "gamma_gen": {"pdf": _gamma_pdf},
+    "erlang_gen": {"pdf": _gamma_pdf},
+    "chi2_gen": {"pdf": lambda x, df: 0.5 * _gamma_pdf(0.5 * x, 0.5 * df)},
+    "beta_gen": {
+        "logpdf": lambda x, a, b: special.xlogy(a - 1, x) + special.xlog1py(b - 1, -x) - special.betaln(a, b),
+        "pdf": _beta_pdf,
+        "cdf": lambda x, a, b: special.betainc(a, b, x),
+        "sf": lambda x, a, b: special.betaincc(a, b, x),
+        "ppf": lambda q, a, b: special.betaincinv(a, b, q),
+        "isf": lambda q, a, b: special.betainccinv(a, b, q),
+    },
+    "betaprime_gen": {
+        "ppf": lambda q, a, b: special.betaincinv(a, b, q) / special.betainccinv(b, a, q),
+        "isf": lambda q, a, b: special.betainccinv(a, b, q) / special.betaincinv(b, a, q),
+    },
+    "ncx2_gen": {
+        "pdf": lambda x, df, nc: _of_values(incomplete.ncx2_density, df, nc, x),
+        "cdf": lambda x, df, nc: _of_values(incomplete.ncx2_cdf, df, nc, x),
+        "sf": lambda x, df, nc: _of_values(incomplete.ncx2_sf, df, nc, x),
+        "ppf": special.chndtrix,
+    },
+    "f_gen": {"isf": lambda q, m, n: 1 / special.fdtri(n, m, q)},
+    "geninvgauss_gen": {"logpdf": _inverse_gaussian_logpdf},
+    "genhyperbolic_gen": {"logpdf": _hyperbolic_logpdf},
     "bernoulli_gen": {
         "logpmf": lambda k, p: special.xlogy(k, p) + special.xlog1py(1 - k, -p),
         "pmf": lambda k, p: np.where(k == 1, p, 1 - p),
@@ -104,12 +184,12 @@ _FORMULAS: dict[str, dict[str, Callable[..., Any]]] = {
         "sf": lambda k, n, p: special.betainc(np.floor(k) + 1, n - np.floor(k), p),
     },
     "nbinom_gen": {
+        "pmf": _negative_binomial_pmf,
         "cdf": lambda k, n, p: special.betainc(n, np.floor(k) + 1, p),
         "sf": lambda k, n, p: special.betaincc(n, np.floor(k) + 1, p),
     },
 }
 _MISFITS = (TypeError, ValueError, AttributeError, IndexError, OverflowError, SystemError)
-_COMPILED_MASSES = ("nbinom_gen",)
 _COMPLEMENTS = {"logcdf": "sf", "logsf": "cdf"}
 
 
@@ -119,9 +199,11 @@ def formula(distribution: object, method: str, x: Array, shapes: Sequence[Array]
     name = kind.__name__ if kind.__module__.startswith("scipy.") else ""
     own, inherited = _FORMULAS.get(name, {}), getattr(distribution, "_" + method)
     with np.errstate(all="ignore"):  # the points outside the support are dropped later
+        if method in _COMPLEMENTS and name in LOG_TAILS:
+            return wrap(LOG_TAILS[name](method == "logsf", *map(as_value, (x, *shapes))))
         if method in own:
             return own[method](x, *shapes)
-        if "log" + method in own or (method == "pmf" and name in _COMPILED_MASSES):
+        if "log" + method in own:
             return np.exp(formula(distribution, "log" + method, x, shapes))
         is_generic = getattr(inherited, "__qualname__", "").startswith("rv_")
         if method in _COMPLEMENTS and (is_generic or _COMPLEMENTS[method] in own):

@@ -75,7 +75,7 @@ def test_a_zero_factor_removes_the_logarithm():
     assert_allclose(tape.hessian(np.array([0.0, 2.0])), [[0, 0.5], [0.5, 0]])
 
 
-@pytest.mark.parametrize("name", ["jv", "yv", "iv", "kv", "ive", "kve", "gammainc", "stdtr", "zeta", "polygamma"])
+@pytest.mark.parametrize("name", ["spherical_jn", "polygamma"])
 def test_an_order_may_be_a_parameter_but_not_a_variable(name):
     def f(x, order):
         return getattr(sp, name)(order, x)

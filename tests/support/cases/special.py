@@ -29,6 +29,10 @@ CASES = [
         lambda x: (sp.betainc(2.3, [[1], [0.6]], x), sp.betaincc(2, 3, x[0]), sp.fdtr(3, 5, x), sp.fdtrc(3, 5, x)),
         PROBABILITIES,
     ),
+    Case(
+        "shapes", lambda x: (sp.gammaincc(x[0], x[1:]), sp.betainc(x[0], x[1], x[2] / 4), sp.kv(x[1], x[2])), POSITIVE
+    ),
+    Case("airy", sp.airy, REAL),
     in_second(np.array([[0], [1], [4]]), REAL, sp.eval_legendre, sp.eval_chebyt, sp.eval_chebyu),
     in_second(3, REAL, sp.eval_hermite, sp.eval_hermitenorm, sp.eval_laguerre),
     Case("eval_genlaguerre", lambda x: sp.eval_genlaguerre(3, x[0], x), REAL),

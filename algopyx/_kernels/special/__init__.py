@@ -1,0 +1,1 @@
+"""The partial derivatives of special functions in their shapes, orders and parameters."""
