@@ -1,4 +1,5 @@
 # Finds where a step leaves the modes that it was locked to, and takes the state and its derivatives across.
+from libc.float cimport DBL_EPSILON
 from libc.math cimport fabs
 from libc.string cimport memcpy
 
@@ -86,8 +87,24 @@ cdef inline int bisect(March* m, double before, double behind, double* stop) exc
             behind = middle
         else:
             before = middle
-    stop[0] = behind
+    stop[0] = off_the_edge(m, behind)
     return True
+
+
+cdef inline double off_the_edge(March* m, double t) except? -1.0 nogil:
+    """A little later. Exactly on its edge a formula often has a special value, which belongs to neither side."""
+    cdef Stepper* s = &m.stepper
+    cdef double* sample = m.samples[1]
+    cdef double push = 4.0 * DBL_EPSILON * max(fabs(t), DBL_EPSILON * fabs(s.t - s.t_old)), later
+    cdef int _
+    for _ in range(12):
+        later = t + s.direction * push
+        if s.direction * (later - s.t) > 0.0 or not has_changed(m, later, sample):
+            break
+        if sample[m.problem.modes + first_change(m, sample)] != 0.0:
+            return later
+        push *= 4.0
+    return t
 
 
 cdef inline int follow(March* m, double t, double* z, i64 index) except -1 nogil:
