@@ -54,6 +54,8 @@ class Canonical:
     def _renamed(self, node: int, args: list[int], renamed: list[int]) -> int:
         graph = self.graph
         kind, graph.site = graph.kind(node), graph.site_of(node)
+        if kind == Kind.TOTAL:  # the order of its terms follows the order in which they were first made
+            renamed = sorted(renamed)
         if kind != Kind.KERNEL:
             return node if renamed == args and kind != Kind.FRESH else graph.rebuild(graph, node, renamed)
         if is_local(Value(graph, node)):  # of a body that is still open, or one that has leaked

@@ -84,6 +84,19 @@ def repeated_doses(p, **options):
     return last(lambda t, y: np.where(t % 2 < p[2], p[1], 0) - p[0] * y, (0, 7.5), [0.0], **options)[0]
 
 
+@model(lambda a, b, c: a * (3 - b) + c * (3 - 2 * c))
+def special_values_on_the_edges(p, **options):
+    def rate(t, y):
+        return p[0] * np.heaviside(t - p[1], 0.5) + np.where(y[1] == p[2], 7.0, p[2] * np.sign(y[1] - p[2])), 1.0
+
+    return last(rate, (0, 3), [0.0, 0.0], **options)[0]
+
+
+@model(lambda a, b, c: mp.sqrt(b * b + 4 * (1 - a * c)))
+def mass_matrix(p, **options):
+    return last(lambda t, y: np.linalg.solve([[y[0], p[0]], [0, 1]], [1, p[2]]), (0, 2), [p[1], 0], **options)[0]
+
+
 @model(lambda a, b, c: b + (3 - mp.log(b / c) / a) * a * c)
 def branch_on_the_state(p, **options):
     return last(lambda t, y: p[0] * y if y[0] < p[1] else p[0] * p[2], (0, 3), [p[2]], **options)[0]

@@ -13,7 +13,7 @@ def braked_fall(p):
         return y[0]
 
     def rate(t, y):
-        return [y[1], -p[0] - (p[1] * y[1] if t > 0.5 else 0.0)]
+        return [y[1], -p[0] - (p[1] if t > 0.5 else 0.0)]
 
     ground.terminal = True
     solution = solve_ivp(rate, (0, 9), [1.0, p[2]], t_eval=p[2:], events=ground, **TIGHT)
