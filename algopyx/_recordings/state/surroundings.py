@@ -99,12 +99,22 @@ class Surroundings:
             if not is_suspect and (self.stores_values or not self._has_memory):
                 return None
             site = remembered.closeness_test(tracer, routine, varies)
-        return remembered.rounded_key(routine, varies) if site is None and self._has_memory else site
+        if site is None and self._has_memory and (is_suspect or self._has_keyed_memory):
+            return remembered.rounded_key(routine, varies)
+        return site
 
     @cached_property
     def _has_memory(self) -> bool:
         """Whether the function's code writes to a place that holds floats."""
-        floats = [link for link in self._reach.links if _holds_floats(link)]
+        return self._writes_floats(self._reach.links)
+
+    @cached_property
+    def _has_keyed_memory(self) -> bool:
+        """The same for a dict whose keys are numbers."""
+        return self._writes_floats([link for link in self._reach.links if _has_number_key(link)])
+
+    def _writes_floats(self, links: list[Link]) -> bool:
+        floats = [link for link in links if _holds_floats(link)]
         written = written_names(self._reach.codes) if floats else set()
         return any(not written.isdisjoint(link.path) for link in floats)
 
@@ -126,6 +136,10 @@ class Surroundings:
 
 def _overlaps(link: Link, arrays: list[np.ndarray]) -> bool:
     return type(link.holder) is np.ndarray and any(np.may_share_memory(link.holder, array) for array in arrays)
+
+
+def _has_number_key(link: Link) -> bool:
+    return isinstance(link.holder, dict) and isinstance(link.key, (int, np.integer, tuple))
 
 
 def _holds_floats(link: Link) -> bool:
