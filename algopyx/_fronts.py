@@ -36,7 +36,6 @@ import algopyx._numpy.statistics.quantiles
 import algopyx._pandas.methods
 import algopyx._patches.numpy
 import algopyx._patches.retyped_array
-import algopyx._scipy.callbacks.paths
 import algopyx._scipy.integrate.odeint
 import algopyx._scipy.integrate.solve_ivp
 import algopyx._scipy.interpolate
@@ -64,6 +63,10 @@ import algopyx._scipy.linalg.svd
 import algopyx._scipy.linalg.sylvester
 import algopyx._scipy.ndimage.filters
 import algopyx._scipy.ndimage.interpolation
+import algopyx._scipy.optimize.least_squares
+import algopyx._scipy.optimize.minimize
+import algopyx._scipy.optimize.root
+import algopyx._scipy.optimize.zeros
 import algopyx._scipy.signal.convolution
 import algopyx._scipy.signal.lfilter
 import algopyx._scipy.sparse.exponential

@@ -5,21 +5,18 @@ from dataclasses import dataclass
 from functools import cached_property
 from typing import ClassVar
 
-import numpy as np
 from numpy.linalg import LinAlgError
 
 from algopyx._control_flow.bodies import aligned_size, body_spec, check_body, cut_out, inline, local, program_of
 from algopyx._control_flow.kernels.root import ROOT, Failure
+from algopyx._control_flow.linearization import Linearization, jacobian_of, solved
 from algopyx._control_flow.scan import one_by_one
-from algopyx._ops.linalg.lu import solve
 from algopyx._tape.layout import Layout, Shape
 from algopyx._tape.primitive import Call, Primitive, Support
 from algopyx._tape.routine import Routine
-from algopyx._tape.sweeps.batch import batched
-from algopyx._tape.sweeps.reverse import pullback
 from algopyx._tape.sweeps.support import Companions, masked_value, with_supports
-from algopyx._tape.sweeps.taylor import Series, pushforward, tangents
-from algopyx._tape.value import Derivative, MaybeZero, Value, all_zero, or_zeros
+from algopyx._tape.sweeps.taylor import Series
+from algopyx._tape.value import Derivative, Value
 from algopyx._tape.zero import ZERO
 
 _USUAL_STEPS = 8
@@ -57,8 +54,8 @@ class Root(Primitive):
     def _direction(self) -> Routine:
         def direction(*inputs: Value) -> list[Value]:
             (residual,), _ = inline(self.body, inputs[:-1])
-            jacobian = _jacobian(residual, inputs[0])
-            step = _solved(jacobian, inputs[-1])
+            jacobian = jacobian_of(residual, inputs[0])
+            step = solved(jacobian, inputs[-1])
             # An infinite slope would give a step of zero, which looks like convergence.
             return [step + 0.0 * jacobian[0] if jacobian.size == 1 else step]
 
@@ -72,36 +69,26 @@ class Root(Primitive):
         cost = _USUAL_STEPS * (residual.cost + direction.cost)
         return Call(ROOT, spec, second + direction.workspace_size, cost, (residual, direction))
 
-    def _at_root(self, y: Value, args: Sequence[Value]) -> tuple[list[Value], Value, Value, Value]:
-        """The body's inputs, the residual, its Jacobian J, and a factor that is NaN if J is singular, or else 1."""
-        inputs = [value.fresh() for value in (y[:-1], *args[1:])]
-        (residual,), _ = inline(self.body, inputs)
-        jacobian, regular = _jacobian(residual, inputs[0]), y[-1].equal(0.0)
-        if jacobian.size == 1:
-            regular = regular * jacobian[0, 0].not_equal(0.0)
-        return inputs, residual, jacobian, 1.0 + 0.0 / regular
-
-    def _next(self, y: Value, args: Sequence[Value], series: Sequence[Sequence[Derivative]]) -> Derivative:
-        """J z_d = -r_d, where r_d is the residual's coefficient when z_d, the last of `series[0]`, is left out."""
-        inputs, residual, jacobian, factor = self._at_root(y, args)
-        seeds = {x: row for x, row in zip(inputs, series) if not all_zero(row)}
-        rest = pushforward([residual], seeds, len(series[0]))[0][-1]
-        return (_solved(jacobian, rest) * -factor).padded(y.shape, slice(-1))
+    def _at_root(self, y: Value, args: Sequence[Value]) -> tuple[Linearization, Value]:
+        """With a factor that is NaN if the Jacobian is singular, or else 1."""
+        linear, regular = Linearization(self.body, y[:-1], args[1:]), y[-1].equal(0.0)
+        if linear.jacobian.size == 1:
+            regular = regular * linear.jacobian[0, 0].not_equal(0.0)
+        return linear, 1.0 + 0.0 / regular
 
     def jvp(self, y: Value, args: Sequence[Value], tangents: Sequence[Derivative]) -> Derivative:
-        return self._next(y, args, [[ZERO], *([tangent] for tangent in tangents[1:])])
+        linear, factor = self._at_root(y, args)
+        return (linear.coefficient([], [[tangent] for tangent in tangents[1:]]) * factor).padded(y.shape, slice(-1))
 
     def coefficient(self, y: Series, args: Sequence[Series], d: int) -> Derivative:
         known = [y[k][:-1] for k in range(1, d)]
         series = [[arg[k] for k in range(1, d + 1)] for arg in args[1:]]
-        return self._next(y.value, [arg.value for arg in args], [[*known, ZERO], *series])
+        linear, factor = self._at_root(y.value, [arg.value for arg in args])
+        return (linear.coefficient(known, series) * factor).padded(y.value.shape, slice(-1))
 
     def vjp(self, y: Value, args: Sequence[Value], y_bar: Value, wanted: Sequence[bool]) -> list[Derivative]:
-        """r̄ = -J⁻ᵀ z̄, pulled back to the captured values."""
-        inputs, residual, jacobian, factor = self._at_root(y, args)
-        variables = [x for x, want in zip(inputs[1:], wanted[1:]) if want]
-        adjoints = dict(zip(variables, pullback([residual], [_solved(jacobian.mT, y_bar[:-1]) * -factor], variables)))
-        return [adjoints.get(x, ZERO) for x in inputs]
+        linear, factor = self._at_root(y, args)
+        return [ZERO, *linear.pulled(y_bar[:-1], wanted[1:], factor)]
 
     def batch(self, args: Sequence[Value], batched: Sequence[bool]) -> Value:
         return one_by_one(self, args, batched)
@@ -115,16 +102,6 @@ class Root(Primitive):
         residual, *effects = [masked_value(y, row) for y, row in zip([residual, *effects], rows)]
         y = record_root(residual, inputs[0], args[0], effects)
         return y, y.full(y.shape, 1.0)
-
-
-def _jacobian(residual: Value, z: Value) -> Value:
-    direction = z.full(z.shape, 0.0).fresh()
-    column = or_zeros(tangents([residual], {z: direction})[0], residual)
-    return batched([column], {direction: z.lift(np.eye(z.size))}, z.size)[0].mT
-
-
-def _solved(matrix: Value, vector: MaybeZero) -> MaybeZero:
-    return vector / matrix[0] if matrix.size == 1 else solve(matrix, vector[:, None])[:, 0]
 
 
 def record_root(residual: Value, z: Value, z0: Value, effects: Sequence[Value]) -> Value:

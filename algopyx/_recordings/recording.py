@@ -109,9 +109,9 @@ class Recording:
         try:
             with tracer:
                 result, routine = _run(tracer, function, structure, x, arguments, keeps_lists)
-                failure = (
-                    guard_finiteness(tracer, surroundings.caught) if surroundings and surroundings.caught else None
-                )
+                failure = None
+                if surroundings and surroundings.caught:
+                    failure = guard_finiteness(tracer, surroundings.caught, surroundings.tried)
                 tracer.effects()
                 # Only a copy notices that a variable of an inner level has escaped.
                 has_levels = any(primitive.varies for primitive in tracer.graph.primitives)

@@ -19,7 +19,10 @@ cdef int call_python(object function, const i64* sizes, i64 count, double** oper
         array = cnp.PyArray_SimpleNew(1, &size, cnp.NPY_DOUBLE)
         memcpy(cnp.PyArray_DATA(array), operands[k], size * sizeof(double))
         arrays.append(array)
-    array = cnp.PyArray_FROMANY(function(*arrays), cnp.NPY_DOUBLE, 0, 0, cnp.NPY_ARRAY_CARRAY_RO)
+    result = function(*arrays)
+    if type(result) is int:
+        return result
+    array = cnp.PyArray_FROMANY(result, cnp.NPY_DOUBLE, 0, 0, cnp.NPY_ARRAY_CARRAY_RO)
     if cnp.PyArray_SIZE(array) != sizes[0]:
         raise ValueError(f"a callback returned {cnp.PyArray_SIZE(array)} numbers instead of {sizes[0]}")
     memcpy(operands[0], cnp.PyArray_DATA(array), sizes[0] * sizeof(double))
@@ -27,7 +30,10 @@ cdef int call_python(object function, const i64* sizes, i64 count, double** oper
 
 
 cdef int callback(const i64* spec, double** operands, double* scratch) except -1 nogil:
-    """`spec` is the function's address, the number of arguments and the operands' sizes. It gets flat copies."""
+    """`spec` is the function's address, the number of arguments and the operands' sizes.
+
+    The function gets flat copies, and returns an array or the code of a failure.
+    """
     with gil:
         return call_python(<object><void*><intptr_t>spec[0], spec + 2, spec[1], operands)
 

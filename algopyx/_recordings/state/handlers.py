@@ -7,11 +7,12 @@ from types import BuiltinFunctionType, CodeType
 
 import numpy as np
 
+from algopyx._control_flow.bodies import is_local
 from algopyx._errors import TraceError
 from algopyx._recordings.state.reach import Reach
 from algopyx._tape.elementwise import Elementwise
 from algopyx._tape.layout import Shape
-from algopyx._tape.sites import located
+from algopyx._tape.sites import located, site_at
 from algopyx._tape.value import Value
 from algopyx._tracing.tracer import Tracer
 
@@ -20,6 +21,7 @@ _OF_PYTHON = frozenset(["ZeroDivisionError", "OverflowError"])
 _DIVISIONS = ("divide", "power", "floor_divide", "remainder")
 _OPERATORS = frozenset(["/", "/=", "//", "//=", "**", "**="])
 _TO_PYTHON = frozenset(["float", "item", "math", "tolist"])
+_WITH_BODIES = ("scipy.integrate.", "scipy.optimize.", "root", "scan")
 _BARE_EXCEPT = bytes([dis.opmap["PUSH_EXC_INFO"], dis.opmap["POP_TOP"]])
 _NEVER_FAIL = {
     *("absolute", "add", "equal", "less", "less_equal", "maximum", "minimum", "multiply", "negative", "not_equal"),
@@ -51,12 +53,36 @@ def _catches_all(code: CodeType) -> bool:
     return "Exception" in code.co_names or _BARE_EXCEPT in code.co_code[::2]
 
 
-def guard_finiteness(tracer: Tracer, is_caught: Callable[[str, Shape], bool]) -> int | None:
-    """Guards whether each such operation is finite, and gives the site of the first that is not."""
+def tried_lines(reach: Reach) -> set[tuple[str, int]]:
+    """The lines inside a `try`, in code that may catch an arithmetic error, less those of functions defined there."""
+    found: set[tuple[str, int]] = set()
+    for code in reach.codes:
+        if code.co_exceptiontable and (_catches_all(code) or not (_OF_NUMPY | _OF_PYTHON).isdisjoint(code.co_names)):
+            entries = dis.Bytecode(code).exception_entries  # type: ignore[attr-defined]
+            lines = {line for at, _, line in code.co_lines() if any(each.start <= at < each.end for each in entries)}
+            lines -= {line for inner in code.co_consts if type(inner) is CodeType for _, _, line in inner.co_lines()}
+            found |= {(code.co_filename, line) for line in lines if line}
+    return found
+
+
+def guard_finiteness(
+    tracer: Tracer, is_caught: Callable[[str, Shape], bool], tried: set[tuple[str, int]]
+) -> int | None:
+    """Guards whether each such operation is finite, and gives the site of the first that is not.
+
+    No guard can follow an operation of a body, which runs at many points. It is refused on the `tried` lines.
+    """
     graph, failure = tracer.graph, None
     varies, finite = graph.dependents(tracer.argument_nodes), list[Value]()
+    in_body = graph.dependents(node for node in graph.kernels() if is_local(Value(graph, node)))
     for node, step in enumerate(map(graph.primitive, range(graph.length))):
-        if type(step) is Elementwise and varies[node] and is_caught(step.function, graph.shape(node)):
+        if type(step) is not Elementwise or not is_caught(step.function, graph.shape(node)):
+            continue
+        if in_body[node]:
+            site = site_at(graph.site_of(node))
+            if (site.file, site.line) in tried and not site.operation.startswith(_WITH_BODIES):
+                raise refusal(graph.site_of(node))
+        elif varies[node]:
             total = Value(graph, node).sum() if graph.shape(node) else Value(graph, node)
             if isfinite(tracer.evaluator.number(total.node)):
                 finite.append(total)

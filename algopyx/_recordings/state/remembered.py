@@ -61,11 +61,13 @@ def _is_close(tracer: Tracer, varies: bytearray, name: str, left: Value, right: 
 
 
 def _is_count(value: Value) -> bool:
-    """Whether it is a truth value, or a sum or a rounding that is equal on a whole region."""
+    """Whether it is a truth value, a solver's status, or a sum or a rounding that is equal on a whole region."""
     graph, node = value.graph, value.node
     for _ in range(_MOST_NODES):
         name = getattr(graph.primitive(node), "function", None)
         if name in ("equal", "not_equal", "less", "less_equal", "sign", "floor", "ceil", "trunc"):
+            return True
+        if (primitive := graph.primitive(node)) and primitive.holds_code and not primitive.differentiable:
             return True
         if len(args := graph.args(node)) != 1:
             break

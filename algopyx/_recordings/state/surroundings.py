@@ -34,6 +34,7 @@ class Surroundings:
         self._reach = Reach([function, *classes])
         self.watch = Watch(self._reach.links, Changes(self._reach)) if self._reach.links else None
         self.caught = handlers.caught_operations(self._reach)
+        self.tried = handlers.tried_lines(self._reach) if self.caught else set()
         self.kept = KeptValues()
         self.stores_values = False
         self._is_first = True

@@ -6,6 +6,7 @@ import pytest
 from counted import Counted
 from mapping_solver import at_points
 from numpy.testing import assert_allclose
+from scipy import optimize
 
 import algopyx as ax
 from algopyx._tape.nodes import Kind
@@ -216,3 +217,21 @@ def test_too_many_paths_are_refused():
 
     with pytest.raises(ax.TraceError, match="at_points"):
         ax.trace(lambda x: at_points(callback, x * np.arange(1.0, 200)), 1.0)
+
+
+def test_an_arithmetic_error_can_be_caught_around_a_solver_but_not_inside():
+    def around(a):
+        try:
+            return optimize.brentq(lambda z: a / z - 1, 0.5, 9.0)
+        except (ValueError, ZeroDivisionError):
+            return -a
+
+    def inside(z, a):
+        try:
+            return a / z - 1
+        except ZeroDivisionError:
+            return -1.0
+
+    assert_allclose(ax.trace(around, 2.0).map("value", np.array([3.0, 10.0])), [3.0, -10.0])
+    with pytest.raises(ax.TraceError, match=r"Test the operand(.|\n)*return a / z - 1"):
+        ax.trace(lambda a: optimize.brentq(inside, 0.0, 9.0, a), 2.0)

@@ -1,0 +1,67 @@
+"""`least_squares` inside a traced function."""
+
+from collections.abc import Callable
+from typing import Any
+
+import numpy as np
+
+from algopyx._control_flow.linearization import jacobian_of
+from algopyx._scipy.optimize.calls import SolverCall, class_name, front
+from algopyx._scipy.optimize.equations import Limits, gradient_of, minimum_of
+from algopyx._scipy.optimize.results import Deferred, result_object
+from algopyx._scipy.optimize.searches import Callback, flat, search
+from algopyx._tape.value import Value, function, where
+from algopyx._tracing.convert import INTEGER, as_value, wrap
+
+# Of the square of a residual.
+_LOSSES: dict[str, Callable[[Value], Value]] = {
+    "linear": lambda z: z,
+    "soft_l1": lambda z: 2.0 * ((1.0 + z) ** 0.5 - 1.0),
+    "huber": lambda z: where(z <= 1.0, z, 2.0 * where(z <= 1.0, 1.0, z) ** 0.5 - 1.0),
+    "cauchy": lambda z: function("log1p", z),
+    "arctan": lambda z: function("arctan", z),
+}
+
+
+@front("least_squares")
+def _least_squares(call: SolverCall) -> Any:
+    from scipy.optimize import OptimizeResult
+
+    if callable(call["loss"]):
+        call.refuse("a function for loss=", f"use one of {', '.join(_LOSSES)}, or minimize the sum of your losses")
+    callbacks = {key: Callback(call.bound(call[key])) for key in ("fun", "jac") if callable(call[key])}
+    found, residuals = search(call, callbacks), callbacks["fun"]
+    loss, scale = _LOSSES[call["loss"]], as_value(1.0 if call["loss"] == "linear" else call["f_scale"])
+
+    def cost_of(r: Value) -> Value:
+        return 0.5 * scale**2 * loss((r / scale) ** 2).sum()
+
+    x = minimum_of(found, lambda _, results: cost_of(results[residuals]), _limits(call["bounds"], found.report.x))
+    variable = x.fresh()
+    r = flat(found.at(variable)[0][residuals])
+
+    def jacobian() -> object:
+        """With a loss, each row is scaled by the root of the cost's curvature in its residual."""
+        own = r.fresh()
+        curvatures = gradient_of(gradient_of(cost_of(own), own).sum(), own)
+        weights = (
+            1.0 if call["loss"] == "linear" else function("maximum", curvatures, np.finfo(float).eps)[:, None] ** 0.5
+        )
+        return wrap(jacobian_of(r, variable) * weights)
+
+    entries = found.entries(
+        x=x,
+        fun=r,
+        cost=wrap(cost_of(r)),
+        jac=Deferred(call.name, jacobian),
+        grad=Deferred(call.name, lambda: wrap(gradient_of(cost_of(r), variable))),
+        active_mask=wrap(found.report.marks, INTEGER),
+    )
+    return result_object(OptimizeResult, entries)
+
+
+def _limits(bounds: Any, x: Value) -> Limits | None:
+    given = (bounds.lb, bounds.ub) if class_name(bounds) else bounds
+    lower, upper = (flat(as_value(side)).broadcast_to(x.shape) for side in given)
+    are_infinite = all(side.known is not None and np.isinf(side.known).all() for side in (lower, upper))
+    return None if are_infinite else Limits(lower, upper)
