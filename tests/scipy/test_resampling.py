@@ -36,6 +36,7 @@ def test_points_on_and_halfway_between_the_pixels(mode):
         assert not np.isinf(tape(np.resize([np.nan, np.inf, -1e300], points.shape))).any()
 
 
+@pytest.mark.filterwarnings("ignore:The behavior of affine_transform")
 def test_affine_maps():
     def f(x):
         matrix, options = np.eye(2) + 0.02 * x[:2, :2], {"mode": "mirror", "order": 5}

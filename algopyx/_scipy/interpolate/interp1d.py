@@ -6,7 +6,7 @@ import numpy as np
 
 from algopyx._scipy.interpolate import piecewise
 from algopyx._scipy.interpolate.tables import along_axis, filled, interval_of, pick, spread
-from algopyx._scipy.rehearsal import folded, require
+from algopyx._scipy.rehearsal import require
 from algopyx._tape.value import Value
 from algopyx._tracing.convert import as_value, is_traced, wrap_array
 from algopyx._tracing.core import Traced
@@ -17,7 +17,8 @@ _DEGREES = {"quadratic": 2, "cubic": 3}
 
 
 def _holds_traced(table: Any) -> bool:
-    return is_traced([getattr(table, name, None) for name in ("x", "_y", "_fill_value_below", "_fill_value_above")])
+    names = ("x", "y", "_y", "_fill_value_below", "_fill_value_above")
+    return is_traced([getattr(table, name, None) for name in names])
 
 
 def _is_table(table: Any) -> bool:
@@ -39,15 +40,17 @@ def _construct(
     self._spline = make_interp_spline(self.x, self._y, degree, check_finite=False)
 
 
-def _linear(table: Any, knots: Value, rows: Value, x: Value) -> Value:
-    if table._call.__name__ == "_call_linear_np":  # which has its own ways with repeated knots and infinities
-        if knots.known is None or rows.known is None or knots.size < 2:
-            return as_value(np.interp(wrap_array(x), table.x, table.y))
+def _as_numpy(knots: Value, heights: Value, x: Value) -> Value:
+    """`np.interp`, which has its own ways with repeated knots and infinities. Without them, fewer steps will do."""
+    if knots.known is not None and heights.known is not None and knots.size > 1:
         with np.errstate(all="ignore"):
-            lines = np.array([np.diff(rows.known) / np.diff(knots.known), rows.known[:-1]])
+            lines = np.array([np.diff(heights.known) / np.diff(knots.known), heights.known[:-1]])
         if np.isfinite(lines).all() and np.isfinite(knots.known).all():
             return piecewise.evaluate(knots, x.lift(lines), x, 0, True)
-        return as_value(np.interp(wrap_array(x), table.x, table.y))
+    return as_value(np.interp(wrap_array(x), wrap_array(knots), wrap_array(heights)))
+
+
+def _linear(knots: Value, rows: Value, x: Value) -> Value:
     if knots.size == 1:
         return x.full(x.shape + rows.shape[1:], np.nan)
     piece = interval_of(knots[1:-1], x, right=False)
@@ -57,11 +60,12 @@ def _linear(table: Any, knots: Value, rows: Value, x: Value) -> Value:
 
 def _read(table: Any, knots: Value, rows: Value, x: Value) -> Value:
     match table._kind:
+        case "linear" if table._call.__name__ == "_call_linear_np":
+            return _as_numpy(knots, as_value(table.y), x)
         case "linear":
-            return _linear(table, knots, rows, x)
+            return _linear(knots, rows, x)
         case "nearest" | "nearest-up":
-            halfway = folded(0.5 * knots[1:] + 0.5 * knots[:-1], knots)
-            return pick(rows, interval_of(halfway, x, right=table._kind == "nearest-up"))
+            return pick(rows, interval_of(as_value(table.x_bds), x, right=table._kind == "nearest-up"))
         case "previous":
             return pick(rows, interval_of(knots[1:], x))
         case "next":

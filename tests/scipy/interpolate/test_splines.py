@@ -4,6 +4,7 @@ import numpy as np
 import pytest
 from replay import assert_follows, cases
 from scipy import interpolate as si
+from scipy.integrate import solve_ivp
 from versions import OLD_SCIPY
 
 import algopyx as ax
@@ -184,6 +185,26 @@ def test_a_replay_fails_where_scipy_does_and_the_function_may_catch_that(f):
     np.testing.assert_allclose(tape(good), f(good), atol=1e-14)
     for first, then in ((good, bad), (bad, good)):
         np.testing.assert_allclose(ax.trace(catching, first)(then), catching(then), atol=1e-14)
+
+
+def test_tables_whose_values_are_replaced():
+    line, grid = si.interp1d(KNOTS, HEIGHTS[0]), si.RegularGridInterpolator((KNOTS,), HEIGHTS[0].copy())
+
+    def f(x):
+        line.y, grid.values[...] = HEIGHTS[1], x[7:14]
+        return line(x[22]), grid(x[22:24])
+
+    assert_follows(f, TRACED_AT, X)
+
+
+def test_a_table_in_a_differential_equation():
+    """The state is the integral of the table, which the right-hand side reads only inside its bounds."""
+
+    def f(y):
+        rate = si.interp1d(KNOTS, y, "previous")
+        return solve_ivp(lambda t, u: [rate(t) if t < 3 else 0.0], (-1, 4), [0.0], rtol=1e-10, atol=1e-12).y[0, -1]
+
+    np.testing.assert_allclose(ax.trace(f, HEIGHTS[0]).gradient(HEIGHTS[1]), [*np.diff(KNOTS), 0], atol=1e-9)
 
 
 def test_a_spline_that_outlives_the_trace_is_scipy_s():
