@@ -24,8 +24,20 @@ from algopyx._tape.routine import Routine
 from algopyx._tape.value import Value
 
 Solver = Literal[
-    "fminbound", "fsolve", "least_squares", "minimize", "minimize_scalar", "newton", "root", "root_scalar", "toms748"
-]
+    "brent", "fmin", "fmin_powell", "fminbound", "fsolve", "golden", "least_squares", "leastsq", "minimize",
+    "minimize_scalar", "newton", "root", "root_scalar", "toms748",
+]  # fmt: skip
+# The solvers whose full output is a tuple, with the names that an OptimizeResult has for its items.
+TUPLES = {
+    "brent": ("x", "fun", "nit", "nfev"),
+    "fmin": ("x", "fun", "nit", "nfev", "status"),
+    "fmin_powell": ("x", "fun", "direc", "nit", "nfev", "status"),
+    "fminbound": ("x", "fun", "status", "nfev"),
+    "fsolve": ("x", "details", "status", "message"),
+    "golden": ("x", "fun", "nfev"),
+    "leastsq": ("x", "cov_x", "details", "message", "status"),
+}
+_MINPACK_SUCCESSES = {"fsolve": (1,), "leastsq": (1, 2, 3, 4)}
 COUNTS = ("status", "nit", "nfev", "njev", "nhev", "iterations", "function_calls")
 _COST = 2e5  # nanoseconds, besides the callbacks
 _USUAL_CALLS = 30
@@ -131,19 +143,23 @@ def _result(solver: Solver, keywords: dict[str, Any]) -> Mapping[str, Any]:
     """All that the solver can tell, in the form of an OptimizeResult."""
     from scipy import optimize
 
-    if solver not in ("fminbound", "fsolve", "newton", "toms748"):
-        return getattr(optimize, solver)(**keywords)
-    found = getattr(optimize, solver)(**keywords | {"full_output": True})
-    if solver == "fminbound":
-        return dict(zip(("x", "fun", "status", "nfev"), found), success=found[2] == 0)
-    if solver != "fsolve":
+    function = getattr(optimize, solver)
+    if solver in ("newton", "toms748"):
+        found = function(**keywords | {"full_output": True})
         return found._asdict() if hasattr(found, "_asdict") else found[1]
-    x, details, status, message = found
-    if status != 1 and not keywords.get("full_output"):
-        if not status:
-            raise TypeError(message)
-        warnings.warn(message, RuntimeWarning, stacklevel=1)
-    return {**details, "x": x, "status": status, "success": status == 1, "message": message}
+    if solver not in TUPLES:
+        return function(**keywords)
+    quiet = {"disp": 0} if solver.startswith("fmin") else {}
+    result = dict(zip(TUPLES[solver], function(**keywords | quiet | {"full_output": True})))
+    if solver not in _MINPACK_SUCCESSES:
+        is_cut_short = result["status"] != 0 if "status" in result else result["nfev"] >= keywords.get("maxiter", 500)
+        return result | {"success": not is_cut_short}
+    success = result["status"] in _MINPACK_SUCCESSES[solver]
+    if not success and not keywords.get("full_output"):
+        if not result["status"]:
+            raise TypeError(result["message"])
+        warnings.warn(result["message"], RuntimeWarning, stacklevel=1)
+    return result.pop("details") | result | {"success": success}
 
 
 def _packed(result: Mapping[str, Any], n: int) -> np.ndarray:

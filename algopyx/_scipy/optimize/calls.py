@@ -22,7 +22,9 @@ from algopyx._tracing.tracer import current
 
 T = TypeVar("T")
 
-_CALLBACKS = ("f", "func", "fun", "fprime", "fprime2", "jac", "hess", "hessp", "loss")
+_CALLBACKS = ("f", "func", "fun", "fprime", "fprime2", "Dfun", "jac", "hess", "hessp", "loss")
+# For the others, `args` is one argument unless it is a tuple.
+_UNPACK_ANY_SEQUENCE = ("brent", "fmin", "fmin_powell", "fminbound", "golden", "least_squares", "newton")
 _signature = cache(inspect.signature)
 
 
@@ -47,7 +49,7 @@ class SolverCall:
     def bound(self, function: Function) -> Function:
         """A function of x alone, or of x and a vector."""
         args, kwargs = self.given.get("args", ()), self.given.get("kwargs") or {}
-        if self.solver in ("fminbound", "least_squares", "newton"):  # these take any sequence, and the others a tuple
+        if self.solver in _UNPACK_ANY_SEQUENCE:
             args = tuple(args)
         return with_arguments(function, args if isinstance(args, tuple) else (args,), kwargs)
 

@@ -1,4 +1,4 @@
-"""`minimize`, `minimize_scalar` and `fminbound` inside a traced function."""
+"""`minimize`, `minimize_scalar` and their older forms inside a traced function."""
 
 from collections.abc import Iterable
 from copy import copy
@@ -6,6 +6,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
+from algopyx._control_flow.optimize.delegated import TUPLES
 from algopyx._scipy.optimize.calls import SolverCall, as_dense, class_name, front, with_arguments
 from algopyx._scipy.optimize.equations import Formula, Limits, gradient_of, minimum_of
 from algopyx._scipy.optimize.results import Deferred, result_object
@@ -21,7 +22,7 @@ def _value_of(callback: Callback) -> Formula:
     return lambda _, results: results[callback].reshape(())
 
 
-def _scalar_minimum(call: SolverCall, key: str, bounds: Any) -> dict[str, Any]:
+def _simple_minimum(call: SolverCall, key: str, bounds: Any) -> dict[str, Any]:
     found = search(call, {key: (callback := Callback(call.bound(call[key])))})
     limits = None if bounds is None else Limits(flat(as_value(bounds[0])), flat(as_value(bounds[1])))
     x = minimum_of(found, _value_of(callback), limits)
@@ -32,13 +33,16 @@ def _scalar_minimum(call: SolverCall, key: str, bounds: Any) -> dict[str, Any]:
 def _minimize_scalar(call: SolverCall) -> Any:
     from scipy.optimize import OptimizeResult
 
-    return result_object(OptimizeResult, _scalar_minimum(call, "fun", call["bounds"]))
+    return result_object(OptimizeResult, _simple_minimum(call, "fun", call["bounds"]))
 
 
-@front("fminbound")
-def _fminbound(call: SolverCall) -> Any:
-    entries = _scalar_minimum(call, "func", (call["x1"], call["x2"]))
-    return tuple(entries[key] for key in ("x", "fun", "status", "nfev")) if call["full_output"] else entries["x"]
+@front("brent", "fmin", "fmin_powell", "fminbound", "golden")
+def _without_result_object(call: SolverCall) -> Any:
+    """These only compare values, so their iterations have no derivative worth the name."""
+    if call.given.get("retall") or (call.solver == "fmin_powell" and call["full_output"]):
+        call.refuse("retall=" if call.given.get("retall") else "full_output=", "use scipy.optimize.minimize")
+    entries = _simple_minimum(call, "func", (call["x1"], call["x2"]) if call.solver == "fminbound" else None)
+    return tuple(entries[key] for key in TUPLES[call.solver]) if call["full_output"] else entries["x"]
 
 
 class _Constraint(NamedTuple):

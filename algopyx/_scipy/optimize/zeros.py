@@ -10,10 +10,11 @@ from algopyx._control_flow.bodies import cut_out
 from algopyx._control_flow.optimize.bracketed import METHODS, MOST_STEPS, Bracketed
 from algopyx._control_flow.optimize.failures import NotANumberError
 from algopyx._control_flow.optimize.implicit import Implicit
+from algopyx._control_flow.optimize.newton import Newton
 from algopyx._scipy.optimize.calls import SolverCall, as_dense, front, like_point
 from algopyx._scipy.optimize.equations import root_of
 from algopyx._scipy.optimize.results import Guarded, result_object
-from algopyx._scipy.optimize.searches import Callback, search
+from algopyx._scipy.optimize.searches import Callback, flat, search
 from algopyx._tape.value import Value, stack
 from algopyx._tracing.convert import BOOL, INTEGER, as_value, concrete, wrap
 from algopyx._tracing.dispatch import Function
@@ -27,6 +28,14 @@ def _root_results(entries: dict[str, Any]) -> Any:
     from scipy.optimize import RootResults
 
     return result_object(RootResults, entries)
+
+
+def _results_of(call: SolverCall, root: object, found: Value, method: object) -> Any:
+    """For the four numbers of a compiled search."""
+    entries = {"root": root, "iterations": wrap(found[2], INTEGER), "function_calls": wrap(found[3], INTEGER)}
+    entries["converged"] = Guarded(call.name, found[1], bool)
+    entries["flag"] = Guarded(call.name, found[1], lambda converged: _FLAGS[int(converged)])
+    return _root_results(entries | {"method": method})
 
 
 @front(*METHODS)
@@ -60,16 +69,8 @@ def _bracketed(call: SolverCall, method: SolverCall, at_nan: Function | None = N
             if at_nan is None:
                 raise
             return None
-        return _root_results(
-            {
-                "root": like_point(Implicit(body)(found[:1], found[1:2], bracket, *captured), point),
-                "iterations": wrap(found[2], INTEGER),
-                "function_calls": wrap(found[3], INTEGER),
-                "converged": Guarded(call.name, found[1], bool),
-                "flag": Guarded(call.name, found[1], lambda converged: _FLAGS[int(converged)]),
-                "method": method.solver,
-            }
-        )
+        root = Implicit(body)(found[:1], found[1:2], bracket, *captured)
+        return _results_of(call, like_point(root, point), found, method.solver)
 
     results = call.traced(residual, bracket[:1], use)
     return at_nan() if results is None and at_nan else results
@@ -108,6 +109,8 @@ def _callbacks(call: SolverCall, key: str) -> dict[str, Callback]:
 @front("newton", "toms748")
 def _iterated(call: SolverCall) -> Any:
     callbacks = _callbacks(call, key := "func" if call.solver == "newton" else "f")
+    if call.solver == "newton" and (results := _compiled_newton(call, callbacks)) is not None:
+        return (results.root, results) if call["full_output"] else results.root
     found = search(call, callbacks)
     root, shape = root_of(found, callbacks[key], elementwise=True), found.wording.shapes["root"]
     if not call["full_output"]:
@@ -117,3 +120,36 @@ def _iterated(call: SolverCall) -> Any:
         return _ArrayResult(wrap(root.reshape(shape)), *flags)
     results = _root_results(found.entries(root=root))
     return results.root, results
+
+
+def _compiled_newton(call: SolverCall, callbacks: dict[str, Callback]) -> Any:
+    """For one number, if every failure is an error. Otherwise None."""
+    starts = [as_value(call[key]) for key in ("x0", "x1") if call[key] is not None]
+    if not call["disp"] or any(start.shape for start in starts):
+        return None
+    tracer, order = current(), len(callbacks) - 1 if "fprime" in callbacks else 0
+    options = {key: concrete(call[key]) for key in ("tol", "rtol", "maxiter")}
+    point = call.first_point(lambda stop: {"func": stop, "x0": tracer.peek(starts[0]), **options}, starts)
+    fields = float(options["tol"]), float(options["rtol"]), min(index(options["maxiter"]), MOST_STEPS)
+    start, are_numbers = stack(starts), True
+
+    def derivatives(z: Value) -> list[Value]:
+        nonlocal are_numbers
+        values = [
+            as_dense(each.function(like_point(z, point)), call.name) for each in [*callbacks.values()][: order + 1]
+        ]
+        are_numbers = are_numbers and not any(value.shape for value in values)
+        return [flat(value) for value in values]
+
+    def use(variables: list[Value], outputs: list[Value], effects: list[Value]) -> Any:
+        if not are_numbers:
+            return None
+        body, captured = cut_out(variables, outputs, effects)
+        found = tracer.check(Newton(body, *fields)(start, *captured))
+        body, captured = cut_out(variables, outputs[:1], effects)
+        root = wrap(Implicit(body)(found[:1], found[1:2], start, *captured)[0])
+        # SciPy names Halley's method only once it has taken a step.
+        names = ("secant",) * 2 if order == 0 else ("newton", "halley" if order == 2 else "newton")
+        return _results_of(call, root, found, Guarded(call.name, found[2] > 0.0, lambda steps: names[int(steps)]))
+
+    return call.traced(derivatives, start[:1], use)

@@ -66,6 +66,10 @@ def test_an_objective_that_takes_its_own_gradient():
         lambda f: minimize_scalar(f, (0, 1), method="golden").x,
         lambda f: minimize_scalar(f, bounds=(-1, 3), options={"xatol": 1e-8}).x,
         lambda f: optimize.fminbound(f, -1, 3, xtol=1e-8, full_output=True)[0],
+        lambda f: optimize.brent(f, brack=(0, 1)),
+        lambda f: optimize.golden(f, full_output=True)[0],
+        lambda f: optimize.fmin(f, 0.5, xtol=1e-8, disp=0, full_output=True)[0][0],
+        lambda f: optimize.fmin_powell(f, [0.5], xtol=1e-8, ftol=1e-14, disp=0)[0],
     ],
 )
 def test_minimum_of_one_variable(solve):
@@ -215,3 +219,19 @@ def test_a_file_cannot_ask_for_processes_or_reports(key):
                 keywords["items"][keywords["keys"].index("options")]["keys"] = [key]
     with pytest.raises(ValueError, match="keywords"):
         loaded(sealed(header, body))
+
+
+@pytest.mark.parametrize("more", [{}, {"bounds": (-9, 9), "jac": lambda t, a, b: DESIGN}])
+def test_curve_fit(more):
+    def f(p):
+        return np.append(
+            *optimize.curve_fit(lambda t, a, b: a + b * t, TIMES, np.exp(p[1] * TIMES), sigma=1 + p[0] * TIMES, **more)
+        )
+
+    def by_hand(p):
+        design, data = DESIGN / (1 + p[0] * TIMES[:, None]), np.exp(p[1] * TIMES) / (1 + p[0] * TIMES)
+        covariance = np.linalg.inv(design.T @ design)
+        line = covariance @ design.T @ data
+        return np.append(line, covariance * np.sum((design @ line - data) ** 2) / 5)
+
+    assert_matches(f, by_hand, Q + 1e-3, Q, 1e-6)

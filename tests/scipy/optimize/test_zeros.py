@@ -7,6 +7,7 @@ from closed_forms import assert_matches
 from counted import Counted
 from numpy.testing import assert_allclose
 from scipy import optimize
+from scipy.integrate import solve_ivp
 from scipy.optimize import brentq, newton, root_scalar
 
 import algopyx as ax
@@ -178,7 +179,7 @@ def test_simple_roots_at_awkward_scales(f, a, expected):
         (lambda a: brentq(lambda z: z - a, 0.0, 1.0), ValueError, "different signs"),
         (lambda a: brentq(lambda z: z - np.sqrt(1 - a), 0.0, 1.0), ValueError, "is NaN"),
         (lambda a: brentq(lambda z: z**9 - 2**-9 * a / 0.5, 0.5, 4.0, maxiter=4), RuntimeError, "Failed to converge"),
-        (lambda a: newton(lambda z: z * z - 1 + a, 0.7, lambda z: 2 * z), RuntimeError, "Failed to converge after 50"),
+        (lambda a: newton(lambda z: z * z - 1 + a, 0.7, lambda z: 2 * z), RuntimeError, "Failed to converge after"),
     ],
 )
 def test_a_failure_at_a_replay(f, kind, message):
@@ -230,3 +231,36 @@ def test_a_plain_call_is_left_to_scipy():
         return a * root
 
     assert_allclose(ax.grad(f)(1.0), np.sqrt(2))
+
+
+@pytest.mark.parametrize("keys", [(), ("x1",), ("fprime",), ("fprime", "fprime2", "x1"), ("fprime2",)])
+@pytest.mark.parametrize("limits", [{}, {"tol": 1e-3, "maxiter": 5}, {"tol": 1e-30, "rtol": 1e-6}])
+def test_newton_takes_the_steps_of_scipy(keys, limits):
+    given = {"x1": 2.0, "fprime": lambda z: 3 * z * z - 3, "fprime2": lambda z: 6 * z}
+
+    def f(p):
+        root, found = newton(lambda z: z * z * z - 3 * z - p[1], p[0], full_output=True, **options)
+        return root, 1.0 * found.iterations, 1.0 * found.function_calls
+
+    def outcome(function, p):
+        try:
+            return function(p)
+        except (RuntimeError, ValueError) as error:
+            return float(isinstance(error, RuntimeError))
+
+    options = {key: given[key] for key in keys} | limits
+    tape = pickle.loads(pickle.dumps(ax.trace(f, np.array([1.8, 0.1]))))
+    for p in [*np.random.default_rng(0).uniform(-2, 2, (12, 2)), [1.0, 0.5], [0.0, 0.0], [2.0, 0.5], [np.nan, 1.0]]:
+        assert_allclose(outcome(tape, np.array(p)), outcome(f, np.array(p)), rtol=1e-9, atol=1e-14, strict=True)
+
+
+def test_a_root_of_a_differential_equation():
+    def f(p):
+        def miss(speed):
+            return (
+                solve_ivp(lambda t, y: [y[1], -p[0] * y[0]], (0, 1), [0, speed], rtol=1e-10, atol=1e-12).y[0, -1] - p[1]
+            )
+
+        return brentq(miss, 0.0, 9.0)
+
+    assert_matches(f, lambda p: p[1] * np.sqrt(p[0]) / np.sin(np.sqrt(p[0])), P, Q, 1e-8)

@@ -22,6 +22,7 @@ def on_a_line(p):
 
 CASES = [
     Case("brentq", kepler, V),
+    Case("newton", lambda a: optimize.newton(lambda z: z**3 + z - a, 1.0, tol=1e-12), 0.7),
     Case("newton on an array", cubics, V),
     Case("minimize with a constraint", on_a_line, V),
 ]
