@@ -12,7 +12,6 @@ from typing import NamedTuple
 import numpy as np
 
 from algopyx._control_flow.bodies import cut_out
-from algopyx._control_flow.ode.checks import FAILED, InOrder, Solved
 from algopyx._control_flow.ode.operations import Ode
 from algopyx._control_flow.ode.ordering import SMALL_SYSTEM, band_ordering, reordered
 from algopyx._control_flow.ode.problem import (
@@ -26,12 +25,14 @@ from algopyx._control_flow.ode.problem import (
     Method,
     Problem,
 )
+from algopyx._control_flow.ode.solved import FAILED, Solved
 from algopyx._control_flow.ode.steps import OdeSteps, inner_steps
 from algopyx._ops.arrays.indexing import gather
 from algopyx._ops.arrays.sorting import argsort
 from algopyx._ops.guard import guard
 from algopyx._ops.markers import stop_gradient
 from algopyx._scipy.callbacks.paths import traced_callback
+from algopyx._scipy.rehearsal import require
 from algopyx._tape.routine import Routine
 from algopyx._tape.value import Value, concatenate, function, stack, where
 from algopyx._tracing.convert import as_value, wrap
@@ -72,15 +73,6 @@ def settings_of(
         warnings.warn(f"At least one element of `rtol` is too small. It is raised to {_SMALLEST_RTOL}.", stacklevel=2)
     tolerances = [function("maximum", relative, _SMALLEST_RTOL).broadcast_to((n,)), absolute.broadcast_to((n,))]
     return stop_gradient(concatenate([stack([end, first, longest]), *tolerances]))
-
-
-def check_times(are_wrong: Value, message: str) -> None:
-    """Now, and at each replay."""
-    count = stop_gradient(are_wrong.sum())
-    if count.known is None:
-        current().check(InOrder()(count, 0.0))
-    elif count.known:
-        raise ValueError(message)
 
 
 def solved(name: str, equation: Equation) -> Solution:
@@ -181,7 +173,7 @@ class Solution:
         start, end = stop_gradient(self._args[T0]), self.summary[REACHED]
         margin = self.direction * _OVERSHOOT * abs(end - start)
         inside = self._is_before(start - margin, times) * self._is_before(times, end + margin)
-        check_times(inside.equal(0.0), "the solution is only known inside its span")
+        require(inside, "the solution is only known inside its span")
         args, order = list(self._args), argsort(stop_gradient(self.direction * times)) if times.size > 1 else None
         args[TIMES] = times if order is None else gather(times, order)
         rows = self._rows_of(self._without_events, Ode(self._without_events)(*args))

@@ -6,10 +6,11 @@ from typing import Any
 
 import numpy as np
 
-from algopyx._control_flow.ode.checks import STUCK
+from algopyx._control_flow.ode.solved import STUCK
 from algopyx._errors import TraceError
 from algopyx._scipy.callbacks.solvers import intercepts_solver, try_plain
-from algopyx._scipy.integrate.ode_solution import Equation, check_times, settings_of, solved
+from algopyx._scipy.integrate.ode_solution import Equation, settings_of, solved
+from algopyx._scipy.rehearsal import require
 from algopyx._tape.value import concatenate, where
 from algopyx._tracing.array import unwrapped
 from algopyx._tracing.convert import as_value, is_traced, wrap
@@ -43,7 +44,7 @@ def odeint(original: Any, *args: Any, **kwargs: Any) -> Any:
     if y0.ndim > 1 or times.ndim != 1 or not y0.size or not times.size:
         raise ValueError("The initial condition y0 and the times t must be one-dimensional, and not empty.")
     is_sorted = where(times[-1] < times[0], -1.0, 1.0) * (times[1:] - times[:-1]) >= 0.0
-    check_times(is_sorted.equal(0.0), "The values in t must be monotonically increasing or monotonically decreasing.")
+    require(is_sorted, "The values in t must be monotonically increasing or monotonically decreasing.")
 
     def rate(t: Traced, y: Traced) -> ArrayLike:
         result = as_value(func(t, y, *extra) if given["tfirst"] else func(y, t, *extra))

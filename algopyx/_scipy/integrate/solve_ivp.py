@@ -7,13 +7,14 @@ from typing import Any
 
 import numpy as np
 
-from algopyx._control_flow.ode.checks import STUCK
 from algopyx._control_flow.ode.problem import METHODS, NFEV, NJEV, NLU, Event
+from algopyx._control_flow.ode.solved import STUCK
 from algopyx._errors import TraceError
-from algopyx._scipy.callbacks.lazy_result import lazy_result
 from algopyx._scipy.callbacks.solvers import intercepts_solver, try_plain
-from algopyx._scipy.integrate.ode_solution import Equation, Field, Solution, check_times, settings_of, solved
+from algopyx._scipy.integrate.ode_solution import Equation, Field, Solution, settings_of, solved
 from algopyx._scipy.integrate.step_array import StepArray
+from algopyx._scipy.optimize.results import Deferred, result_object
+from algopyx._scipy.rehearsal import require
 from algopyx._tape.sites import warn_at
 from algopyx._tape.value import Value, concatenate, stack, where
 from algopyx._tracing.array import unwrapped
@@ -91,9 +92,9 @@ def _output_times(t0: Value, t1: Value, t_eval: Value) -> Value:
         raise ValueError("`t_eval` must be 1-dimensional.")
     ahead = where(t1 < t0, -1.0, 1.0)
     is_inside = (ahead * t_eval >= ahead * t0) * (ahead * t_eval <= ahead * t1)
-    check_times(is_inside.equal(0.0), "Values in `t_eval` are not within `t_span`.")
+    require(is_inside, "Values in `t_eval` are not within `t_span`.")
     is_sorted = (ahead * t_eval[1:] > ahead * t_eval[:-1]) + t0.equal(t1)
-    check_times(is_sorted.equal(0.0), "Values in `t_eval` are not properly sorted.")
+    require(is_sorted, "Values in `t_eval` are not properly sorted.")
     return concatenate([t0[None], t_eval])
 
 
@@ -163,7 +164,7 @@ def _result(solution: Solution, t_eval: ArrayLike | None, has_dense_output: bool
     fields["status"] = solution.known_status
     fields["message"] = lambda: ivp.MESSAGES.get(solution.known_status(), STUCK)
     fields["success"] = lambda: solution.known_status() >= 0
-    return lazy_result(ivp.OdeResult, _NAME, fields)
+    return result_object(ivp.OdeResult, {name: Deferred(_NAME, find) for name, find in fields.items()})
 
 
 class _DenseOutput:

@@ -310,11 +310,11 @@ def test_a_tank_that_runs_dry():
 
 def test_traced_times_are_checked_at_each_replay():
     tape = ax.trace(lambda t: solve_ivp(lambda t, y: -y, (0, 2), [1.0], t_eval=t).y, P[::-1])
-    for times in (P, np.array([1, 2.5])):
-        with pytest.raises(ValueError, match="sorted, and lie in the span"):
+    for times, message in ((P, "not properly sorted"), (np.array([1, 2.5]), "not within")):
+        with pytest.raises(ValueError, match=message):
             tape(times)
     dense = ax.trace(lambda t: solve_ivp(lambda s, y: -y * t[0], (0, 2), [1.0], dense_output=True).sol(t), P)
-    with pytest.raises(ValueError, match="lie in the span"):
+    with pytest.raises(ValueError, match="inside its span"):
         dense(3 * P)
 
 
