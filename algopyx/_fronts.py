@@ -11,6 +11,8 @@ import algopyx._numpy.arrays.queries
 import algopyx._numpy.arrays.rearranging
 import algopyx._numpy.arrays.selection
 import algopyx._numpy.arrays.sorting
+import algopyx._numpy.complex.elementwise
+import algopyx._numpy.complex.linear
 import algopyx._numpy.linalg.decompositions
 import algopyx._numpy.linalg.einsum
 import algopyx._numpy.linalg.matrix_functions
@@ -85,5 +87,6 @@ import algopyx._scipy.stats.counts
 import algopyx._scipy.stats.distributions
 import algopyx._scipy.stats.multivariate_normal
 import algopyx._scipy.stats.yeojohnson
+import algopyx._tracing.complex.array
 import algopyx._tracing.masks.selection
 import algopyx._tracing.scalar

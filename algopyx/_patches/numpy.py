@@ -1,7 +1,7 @@
 """What runs in place of NumPy's functions, and of `float`, during a trace. `hooks` is the mechanism."""
 
 import sys
-from collections.abc import Callable, Iterable
+from collections.abc import Callable, Iterable, Sized
 from functools import partial
 from importlib import _bootstrap
 from itertools import islice
@@ -18,6 +18,7 @@ from algopyx._patches.hooks import Hook, When, hook, hook_ndarray
 from algopyx._patches.retyping import retype, write_first
 from algopyx._scipy.sparse import replaced as sparse_calls
 from algopyx._tracing.array import TracedArray, unwrapped
+from algopyx._tracing.complex.dispatch import COMPLEX_HANDLERS, COMPLEX_INTERCEPTED, is_complex_call, refusal
 from algopyx._tracing.convert import (
     Array,
     as_array,
@@ -29,7 +30,7 @@ from algopyx._tracing.convert import (
     is_traced,
 )
 from algopyx._tracing.core import Scalar, Traced, current, perform
-from algopyx._tracing.dispatch import HANDLERS, INTERCEPTED, REFUSALS, SOLVERS, WRAPPED, intercepts, name_of
+from algopyx._tracing.dispatch import HANDLERS, INTERCEPTED, REFUSALS, SOLVERS, WRAPPED, name_of
 from algopyx._tracing.fast.arrays import TWINS
 from algopyx._tracing.fast.stamps import FRONTS
 from algopyx._tracing.foreign.classes import takes_functions
@@ -43,6 +44,7 @@ from algopyx._tracing.types import ArrayLike, DTypeLike, Index
 
 _CONVERSIONS = (np.array, np.asarray, np.asanyarray, np.ascontiguousarray, np.asfortranarray)
 _DISPATCHER = type(np.sum)
+_TABLES: tuple[Sized, ...] = (HANDLERS, REFUSALS, INTERCEPTED, SOLVERS, WRAPPED, COMPLEX_HANDLERS, COMPLEX_INTERCEPTED)
 # A list that these are given is several arrays, not one.
 _OF_SEQUENCES = {
     *(np.block, np.choose, np.column_stack, np.concatenate, np.dstack, np.hstack, np.lexsort, np.linalg.multi_dot),
@@ -242,19 +244,25 @@ def _write(target: Any, key: Any, operand: ArrayLike) -> bool:
     return True
 
 
-def _intercept(replacement: Callable[..., Any], original: Hook, *args: Any, **kwargs: Any) -> Any:
+def _intercept(key: tuple[str, str], original: Hook, /, *args: Any, **kwargs: Any) -> Any:
     """A tuple that starts with an array stays one: it may be a factorization, or a column and a row."""
     if not current().depth and all(is_plain_selection(arg) or not is_traced(arg) for arg in (*args, *kwargs.values())):
         return on_selections.with_plain_arguments(original, args, kwargs)
     kwargs = {name: unwrapped(operand) for name, operand in kwargs.items()}
     joined = (arg if type(arg) is tuple and arg and np.ndim(arg[0]) else _joined(arg) for arg in map(unwrapped, args))
     args = perform(name_of(original.function), tuple, joined)
-    return perform(name_of(original.function), replacement, *args, **kwargs)
+    replacement = (COMPLEX_INTERCEPTED if is_complex_call(args, kwargs) else INTERCEPTED).get(key)
+    if replacement is None and key in INTERCEPTED:
+        return perform(name_of(original.function), _refuse_complex, ".".join(key))
+    return perform(name_of(original.function), replacement or original, *args, **kwargs)
 
 
-def _wrap(
-    front: Callable[..., Any], holds_traced: Callable[[Any], bool] | None, original: Hook, /, *args: Any, **kwargs: Any
-) -> Any:
+def _refuse_complex(name: str) -> None:
+    raise refusal(name)
+
+
+def _wrap(key: tuple[str, str], original: Hook, /, *args: Any, **kwargs: Any) -> Any:
+    front, holds_traced = WRAPPED[key]
     if not (holds_traced and args and holds_traced(args[0])):
         given = (*args, *kwargs.values())
         if not is_traced(given):
@@ -263,21 +271,26 @@ def _wrap(
             return on_selections.with_plain_arguments(original, args, kwargs)
     kwargs = {name: unwrapped(operand) for name, operand in kwargs.items()}
     name = type(args[0]).__name__ if original.function.__name__.startswith("__") else original.function.__name__
+    if key in COMPLEX_INTERCEPTED and is_complex_call(args, kwargs):
+        return perform(name, COMPLEX_INTERCEPTED[key], *map(unwrapped, args), **kwargs)
     return perform(name, front, original, *map(unwrapped, args), **kwargs)
 
 
-@intercepts("scipy._lib.array_api_compat.common._helpers", "is_writeable_array")
-@intercepts("scipy._external.array_api_compat.common._helpers", "is_writeable_array")  # from SciPy 1.18
 def _is_writeable(array: Any) -> bool:
     """SciPy tells this from the class, and would try to assign to a traced number."""
-    return not isinstance(array, Scalar) and array.flags.writeable
+    return isinstance(array, np.ndarray) and array.flags.writeable
+
+
+for _package in ("_lib", "_external"):  # the second from SciPy 1.18
+    _key = (f"scipy.{_package}.array_api_compat.common._helpers", "is_writeable_array")
+    INTERCEPTED[_key] = COMPLEX_INTERCEPTED[_key] = _is_writeable
 
 
 class _HookUpdater:
     """Keeps the hooks in step with the tables of `dispatch`, and with the modules that have been imported."""
 
     def __init__(self) -> None:
-        self.sizes = (0, 0, 0, 0, 0)
+        self.sizes: list[int] = []
         self.waiting: dict[str, list[tuple[str, Callable[..., Any], When]]] = {}
         self.seen: set[tuple[str, str]] = set()
         for table, when in ((pandas_calls.ON_TRACED, When.TRACED), (pandas_calls.ON_EVERY_CALL, When.ALWAYS)):
@@ -285,7 +298,7 @@ class _HookUpdater:
                 self.waiting.setdefault(module, []).append((path, replacement, when))
 
     def refresh(self) -> None:
-        if self.sizes != (sizes := (len(HANDLERS), len(REFUSALS), len(INTERCEPTED), len(SOLVERS), len(WRAPPED))):
+        if self.sizes != (sizes := list(map(len, _TABLES))):
             self._add_registered()
             self.sizes = sizes
         for name in self.waiting.keys() & sys.modules.keys() if self.waiting else ():
@@ -293,22 +306,22 @@ class _HookUpdater:
                 self._add_module(name)
 
     def _add_registered(self) -> None:
-        for function in [*HANDLERS, *REFUSALS]:
+        for function in [*HANDLERS, *REFUSALS, *COMPLEX_HANDLERS]:
             if type(function) is _DISPATCHER:
                 hook(function, _call_function, fast=fast.Stamped() if function in FRONTS else None)
         for module in (np, sys.modules.get("scipy.special")):
             for function in list(vars(module).values()) if module else ():
                 if type(function) is np.ufunc:
                     hook(function, _call_ufunc, When.HIDDEN, fast.Ufunc(function))
-        for key in INTERCEPTED.keys() - self.seen:
-            self.waiting.setdefault(key[0], []).append((key[1], partial(_intercept, INTERCEPTED[key]), When.TRACED))
+        for key in (INTERCEPTED.keys() | COMPLEX_INTERCEPTED.keys() - WRAPPED.keys() - SOLVERS.keys()) - self.seen:
+            self.waiting.setdefault(key[0], []).append((key[1], partial(_intercept, key), When.TRACED))
             self.seen.add(key)
         for key in SOLVERS.keys() - self.seen:
             self.waiting.setdefault(key[0], []).append((key[1], SOLVERS[key], When.ALWAYS))
             self.seen.add(key)
         for key in WRAPPED.keys() - self.seen:
             when = When.ALWAYS if WRAPPED[key][1] else When.TRACED
-            self.waiting.setdefault(key[0], []).append((key[1], partial(_wrap, *WRAPPED[key]), when))
+            self.waiting.setdefault(key[0], []).append((key[1], partial(_wrap, key), when))
             self.seen.add(key)
         for table, when in (
             (sparse_calls.ON_TRACED, When.TRACED),

@@ -14,7 +14,10 @@ from typing import Any
 import numpy as np
 
 from algopyx._tape.layout import Shape
+from algopyx._tape.value import zeros_like
 from algopyx._tracing import indexing, to_plain, ufuncs
+from algopyx._tracing.complex.convert import joined
+from algopyx._tracing.complex.parts import REAL_TYPES
 from algopyx._tracing.convert import Array, as_array, as_value, cast, traced_dtype, wrap, wrap_array
 from algopyx._tracing.core import CLASSES, Scalar, Traced, current, inherit_arithmetic, perform
 from algopyx._tracing.dispatch import FOREIGN_OPERANDS, call_function, deliver, name_of
@@ -293,6 +296,11 @@ for _name in (
 
 
 def _converted(operand: Traced, dtype: DTypeLike, order: Order | None, casting: Casting, copy: bool | None) -> Traced:
+    if dtype is not float and np.dtype(dtype).kind == "c":
+        real = _converted(operand, float, order, casting, True)
+        return joined(
+            real, 0.0 if isinstance(real, Scalar) else wrap_array(zeros_like(as_value(real)), like=real._shadow)
+        )
     target = traced_dtype(dtype)
     if casting != "unsafe":
         np.empty(0, operand.dtype).astype(dtype, casting=casting)
@@ -409,3 +417,4 @@ arrays.set_array_class(TracedArray)
 inherit_arithmetic(TracedArray, Operators)
 CLASSES["array"] = TracedArray
 COMMON_OPERANDS.add(TracedArray)
+REAL_TYPES.add(TracedArray)

@@ -14,6 +14,7 @@ import numpy as np
 from algopyx._errors import TraceError
 from algopyx._ops.markers import stop_gradient
 from algopyx._tape.value import Value, stack, where
+from algopyx._tracing.complex.parts import COMPLEX, is_complex, parts_of
 from algopyx._tracing.core import CLASSES, Scalar, Traced, current, is_traced, new_scalar
 from algopyx._tracing.fast.arrays import common_value, from_numbers, is_marked, new_array
 from algopyx._tracing.foreign.classes import check_subclass
@@ -62,7 +63,7 @@ def traced_dtype(dtype: DTypeLike) -> np.dtype:
 
 def unsupported_dtype(dtype: np.dtype) -> TraceError:
     if dtype.kind == "c":
-        return TraceError("complex numbers cannot be traced; compute with the real and imaginary parts separately")
+        return TraceError("this cannot be traced with complex numbers; compute with the real and imaginary parts")
     return TraceError(f"only real numbers can be traced, not values of dtype {dtype}; convert them to floats first")
 
 
@@ -141,6 +142,8 @@ def dtype_of(operand: object) -> np.dtype:
         return operand.dtype
     if type(operand) is float or type(operand) is Value:
         return FLOAT
+    if is_complex(operand):
+        return COMPLEX
     if not is_traced(operand):
         dtype = plain_array(operand).dtype
         return FLOAT if dtype.kind == "O" else dtype
@@ -155,10 +158,13 @@ def dtype_of(operand: object) -> np.dtype:
 
 def as_array(operand: ArrayLike | Value) -> Traced:
     """The operand itself if it is a traced array, and otherwise a new one, as `np.asarray` would give."""
-    if isinstance(operand, Traced) and not isinstance(operand, Scalar):
+    if isinstance(operand, Traced) and not isinstance(operand, (Scalar, CLASSES["complex number"])):
         return as_traced(operand)
     if (array := from_numbers(operand)) is not None:
         return array
+    if is_complex(operand):
+        parts = [wrap_array(as_value(part), FLOAT, layout_of(operand)) for part in parts_of(operand)]
+        return CLASSES["complex array"](*parts)
     return wrap_array(as_value(operand), dtype_of(operand), layout_of(operand))
 
 
@@ -193,7 +199,7 @@ def chosen_integer(operand: object) -> int | None:
     return None
 
 
-def concrete(operand: object) -> Any:
+def concrete(operand: Any) -> Any:
     """The operand's plain value. If it is traced, the recording is guarded by it, and no derivative passes."""
     if not is_traced(operand):
         return operand
@@ -202,6 +208,8 @@ def concrete(operand: object) -> Any:
         return items if isinstance(operand, list) else tuple(items)
     if (integer := chosen_integer(operand)) is not None:
         return np.int64(integer)
+    if is_complex(operand):
+        return from_parts(*map(concrete, parts_of(as_traced(operand))))
     tracer, value, dtype = current(), as_value(operand), dtype_of(operand)
     if dtype.kind == "f" and value.known is None and tracer.is_data(value):
         value = stop_gradient(value)  # which tells a later trace that this tape has no derivative in its parameters
@@ -209,11 +217,22 @@ def concrete(operand: object) -> Any:
     return array[()] if isinstance(operand, Scalar) else array
 
 
+def from_parts(real: Any, imag: Any) -> Any:
+    """The plain complex array or number. `real + 1j * imag` would spoil infinities and the signs of zeros."""
+    array = np.empty_like(real, COMPLEX)
+    array.real, array.imag = real, imag
+    return array if isinstance(real, np.ndarray) else array[()]
+
+
 def carries_derivative(operand: object) -> bool:
     """Whether `concrete` could lose a derivative: the operand holds traced floats that depend on the variables."""
     if isinstance(operand, (list, tuple)):
         return any(carries_derivative(item) for item in operand)
-    return is_traced(operand) and dtype_of(operand).kind == "f" and not current().is_data(as_value(operand))
+    if not is_traced(operand):
+        return False
+    if (kind := dtype_of(operand).kind) == "c":
+        return carries_derivative(parts_of(operand))
+    return kind == "f" and not current().is_data(as_value(operand))
 
 
 def cast(value: Value, source: np.dtype, target: np.dtype) -> Value:

@@ -10,6 +10,7 @@ import numpy as np
 
 from algopyx._errors import TraceError
 from algopyx._tape.value import Value
+from algopyx._tracing.complex.dispatch import COMPLEX_HANDLERS, is_complex_call, refusal
 from algopyx._tracing.convert import carries_derivative, concrete
 from algopyx._tracing.masks import calls as on_selections
 from algopyx._tracing.types import ArrayLike, Out
@@ -93,9 +94,14 @@ def name_of(function: Function) -> str:
 def call_function(function: Function, args: tuple[Any, ...], kwargs: dict[str, Any]) -> Any:
     # Wrappers pass on NumPy's mark for a keyword that was not given.
     kwargs = {name: given for name, given in kwargs.items() if given is not np._NoValue}
-    if (result := on_selections.call(function, args, kwargs)) is not NotImplemented:
+    if is_complex_call(args, kwargs):
+        handler = COMPLEX_HANDLERS.get(function)
+        if handler is None and function in HANDLERS and carries_derivative([*args, *kwargs.values()]):
+            raise refusal(name_of(function))
+    elif (result := on_selections.call(function, args, kwargs)) is not NotImplemented:
         return result
-    handler = HANDLERS.get(function)
+    else:
+        handler = HANDLERS.get(function)
     if handler is None:
         return call_untraced(function, function, args, kwargs)
     out = kwargs.pop("out") if "out" in kwargs and not _takes_out(handler) else None

@@ -9,6 +9,7 @@ from typing import Any
 import numpy as np
 
 from algopyx._errors import TraceError
+from algopyx._tracing.complex.parts import Complex, parts_of
 from algopyx._tracing.convert import (
     SPARSE_REFUSAL,
     Array,
@@ -16,6 +17,7 @@ from algopyx._tracing.convert import (
     carries_derivative,
     chosen_integer,
     concrete,
+    from_parts,
     objects,
     unsupported_dtype,
 )
@@ -114,7 +116,7 @@ def raw_bytes(operand: Traced, order: Order = "C") -> bytes:
 
 def as_python(number: Traced) -> Traced | int:
     """`item()`: a float stays traced, and anything else becomes Python's int or bool."""
-    return typing.cast(Scalar, number)._as_python() if number.dtype.kind == "f" else concrete(number).item()
+    return typing.cast(Scalar, number)._as_python() if number.dtype.kind in "fc" else concrete(number).item()
 
 
 def viewed(operand: Traced, *kinds: DTypeLike | None) -> Traced:
@@ -122,7 +124,7 @@ def viewed(operand: Traced, *kinds: DTypeLike | None) -> Traced:
         is_subclass = isinstance(kind, type) and issubclass(kind, np.ndarray)
         if kind is not None and (kind not in (np.ndarray, operand.__class__) if is_subclass else kind != operand.dtype):
             raise TraceError(f"a traced array cannot be viewed as {kind}; use astype, and plain arrays with @")
-    return operand if isinstance(operand, Scalar) else operand[...]
+    return operand[...] if isinstance(operand, np.ndarray) else operand
 
 
 def as_ndarray(array: Traced, dtype: DTypeLike | None, caller: FrameType | None) -> np.ndarray:
@@ -135,7 +137,7 @@ def as_ndarray(array: Traced, dtype: DTypeLike | None, caller: FrameType | None)
             return np.empty((), object)  # for which SciPy leaves the product to the other operand
         if carries_derivative(array):
             raise TraceError(SPARSE_REFUSAL)
-    if array.dtype.kind != "f":
+    if array.dtype.kind not in "fc":
         return np.asarray(concrete(array), dtype)
     if dtype is None and current().patch and not carries_derivative(array):
         return concrete(array)  # np.asarray is patched, so it is compiled code that asks
@@ -145,7 +147,7 @@ def as_ndarray(array: Traced, dtype: DTypeLike | None, caller: FrameType | None)
         return concrete(array.astype(dtype))
     if not carries_derivative(array):
         return concrete(array).astype(dtype)
-    if dtype.kind != "f":
+    if dtype.kind not in "fc":
         raise unsupported_dtype(dtype)
     raise TraceError(
         "a traced array cannot become a plain array of floats, which would lose its derivative. Write np.asarray(x) "
@@ -156,13 +158,15 @@ def as_ndarray(array: Traced, dtype: DTypeLike | None, caller: FrameType | None)
 
 def _shown(operand: Traced) -> np.ndarray | np.generic:
     """The value at the traced point, for display only."""
+    if isinstance(operand, Complex):
+        return from_parts(_shown(operand._real), _shown(operand._imag))
     array = current().peek(as_value(operand)).astype(operand.dtype)
     return array[()] if isinstance(operand, Scalar) else array
 
 
 def formatted(operand: Traced, specification: str = "") -> str:
     """The text of a float is marked, so that it can neither be read back nor pass for the key of a cached result."""
-    if operand.dtype.kind == "f":
+    if operand.dtype.kind in "fc":
         return represented(operand, specification)
     return format(concrete(operand), specification)
 
@@ -171,6 +175,9 @@ def represented(operand: Traced, specification: str = "") -> str:
     try:
         text = f"Traced({_shown(operand):{specification}})"
         # As a key, it must not find what was stored for an equal number, which has another derivative.
-        return text if is_only_shown(sys._getframe()) else f"{text}#{current().serial_number}.{as_value(operand).node}"
+        if is_only_shown(sys._getframe()):
+            return text
+        parts = parts_of(operand) if isinstance(operand, Complex) else [operand]
+        return f"{text}#{current().serial_number}" + "".join(f".{as_value(part).node}" for part in parts)
     except TraceError:
         return "<a traced value outside its trace>"

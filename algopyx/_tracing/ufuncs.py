@@ -9,8 +9,10 @@ from scipy import special
 
 from algopyx._kernels.elementwise.functions import CODES
 from algopyx._tape.value import Value, function, where
+from algopyx._tracing.complex import ufuncs as on_complex
+from algopyx._tracing.complex.dispatch import is_complex_call
 from algopyx._tracing.convert import Array, as_value, cast, dtype_of, layout_of, objects, traced_dtype, wrap
-from algopyx._tracing.core import Scalar, Traced
+from algopyx._tracing.core import Traced
 from algopyx._tracing.dispatch import HANDLERS, UFUNCS, call_function, call_untraced
 from algopyx._tracing.fast.ufuncs import set_resolver
 from algopyx._tracing.masks import calls as on_selections
@@ -92,9 +94,12 @@ def resolve(ufunc: np.ufunc, dtypes: tuple[type | np.dtype, ...]) -> tuple[Rule 
 def call(ufunc: np.ufunc, *inputs: ArrayLike, **options: Any) -> Any:
     if ufunc in HANDLERS or ufunc.signature:
         return call_function(ufunc, inputs, options)
+    is_python = ufunc.ntypes == 1 and ufunc.types[0].startswith("O")  # np.frompyfunc and np.vectorize
+    if not is_python and is_complex_call(inputs, options):
+        return on_complex.call(ufunc, inputs, options, result_order)
     if (result := on_selections.call(ufunc, inputs, options)) is not NotImplemented:
         return result
-    if ufunc.ntypes == 1 and ufunc.types[0].startswith("O"):  # np.frompyfunc and np.vectorize
+    if is_python:
         return _on_objects(ufunc, inputs, options)
     values = [as_value(operand) for operand in inputs]
     kinds: Any = tuple([type(operand) if type(operand) in {int, float} else dtype_of(operand) for operand in inputs])
@@ -127,7 +132,7 @@ def _in_chosen_loop(
 
 def _on_objects(ufunc: np.ufunc, inputs: Sequence[ArrayLike], options: dict[str, Any]) -> Any:
     def plain(operand: ArrayLike) -> ArrayLike:
-        if isinstance(operand, Scalar):
+        if isinstance(operand, Traced) and not operand.ndim:
             return objects(operand[...])
         return objects(operand) if isinstance(operand, Traced) else operand
 

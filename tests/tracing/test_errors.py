@@ -40,8 +40,7 @@ def test_numpys_errors_name_the_line(f, error):
 @pytest.mark.filterwarnings("ignore::PendingDeprecationWarning")
 @pytest.mark.parametrize(
     **cases(
-        lambda x: x * 1j,
-        lambda x: x[0] + np.array([1j]),
+        lambda x: np.median(x * 1j),
         lambda x: complex(x[0]),
         lambda x: x.astype(str),
         lambda x: x + np.array(["a"]),
@@ -64,7 +63,7 @@ def test_refusals_name_the_line(f):
 def test_a_refusal_that_the_function_catches_is_still_raised():
     def f(x):
         try:
-            return np.sum(abs(x * 1j))
+            return abs(np.median(x * 1j))
         except Exception:
             return 1e10
 

@@ -1,0 +1,1 @@
+"""The fronts of NumPy for complex operands."""

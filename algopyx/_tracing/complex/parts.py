@@ -1,0 +1,74 @@
+"""Tells complex operands from real ones, and takes them apart."""
+
+from typing import Any
+
+import numpy as np
+
+from algopyx._tracing.core import Traced
+
+COMPLEX = np.dtype(np.complex128)
+_DEEPEST_NESTING = 64  # NumPy's limit on dimensions; it also ends the search of a list that holds itself
+# Types that need no closer look.
+REAL_TYPES: set[type] = {float, int, bool, str, slice, type(None), np.float64, np.int64}
+
+
+class Complex(Traced):
+    """The base of traced complex values. Both parts are traced floats, which lie in memory in the same way."""
+
+    __slots__ = ()
+    _real: Any
+    _imag: Any
+
+
+def is_complex(operand: Any, depth: int = _DEEPEST_NESTING) -> bool:
+    """Whether NumPy would make a complex array of the operand, traced or plain."""
+    kind = type(operand)
+    if kind in REAL_TYPES:
+        return False
+    if issubclass(kind, (Complex, complex, np.complexfloating)):
+        return True
+    if issubclass(kind, np.ndarray):
+        if operand.dtype.kind != "O":
+            return operand.dtype.kind == "c"
+        operand = list(operand.flat)
+    elif not issubclass(kind, (list, tuple)):
+        return False
+    if not depth or REAL_TYPES.issuperset(map(type, operand)):
+        return False
+    for item in operand:
+        if item is operand:
+            break
+        if is_complex(item, depth - 1):
+            return True
+    return False
+
+
+def is_complex_dtype(dtype: Any) -> bool:
+    """Whether an argument of any kind names a complex dtype."""
+    if type(dtype) is str:
+        return dtype.lstrip("<=") in ("D", "F", "c8", "c16", "cdouble", "csingle") or dtype.startswith("complex")
+    if isinstance(dtype, type):
+        return issubclass(dtype, (complex, np.complexfloating))
+    return isinstance(dtype, np.dtype) and dtype.kind == "c"
+
+
+def parts_of(operand: Any) -> tuple[Any, Any]:
+    """The real and the imaginary part. Lists stay lists, and what is plain stays plain."""
+    if isinstance(operand, Complex):
+        return operand._real, operand._imag
+    if isinstance(operand, Traced):
+        return operand, np.zeros_like(operand._shadow, float) if operand.ndim else 0.0
+    if isinstance(operand, (list, tuple)):
+        parts = [parts_of(item) for item in operand]
+        kind = list if isinstance(operand, list) else tuple
+        return kind(part[0] for part in parts), kind(part[1] for part in parts)
+    if isinstance(operand, (int, float, complex, np.number)):
+        return operand.real, float(operand.imag)
+    array = np.asanyarray(operand)
+    if isinstance(array, Traced):
+        return parts_of(array)
+    if array.dtype.kind == "O":
+        return parts_of(array.tolist()) if array.ndim or array.item() is not operand else (operand, 0.0)
+    if array.dtype.kind == "c":
+        return array.real, array.imag
+    return array, np.zeros_like(array, float)
