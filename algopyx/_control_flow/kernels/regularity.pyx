@@ -18,6 +18,7 @@ cdef enum:
     CAUTIOUS_TRIES = 6  # after these, a distance that is far below its limit leaps
 
 cdef double TOLERANCE = 0.1, GOLDEN_RATIO = 1.618033988749895
+cdef double FURTHER = 4.0, BEYOND_DOUBT = 1e-5  # the second is a share of the limit
 cdef double LIMIT_AT_ZERO = 1e-5  # as a share of the limit at the unit
 
 cdef struct Spec:
@@ -133,6 +134,21 @@ cdef bint judge(Test* t, bint leaps) noexcept nogil:
     return goes_on
 
 
+cdef bint confirm(Test* t) except -1 nogil:
+    """Around a multiple root, rounding errors can mimic a slope by chance. They hardly do so again further out."""
+    cdef i64 n = t.spec.n, i
+    cdef bint is_in_doubt = False
+    for i in range(n):
+        is_in_doubt |= fabs(t.distance[i]) > BEYOND_DOUBT * t.limit[i]
+        t.distance[i], t.error[i] = FURTHER * t.distance[i], 0.0
+    if is_in_doubt and not (measure(t, 1.0) and measure(t, -1.0)):
+        return False
+    for i in range(n):
+        if t.error[i] > (FURTHER + 1.0) * TOLERANCE * fabs(t.distance[i]):
+            t.factors[i] = NAN
+    return True
+
+
 cdef int regularity(const i64* spec, double** operands, double* scratch) except -1 nogil:
     """The arguments are z, its reach, the unit, J⁻¹ and the captured values. Scratch starts with six vectors."""
     cdef const Spec* s = <const Spec*>spec
@@ -155,13 +171,12 @@ cdef int regularity(const i64* spec, double** operands, double* scratch) except 
         if not measure(&t, 1.0) or not measure(&t, -1.0):
             break
         if not judge(&t, tries >= CAUTIOUS_TRIES):
-            verdict = 1.0
+            verdict = 1.0 if confirm(&t) else NAN
             break
     for i in range(0 if s.diagonal else s.n):
         verdict += t.factors[i]
     for i in range(s.n):
-        if not s.diagonal or t.factors[i] == 0.0:
-            t.factors[i] = verdict
+        t.factors[i] = verdict * t.factors[i] if s.diagonal else verdict
     return 0
 
 

@@ -7,7 +7,7 @@ import numpy as np
 
 from algopyx._control_flow.bodies import aligned_size, body_spec, check_body, program_of
 from algopyx._control_flow.kernels.regularity import REGULARITY
-from algopyx._control_flow.linearization import Linearization
+from algopyx._control_flow.linearization import Linearization, solved
 from algopyx._control_flow.scan import one_by_one
 from algopyx._ops.arrays.sorting import Extreme
 from algopyx._ops.linalg.eigh import eigvalsh
@@ -21,10 +21,11 @@ from algopyx._tape.value import Derivative, Value, function, total, where
 from algopyx._tape.zero import ZERO
 
 # How far from a root a result may be, as a share of its size, if the solver reports success and if it does not.
-_REACH, _REACH_OF_FAILURE = 1e-2, 1e-6
+_REACH, _REACH_OF_FAILURE = 1e-2, 1e-4
 # The share of a root over which a residual may be rough: from rounding, and from the tolerance of a solver inside it.
 _ROUGHNESS, _ROUGHNESS_OF_SOLVER = 1e-5, 1e-3
-_WORST_CONDITION = 1e14
+_WORST_CONDITION = 1e13
+_POLISHING_STEPS = 3
 _NO_DERIVATIVE = (
     "The solver has not converged, or its result is no simple root or strict minimum: the function jumps or has a kink "
     "there, or its Jacobian or Hessian is singular. Check the solver's status, tighten its tolerance, or start nearer."
@@ -62,19 +63,37 @@ class Implicit(Primitive):
 
     def _at_root(self, y: Value, args: Sequence[Value]) -> tuple[Linearization, Value]:
         """With a factor for each entry that is NaN if the theorem does not hold, or else 1."""
-        (z, success, start, *captured), linear = args, Linearization(self.body, y, args[3:], self.diagonal)
+        found, success, start, *captured = args
+        unit = function("minimum", _largest(stop_gradient(start)), 1.0)
+        unit = where(unit, unit, 1.0)
+        z, earlier = self._polished(found, captured) if self.minimized else (found, None)
+        linear = Linearization(
+            self.body, y + stop_gradient(z - found) if self.minimized else y, captured, self.diagonal
+        )
         jacobian = stop_gradient(linear.jacobian)
         inverted = 1.0 / jacobian if self.diagonal or z.size == 1 else inverse(jacobian)
-        is_fit = z.lift(1.0)
+        reach, is_fit = where(success, _REACH, _REACH_OF_FAILURE), z.lift(1.0)
         if self.diagonal:
             is_fit = is_uncoupled(linear)
         elif z.size > 1:  # a measure of the condition that no scaling of the rows or the columns changes
             is_fit = abs(inverted * jacobian.mT).sum() < _WORST_CONDITION
-        if self.minimized:
-            is_fit = is_fit * _positive_count(jacobian).equal(float(self.minimized))
-        reach = where(is_fit, where(success, _REACH, _REACH_OF_FAILURE), np.nan)
-        unit = function("minimum", Extreme(False)(abs(stop_gradient(start))[:, None]).reshape(()), 1.0)
-        return linear, Regularity(self.body, self.diagonal)(z, reach, where(unit, unit, 1.0), inverted, *captured)
+        if earlier is not None:
+            has_settled = abs((inverted * earlier.mT).sum() - z.size) < 0.1  # the trace of J⁻¹ times the earlier J
+            x, moved = found[: self.minimized], (z - found)[: self.minimized]
+            is_near = _largest(moved) <= reach[0] * function("maximum", _largest(x), unit)
+            is_fit = is_fit * has_settled * is_near * _positive_count(jacobian).equal(float(self.minimized))
+        return linear, Regularity(self.body, self.diagonal)(z, where(is_fit, reach, np.nan), unit, inverted, *captured)
+
+    def _polished(self, z: Value, captured: Sequence[Value]) -> tuple[Value, Value]:
+        """The point after some of Newton's steps, and the Jacobian of the last one.
+
+        Minimizers stop early. There the Hessian is inaccurate, and that of a level valley is not yet singular.
+        """
+        z, captured = stop_gradient(z), [stop_gradient(value) for value in captured]
+        for _ in range(_POLISHING_STEPS):
+            linear = Linearization(self.body, z, captured)
+            z = z - solved(linear.jacobian, linear.residual)
+        return z, linear.jacobian
 
     def jvp(self, y: Value, args: Sequence[Value], tangents: Sequence[Derivative]) -> Derivative:
         return self._next(y, args, [], [[tangent] for tangent in tangents])
@@ -102,6 +121,10 @@ class Implicit(Primitive):
 
     def batch(self, args: Sequence[Value], batched: Sequence[bool]) -> Value:
         return one_by_one(self, args, batched)
+
+
+def _largest(vector: Value) -> Value:
+    return Extreme(False)(abs(vector)[:, None]).reshape(())
 
 
 def _spoiled(change: Derivative, factor: Value) -> Derivative:

@@ -134,6 +134,23 @@ def test_no_silent_derivative(solve):
         ax.grad(lambda a: solve(a).x[0])(1.0)
 
 
+def test_a_level_valley_is_noticed_wherever_the_solver_stops_in_it():
+    def f(p):
+        return optimize.leastsq(lambda z: z[0] * np.exp(z[1] - z[2] * TIMES) - p[0] / (1 + p[1] * TIMES), [p[2], 1, 1])[
+            0
+        ][0]
+
+    tape = ax.trace(f, np.ones(3))
+    for p in np.random.default_rng(0).uniform(0.5, 2.0, (30, 3)):
+        with pytest.raises(ax.DerivativeError):
+            tape.gradient(p)
+
+
+def test_the_derivative_is_more_accurate_than_a_minimizer_that_stops_early():
+    tape = ax.trace(lambda a: minimize(lambda z: optimize.rosen(z * a), START, method="SLSQP").x[1], 1.0)
+    assert_allclose(tape.taylor(1.3, 1.0, 3)[1:], [-(1.3**-2), 1.3**-3, -(1.3**-4)], rtol=1e-9)
+
+
 TIMES = np.linspace(0.0, 1.0, 7)
 DESIGN = np.stack([np.ones(7), TIMES], axis=1)
 
@@ -234,4 +251,4 @@ def test_curve_fit(more):
         line = covariance @ design.T @ data
         return np.append(line, covariance * np.sum((design @ line - data) ** 2) / 5)
 
-    assert_matches(f, by_hand, Q + 1e-3, Q, 1e-6)
+    assert_matches(f, by_hand, Q, Q, 1e-6)  # curve_fit reads the message, which may differ at another point
