@@ -139,7 +139,7 @@ cdef class Program:
         primitive, site = self.origins[instruction]
         kind, message = primitive.failures[code]
         error = kind(located(message, site))
-        if kind is BranchError:
+        if issubclass(kind, BranchError):
             error._site = site
         raise error
 

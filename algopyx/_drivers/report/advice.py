@@ -40,6 +40,10 @@ CAUGHT = (
     "This operation failed and the function caught the error. Such a path holds only at the very point where it was "
     "traced. Keep the operation from failing, say by bounds on x or by adding to a matrix's diagonal."
 )
+SOLVER = (
+    "The solver's status has changed and the function reads it, or its callback has taken a path that had not been "
+    "traced, such as a new value of int(t). Select with np.where, and look up a table with np.interp or np.take."
+)
 
 _BY_OPERATION = {
     **dict.fromkeys(("length of a selection", "np.nonzero", "np.flatnonzero", "np.argwhere", "np.where"), SELECTION),
@@ -61,6 +65,8 @@ def advice(site: Site) -> str:
         return _BY_OPERATION[operation]
     if operation.startswith("math."):
         return MATH
+    if operation.startswith(("scipy.integrate.", "scipy.optimize.")):
+        return SOLVER
     return (
         f"Here {operation or 'an operation'} needs a length, a rank or an option that depends on traced values. If it "
         "is given a selection a[mask], give it the whole shape: np.where(mask, a, 0.0). Otherwise give it values that "

@@ -223,7 +223,9 @@ class _Search:
 
     def _is_steady(self, path: Path) -> bool:
         again = Run(self._callback, path.variables, _outcomes(path.steps)).attempt()
-        return again is not None and again.outputs == path.outputs
+        if again is None:  # a path behind a caught failure holds at its one point, and cannot be forced
+            return any(step.subject in self._callback.canonical.variables for step in path.steps if not step.is_boolean)
+        return again.outputs == path.outputs
 
     def _trace_anew(self) -> None:
         paths, self._paths, self._tree, self._confirmed = self._paths, [], Fork(), 0

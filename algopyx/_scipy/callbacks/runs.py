@@ -2,8 +2,10 @@
 
 from __future__ import annotations
 
+import sys
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, field
+from traceback import walk_stack
 from typing import NamedTuple
 
 import numpy as np
@@ -12,6 +14,7 @@ from algopyx._ops.guard import Guard, guard
 from algopyx._scipy.callbacks.canonical import Canonical
 from algopyx._scipy.callbacks.ranges import Comparison, Ranges, comparison_of
 from algopyx._tape.value import Value
+from algopyx._tracing.locations import is_library
 from algopyx._tracing.tracer import current
 
 _MOST_FORCED_DECISIONS = 2000  # a loop need not end on a path that its values do not take
@@ -157,3 +160,13 @@ class Run:
 def enclosing_run() -> Run | None:
     steering = current().steering
     return steering if isinstance(steering, Run) else None
+
+
+def callback_may_catch() -> bool:
+    """Whether a callback is running, and some code of the user's in it has a handler for errors."""
+    for frame, _ in walk_stack(sys._getframe()) if enclosing_run() else ():
+        if frame.f_code is Run.path.__code__:
+            break
+        if frame.f_code.co_exceptiontable and not is_library(frame):
+            return True
+    return False

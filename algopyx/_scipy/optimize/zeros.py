@@ -6,15 +6,17 @@ from typing import Any
 
 import numpy as np
 
-from algopyx._control_flow.bodies import cut_out
+from algopyx._control_flow.bodies import cut_out, inline
 from algopyx._control_flow.optimize.bracketed import METHODS, MOST_STEPS, Bracketed
 from algopyx._control_flow.optimize.failures import NotANumberError
 from algopyx._control_flow.optimize.implicit import Implicit
 from algopyx._control_flow.optimize.newton import Newton
+from algopyx._scipy.callbacks.runs import callback_may_catch
 from algopyx._scipy.optimize.calls import SolverCall, as_dense, front, like_point
 from algopyx._scipy.optimize.equations import root_of
 from algopyx._scipy.optimize.results import Guarded, result_object
 from algopyx._scipy.optimize.searches import Callback, flat, search
+from algopyx._tape.routine import Routine
 from algopyx._tape.value import Value, stack
 from algopyx._tracing.convert import BOOL, INTEGER, as_value, concrete, wrap
 from algopyx._tracing.dispatch import Function
@@ -62,6 +64,8 @@ def _bracketed(call: SolverCall, method: SolverCall, at_nan: Function | None = N
 
     def use(variables: list[Value], outputs: list[Value], effects: list[Value]) -> Any:
         body, captured = cut_out(variables, outputs, effects)
+        if callback_may_catch():
+            _branch_on_signs(body, bracket, captured)
         operation = Bracketed(body, METHODS[METHODS.index(method.solver)], *fields, bool(method["disp"]))
         try:
             found = tracer.check(operation(bracket, *captured))
@@ -74,6 +78,19 @@ def _bracketed(call: SolverCall, method: SolverCall, at_nan: Function | None = N
 
     results = call.traced(residual, bracket[:1], use)
     return at_nan() if results is None and at_nan else results
+
+
+def _branch_on_signs(body: Routine, bracket: Value, captured: list[Value]) -> None:
+    """Makes the commonest failure a path of the callback around this search, which can then handle it at any point."""
+    tracer, ends = current(), []
+    for k in (0, 1):
+        (value,), effects = inline(body, [bracket[k : k + 1], *captured])
+        ends.append(value[0])
+        for effect in effects:
+            tracer.check(effect)
+    if tracer.truth((ends[0] > 0.0) * (ends[1] > 0.0) + (ends[0] < 0.0) * (ends[1] < 0.0)):
+        kind, message = Bracketed.failures[1]
+        raise kind(message)
 
 
 @front("root_scalar")

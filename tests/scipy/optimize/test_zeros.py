@@ -264,3 +264,17 @@ def test_a_root_of_a_differential_equation():
         return brentq(miss, 0.0, 9.0)
 
     assert_matches(f, lambda p: p[1] * np.sqrt(p[0]) / np.sin(np.sqrt(p[0])), P, Q, 1e-8)
+
+
+@pytest.mark.parametrize("ends", [(-9.0, 30.0), (30.0, -9.0)])
+def test_a_callback_catches_a_bracket_without_a_root(ends):
+    def f(p):
+        def outer(a):
+            try:
+                return brentq(lambda z: z**3 - a * p[1], 0.0, 9.0) - p[0] / 2
+            except ValueError:
+                return -p[0] / 2
+
+        return brentq(outer, *ends)
+
+    assert_matches(f, lambda p: p[0] ** 3 / 8 / p[1], P, Q)
