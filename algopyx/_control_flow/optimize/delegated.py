@@ -81,7 +81,11 @@ class Delegated(Primitive):
     name = "delegated"
     differentiable = False
     holds_code = True
-    failures: ClassVar = {1: (failures.ReportedSearchError, ""), 2: (failures.ReportedConvergenceError, "")}
+    failures: ClassVar = {
+        1: (failures.ReportedSearchError, ""),
+        2: (failures.ReportedConvergenceError, ""),
+        3: (failures.ReportedTypeError, ""),
+    }
     body: Routine
     solver: Solver
     keywords: Term
@@ -127,9 +131,9 @@ class Delegated(Primitive):
             return _packed(_result(self.solver, self.keywords.built(arrays, functions)), first.size)
         except REPLAY_ERRORS:
             raise
-        except (ValueError, RuntimeError) as error:
+        except (ValueError, RuntimeError, TypeError, KeyError, AttributeError, ArithmeticError) as error:
             failures.LATEST.reason = str(error)
-            return 1 if isinstance(error, ValueError) else 2
+            return 1 if isinstance(error, ValueError) else 2 if isinstance(error, RuntimeError) else 3
 
     def batch(self, args: Sequence[Value], batched: Sequence[bool]) -> Value:
         return one_by_one(self, args, batched)

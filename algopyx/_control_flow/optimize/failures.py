@@ -12,7 +12,7 @@ class SearchError(LinAlgError):
     """Stands for SciPy's ValueError. During a trace the user's code gets the `plain` one."""
 
     def plain(self) -> Exception:
-        return (RuntimeError if isinstance(self, RuntimeError) else ValueError)(str(self))
+        return next(kind for kind in (RuntimeError, TypeError, ValueError) if isinstance(self, kind))(str(self))
 
 
 class ConvergenceError(SearchError, RuntimeError):
@@ -26,6 +26,10 @@ class ReportedSearchError(SearchError):
 
 class ReportedConvergenceError(ReportedSearchError, ConvergenceError):
     pass
+
+
+class ReportedTypeError(ReportedSearchError, TypeError):
+    """Also for whatever SciPy makes of the keywords in a forged file."""
 
 
 class NotANumberError(SearchError):

@@ -89,3 +89,8 @@ def test_a_root_with_entries_that_are_zero_or_tiny():
         )
 
     assert_matches(f, lambda p: np.array([np.log(p[0] / p[1]), p[1], 1e-9 * p[1] ** 2]), P, [0.7, 0.7])
+
+
+def test_too_few_equations_are_scipys_error():
+    with pytest.raises(TypeError, match=r"mismatch between the input and output(.|\n)*test_systems"):
+        ax.trace(lambda a: fsolve(lambda z: z[:2] - a, np.ones(3)), 1.0)
