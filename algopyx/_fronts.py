@@ -25,6 +25,7 @@ import algopyx._numpy.math.complex_numbers
 import algopyx._numpy.math.convolve
 import algopyx._numpy.math.differences
 import algopyx._numpy.math.elementary
+import algopyx._numpy.math.fft
 import algopyx._numpy.math.interp
 import algopyx._numpy.math.polynomials
 import algopyx._numpy.math.reductions
@@ -38,6 +39,8 @@ import algopyx._numpy.statistics.quantiles
 import algopyx._pandas.methods
 import algopyx._patches.numpy
 import algopyx._patches.retyped_array
+import algopyx._scipy.fft.fftpack
+import algopyx._scipy.fft.transforms
 import algopyx._scipy.integrate.odeint
 import algopyx._scipy.integrate.solve_ivp
 import algopyx._scipy.interpolate

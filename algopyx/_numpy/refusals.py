@@ -8,18 +8,12 @@ import numpy as np
 from algopyx._numpy.operands import available
 from algopyx._tracing.dispatch import refuse
 
-_TRANSFORMS = "fft ifft fft2 ifft2 fftn ifftn rfft irfft rfft2 irfft2 rfftn irfftn hfft ihfft"
 _OF_INTEGERS = (
     "bitwise_and bitwise_count bitwise_or bitwise_xor gcd invert lcm left_shift right_shift "
     "ix_ packbits unpackbits ravel_multi_index unravel_index"
 )
 
 _WAYS_OUT = [
-    (
-        np.fft,
-        _TRANSFORMS,
-        "it works on complex numbers. Use np.convolve, or multiply by the two parts of np.fft.fft(np.eye(n))",
-    ),
     (np, "sort_complex", "its result is complex. Use np.sort"),
     (np, "roots", "roots can be complex. Find a real one with algopyx.root"),
     (np, _OF_INTEGERS, "it takes integers or booleans. Convert with astype(int), or compare first"),

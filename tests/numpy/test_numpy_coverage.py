@@ -61,7 +61,6 @@ def test_the_manual_lists_every_overridable_function():
 @pytest.mark.parametrize(
     ("f", "way_out"),
     [
-        (np.fft.rfft, "np.convolve"),
         (np.roots, "algopyx.root"),
         (lambda x: np.histogram2d(x, x), "np.bincount"),
         (lambda x: np.histogram(x, "auto"), "number of bins"),

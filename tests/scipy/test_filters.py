@@ -4,7 +4,7 @@ from itertools import product
 
 import numpy as np
 import pytest
-from replay import assert_follows, cases
+from replay import assert_follows, assert_linear, cases, parts
 from scipy import ndimage, signal
 from versions import OLD_SCIPY
 
@@ -134,6 +134,31 @@ def test_every_loop_of_the_kernel(image, kernel):
     a_bar, b_bar = tape.vjp((a, b), y)
     np.testing.assert_allclose(a_bar, expected[0], atol=1e-9)
     np.testing.assert_allclose(b_bar, expected[1].sum(-1).reshape(kernel), atol=1e-8)
+
+
+@pytest.mark.parametrize("mode", ["full", "same", "valid"])
+def test_complex_convolutions(mode):
+    def f(x):
+        z = x + 1j * x[::-1]
+        for apply, method in product((signal.convolve, signal.correlate), ("direct", "fft")):
+            yield from (apply(z[0, 0], z[1, 0, :2], mode, method), apply(x[0, :2, :3], z[1], mode, method))
+        yield from (signal.fftconvolve(z, x[:, :3], mode, 1), signal.oaconvolve(z[0], [[1j, 2]], mode))
+        for apply in (signal.convolve2d, signal.correlate2d):
+            yield from (apply(x[0], z[1, :2, :3], mode, "fill", 2j), apply(z[0, :2, :3], z[1], mode, "symm"))
+
+    follows(lambda x: map(parts, f(x)))
+
+
+@pytest.mark.parametrize("mode", ["full", "same", "valid"])
+@pytest.mark.parametrize("is_complex", [False, True])
+def test_large_convolutions_multiply_spectra(mode, is_complex):
+    taps = np.random.default_rng(0).normal(size=(150, 141))
+    calls = [lambda x: signal.fftconvolve(x, taps, mode), lambda x: signal.correlate(taps[:41, :50], x, mode)]
+    calls += [lambda x: signal.oaconvolve(x.reshape(2, -1), taps.reshape(1, -1)[:, :1500], mode, 1)]
+    assert_linear(calls, (70, 90), is_complex)
+    for call in calls:
+        graph = ax.trace(call, np.ones((70, 90)))._cache.recordings[0].routine.graph
+        assert "fourier" in [primitive.name for primitive in graph.primitives]
 
 
 def test_the_jacobian_of_a_filter_is_sparse():

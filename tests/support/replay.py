@@ -1,6 +1,7 @@
 """Checks a tape against the plain function, at points other than the traced one."""
 
 import numpy as np
+import pytest
 from checker import slope
 
 import algopyx as ax
@@ -62,3 +63,39 @@ def assert_follows(f, traced_at, x, direction=None, radius=4e-3, tolerance=1e-11
     np.testing.assert_allclose(np.sum(tape.vjp(x, tuple(weights)) * direction), rate, 1e-9, 1e-10)
     assert len(calls) == 1
     return tape
+
+
+def parts(result):
+    return np.stack([result.real, result.imag]) if np.iscomplexobj(result) else result
+
+
+def angle(z):
+    return np.arctan2(z.imag, z.real)
+
+
+def assert_linear(calls, shape, is_complex=False):
+    """On a tape each call gives its dtype and numbers, away from the traced point, and `vjp` is its transpose."""
+    traced_at, x, v = np.random.default_rng(0).normal(size=(3, 2, *shape))
+    dtypes = []
+
+    def f(x):
+        results = [call(x[0] + 1j * x[1] if is_complex else x[0].copy()) for call in calls]
+        dtypes.append([result.dtype for result in results])
+        return tuple(map(parts, results))
+
+    tape = ax.trace(f, traced_at)
+    for call, actual, expected in zip(calls, tape(x), f(x), strict=True):
+        size = np.abs(expected).max(initial=1.0)
+        np.testing.assert_allclose(actual, expected, 0, 1e-13 * size, err_msg=repr(call), strict=True)
+    assert dtypes[0] == dtypes[1]
+    along = f(v)
+    weights = tuple(np.random.default_rng(1).normal(size=y.shape) / np.abs(y).max(initial=1.0) for y in along)
+    rate = sum(np.sum(w * y) for w, y in zip(weights, along))
+    np.testing.assert_allclose(np.sum(tape.vjp(x, weights) * v), rate, 1e-10, 1e-10)
+
+
+def assert_same_error(f, x):
+    with pytest.raises((ValueError, TypeError, IndexError, NotImplementedError, RuntimeError)) as plain:
+        f(x)
+    with pytest.raises(plain.type):
+        ax.trace(f, x)

@@ -16,7 +16,7 @@ _WAYS_OUT = {
     ("eig_banded", "eigvals_banded", "eigh_tridiagonal", "eigvalsh_tridiagonal"): (
         "use algopyx.linalg.eigh on the dense matrix"
     ),
-    ("ldl", "solve_circulant"): "use algopyx.linalg.cholesky or algopyx.linalg.solve on the dense matrix",
+    ("ldl",): "use algopyx.linalg.cholesky or algopyx.linalg.solve on the dense matrix",
     ("cosm", "sinm", "tanm", "coshm", "sinhm", "tanhm", "expm_frechet"): "write it with algopyx.linalg.expm",
     ("polar", "orth", "null_space", "orthogonal_procrustes", "subspace_angles"): "write it with np.linalg.svd",
     ("pinvh",): "use np.linalg.pinv",

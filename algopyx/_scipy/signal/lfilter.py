@@ -3,43 +3,67 @@
 import numpy as np
 
 from algopyx._numpy.math.convolve import overlapping_products
+from algopyx._numpy.math.fft import as_signal, wrap_signal
 from algopyx._numpy.operands import moveaxis
 from algopyx._ops.arrays.leading_axes import as_rows
 from algopyx._ops.arrays.recurrence import Recurrence
+from algopyx._ops.complex.pair import Pair
+from algopyx._ops.fourier.convolution import by_parts
 from algopyx._ops.structured.banded import SolveTriangularBanded
-from algopyx._tape.value import concatenate
-from algopyx._tracing.convert import Array, as_array, as_value, wrap
+from algopyx._tape.value import Value, concatenate, stack
+from algopyx._tracing.complex.convert import as_pair, is_complex
+from algopyx._tracing.complex.dispatch import intercepts_complex
+from algopyx._tracing.convert import Array, as_array, as_value
 from algopyx._tracing.core import Traced
 from algopyx._tracing.dispatch import intercepts
-from algopyx._tracing.movement import move
 from algopyx._tracing.types import ArrayLike
 
 
 def _first(operand: ArrayLike, axis: int) -> Traced:
-    return move(lambda numbers: np.moveaxis(numbers, axis, 0), operand)
+    return as_array(moveaxis(as_array(operand), axis, 0))
 
 
 def _delayed(signal: Traced, taps: Traced, length: int) -> Traced:
     """The convolution along the first axis, up to `length`."""
     if not signal.size:
         return as_array(np.zeros((length, *signal.shape[1:])))
-    lines = as_value(signal).moveaxis(0, -1)
-    sums = overlapping_products(lines, as_value(taps)[::-1], len(taps) - 1, length - len(signal))
-    return wrap(sums.moveaxis(-1, 0))
+
+    def sums(lines: Value, weights: Value) -> Value:
+        return overlapping_products(lines, weights[::-1], len(taps) - 1, length - len(signal))
+
+    return wrap_signal(by_parts(sums, as_signal(signal).moveaxis(0, -1), as_signal(taps)).moveaxis(-1, 0))
+
+
+def _with_real_feedback(drive: Value, weights: Value) -> Value:
+    rows = as_rows(drive, 0)
+    if weights.size == 1:
+        return Recurrence(False)(weights[0].broadcast_to(rows[1:].shape), rows).reshape(drive.shape)
+    bands = concatenate([weights.full((1,), 1.0), -weights])[:, None].broadcast_to((weights.size + 1, drive.shape[0]))
+    return SolveTriangularBanded()(bands, rows).reshape(drive.shape)
+
+
+def _with_complex_feedback(drive: Pair, weights: Pair) -> Pair:
+    """The real system in which the two parts of each sample follow each other. Its columns are of two kinds."""
+    n, count, start = drive.shape[0], 2 * weights.size, weights.real.lift(np.array([1.0, 0.0]))
+    of_real = concatenate([start, -weights.interleaved().reshape((count,))])
+    of_imag = concatenate([start[:1], -weights.times_i().interleaved().reshape((count,)), start[1:]])
+    bands = stack([of_real, of_imag]).mT[:, None].broadcast_to((count + 2, n, 2)).reshape((count + 2, 2 * n))
+    rows = drive.interleaved().moveaxis(-1, 1).reshape((2 * n, drive.size // n))
+    y = SolveTriangularBanded()(bands, rows).reshape((n, 2, *drive.shape[1:]))
+    return Pair(y[:, 0], y[:, 1])
 
 
 def _fed_back(drive: Traced, taps: Traced) -> Traced:
     """y[n] = drive[n] + Σ taps[k] y[n - 1 - k] along the first axis: a triangular system with constant bands."""
     if len(taps) == 0 or len(drive) < 2:
         return drive
-    rows, weights = as_rows(as_value(drive), 0), as_value(taps)
-    if len(taps) == 1:
-        return wrap(Recurrence(False)(weights[0].broadcast_to(rows[1:].shape), rows).reshape(drive.shape))
-    bands = concatenate([weights.full((1,), 1.0), -weights])[:, None].broadcast_to((len(taps) + 1, len(drive)))
-    return wrap(SolveTriangularBanded()(bands, rows).reshape(drive.shape))
+    if is_complex(taps):
+        return wrap_signal(_with_complex_feedback(as_pair(drive), as_pair(taps)))
+    return wrap_signal(by_parts(_with_real_feedback, as_signal(drive), as_value(taps)))
 
 
 @intercepts("scipy.signal", "lfilter")
+@intercepts_complex("scipy.signal", "lfilter")
 def lfilter(
     b: ArrayLike, a: ArrayLike, x: ArrayLike, axis: int = -1, zi: ArrayLike | None = None
 ) -> Array | tuple[Array, Array]:
@@ -53,6 +77,7 @@ def lfilter(
         state = _first(zi, axis)
         if len(state) != order:
             raise ValueError(f"Unexpected shape for zi: expected {order} along the axis, found {len(state)}.")
+        drive = as_array(drive.astype(complex)) if is_complex(state) else drive
         drive[:order] += state
     y = _fed_back(drive[:length], feedback)
     if zi is None:

@@ -1,0 +1,1 @@
+"""The kernels of the Fourier, cosine and sine transforms."""

@@ -1,0 +1,1 @@
+"""The Fourier, cosine and sine transforms."""

@@ -1,0 +1,1 @@
+"""The fronts of `scipy.fft` and `scipy.fftpack`."""
