@@ -42,6 +42,9 @@ import algopyx._patches.retyped_array
 import algopyx._scipy.fft.fftpack
 import algopyx._scipy.fft.transforms
 import algopyx._scipy.integrate.odeint
+import algopyx._scipy.integrate.quad
+import algopyx._scipy.integrate.quad_nested
+import algopyx._scipy.integrate.quad_vec
 import algopyx._scipy.integrate.solve_ivp
 import algopyx._scipy.interpolate
 import algopyx._scipy.interpolate.bspline

@@ -66,12 +66,17 @@ class Switches:
                 moving.add(node)
 
     def locked(
-        self, inputs: Sequence[Value], modes: Value | None, following: Value | None = None, slack: float = 0.0
+        self,
+        inputs: Sequence[Value],
+        modes: Value | None,
+        following: Value | None = None,
+        slack: float = 0.0,
+        partly: bool = False,
     ) -> Locked:
         """The body on the inputs' tape; without `modes`, each switch takes its own.
 
         The levels are those of the boundaries between `modes` and `following`. Where two compared numbers differ by
-        less than the share `slack`, the mode stays.
+        less than the share `slack`, the mode stays. Locked `partly`, a switch whose given mode is NaN takes its own.
         """
         source, graph = self.body.graph, inputs[0].graph
         copies, site = dict(zip(self.body.inputs, [value.node for value in inputs], strict=True)), graph.site
@@ -88,8 +93,8 @@ class Switches:
             if switch not in held:
                 own = _mode(switch, operands)
                 span = slice(self._starts[switch], self._starts[switch] + own.size)
-                held[switch] = mode = own if modes is None else modes[span].reshape(own.shape)
-                level, margin = _level(switch, operands, mode, mode if following is None else following[span])
+                held[switch] = mode = _given(modes, span, own, partly)
+                level, margin = _level(switch, operands, mode, _given(following, span, mode, partly))
                 if slack and switch.decider == "difference" and len(operands) == 2:
                     own = where(abs(level) < slack * (abs(operands[0]) + abs(operands[1])), mode, own)
                 columns.append(tuple(x.broadcast_to(own.shape).reshape((own.size,)) for x in (own, level, margin)))
@@ -99,6 +104,13 @@ class Switches:
         outputs, effects = ([Value(graph, copies[n]) for n in nodes] for nodes in (self.body.outputs, source.effects))
         vectors = [concatenate(parts) for parts in zip(*columns)] or [inputs[0].full((0,), 0.0)] * 3
         return Locked(outputs, effects, *vectors)
+
+
+def _given(modes: Value | None, span: slice, default: Value, partly: bool) -> Value:
+    if modes is None:
+        return default
+    given = modes[span].reshape(default.shape)
+    return where(given.equal(given), given, default) if partly else given
 
 
 def _switch_at(y: Value, kinks: bool) -> _Switch | None:

@@ -4,6 +4,7 @@ from collections.abc import Iterator
 
 import numpy as np
 
+from algopyx._control_flow.integrals.integral import ErrorEstimate
 from algopyx._ops.guard import Guard
 from algopyx._tape.routine import Routine
 from algopyx._tape.value import Value
@@ -55,7 +56,9 @@ def _is_close(tracer: Tracer, varies: bytearray, name: str, left: Value, right: 
     if name.endswith("equal") and name != "less_equal":
         return bool(np.all(a == b)) and not any(map(_is_count, (left, right)))
     return any(
-        varies[error.node] and np.all((np.abs(size) <= limit) & (limit > 0) & (limit <= _LARGEST_TOLERANCE))
+        varies[error.node]
+        and not isinstance(error.primitive, ErrorEstimate)
+        and np.all((np.abs(size) <= limit) & (limit > 0) & (limit <= _LARGEST_TOLERANCE))
         for error, size, limit in ((left, a, b), (right, b, a))
     )
 

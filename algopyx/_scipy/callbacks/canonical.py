@@ -62,20 +62,22 @@ class Canonical:
             return node
         primitive = graph.primitive(node)
         if primitive.holds_code:
-            primitive = self._primitives.setdefault(_key(primitive), primitive)
+            primitive = self._primitives.setdefault(spelled_out(primitive), primitive)
         name = graph.apply(primitive, renamed)
         self.origins[name] = node
         return name
 
 
-def _key(thing: object) -> Hashable:
+def spelled_out(thing: object) -> Hashable:
     """Routines are equal by identity alone, so they are spelled out."""
     if isinstance(thing, Routine):
         graph = thing.graph
         return thing.inputs, thing.outputs, tuple(graph.effects), *[_node_key(graph, k) for k in range(graph.length)]
     if isinstance(thing, Problem) or (isinstance(thing, Primitive) and thing.holds_code):
-        return type(thing).__name__, *[_key(getattr(thing, field.name)) for field in fields(thing) if field.compare]
-    return tuple(map(_key, thing)) if isinstance(thing, tuple) else thing
+        return type(thing).__name__, *[
+            spelled_out(getattr(thing, field.name)) for field in fields(thing) if field.compare
+        ]
+    return tuple(map(spelled_out, thing)) if isinstance(thing, tuple) else thing
 
 
 def _node_key(graph: Graph, node: int) -> Hashable:
@@ -85,5 +87,5 @@ def _node_key(graph: Graph, node: int) -> Hashable:
     elif (known := graph.known(node)) is not None:
         detail = known.tobytes()
     else:
-        detail = _key(graph.primitive(node))
+        detail = spelled_out(graph.primitive(node))
     return kind, graph.shape(node), detail, *graph.args(node)
