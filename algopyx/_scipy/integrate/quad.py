@@ -17,6 +17,7 @@ from algopyx._tracing.convert import INTEGER, concrete, is_traced, wrap
 from algopyx._tracing.dispatch import Function
 
 _NAME = "scipy.integrate.quad"
+_COMPLEX_FUNC = 13  # its place among the arguments behind the function
 
 
 class Information(dict[str, Any]):
@@ -30,7 +31,11 @@ class Information(dict[str, Any]):
 def quad(original: Function, func: Function, *args: Any, **kwargs: Any) -> tuple[Any, ...]:
     is_plain = not is_traced([*args, *kwargs.values()])
     plain = try_plain(lambda f: original(f, *args, **kwargs), func) if is_plain else NotImplemented
-    return traced_quad(func, *args, **kwargs) if plain is NotImplemented else plain
+    if plain is not NotImplemented:
+        return plain
+    if kwargs.get("complex_func") or any(args[_COMPLEX_FUNC:]):
+        return original(func, *args, **kwargs)  # which comes back here for each part
+    return traced_quad(func, *args, **kwargs)
 
 
 def traced_quad(
@@ -51,8 +56,6 @@ def traced_quad(
     complex_func: bool = False,
 ) -> tuple[Any, ...]:
     """`wopts`, `maxp1` and `limlst` serve QUADPACK's rules for waves, and change nothing."""
-    if complex_func:
-        raise TraceError(f"{_NAME} cannot be traced with complex_func=; integrate the real and imaginary parts apart")
     check_integrand(_NAME, func)
     extra = args if isinstance(args, tuple) else (args,)
 

@@ -5,9 +5,11 @@ from typing import Any, NoReturn
 from algopyx._control_flow.integrals.integral import Report
 from algopyx._control_flow.integrals.kernels.adaptive import Status
 from algopyx._errors import TraceError
+from algopyx._ops.complex.pair import Pair
 from algopyx._scipy.callbacks.solvers import intercepts_solver, try_plain
 from algopyx._scipy.integrate.quad_integrand import Options, as_float, check_integrand, integrate, number
 from algopyx._tape.value import Value, where
+from algopyx._tracing.complex.convert import as_pair, is_complex, wrap_result
 from algopyx._tracing.convert import INTEGER, as_value, is_traced, wrap
 from algopyx._tracing.dispatch import Function
 
@@ -70,13 +72,18 @@ def quad_vec(
     check_integrand(_NAME, f)
     extra = args if isinstance(args, tuple) else (args,)
 
+    kinds = set[bool]()  # whether the paths of the integrand are complex
+
     def integrand(x: Value) -> Value:
         if (y := f(as_float(x), *extra)) is None:
-            raise TypeError("the integrand's value must be a real number or an array, not NoneType")
-        return as_value(y)
+            raise TypeError("the integrand's value must be a number or an array, not NoneType")
+        kinds.add(is_complex(y))
+        return as_pair(y).interleaved() if is_complex(y) else as_value(y)
 
     cuts = [number("a limit", a), number("a limit", b)]
     cuts += [number("a break point", point) for point in (() if points is None else points)]
     value, report = integrate(_NAME, integrand, cuts, Options.of(epsabs, epsrel, max(limit, 1), not full_output))
-    results = wrap(value), as_float(report.error)
+    if len(kinds) > 1:
+        raise TraceError(f"the integrand of {_NAME} is complex on only some of its paths; add 0j to the others")
+    results = wrap_result(Pair.of_interleaved(value) if any(kinds) else value), as_float(report.error)
     return (*results, _Information(report)) if full_output else results

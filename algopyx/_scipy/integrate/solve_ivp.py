@@ -3,13 +3,14 @@
 import warnings
 from collections.abc import Callable, Sequence
 from functools import cache, partial
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 
 from algopyx._control_flow.ode.problem import METHODS, NFEV, NJEV, NLU, Event
 from algopyx._control_flow.ode.solved import STUCK
 from algopyx._errors import TraceError
+from algopyx._ops.complex.pair import Pair
 from algopyx._scipy.callbacks.solvers import intercepts_solver, try_plain
 from algopyx._scipy.integrate.ode_solution import Equation, Field, Solution, settings_of, solved
 from algopyx._scipy.integrate.step_array import StepArray
@@ -18,6 +19,7 @@ from algopyx._scipy.rehearsal import require
 from algopyx._tape.sites import warn_at
 from algopyx._tape.value import Value, concatenate, stack, where
 from algopyx._tracing.array import unwrapped
+from algopyx._tracing.complex.convert import as_pair, is_complex, joined, wrap_result
 from algopyx._tracing.convert import as_value, concrete, is_traced, wrap
 from algopyx._tracing.core import Traced, perform
 from algopyx._tracing.dispatch import Function
@@ -31,6 +33,22 @@ _JACOBIAN_OPTIONS = {
     "BDF": ("jac", "jac_sparsity"),
     "LSODA": ("jac", "lband", "uband"),
 }
+
+
+class _Layout(NamedTuple):
+    """The integrators are real, so the two parts of a complex entry lie side by side."""
+
+    n: int
+    is_complex: bool
+
+    def flat(self, state: ArrayLike) -> Value:
+        if not self.is_complex:
+            return as_value(state)
+        pair = as_pair(state)
+        return pair.reshape((pair.size,)).broadcast_to((self.n,)).interleaved().reshape((2 * self.n,))
+
+    def states(self, flat: Value) -> Value | Pair:
+        return Pair(flat[..., ::2], flat[..., 1::2]) if self.is_complex else flat
 
 
 @intercepts_solver("scipy.integrate", "solve_ivp")
@@ -68,23 +86,28 @@ def solve_ivp(
             "use one of SciPy's methods",
         )
         return result
-    start, (t0, t1) = as_value(y0), (as_value(t).reshape(()) for t in t_span)
-    if start.ndim != 1 or not start.size:
+    t0, t1 = (as_value(t).reshape(()) for t in t_span)
+    if np.ndim(y0) != 1 or not np.size(y0):
         raise ValueError("`y0` must be 1-dimensional, and not empty.")
+    layout = _Layout(np.size(y0), is_complex(y0))
+    if layout.is_complex and name in ("Radau", "LSODA"):
+        raise ValueError("`y0` is complex, but the chosen solver does not support integration in a complex domain.")
+    start = layout.flat(y0)
     if not np.isfinite(current().peek(start)).all():
         raise ValueError("All components of the initial state `y0` must be finite.")
     extra = () if args is None else (*args,)
 
-    def rate(t: Traced, y: Any) -> ArrayLike:
-        return fun(t, y[:, None] if vectorized else y, *extra)
+    def rate(t: Traced, y: Traced) -> ArrayLike:
+        state: Any = wrap_result(layout.states(as_value(y)))
+        return wrap(layout.flat(fun(t, state[:, None] if vectorized else state, *extra)))
 
     def bound(event: Function) -> Field:
-        return lambda t, y: event(t, y, *extra)
+        return lambda t, y: event(t, wrap_result(layout.states(as_value(y))), *extra)
 
     times = stack([t0, t1]) if t_eval is None else _output_times(t0, t1, as_value(t_eval))
-    settings = _settings(name, start.size, t0, t1, options)
+    settings = _settings(name, layout, t0, t1, options)
     equation = Equation(rate, [*map(bound, functions)], (*map(_event, functions),), name, start, times, t1, settings)
-    return _result(solved(_NAME, equation), t_eval, dense_output, events is not None)
+    return _result(solved(_NAME, equation), layout, t_eval, dense_output, events is not None)
 
 
 def _output_times(t0: Value, t1: Value, t_eval: Value) -> Value:
@@ -98,16 +121,18 @@ def _output_times(t0: Value, t1: Value, t_eval: Value) -> Value:
     return concatenate([t0[None], t_eval])
 
 
-def _settings(method: str, n: int, t0: Value, t1: Value, options: dict[str, Any]) -> Value:
+def _settings(method: str, layout: _Layout, t0: Value, t1: Value, options: dict[str, Any]) -> Value:
     given: dict[str, Any] = {"first_step": None, "max_step": np.inf, "rtol": 1e-3, "atol": 1e-6} | options
     if method == "LSODA" and given.pop("min_step", 0.0) != 0.0:
         raise TraceError(f"{_NAME} cannot be traced with min_step=; leave it out")
-    first, *others = (given.pop(name) for name in ("first_step", "max_step", "rtol", "atol"))
+    first, longest, *tolerances = (given.pop(name) for name in ("first_step", "max_step", "rtol", "atol"))
+    if layout.is_complex:
+        tolerances = [np.repeat(tolerance, 2) if np.size(tolerance) > 1 else tolerance for tolerance in tolerances]
     if first is not None and not 0 < current().peek(as_value(first)) <= current().peek(abs(t1 - t0)):
         raise ValueError("`first_step` must be positive, and must not exceed the span.")
     if unused := [f"`{name}`" for name in given if name not in _JACOBIAN_OPTIONS.get(method, ())]:
         warnings.warn(f"The following arguments have no effect for a chosen solver: {', '.join(unused)}.", stacklevel=2)
-    return settings_of(n, t1, 0.0 if first is None else first, *others)
+    return settings_of(layout.n * (1 + layout.is_complex), t1, 0.0 if first is None else first, longest, *tolerances)
 
 
 def _event(function: Function) -> Event:
@@ -117,13 +142,17 @@ def _event(function: Function) -> Event:
     return Event(int(terminal), int(np.sign(concrete(getattr(function, "direction", 0)))), int(terminal))
 
 
-def _result(solution: Solution, t_eval: ArrayLike | None, has_dense_output: bool, has_events: bool) -> Any:
+def _result(
+    solution: Solution, layout: _Layout, t_eval: ArrayLike | None, has_dense_output: bool, has_events: bool
+) -> Any:
     from scipy.integrate._ivp import ivp
 
     site = current().graph.site
 
     @cache
     def at_steps() -> Value:
+        if layout.is_complex:
+            raise TraceError(f"the steps of a complex {_NAME} cannot be traced; pass t_eval, or use only the last one")
         warn_at(
             site,
             "the result depends on where solve_ivp ends its steps, and the derivatives hold those times fixed; "
@@ -137,14 +166,21 @@ def _result(solution: Solution, t_eval: ArrayLike | None, has_dense_output: bool
         ends = part(stack([solution.rows[0], solution.last_row]))
         return StepArray(wrap(ends), ends.ndim - 1, lambda: wrap(part(at_steps())))
 
+    def states() -> Traced:
+        if not layout.is_complex:
+            return outputs(lambda rows: rows[:, :-1].mT)
+        return joined(outputs(lambda rows: rows[:, :-1:2].mT), outputs(lambda rows: rows[:, 1:-1:2].mT))
+
     def times() -> ArrayLike:
         if t_eval is None or is_traced(t_eval):
             return outputs(lambda rows: rows[:, -1])
         return np.array(t_eval)[: solution.reached - 1]
 
-    def at_events(part: Callable[[Value], Value]) -> list[ArrayLike] | None:
+    def at_events(part: Callable[[Value], Value | Pair]) -> list[ArrayLike] | None:
         return (
-            [wrap(part(rows)) if rows.size else np.array([]) for rows in solution.event_rows()] if has_events else None
+            [wrap_result(part(rows)) if rows.size else np.array([]) for rows in solution.event_rows()]
+            if has_events
+            else None
         )
 
     def after_success(find: Callable[[], object]) -> object:
@@ -153,10 +189,10 @@ def _result(solution: Solution, t_eval: ArrayLike | None, has_dense_output: bool
 
     results: dict[str, Callable[[], object]] = {
         "t": times,
-        "y": lambda: outputs(lambda rows: rows[:, :-1].mT),
-        "sol": lambda: _DenseOutput(solution) if has_dense_output else None,
+        "y": states,
+        "sol": lambda: _DenseOutput(solution, layout) if has_dense_output else None,
         "t_events": lambda: at_events(lambda rows: rows[:, -1]),
-        "y_events": lambda: at_events(lambda rows: rows[:, :-1]),
+        "y_events": lambda: at_events(lambda rows: layout.states(rows[:, :-1])),
     }
     fields: dict[str, Callable[[], object]] = {name: partial(after_success, find) for name, find in results.items()}
     for name, k in (("nfev", NFEV), ("njev", NJEV), ("nlu", NLU)):
@@ -170,8 +206,8 @@ def _result(solution: Solution, t_eval: ArrayLike | None, has_dense_output: bool
 class _DenseOutput:
     """Stands for SciPy's `OdeSolution`."""
 
-    def __init__(self, solution: Solution) -> None:
-        self._solution = solution
+    def __init__(self, solution: Solution, layout: _Layout) -> None:
+        self._solution, self._layout = solution, layout
 
     def __call__(self, t: ArrayLike) -> Traced:
         return perform("OdeSolution", self._at, t)
@@ -180,8 +216,8 @@ class _DenseOutput:
         times = as_value(unwrapped(t))
         if times.ndim > 1:
             raise ValueError("`t` must be a float or a 1-D array.")
-        states = self._solution.at(times.reshape((times.size,)))[:, :-1]
-        return wrap(states.mT if times.ndim else states[0])
+        states = self._layout.states(self._solution.at(times.reshape((times.size,)))[:, :-1])
+        return wrap_result(states.mT if times.ndim else states[0])
 
     def _bound(self, direction: float) -> Traced:
         solution = self._solution

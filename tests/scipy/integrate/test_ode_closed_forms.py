@@ -145,6 +145,17 @@ def one_after_another(p, **options):
     return y[0]
 
 
+@model(lambda a, b, c: c**2 * (mp.sin(a * b) ** 2 + mp.sin(a) ** 2) - c * mp.sin(a * b / 2) + mp.pi / (3 * a))
+def rabi_oscillation(p, **options):
+    def rate(t, state):
+        return -1j * p[0] * state[::-1]
+
+    half = event(lambda t, state: state[0].real - p[2] / 2, direction=-1)
+    solution = solve_ivp(rate, (0, 2), [p[2] + 0j, 0], t_eval=[1], dense_output=True, events=half, **options)
+    final = last(rate, (0, p[1]), np.array([p[2], 0], complex), **options)
+    return abs(final[1]) ** 2 + abs(solution.y[1, 0]) ** 2 + solution.sol(p[1] / 2)[1].imag + solution.t_events[0][0]
+
+
 @model(lambda a, b, c: (2 * b * c * mp.exp(-2 * a)) ** 2 + (c * mp.exp(-2 * a)) ** 2)
 def sensitivities_inside(p, **options):
     def response(q):

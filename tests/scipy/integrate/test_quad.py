@@ -206,7 +206,6 @@ def test_a_limit_that_is_nan():
 @pytest.mark.parametrize(
     ("f", "error", "words"),
     [
-        (lambda p: quad(np.exp, 0, p, complex_func=True), ax.TraceError, "complex_func="),
         (lambda p: quad(tuple.__new__(LowLevelCallable), 0, p), ax.TraceError, "compiled integrand"),
         (lambda p: quad(np.exp, 0, p, full_output=1)[2]["alist"], ax.TraceError, "alist"),
         (lambda p: nquad(np.exp, [(0, p)], full_output=True)[2]["neval"], ax.TraceError, "neval"),
