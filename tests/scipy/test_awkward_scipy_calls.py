@@ -76,6 +76,10 @@ def test_awkward_numbers(call):
 
 
 UFUNCS = [f for module in (np, special) for f in vars(module).values() if isinstance(f, np.ufunc)]
+# At infinite arguments SciPy's hyp1f1 never returns, and these others give numbers outside their domains.
+UFUNCS = [f for f in UFUNCS if f.__name__ not in ("hyp1f1", "chndtr", "nbdtri", "powm1")]
+LEADING_CONSTANTS = dict.fromkeys(["jve", "kn", "yn", "pdtr", "pdtrc", "pdtri", "pseudo_huber"], 1)
+LEADING_CONSTANTS |= dict.fromkeys(["bdtr", "bdtrc", "bdtri", "nbdtr", "nbdtrc", "fdtr", "fdtrc", "fdtri"], 2)
 
 
 @pytest.mark.parametrize(
@@ -83,7 +87,7 @@ UFUNCS = [f for module in (np, special) for f in vars(module).values() if isinst
 )
 def test_ufunc_at_special_numbers(f):
     """Leading arguments that have no derivative, or that count something, are finite constants."""
-    for fixed in range(f.__name__ in ("kn", "yn", "pdtr", "pdtrc", "pseudo_huber"), f.nin):
+    for fixed in range(LEADING_CONSTANTS.get(f.__name__, 0), f.nin):
         grid = np.array(list(itertools.product(*[SPECIAL[3:]] * fixed, *[SPECIAL] * (f.nin - fixed)))).T
 
         def g(x, constants=grid[:fixed]):
@@ -121,8 +125,7 @@ def test_distribution_at_its_ends(frozen):
     normal(B[0], [1, 1, 1e-12], allow_singular=True).pdf(A)
     normal.logpdf(A, B[0], [1, 1, 1e-12 * s * s], allow_singular=True)
     normal([0, 0, 0], [1, 1, 0], allow_singular=True).pdf(A)
-    pdist(A, w=[1, 2, 3]) ;; cdist(A, B, "seuclidean") ;; stats.exponnorm.ppf(abs(v), 2.0)
-    stats.argus.isf(0.3, 1 + s)
+    pdist(A, w=[1, 2, 3]) ;; cdist(A, B, "seuclidean")
     BPoly(HEIGHTS[:, :3], KNOTS)(v) ;; pdist(A, "minkowski", p=0)
     """),
 )

@@ -4,7 +4,7 @@ No method divides by sin(πv), so whole orders are like any others.
 """
 
 from libc.math cimport (
-    INFINITY, M_PI, M_PI_2, NAN, asinh, atan, cos, exp, expm1, fabs, floor, hypot, rint, sin, sinh, sqrt,
+    INFINITY, M_PI, M_PI_2, NAN, asinh, atan, cos, exp, expm1, fabs, floor, fmod, hypot, rint, sin, sinh, sqrt,
 )
 
 from algopyx._kernels.elementwise.special cimport exported
@@ -14,8 +14,8 @@ from algopyx._kernels.special.building_blocks cimport (
 )
 from algopyx._kernels.special.jets cimport (
     Jet, Scaled, Space, add, affine, again, composed, constant, div, exp_jet, exp_scaled, log_jet, mixed, mul,
-    negligible, oscillation, over, plus, rescaled, scaled, scaled_product, scaled_sum, sqrt_jet, store, sub,
-    times, with_value,
+    negated, negligible, oscillation, over, plus, rescaled, scaled, scaled_product, scaled_sum, sqrt_jet, store,
+    sub, times, with_value,
 )
 
 ctypedef void (*Airy)(double, double*, double*, double*, double*) noexcept nogil
@@ -33,7 +33,7 @@ cdef inline bint is_regular(Jet v, Jet x) noexcept nogil:
 
 
 cdef inline Jet absolute(Jet v) noexcept nogil:
-    return times(v, -1.0) if v.value < 0.0 else v
+    return negated(v) if v.value < 0.0 else v
 
 
 cdef inline Scaled weighted(Jet weight, Scaled y) noexcept nogil:
@@ -92,7 +92,7 @@ cdef Scaled power_series(Jet v, Jet x, double sign, bint damped) noexcept nogil:
         k -= 1.0
         if negligible(term, total):
             break
-    return weighted(total, exp_scaled(first))
+    return weighted(times(total, sign) if fmod(peak, 2.0) else total, exp_scaled(first))
 
 
 cdef Scaled scaled_i(Jet v, Jet x, bint damped, int attempt) noexcept nogil:
@@ -100,17 +100,19 @@ cdef Scaled scaled_i(Jet v, Jet x, bint damped, int attempt) noexcept nogil:
     cdef Jet order = absolute(v), sum_
     cdef Scaled y, k
     cdef bint is_far = x.value > 30.0 + 3.0 * x.space.degree and x.value > 0.5 * v.value * v.value
-    if is_far == (attempt == 0):
+    cdef bint is_odd_part = v.value == 0.0 and x.space.orders[0] % 2  # that is -sin(πv) K / π, and can be tiny
+    if is_far == (attempt == 0) and not is_odd_part:
         if x.value < 20.0 + x.space.degree:
             return undefined(x)
         sum_ = asymptotic_sum(plus(v, 0.5), affine(v, -1.0, 0.5), over(0.5, x))
         y = scaled(div(sum_, sqrt_jet(times(x, 2.0 * M_PI))), 0.0)
         return y if damped else scaled_product(y, exp_scaled(x))
-    y = power_series(order, x, 1.0, damped)
-    if v.value >= 0.0:
-        return y
-    k = weighted(times(sin_pi(order, False), 2.0 / M_PI), scaled_k(order, x, True))  # DLMF 10.27.2
-    return scaled_sum(y, scaled_product(k, exp_scaled(times(x, -1.0))) if damped else k)
+    if v.value >= 0.0 and not is_odd_part:
+        return power_series(v, x, 1.0, damped)
+    k = weighted(times(sin_pi(order, False), (-1.0 if is_odd_part else 2.0) / M_PI), scaled_k(order, x, True))
+    if damped:
+        k = scaled_product(k, exp_scaled(negated(x)))
+    return k if is_odd_part else scaled_sum(power_series(order, x, 1.0, damped), k)  # DLMF 10.27.2
 
 
 # The oscillating functions
@@ -169,14 +171,17 @@ cdef void raise_order(Jet* low, Jet* high, double* exponent, Jet v, Jet x, doubl
         store(high, above)
 
 
-cdef void cylinder(Jet v, Jet x, Scaled* j, Scaled* y) noexcept nogil:
-    """J and Y for v ≥ 0, of which either may be NULL. Where J decays, the Wronskian gives it from Jᵥ₊₁ / Jᵥ."""
+cdef void cylinder(Jet v, Jet x, Scaled* j, Scaled* y, double reach) noexcept nogil:
+    """J and Y for v ≥ 0, of which either may be NULL. Where J decays, the Wronskian gives it from Jᵥ₊₁ / Jᵥ.
+
+    Up to `reach`, J comes from its series, which is quicker but cancels.
+    """
     cdef double steps = floor(v.value), k = 1.0, exponent = 0.0
     cdef Jet base = plus(v, -steps), inverse, minus_one
     cdef Hankel low, high
     cdef Fraction ratio
     cdef int mark
-    if j and x.value * x.value < 4.0 * (v.value + 1.0):
+    if j and x.value < max(reach, 2.0 * sqrt(v.value + 1.0)):
         j[0], j = power_series(v, x, -1.0, False), NULL
     if not j and not y:
         return
@@ -200,13 +205,13 @@ cdef void cylinder(Jet v, Jet x, Scaled* j, Scaled* y) noexcept nogil:
         j[0] = scaled(div(times(inverse, 1.0 / M_PI), sub(mul(ratio.total, low.y), high.y)), -low.exponent)
 
 
-cdef Scaled oscillating(Jet v, Jet x, bint second_kind) noexcept nogil:
+cdef Scaled oscillating(Jet v, Jet x, bint second_kind, double reach) noexcept nogil:
     """Negative orders are reflected by DLMF 10.4.7 and 10.4.8."""
     cdef Scaled j, y
     if v.value >= 0.0:
-        cylinder(v, x, NULL if second_kind else &j, &y if second_kind else NULL)
+        cylinder(v, x, NULL if second_kind else &j, &y if second_kind else NULL, reach)
         return y if second_kind else j
-    cylinder(times(v, -1.0), x, &j, &y)
+    cylinder(negated(v), x, &j, &y, reach)
     if second_kind:
         return scaled_sum(weighted(sin_pi(v, True), y), weighted(times(sin_pi(v, False), -1.0), j))
     return scaled_sum(weighted(sin_pi(v, True), j), weighted(sin_pi(v, False), y))
@@ -217,12 +222,13 @@ cdef Scaled at_edge(const Jet* args) noexcept nogil:
     return flat_beside(args[1], 1, args[0].value) if args[1].value == 0.0 else undefined(args[1])
 
 
-cdef Scaled jv(const Jet* args, int _) noexcept nogil:
-    return oscillating(args[0], args[1], False) if is_regular(args[0], args[1]) else at_edge(args)
+cdef Scaled jv(const Jet* args, int attempt) noexcept nogil:
+    cdef double reach = 0.0 if attempt else 8.0
+    return oscillating(args[0], args[1], False, reach) if is_regular(args[0], args[1]) else at_edge(args)
 
 
 cdef Scaled yv(const Jet* args, int _) noexcept nogil:
-    return oscillating(args[0], args[1], True) if is_regular(args[0], args[1]) else undefined(args[1])
+    return oscillating(args[0], args[1], True, 0.0) if is_regular(args[0], args[1]) else undefined(args[1])
 
 
 cdef Scaled iv(const Jet* args, int attempt) noexcept nogil:
@@ -285,7 +291,7 @@ cdef bint moderate_order(const double* args, int degree) noexcept nogil:
     return degree <= 2 and fabs(args[0]) < 1e3
 
 
-register_scipy("jv", 2, jv, 1, NULL)
+register_scipy("jv", 2, jv, 2, NULL)
 register_scipy("yv", 2, yv, 1, NULL)
 register_scipy("iv", 2, iv, 2, NULL)
 register_scipy("ive", 2, ive, 2, NULL)

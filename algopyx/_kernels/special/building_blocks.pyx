@@ -1,6 +1,6 @@
 """The table of the functions that are evaluated on jets, and what their methods share."""
 
-from libc.math cimport INFINITY, M_PI, NAN, cos, fabs, floor, fmod, log, rint, sin
+from libc.math cimport INFINITY, M_PI, NAN, cos, fabs, floor, fmod, log, rint, sin, tan
 
 from algopyx._kernels.elementwise.special cimport exported, zeta
 from algopyx._kernels.special.jets cimport (
@@ -73,7 +73,9 @@ cdef Jet log_gamma(Jet a, double value) noexcept nogil:
     cdef int k
     if is_constant(a):
         return constant(a, value)
-    series[0], series[1] = value, digamma(a.value, 0)
+    series[0], series[1] = value, digamma(a.value if a.value > 0.0 else 1.0 - a.value, 0)
+    if a.value <= 0.0:  # SciPy's own reflection loses digits beside a pole
+        series[1] -= M_PI / tan(M_PI * (a.value - rint(a.value)))
     for k in range(2, a.space.degree + 1):
         series[k] = zeta(k, a.value) / (-k if k % 2 else k)
     return composed(a)
@@ -120,9 +122,8 @@ cdef Jet sin_pi(Jet a, bint cosine) noexcept nogil:
 
 cdef void keep_in_range(Jet* a, Jet* b, double* exponent) noexcept nogil:
     """Moves a common factor of two jets, which a loop owns, into their exponent."""
-    cdef double size = fabs(a.value) + fabs(b.value)
-    if 1e60 < size < INFINITY or 0.0 < size < 1e-60:
-        size = magnitude(a[0]) + magnitude(b[0])
+    cdef double size = magnitude(a[0]) + magnitude(b[0])
+    if 1e100 < size < INFINITY or 0.0 < size < 1e-100:
         store(a, times(a[0], 1.0 / size))
         store(b, times(b[0], 1.0 / size))
         exponent[0] += log(size)

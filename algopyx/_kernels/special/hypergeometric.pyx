@@ -8,7 +8,7 @@ from libc.math cimport INFINITY, NAN, exp, fabs, floor, log, log1p, sqrt
 
 from algopyx._kernels.elementwise.special cimport exported
 from algopyx._kernels.special.building_blocks cimport (
-    asymptotic_sum, gamma_power, keep_in_range, register_scipy, undefined,
+    asymptotic_sum, gamma_power, keep_in_range, register, register_scipy, undefined,
 )
 from algopyx._kernels.special.jets cimport (
     Jet, Scaled, Space, add, affine, again, constant, div, exp_scaled, is_constant, magnitude, mixed, mul, negligible,
@@ -16,8 +16,10 @@ from algopyx._kernels.special.jets cimport (
 )
 
 ctypedef double (*OfOne)(double, int) noexcept nogil
+ctypedef double (*OfThree)(double, double, double, int) noexcept nogil
 
 cdef OfOne gammaln = <OfOne>exported("gammaln", "double")
+cdef OfThree scipy_hyp1f1 = <OfThree>exported("hyp1f1", "double, double, double")
 
 # x (1 - bend · x) y'' + (drift + slope · x) y' + rate · y = 0
 cdef struct Equation:
@@ -62,10 +64,9 @@ cdef Scaled series(const Jet* upper, int count, Jet c, double x) noexcept nogil:
         store(&term, div(top, plus(c, k)))
         store(&total, add(total, term))
         k += 1.0
-        if not fabs(total.value) < 1e60:
-            if not fabs(total.value) < INFINITY:
-                return undefined(c)
-            keep_in_range(&term, &total, &exponent)
+        if not fabs(total.value) < INFINITY:
+            return undefined(c)
+        keep_in_range(&term, &total, &exponent)
         if negligible(term, total) and later_ratios(upper, count, c.value, x, k) < 1.0:
             break
     return scaled(total, exponent)
@@ -296,7 +297,13 @@ cdef Scaled hyperu(const Jet* args, int attempt) noexcept nogil:
     return as_derivative(scaled(state.y, state.exponent), factor, args[2], 2)
 
 
+cdef double hyp1f1_value(const double* args) noexcept nogil:
+    if args[0] == -INFINITY or (args[2] == INFINITY and args[0] != 0.0):  # SciPy's would not return
+        return NAN
+    return scipy_hyp1f1(args[0], args[1], args[2], 0)
+
+
 register_scipy("hyp0f1", 2, hyp0f1, 2, NULL)
-register_scipy("hyp1f1", 3, hyp1f1, 5, NULL)
+register("hyp1f1", 3, hyp1f1, 5, hyp1f1_value, NULL)
 register_scipy("hyp2f1", 4, hyp2f1, 8, NULL)
 register_scipy("hyperu", 3, hyperu, 2, NULL)

@@ -3,7 +3,7 @@
 Each method computes the tail whose series or continued fraction converges, and the other tail follows from it.
 """
 
-from libc.math cimport INFINITY, M_PI, exp, fabs, floor, log, log1p
+from libc.math cimport INFINITY, M_PI, exp, fabs, floor, log, log1p, sqrt
 
 from algopyx._kernels.elementwise.special cimport exported
 from algopyx._kernels.special.building_blocks cimport (
@@ -12,7 +12,7 @@ from algopyx._kernels.special.building_blocks cimport (
 )
 from algopyx._kernels.special.jets cimport (
     Jet, Scaled, Space, add, affine, again, constant, div, exp_jet, exp_scaled, is_constant, log1p_jet, log_jet,
-    log_with_value, mixed, mul, negligible, over, plus, prepare, rescaled, scaled, store, sub, times, variable,
+    log_with_value, mixed, mul, negated, negligible, over, plus, prepare, rescaled, scaled, store, sub, times, variable,
     with_value,
 )
 from algopyx._kernels.kernel cimport i64
@@ -79,14 +79,17 @@ cdef Jet whole_power(Jet x, double power) noexcept nogil:
 
 
 cdef Tail gamma_tail(Jet a, Jet x) noexcept nogil:
-    """DLMF 8.7.1, 8.7.3 and the even part of 8.9.2. The first keeps the digits of 1 - P when a is small."""
+    """DLMF 8.7.1, 8.7.3 and the even part of 8.9.2. The first keeps the digits of 1 - P when a is small.
+
+    The fraction starts a deviation above the mean. Nearer, its convergents have poles close by, and their jets cancel.
+    """
     cdef Tail tail
     cdef Fraction fraction
     cdef Space* space = a.space
     cdef Jet power = sub(mul(a, log_jet(x)), log_gamma(plus(a, 1.0), 0.0)), term, total, part, gap
     cdef double k = 0.0, density = log_poisson(a.value, x.value)
     cdef int mark
-    tail.upper, tail.weight = x.value > 2.0 and x.value > a.value + 1.0, constant(a, 1.0)
+    tail.upper, tail.weight = x.value > max(2.0, a.value + 1.0 + sqrt(a.value)), constant(a, 1.0)
     if x.value == 0.0:
         tail.weight, power, density = whole_power(x, a.value), constant(a, 0.0), -gammaln(a.value + 1.0, 0)
     tail.logarithm = with_value(sub(power, x), density)
@@ -209,36 +212,49 @@ cdef Jet beta_fraction(Jet a, Jet b, Jet x, Jet y) noexcept nogil:
     return mul(a, fraction.total)
 
 
-cdef Tail beta_tail(Jet a, Jet b, Jet x, Jet y, bint upper) noexcept nogil:
-    """Iₓ(a, b), below the bulk. The series, from DLMF 8.17.7, keeps the digits of 1 - I when a is small."""
-    cdef Tail tail
-    cdef Jet power = add(mul(a, log_share(x, y)), log_gamma_quotient(a, b, 1.0)), both = add(a, b), term, total, part
-    cdef Jet other = mul(b, log_share(y, x))
-    cdef double k = 0.0, density = log_binomial(a.value, b.value, x.value, y.value)
-    cdef int mark
-    tail.upper = upper
-    tail.weight = affine(div(a, both), -1.0, 1.0) if a.value < b.value else div(b, both)
-    if x.value == 0.0:
-        tail.weight, power = mul(tail.weight, whole_power(x, a.value)), log_gamma_quotient(a, b, 1.0)
-        density = -log(a.value + b.value + 1.0) - betaln(a.value + 1.0, b.value + 1.0, 0)
-    if x.value > 0.7 or b.value * x.value > 2.0 or (a.value > 1.0 and x.value > 0.1):
-        tail.logarithm, tail.series = with_value(add(power, other), density), beta_fraction(a, b, x, y)
-        return tail
-    term, total = constant(a, 1.0), constant(a, 0.0)
-    mark = a.space.top
+cdef Jet beta_series(Jet a, Jet b, Jet x, bint alternating) noexcept nogil:
+    """Those of DLMF 8.17.7 and 8.17.8. The first, which alternates, keeps the digits of 1 - I when a is small."""
+    cdef Jet term = constant(a, 1.0), total = constant(a, not alternating), both = add(a, b), part
+    cdef double k = 0.0
+    cdef int mark = a.space.top
     while again(a.space, mark):
         k += 1.0
-        store(&term, mul(term, times(mul(plus(b, -k), x), -1.0 / k)))
-        part = div(term, plus(a, k))
+        if alternating:
+            store(&term, mul(term, times(mul(plus(b, -k), x), -1.0 / k)))
+            part = div(term, plus(a, k))
+        else:
+            part = mul(term, div(mul(plus(both, k - 1.0), x), plus(a, k)))
+            store(&term, part)
         store(&total, add(total, part))
         if negligible(part, total):
             break
-    tail.logarithm, tail.series = with_value(power, density - other.value), plus(mul(a, total), 1.0)
+    return plus(mul(a, total), 1.0) if alternating else total
+
+
+cdef Tail beta_tail(Jet a, Jet b, Jet x, Jet y, bint mirrored) noexcept nogil:
+    """For x ≤ ½. As for the gamma distribution, a series serves up to a deviation above the mean."""
+    cdef Tail tail
+    cdef bint is_beyond = (a.value + b.value) * x.value > a.value + 1.0 + sqrt(a.value * y.value)
+    cdef Jet both = add(a, b), other = mul(b, log_share(y, x)), power = log_gamma_quotient(a, b, 1.0)
+    cdef Jet near = b if is_beyond else a, far = a if is_beyond else b
+    cdef double density
+    tail.upper = is_beyond != mirrored
+    tail.weight = affine(div(near, both), -1.0, 1.0) if near.value < far.value else div(far, both)
+    if x.value == 0.0:
+        tail.weight = mul(tail.weight, whole_power(x, a.value))
+        density = -log(both.value + 1.0) - betaln(a.value + 1.0, b.value + 1.0, 0)
+    else:
+        power, density = add(power, mul(a, log_jet(x))), log_binomial(a.value, b.value, x.value, y.value)
+    if a.value < 1.0 and not is_beyond:
+        tail.logarithm, tail.series = with_value(power, density - other.value), beta_series(a, b, x, True)
+    else:
+        tail.logarithm = with_value(add(power, other), density)
+        tail.series = beta_fraction(b, a, y, x) if is_beyond else beta_series(a, b, x, False)
     return tail
 
 
 cdef Scaled incomplete_beta(const Jet* args, bint upper, bint logarithm) noexcept nogil:
-    cdef Jet a = args[0], b = args[1], x = args[2], y = affine(x, -1.0, 1.0)
+    cdef Jet a = args[0], b = args[1], x = args[2], y = plus(negated(x), 1.0)
     if not (a.value > 0.0 and b.value > 0.0 and a.value + b.value < INFINITY and 0.0 <= x.value <= 1.0):
         return undefined(a)
     if logarithm and x.value == upper:
@@ -247,11 +263,10 @@ cdef Scaled incomplete_beta(const Jet* args, bint upper, bint logarithm) noexcep
         return flat_beside(x, 2, a.value)
     if x.value == 1.0 and not is_polynomial_at_end(b, 2):
         return flat_beside(x, 2, b.value)
-    cdef bint mirrored = x.value * (b.value + 1.0) > (1.0 - x.value) * (a.value + 1.0)
-    cdef Tail tail = beta_tail(b, a, y, x, True) if mirrored else beta_tail(a, b, x, y, False)
+    cdef Tail tail = beta_tail(b, a, y, x, True) if x.value > 0.5 else beta_tail(a, b, x, y, False)
     cdef double rest = 1.0 - probability(&tail)
     if logarithm and rest < 0.05:
-        rest = betainc(a.value, b.value, x.value, 0) if mirrored else betaincc(a.value, b.value, x.value, 0)
+        rest = betainc(a.value, b.value, x.value, 0) if tail.upper else betaincc(a.value, b.value, x.value, 0)
     return from_tail(&tail, upper, logarithm, rest)
 
 
@@ -351,8 +366,7 @@ cdef Scaled student(const Jet* args, bint logarithm) noexcept nogil:
         return undefined(t)
     if fabs(t.value) == INFINITY:
         return undefined(t) if logarithm and t.value < 0.0 else flat_beside(t, 1, INFINITY)
-    tail.logarithm = student_log_density(args, 0).jet
-    if t.value * t.value < min(df.value, 7.0):
+    if t.value * t.value < min(df.value, 4.0):
         ratio = mul(t, t)
         ratio = div(ratio, plus(mul(ratio, w), 1.0))
         term, total = constant(t, 1.0), constant(t, 1.0)
@@ -363,7 +377,7 @@ cdef Scaled student(const Jet* args, bint logarithm) noexcept nogil:
             store(&total, add(total, term))
             if negligible(term, total):
                 break
-        total = plus(mul(mul(t, total), exp_jet(tail.logarithm)), 0.5)
+        total = plus(mul(mul(t, total), exp_jet(student_log_density(args, 0).jet)), 0.5)
         return scaled(log_jet(total) if logarithm else total, 0.0)
     tail.upper = t.value > 0.0
     t = times(t, 1.0 if tail.upper else -1.0)
@@ -375,7 +389,11 @@ cdef Scaled student(const Jet* args, bint logarithm) noexcept nogil:
         term = div(affine(w, k * (k - 1.0), k), mul(affine(w, 2.0 * k - 2.0, 1.0), affine(w, 2.0 * k, 1.0)))
         if extend_fraction(&fraction, mul(term, ratio), weight):
             break
-    tail.logarithm = add(tail.logarithm, add(log_jet(t), log_jet(add(w, ratio))))
+    if ratio.value < w.value:  # the same, but with the power of t apart
+        term = mul(affine(df, 0.5, -0.5), sub(log_jet(df), log1p_jet(mul(df, ratio))))
+        tail.logarithm = add(student_log_peak(df, w), sub(term, mul(df, log_jet(t))))
+    else:
+        tail.logarithm = add(student_log_density(args, 0).jet, add(log_jet(t), log_jet(add(w, ratio))))
     tail.weight, tail.series = weight, fraction.total
     return from_tail(&tail, False, logarithm, 1.0 - probability(&tail))
 

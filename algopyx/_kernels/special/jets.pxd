@@ -55,16 +55,22 @@ cdef double* long_recurrence(
 ) noexcept nogil
 
 
-cdef inline double jitter(Space* space) noexcept nogil:
-    """A factor within 2⁻⁴² of 1: coarser errors than the true ones, which too often cancel exactly."""
+cdef inline uint64_t random_bits(Space* space) noexcept nogil:
     space.noise = space.noise * 6364136223846793005ULL + 1442695040888963407ULL
-    return 1.0 + <double><i64>space.noise * 2.465190328815662e-32
+    return space.noise
+
+
+cdef inline double jitter(uint64_t bits) noexcept nogil:
+    """A factor within 2⁻⁴² of 1, from the top bits. Errors as fine as the true ones would too often cancel exactly."""
+    return 1.0 + <double><i64>bits * 2.465190328815662e-32
 
 
 cdef inline Jet short_jet(Space* space, double value, double u, double v, double uv) noexcept nogil:
     cdef Jet y
+    cdef uint64_t bits
     if space.noise:
-        value, u, v, uv = value * jitter(space), u * jitter(space), v * jitter(space), uv * jitter(space)
+        bits = random_bits(space)
+        value, u, v, uv = value * jitter(bits), u * jitter(bits << 11), v * jitter(bits << 22), uv * jitter(bits << 33)
     y.value, y.u, y.v, y.uv, y.terms, y.space = value, u, v, uv, NULL, space
     return y
 
@@ -111,6 +117,10 @@ cdef inline Jet spared_if_exact(Jet total, double a, double b) noexcept nogil:
 
 cdef inline Jet plus(Jet a, double number) noexcept nogil:
     return spared_if_exact(rescaled(a, 1.0, a.value + number), a.value, number)
+
+
+cdef inline Jet negated(Jet a) noexcept nogil:
+    return spared_if_exact(rescaled(a, -1.0, -a.value), 0.0, -a.value)
 
 
 cdef inline Jet times(Jet a, double number) noexcept nogil:
@@ -221,6 +231,8 @@ cdef inline Scaled scaled_product(Scaled a, Scaled b) noexcept nogil:
 
 
 cdef inline Scaled scaled_sum(Scaled a, Scaled b) noexcept nogil:
+    if magnitude(a.jet) == 0.0 or magnitude(b.jet) == 0.0:  # whose exponent could make the other underflow
+        return b if magnitude(a.jet) == 0.0 else a
     cdef double top = max(a.exponent, b.exponent)
     return scaled(mixed(exp(a.exponent - top), a.jet, exp(b.exponent - top), b.jet), top)
 

@@ -1,6 +1,6 @@
 """The arithmetic of jets beyond second order. Coefficients are in C order over the variables, the last one first."""
 
-from libc.math cimport NAN, copysign, exp, fabs, log
+from libc.math cimport INFINITY, NAN, copysign, exp, fabs, log
 from libc.stdint cimport uint64_t
 
 from algopyx._kernels.kernel cimport i64
@@ -58,7 +58,7 @@ cdef inline double* rounded(Space* space, double* terms) noexcept nogil:
     cdef int i
     if space.noise:
         for i in range(space.size):
-            terms[i] *= jitter(space)
+            terms[i] *= jitter(random_bits(space))
     return terms
 
 
@@ -91,6 +91,8 @@ cdef double highest_derivative(Scaled y) noexcept nogil:
                 result *= factor
     else:
         result = y.jet.value if space.degree == 0 else y.jet.u if space.degree == 1 else y.jet.uv
+    if space.degree and fabs(result) == INFINITY:  # this overflow need not be that of the derivative
+        return NAN
     if y.exponent == 0.0:
         return result
     if fabs(y.exponent) < 700.0:
@@ -151,8 +153,8 @@ cdef double* long_recurrence(
                 total += (slope * space.degrees[i] + offset * degree) * a[i] * y[k - i]
         y[k] = (total / degree + (numerator[k] if numerator else 0.0)) / divisor
         if space.noise:
-            y[k] *= jitter(space)
-    y[0] = value * jitter(space) if space.noise else value
+            y[k] *= jitter(random_bits(space))
+    y[0] = value * jitter(random_bits(space)) if space.noise else value
     return y
 
 

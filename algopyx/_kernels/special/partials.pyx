@@ -4,13 +4,13 @@ A method is repeated with random rounding errors, some 2,500 times the true ones
 result moves too much, the next method is tried, and after the last the derivative is NaN.
 """
 
-from libc.math cimport INFINITY, NAN, fabs
+from libc.math cimport INFINITY, NAN, fabs, log, tgamma
 from libc.stdint cimport uint64_t
 
 from algopyx._kernels.kernel cimport export, i64
 from algopyx._kernels.special.building_blocks cimport Family, family_table
 from algopyx._kernels.special.jets cimport (
-    MOST_VARIABLES, Jet, Space, highest_derivative, prepare, space_needed, variable,
+    MOST_VARIABLES, Jet, Scaled, Space, highest_derivative, magnitude, prepare, space_needed, variable,
 )
 from algopyx._kernels.threads.pool cimport parallel_for
 
@@ -51,6 +51,7 @@ cdef struct Task:
     Space space
     double args[MOST_VARIABLES]
     i64 spent
+    double log_size  # of the last evaluation's whole jet, with the lower derivatives
 
 
 cdef double from_scipy(const Family* family, const double* x) noexcept nogil:
@@ -63,14 +64,17 @@ cdef double from_scipy(const Family* family, const double* x) noexcept nogil:
     return (<OfFour>family.scipy)(x[0], x[1], x[2], x[3], 0)
 
 
-cdef double evaluate(Task* task, int attempt, uint64_t noise) noexcept nogil:
+cdef double evaluate(Task* task, int attempt, uint64_t noise, bint measures=False) noexcept nogil:
     cdef Jet jets[MOST_VARIABLES]
     cdef int k
     cdef i64 budget = BUDGET if task.space.degree else 40 * BUDGET
     task.space.top, task.space.noise, task.space.budget = 0, noise, budget
     for k in range(task.family.arity):
         jets[k] = variable(&task.space, k, task.args[k])
-    cdef double result = highest_derivative(task.family.method(jets, attempt))
+    cdef Scaled y = task.family.method(jets, attempt)
+    cdef double result = highest_derivative(y)
+    if measures:
+        task.log_size = y.exponent + log(magnitude(y.jet))
     task.spent += budget - task.space.budget
     return result
 
@@ -83,20 +87,31 @@ cdef double movement(Task* task, int attempt, double result) noexcept nogil:
     return first if first > second else second
 
 
+cdef bint is_larger_at(Task* task, int attempt, int k, double step, double size) noexcept nogil:
+    """Whether the derivative, and not its error, reaches this size where argument k is a step away."""
+    cdef double centre = task.args[k]
+    task.args[k] = centre + step
+    cdef double result = evaluate(task, attempt, 0)
+    cdef bint is_larger = size <= fabs(result) < INFINITY and movement(task, attempt, result) < 1e-3 * fabs(result)
+    task.args[k] = centre
+    return is_larger
+
+
 cdef bint is_near_zero(Task* task, int attempt, double error) noexcept nogil:
-    """Whether the error is small beside the derivative on both sides, where one argument differs by at most 1%."""
-    cdef double centre, step, below, above
-    cdef int k, kind
-    for kind in range(3):
-        for k in range(task.family.arity - 1, -1, -1):
-            centre = task.args[k]
-            step = 0.01 * (fabs(centre) if kind == 0 else 1.0 if kind == 1 else 0.01 * fabs(centre))
-            task.args[k] = centre - step
-            below = fabs(evaluate(task, attempt, 0))
-            task.args[k] = centre + step
-            above = fabs(evaluate(task, attempt, 0)) if error <= TOLERANCE * below else 0.0
-            task.args[k] = centre
-            if error <= TOLERANCE * above and below + above < INFINITY:
+    """Whether the error is small beside the derivative on both sides, where one argument is 1% or 0.01 away at most.
+
+    A step in a parameter can uncover a pole. So it counts only if the error is small beside the lower derivatives too.
+    """
+    cdef double step, size = error / TOLERANCE
+    cdef int k, kind, last = task.family.arity - 1
+    evaluate(task, attempt, 0, True)
+    cdef double distance = min(1.0, fabs(task.args[last]), fabs(1.0 - task.args[last]))  # to where x may be singular
+    cdef double room = task.log_size - (task.space.orders[last] * log(distance) if distance else 0.0)
+    cdef bint is_small = log(size) < room + log(tgamma(task.space.degree + 1.0))
+    for kind in range(4):
+        for k in range(last, -1 if is_small else last - 1, -1):
+            step = 0.01 if kind == 3 else fabs(task.args[k]) * (1e-2 if kind == 0 else 1e-3 if kind == 1 else 1e-4)
+            if is_larger_at(task, attempt, k, -step, size) and is_larger_at(task, attempt, k, step, size):
                 return True
             if task.spent > 8 * BUDGET:
                 return False
@@ -115,7 +130,7 @@ cdef double partial_derivative(Task* task) noexcept nogil:
         return evaluate(task, 0, 0)
     for attempt in range(family.attempts):
         result = evaluate(task, attempt, 0)
-        if fabs(result) == INFINITY and evaluate(task, attempt, 1) == result and family.attempts == 1:
+        if fabs(result) == INFINITY and evaluate(task, attempt, 1) == result:
             return result
         error = movement(task, attempt, result) if fabs(result) < INFINITY else NAN
         if error <= TOLERANCE * fabs(result):

@@ -106,6 +106,25 @@ def test_the_ends_of_the_support_do_not_move_with_a_shape():
     assert_array_equal(taylor(lambda v: sp.jv(v, 0.0), 1.5, 3), [0, 0, 0, 0])
 
 
+def test_nothing_is_refused_in_the_bulk_of_a_distribution():
+    for family, shapes in [(stats.gamma, [1000.0]), (stats.beta, [40.0, 200.0]), (stats.t, [30.0])]:
+        points = family.ppf(np.linspace(0.01, 0.99, 60), *shapes)
+        assert np.isfinite(taylor(lambda p, f=family.logsf, x=points: f(x, *p), shapes)).all()
+
+
+def test_beside_a_pole():
+    """At a whole a, the pole in b cancels; its remainder must not pass for the derivative."""
+    for b in (-3.9999, -3.9999999):
+        with suppress(ax.DerivativeError), mp.workdps(50):
+            exact = mp.diff(lambda b: mp.hyp1f1(6, b, -100), b)
+            assert_allclose(ax.grad(lambda b: sp.hyp1f1(6, b, -100.0))(b), float(exact), rtol=1e-9)
+
+
+def test_the_order_zero_of_iv_has_an_exponentially_small_slope():
+    x = np.array([0.5, 15.0, 80.0])
+    assert_allclose(ax.jacobian(lambda v: sp.iv(v, x))(0.0), -sp.k0(x), rtol=1e-12)
+
+
 def test_derivatives_that_vanish_are_not_refused():
     assert_allclose(taylor(lambda x: stats.gamma.logsf(x, 1.0), [0.3, 1.9, 30], 4)[2:], 0, atol=1e-12)
     assert_array_equal(taylor(lambda v: sp.kv(v, 2.0), 0.0)[1::2], 0)
@@ -131,9 +150,12 @@ def test_what_cannot_be_vouched_for_is_an_error(f, x):
 
 def test_hostile_arguments_neither_hang_nor_crash():
     numbers = np.array([0.0, 1e-310, -1.0, 1e300, -1e300, np.inf, np.nan])
-    for family, arity in {"log_betaincc": 3, "log_stdtr": 2, "yv": 2, "kve": 2, "elliprd": 3, "zeta": 2}.items():
+    assert np.isnan(
+        ax.trace(lambda x: sp.hyp1f1(*x), np.ones((3, 2)))(np.array([[-np.inf, 2], [3, 3], [1, np.inf]]))
+    ).all()
+    for name, arity in {"beta.logsf": 3, "t.logcdf": 2, "yv": 2, "kve": 2, "elliprd": 3, "zeta": 2}.items():
         x = np.array([grid.ravel() for grid in np.meshgrid(*[numbers] * arity)])
-        f = named({"log_betaincc": "beta.logsf", "log_stdtr": "t.logcdf"}.get(family, family))
+        f = named(name)
         with suppress(ax.DerivativeError):
             ax.trace(lambda x, f=f: f(*x), np.ones_like(x)).jvp(x, np.ones_like(x))
 
