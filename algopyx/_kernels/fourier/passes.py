@@ -7,6 +7,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from algopyx._kernels.fourier.parts import join_parts, split_parts
 from algopyx._kernels.fourier.transform import for_each
 
 _SMALLEST_BLOCK = 1 << 15  # numbers: enough to hide a call of SciPy, and the waits for the GIL
@@ -87,11 +88,11 @@ class Passes:
         else:
             numbers = between[block]
             if step is self.passes[0]:
-                numbers.real, numbers.imag = x[:, 0][block], x[:, 1][block]
+                join_parts(numbers, x[:, 0][block], x[:, 1][block])
             result = step.function(numbers, overwrite_x=True)
         if step is not self.passes[-1]:
             between[block] = result  # which costs nothing if SciPy has worked in place
         elif self.gives_complex:
-            y[:, 0][block], y[:, 1][block] = result.real, result.imag
+            split_parts(result, y[:, 0][block], y[:, 1][block])
         else:
             y[:, 0][block] = result
