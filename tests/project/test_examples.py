@@ -62,6 +62,11 @@ def test_published_times_for_theophylline(run):
     assert script["result"].success and script["result"].nhev > 0
 
 
+def test_the_hologram_shows_its_pictures(run):
+    correlations = [float(line.split()[-1]) for line in run("phase_retrieval.py")[1].splitlines()[:3]]
+    assert min(correlations) > 0.8
+
+
 def test_soap_film_is_scherks_surface(run):
     script, _ = run("sparse_hessian.py")
     assert_allclose(script["film"](script["result"].x), script["scherk"], atol=1e-3)
