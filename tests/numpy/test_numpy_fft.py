@@ -56,6 +56,13 @@ def test_real_entries_have_numpy_s_angle(n):
     np.testing.assert_array_equal(ax.trace(f, x)(x), f(x))
 
 
+def test_a_series_of_traced_numbers():
+    series = pytest.importorskip("pandas").Series
+    assert_linear(
+        [lambda x, f=f: f(series(x), 5, norm="forward") for f in (np.fft.ifft, np.fft.rfft, np.fft.hfft)], (4,)
+    )
+
+
 def test_integers_and_a_traced_length():
     def f(x):
         return parts(np.fft.fft(x > 0.6, np.sum(x > 0.0)) + np.fft.fft(x, np.sum(x > 0.0)))

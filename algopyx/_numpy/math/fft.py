@@ -16,10 +16,10 @@ from algopyx._tape.layout import Shape
 from algopyx._tape.value import Value
 from algopyx._tracing.complex.convert import as_pair, is_complex, wrap_pair
 from algopyx._tracing.complex.dispatch import implements_complex
-from algopyx._tracing.convert import as_value, concrete, dtype_of, layout_of, wrap
+from algopyx._tracing.convert import as_array, as_value, concrete, dtype_of, layout_of, wrap
 from algopyx._tracing.core import Traced
-from algopyx._tracing.dispatch import Function, deliver, implements
-from algopyx._tracing.types import ArrayLike
+from algopyx._tracing.dispatch import Function, deliver, implements, intercepts
+from algopyx._tracing.types import ArrayLike, Out
 
 Options = dict[str, Any]
 
@@ -83,6 +83,14 @@ def _front(function: Function) -> Function:
         return deliver(y, out if result is plain_out else None)  # some of NumPy's functions ignore it
 
     return front
+
+
+@intercepts("numpy.fft._pocketfft", "_raw_fft")
+def _of_objects(
+    a: ArrayLike, n: int, axis: int, is_real: bool, is_forward: bool, norm: str | None, out: Out | None = None
+) -> Traced:
+    """Where NumPy arrives with an array of objects, such as it makes of a pandas Series of traced numbers."""
+    return getattr(np.fft, f"{'i' * (not is_forward)}{'r' * is_real}fft")(as_array(a), n, axis, norm, out)
 
 
 for _name in "fft ifft fft2 ifft2 fftn ifftn rfft irfft rfft2 irfft2 rfftn irfftn hfft ihfft".split():  # noqa: SIM905
