@@ -14,6 +14,8 @@ from algopyx._tape.primitive import Primitive
 from algopyx._tape.routine import Routine
 from algopyx._tape.value import Value
 
+_COMMUTING = ("add", "multiply", "equal", "not_equal")
+
 
 class Canonical:
     """Calling it gives a node in terms of the first variables. `varying` has those results that depend on them."""
@@ -71,13 +73,34 @@ class Canonical:
 def spelled_out(thing: object) -> Hashable:
     """Routines are equal by identity alone, so they are spelled out."""
     if isinstance(thing, Routine):
-        graph = thing.graph
-        return thing.inputs, thing.outputs, tuple(graph.effects), *[_node_key(graph, k) for k in range(graph.length)]
+        return _spelled_routine(thing)
     if isinstance(thing, Problem) or (isinstance(thing, Primitive) and thing.holds_code):
         return type(thing).__name__, *[
             spelled_out(getattr(thing, field.name)) for field in fields(thing) if field.compare
         ]
     return tuple(map(spelled_out, thing)) if isinstance(thing, tuple) else thing
+
+
+def _spelled_routine(routine: Routine) -> Hashable:
+    """In an order that follows from the formulas alone. A later run finds its constants made, and so earlier."""
+    graph, roots = routine.graph, [*routine.outputs, *routine.graph.effects]
+    numbers = {node: k for k, node in enumerate(routine.inputs)}
+    rows, digests = list[tuple[Hashable, list[int]]](), list[int]()
+    for node in range(graph.length):
+        key, args = _node_key(graph, node), graph.args(node)
+        if graph.kind(node) == Kind.TOTAL or getattr(graph.primitive(node), "function", None) in _COMMUTING:
+            args.sort(key=digests.__getitem__)
+        rows.append((key, args))
+        digests.append(hash((key, numbers.get(node), *[digests[arg] for arg in args])))
+    order = list(dict.fromkeys(root for root in roots if root not in numbers))
+    numbers |= {node: len(routine.inputs) + k for k, node in enumerate(order)}
+    for node in order:
+        for arg in rows[node][1]:
+            if arg not in numbers:
+                numbers[arg] = len(numbers)
+                order.append(arg)
+    spelled = [(rows[node][0], *map(numbers.get, rows[node][1])) for node in order]
+    return tuple(routine.input_shapes), len(routine.outputs), tuple(map(numbers.get, roots)), *spelled
 
 
 def _node_key(graph: Graph, node: int) -> Hashable:
@@ -88,4 +111,4 @@ def _node_key(graph: Graph, node: int) -> Hashable:
         detail = known.tobytes()
     else:
         detail = spelled_out(graph.primitive(node))
-    return kind, graph.shape(node), detail, *graph.args(node)
+    return kind, graph.shape(node), detail

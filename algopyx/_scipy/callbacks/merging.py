@@ -9,20 +9,12 @@ from typing import NamedTuple
 import numpy as np
 
 from algopyx._scipy.callbacks.canonical import Canonical
+from algopyx._scipy.callbacks.gates import Gates
 from algopyx._scipy.callbacks.runs import Path, Step
-from algopyx._tape.graph import Graph
 from algopyx._tape.layout import Layout
 from algopyx._tape.nodes import Kind
-from algopyx._tape.value import Value, function, or_zeros, total, where
-from algopyx._tape.zero import ZERO
-from algopyx._tracing.tracer import current
+from algopyx._tape.value import Value, or_zeros, total, where
 
-# Their values and slopes are finite wherever their operands are.
-_HARMLESS = {
-    *("absolute", "add", "arctan", "copy", "copysign", "cos", "maximum", "minimum", "multiply", "negative", "sin"),
-    *("subtract", "tanh", "where"),
-}
-_DIVISIONS = ("divide", "floor_divide", "fmod", "remainder")
 _MOST_SPLIT_CONSTANTS = 64
 
 
@@ -59,7 +51,7 @@ class Merged(NamedTuple):
 
 def merged(tree: Fork, paths: Sequence[Path], canonical: Canonical) -> tuple[Merged, list[Value]]:
     """The body, and its nodes that can fail."""
-    gates, forks = _Gates(paths, canonical), [tree]
+    gates, forks = Gates(paths, canonical), [tree]
     for fork in forks:
         forks += [following for branches in fork.branches.values() for following in branches.values()]
     results: dict[Fork, Merged] = {}
@@ -71,12 +63,12 @@ def merged(tree: Fork, paths: Sequence[Path], canonical: Canonical) -> tuple[Mer
     return results[tree], [gates(node) for node in dict.fromkeys(node for path in paths for node, _ in path.checks)]
 
 
-def _ending(path: Path, gates: _Gates) -> Merged:
+def _ending(path: Path, gates: Gates) -> Merged:
     probe = gates.zero if path.finite_sum is None else gates(path.finite_sum) * 0.0
     return Merged([gates(node) for node in path.outputs], probe)
 
 
-def _branching(ways: dict[Step, Merged], gates: _Gates) -> Merged:
+def _branching(ways: dict[Step, Merged], gates: Gates) -> Merged:
     (step, last), *others = ways.items()
     if not (step.is_boolean and others):
         last = Merged(last.outputs, _chosen(*gates.test(step), last.probe, gates.zero.lift(1.0)))
@@ -125,98 +117,3 @@ def _pieces(array: Value) -> dict[Layout | None, Value]:
         for place, piece in found:
             pieces[place] = pieces[place] + piece if place in pieces else piece
     return pieces
-
-
-class _Gates:
-    """Gives each node as the body computes it.
-
-    The body runs all the paths at every point. So an operation that may fail, or give a NaN that a reverse sweep would
-    multiply by zero, gets harmless operands wherever a condition that led to it on every path does not hold.
-    """
-
-    def __init__(self, paths: Sequence[Path], canonical: Canonical) -> None:
-        self.graph, self._canonical = canonical.graph, canonical
-        self.zero = Value(self.graph, self.graph.scalar(0.0))
-        self._conditions: dict[int, list[Step]] = {}
-        self._gated: dict[int, int] = {}
-        self._is_risky: dict[int, bool] = {}
-        for path in paths if any(path.steps for path in paths) else ():
-            self._note_conditions(path)
-
-    def _note_conditions(self, path: Path) -> None:
-        last = [*path.outputs, *([] if path.finite_sum is None else [path.finite_sum])]
-        uses = [(k, step.subject) for k, step in enumerate(path.steps)] + [(k, node) for node, k in path.checks]
-        positions, seen = {step: k for k, step in enumerate(path.steps)}, set[int]()
-        for count, root in sorted(uses) + [(len(path.steps), node) for node in last]:
-            pending = [root]
-            while pending:
-                if (node := pending.pop()) in seen or node not in self._canonical.varying:
-                    continue
-                seen.add(node)
-                pending += self.graph.args(node)
-                if node not in self._is_risky:
-                    self._is_risky[node] = _is_risky(self.graph, node, self._canonical.varying)
-                if self._is_risky[node]:
-                    before = self._conditions.get(node, path.steps)
-                    self._conditions[node] = [step for step in before if positions.get(step, count) < count]
-
-    def __call__(self, root: int) -> Value:
-        graph, gated, site = self.graph, self._gated, self.graph.site
-        pending = [root] if self._conditions else []
-        while pending:
-            node = pending[-1]
-            if node not in self._canonical.varying or node in self._canonical.variables:
-                gated[node] = node
-            if node not in gated:
-                sources = graph.args(node) + [step.subject for step in self._conditions.get(node, ())]
-                if missing := [source for source in sources if source not in gated]:
-                    pending += missing
-                    continue
-                graph.site = graph.site_of(node)
-                gated[node] = self._rebuilt(node)
-            pending.pop()
-        graph.site = site
-        return Value(graph, gated.get(root, root))
-
-    def test(self, step: Step) -> tuple[Value, bool]:
-        """A condition, and its value where the step is taken."""
-        subject, outcome = self(step.subject), Value(self.graph, step.outcome)
-        if step.is_boolean:
-            return subject, bool(outcome.known)
-        same = subject.equal(outcome)
-        if (known := outcome.known) is not None and np.isnan(known).any():
-            same = where(outcome.equal(outcome), same, subject.not_equal(subject))
-        return same.sum().equal(same.size) if same.shape else same, True
-
-    def _rebuilt(self, node: int) -> int:
-        graph, own = self.graph, self.graph.args(node)
-        args = [self._gated[arg] for arg in own]
-        if (steps := self._conditions.get(node)) and (stand_ins := self._stand_ins(node)):
-            is_taken = self.zero.lift(1.0)
-            for k, (condition, outcome) in enumerate(map(self.test, steps)):
-                is_taken = condition if outcome and not k else _chosen(condition, outcome, is_taken, self.zero)
-            args = [
-                where(is_taken, Value(graph, arg), stand_in).node if first in self._canonical.varying else arg
-                for first, arg, stand_in in zip(own, args, stand_ins)
-            ]
-        return node if args == own else graph.rebuild(graph, node, args)
-
-    def _stand_ins(self, node: int) -> Sequence[float | np.ndarray]:
-        value = Value(self.graph, node)
-        if value.kind == Kind.FUNCTION:
-            count = len(value.args)
-            at_half = function(value.primitive.function, *[value.lift(0.5)] * count).known
-            return [0.5 if at_half is not None and np.isfinite(at_half) else 2.0] * count
-        try:
-            return [current().peek(arg) for arg in Value(self.graph, self._canonical.origins[node]).args]
-        except (ValueError, IndexError, RuntimeError):
-            return []
-
-
-def _is_risky(graph: Graph, node: int, varying: set[int]) -> bool:
-    primitive = graph.primitive(node)
-    if graph.kind(node) != Kind.FUNCTION:
-        return primitive is not None and bool(primitive.failures or primitive.holds_code)
-    if primitive.function in _DIVISIONS:
-        return graph.args(node)[1] in varying
-    return primitive.function not in _HARMLESS and any(rule is not ZERO for rule in primitive.rules)

@@ -57,6 +57,19 @@ def nested(t, p):
     return total if total > 2.5 else total * p[0]
 
 
+def on_two_sides(t, p):
+    if t < 1.2 or t > 7.2:
+        return optimize.brentq(lambda z: z * z - p[0] * (t - 1.2) * (t - 7.2) - 0.375, 0.0, 9.0) if t != 0 else p[0]
+    return p[1]
+
+
+def in_either_order(t, p):
+    first, second = np.sqrt(t + p[0]), np.log(t + p[1])
+    if t < 4:
+        return second if first > 1.6 else p[0]
+    return first if second > 2.2 else p[1]
+
+
 CALLBACKS = {
     "time": lambda t, p: p[0] * t if t < 5 else p[1],
     "parameter": lambda t, p: t * p[0] if t > 2 * p[1] else p[0] ** 2,
@@ -65,7 +78,7 @@ CALLBACKS = {
     "either": lambda t, p: p[0] if t < 1 or t > 7 else p[1] * t,
     "table": lambda t, p: TABLE[int(t)] * p[0] + p[1],
     "derivative": lambda t, p: ax.grad(lambda s: np.sin(s * p[0]))(t) if t > 1 else p[1],
-    **{f.__name__: f for f in (doses, windows, halving, assembled, factorized, nested)},
+    **{f.__name__: f for f in (doses, windows, halving, assembled, factorized, nested, on_two_sides, in_either_order)},
 }
 
 

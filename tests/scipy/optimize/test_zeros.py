@@ -7,7 +7,7 @@ from closed_forms import assert_matches
 from counted import Counted
 from numpy.testing import assert_allclose
 from scipy import optimize
-from scipy.integrate import solve_ivp
+from scipy.integrate import quad, solve_ivp
 from scipy.optimize import brentq, newton, root_scalar
 
 import algopyx as ax
@@ -278,3 +278,14 @@ def test_a_callback_catches_a_bracket_without_a_root(ends):
         return brentq(outer, *ends)
 
     assert_matches(f, lambda p: p[0] ** 3 / 8 / p[1], P, Q)
+
+
+def test_a_root_of_an_integral_and_an_integral_of_a_root():
+    def limit(p):
+        return brentq(lambda b: quad(lambda x: np.exp(p[1] * x), 0, b)[0] - p[0], 0.0, 5.0)
+
+    def area(p):
+        return quad(lambda x: brentq(lambda z: z**3 - 1.375 - p[1] * x, 0.0, 5.0), 0, p[0])[0]
+
+    assert_matches(limit, lambda p: np.log1p(p[0] * p[1]) / p[1], P, Q)
+    assert_matches(area, lambda p: 0.75 * ((1.375 + p[0] * p[1]) ** (4 / 3) - 1.375 ** (4 / 3)) / p[1], P, Q)
