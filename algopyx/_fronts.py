@@ -13,6 +13,9 @@ import algopyx._numpy.arrays.selection
 import algopyx._numpy.arrays.sorting
 import algopyx._numpy.complex.elementwise
 import algopyx._numpy.complex.linear
+import algopyx._numpy.linalg.complex_decompositions
+import algopyx._numpy.linalg.complex_norms
+import algopyx._numpy.linalg.complex_solve
 import algopyx._numpy.linalg.decompositions
 import algopyx._numpy.linalg.einsum
 import algopyx._numpy.linalg.matrix_functions
@@ -55,6 +58,10 @@ import algopyx._scipy.interpolate.interp1d
 import algopyx._scipy.interpolate.piecewise
 import algopyx._scipy.linalg.banded
 import algopyx._scipy.linalg.cholesky
+import algopyx._scipy.linalg.complex.decompositions
+import algopyx._scipy.linalg.complex.functions
+import algopyx._scipy.linalg.complex.structured
+import algopyx._scipy.linalg.complex.systems
 import algopyx._scipy.linalg.det
 import algopyx._scipy.linalg.eigh
 import algopyx._scipy.linalg.expm

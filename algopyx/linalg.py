@@ -19,6 +19,8 @@ from algopyx._scipy.linalg import special_matrices as _special_matrices
 from algopyx._scipy.linalg import sqrtm as _sqrtm
 from algopyx._scipy.linalg import svd as _svd
 from algopyx._scipy.linalg import sylvester as _sylvester
+from algopyx._tracing.complex.dispatch import COMPLEX_INTERCEPTED as _COMPLEX_INTERCEPTED
+from algopyx._tracing.complex.dispatch import is_complex_call as _is_complex_call
 from algopyx._tracing.convert import is_traced as _is_traced
 from algopyx._tracing.core import perform as _perform
 from algopyx._utpm import eager as _eager
@@ -34,7 +36,8 @@ def _public(traced: _Callable[..., _Any]) -> _Callable[..., _Any]:
         if _eager.holds_polynomial([args, kwargs]):
             return _eager.apply(traced, args, kwargs)
         if _is_traced([*args, *kwargs.values()]):
-            return _perform(f"{__name__}.{traced.__name__}", traced, *args, **kwargs)
+            front = _COMPLEX_INTERCEPTED["scipy.linalg", traced.__name__] if _is_complex_call(args, kwargs) else traced
+            return _perform(f"{__name__}.{traced.__name__}", front, *args, **kwargs)
         return plain(*args, **kwargs)
 
     function.__module__ = __name__

@@ -12,6 +12,7 @@ import numpy as np
 from numpy.linalg import LinAlgError
 
 from algopyx._interpreter.program import Program
+from algopyx._ops.linalg.complex.phases import Drift
 from algopyx._ops.linalg.eigenvalue_gaps import Doubt
 from algopyx._ops.linalg.eigh_kernels import Eigenpairs
 from algopyx._ops.linalg.matmul import MatMul
@@ -55,7 +56,7 @@ def _bodies(primitive: Any) -> dict[str, Routine]:
 
 def _has_doubts(routine: Routine) -> bool:
     return any(
-        isinstance(primitive, Doubt) or any(map(_has_doubts, _bodies(primitive).values()))
+        isinstance(primitive, (Doubt, Drift)) or any(map(_has_doubts, _bodies(primitive).values()))
         for primitive in routine.graph.primitives
     )
 
@@ -73,6 +74,8 @@ def _undoubted(routine: Routine, size: float, random: np.random.Generator) -> Ro
         graph.site, shape, args = source.site_of(node), source.shape(node), [copies[arg] for arg in source.args(node)]
         if isinstance(primitive, Doubt):
             copies[node] = graph.full(shape, 0.0)
+        elif isinstance(primitive, Drift):
+            copies[node] = graph.full(shape, 2.0 if size else 1.0)
         elif bodies := {name: _undoubted(body, size, random) for name, body in _bodies(primitive).items()}:
             copies[node] = graph.apply(replace(primitive, **bodies), args)
         else:

@@ -3,6 +3,8 @@
 The series of close values have huge coefficients, which cancel in a function that treats the values alike. So the job
 is run with imitated rounding errors, to measure what is lost. If that is too much, the function is smooth across the
 cluster or has no derivative to give: the job is run with the cluster pulled apart, and extrapolated back to the point.
+
+Phases of complex vectors that have no derivative drift at another speed in the disturbed runs, which exposes their use.
 """
 
 from collections.abc import Callable, Iterator, Sequence
@@ -13,6 +15,7 @@ from math import prod
 import numpy as np
 
 from algopyx._interpreter.program import Program
+from algopyx._ops.linalg.complex.phases import Drift
 from algopyx._ops.linalg.eigenvalue_gaps import Doubt
 from algopyx._ops.linalg.svd import SingularTriples
 from algopyx._planner.compiler import REPLAY_ERRORS, compile_program
@@ -69,7 +72,8 @@ class NarrowGaps:
                 return [*results, *taped.ys]
 
             inputs, outputs, _ = self._record(Job(job.name, record), seed_shapes, careful)
-            found = compile_program(*_without_doubts(inputs, outputs)), counts[0]
+            disturbance = inputs[-2 - len(seed_shapes)]
+            found = compile_program(*_without_doubts(inputs, outputs, disturbance)), counts[0]
             self._programs = dict([*list(self._programs.items())[1 - _MOST_PROGRAMS :], (key, found)])
         return found
 
@@ -88,12 +92,14 @@ def _decomposing(routine: Routine, decompositions: Sequence[Value]) -> Program:
     return compile_program(inputs, [part for y in kernels for part in (y, *y.primitive.split(y, y.args[0].shape))])
 
 
-def _without_doubts(inputs: list[Value], outputs: list[Value]) -> tuple[list[Value], list[Value]]:
+def _without_doubts(inputs: list[Value], outputs: list[Value], disturbance: Value) -> tuple[list[Value], list[Value]]:
     source = inputs[0].graph
     graph = Graph()
     replaced = {x.node: graph.input(x.shape) for x in inputs}
     doubts = [node for node in source.kernels() if source.primitive(node) == Doubt()]
     cleared = {node: graph.full(source.shape(node), 0.0) for node in doubts}
+    speed = (1.0 + Value(graph, replaced[disturbance.node]).not_equal(0.0)).node
+    cleared |= {node: speed for node in source.kernels() if source.primitive(node) == Drift()}
     copies = graph.copy(source, replaced | cleared, [y.node for y in outputs])
     return [Value(graph, node) for node in replaced.values()], [Value(graph, node) for node in copies]
 

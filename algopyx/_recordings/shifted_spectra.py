@@ -92,14 +92,24 @@ class Spectrum(NamedTuple):
         zero form a cluster with their own opposites.
         """
         n = self.values.shape[-1]
-        scales, inner = np.maximum(np.abs(self.values), floor), np.zeros((*self.values.shape, n))
+        is_complex = min(self.left.shape[-2], self.right.shape[-2]) == 2 * n > 0
+
+        def normal(shape: tuple[int, int]) -> np.ndarray:
+            return random.normal(size=(*shape, 2)) @ [1.0, 1j] if is_complex else random.normal(size=shape)
+
+        scales = np.maximum(np.abs(self.values), floor)
+        inner = np.zeros((*self.values.shape, n), complex if is_complex else float)
         for index in np.ndindex(self.values.shape[:-1]):
             values, reach = self.values[index], scales[index] * _CLUSTERED / n**0.5
             for cluster in np.split(np.arange(n), 1 + np.flatnonzero(np.abs(np.diff(values)) > reach[1:])):
                 at_zero = self.singular and values[cluster[-1]] < reach[cluster[-1]]
                 if len(cluster) > 1 or at_zero:
                     spread = np.linspace(1.0, 1 / len(cluster) if at_zero else -1.0, len(cluster))
-                    basis = np.linalg.qr(random.normal(size=(len(cluster), len(cluster)))).Q
+                    basis = np.linalg.qr(normal((len(cluster), len(cluster)))).Q
                     basis *= np.sqrt(scales[index][cluster, None])
-                    inner[index][np.ix_(cluster, cluster)] = basis * spread @ basis.T
-        return self.left[..., :n] @ inner @ self.right[..., :n].mT
+                    inner[index][np.ix_(cluster, cluster)] = basis * spread @ basis.T.conj()
+        if not is_complex:
+            return self.left[..., :n] @ inner @ self.right[..., :n].mT
+        left, right = (columns[..., ::2, :n] + 1j * columns[..., 1::2, :n] for columns in (self.left, self.right))
+        shift = left @ inner @ right.mT.conj()
+        return np.kron(shift.real, np.eye(2)) + np.kron(shift.imag, [[0.0, -1.0], [1.0, 0.0]])  # the real form

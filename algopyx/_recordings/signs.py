@@ -47,7 +47,7 @@ def site_of_fragile_signs(routine: Routine, point: Point) -> int | None:
 
 def _is_whole_evr(graph: Graph, node: int) -> bool:
     kernel = graph.primitive(node)
-    return isinstance(kernel, Eigenpairs) and kernel.stop - kernel.start == graph.shape(node)[-1] > 2
+    return isinstance(kernel, Eigenpairs) and kernel.stop - kernel.start == graph.shape(node)[-2] - 1 > 2
 
 
 def _rounds_otherwise(graph: Graph, kernel: int, varies: bytearray) -> bool:
@@ -65,7 +65,7 @@ def _with_signs(
     routine: Routine, point: Point, kernels: list[int], signs: Callable[[int], np.ndarray]
 ) -> list[np.ndarray]:
     def turned(kernel: Primitive, packed: Value, args: list[Value], _: Value) -> Value:
-        return packed * np.append(signs(packed.shape[-1]), 1.0)[:, None]  # the last row holds the values
+        return packed * np.append(signs(packed.shape[-2] - 1), 1.0)[:, None]  # the last row holds the values
 
     copy = Routine.build(routine.input_shapes, lambda *x: rewritten(routine, x, dict.fromkeys(kernels, x[0]), turned))
     return list(map(evaluator_at(copy, point).array, copy.outputs))

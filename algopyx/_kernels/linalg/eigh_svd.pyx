@@ -4,7 +4,6 @@ Values that differ by no more than the rounding of the matrix's entries come out
 can tell a repeated value by comparison, and a symmetric function of the values has equal slopes there.
 """
 
-from libc.float cimport DBL_EPSILON
 from libc.math cimport NAN, fabs, sin
 
 from algopyx._kernels.blas.blas cimport all_finite, copy
@@ -13,11 +12,9 @@ from algopyx._kernels.kernel cimport export, i64
 from algopyx._kernels.blas.lapack_orthogonal cimport gesdd, syev, syevd, syevr
 from algopyx._kernels.blas.matrix cimport Matrix, block, entry, row_major, transposed
 from algopyx._kernels.blas.reflections cimport largest_entry
+from algopyx._kernels.linalg.repeated_values cimport ROUNDING, SIX_DIGITS, equalise, merge_repeated
 from algopyx._kernels.linalg.stacks cimport run_stack
 from algopyx._kernels.linalg.small_eigh cimport CERTAIN, DOUBTFUL_SIGNS, Outcome, small_eigh
-
-cdef double ROUNDING = 32 * DBL_EPSILON
-cdef double SIX_DIGITS = 1e-10  # a difference this small, relative to its terms, keeps six digits
 
 # What to try before dsyevd. `_ops/linalg/eigh_kernels.py` has the same codes.
 cdef enum:
@@ -32,39 +29,6 @@ cdef struct Options:
 
 ROUNDING_ERROR = ROUNDING
 RESOLUTION = SIX_DIGITS
-
-
-cdef double sensitivity(Matrix a, Matrix left, Matrix right, i64 k) noexcept nogil:
-    """|u|ᵀ |A| |v| for rows k: how far relative errors of the entries move a value. It is small where A is graded."""
-    cdef double whole = 0.0, part
-    cdef i64 i, j
-    for i in range(a.rows):
-        part = 0.0
-        for j in range(a.columns):
-            part += fabs(entry(a, i, j)[0] * entry(right, k, j)[0])
-        whole += part * fabs(entry(left, k, i)[0])
-    return whole
-
-
-cdef void equalise(double* values, i64 start, i64 stop) noexcept nogil:
-    cdef double middle = values[start] + 0.5 * (values[stop - 1] - values[start])
-    cdef i64 i
-    for i in range(start, stop):
-        values[i] = middle
-
-
-cdef void merge_repeated(double* values, i64 count, Matrix a, Matrix left, Matrix right) noexcept nogil:
-    cdef double norm = max(fabs(values[0]), fabs(values[count - 1])), gap
-    cdef i64 start = 0, i
-    for i in range(1, count):
-        gap = fabs(values[i] - values[i - 1])
-        if gap > ROUNDING * norm or (
-            gap > SIX_DIGITS * fabs(values[i])
-            and gap > SIX_DIGITS * max(sensitivity(a, left, right, i - 1), sensitivity(a, left, right, i))
-        ):
-            equalise(values, start, i)
-            start = i
-    equalise(values, start, count)
 
 
 cdef int decompose(Matrix a, Matrix vectors, double* values, const Options* options, double* scratch) noexcept nogil:

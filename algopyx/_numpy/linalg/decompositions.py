@@ -16,15 +16,16 @@ from algopyx._ops.linalg import eigh, lu, qr, svd
 from algopyx._ops.linalg.eigh_kernels import Eigenpairs
 from algopyx._ops.linalg.pinv import Truncation
 from algopyx._ops.linalg.triangles import identity_like, symmetric_from
+from algopyx._tape.layout import Shape
 from algopyx._tape.value import Value, where
 from algopyx._tracing.convert import INTEGER, Array, as_value, concrete, wrap
 from algopyx._tracing.core import Traced
 from algopyx._tracing.dispatch import implements, refuse
 from algopyx._tracing.types import ArrayLike, NormOrder
 
-_QRResult: Any = type(np.linalg.qr([[1.0]]))
-_EighResult: Any = type(np.linalg.eigh([[1.0]]))
-_SVDResult: Any = type(np.linalg.svd([[1.0]]))
+QRResult: Any = type(np.linalg.qr([[1.0]]))
+EighResult: Any = type(np.linalg.eigh([[1.0]]))
+SVDResult: Any = type(np.linalg.svd([[1.0]]))
 _NOT_GIVEN: Any = object()
 
 for _function in (np.linalg.eig, np.linalg.eigvals):
@@ -43,17 +44,21 @@ def matrices(operand: ArrayLike | Value, error: type[Exception] = LinAlgError) -
     return a
 
 
-@implements(np.linalg.qr)
-def numpy_qr(a: ArrayLike | Value, mode: str = "reduced") -> Traced | tuple[Traced, ...]:
+def check_qr_mode(mode: str) -> None:
     if mode in ("raw", "e", "economic"):
         raise TraceError(f"np.linalg.qr cannot be traced in mode {mode!r}; use 'reduced', 'complete' or 'r'")
     if mode not in ("reduced", "complete", "r", "f", "full"):
         raise ValueError(f"Unrecognized mode '{mode}'")
+
+
+@implements(np.linalg.qr)
+def numpy_qr(a: ArrayLike | Value, mode: str = "reduced") -> Traced | tuple[Traced, ...]:
+    check_qr_mode(mode)
     q, r = (qr.complete_qr if mode == "complete" else qr.qr)(matrices(a))
-    return checked(r) if mode == "r" else _QRResult(wrap(q), checked(r))
+    return checked(r) if mode == "r" else QRResult(wrap(q), checked(r))
 
 
-def _is_lower(uplo: str) -> bool:
+def is_lower(uplo: str) -> bool:
     if uplo.upper() not in ("L", "U"):
         raise ValueError("UPLO argument must be 'L' or 'U'")
     return uplo.upper() == "L"
@@ -61,13 +66,13 @@ def _is_lower(uplo: str) -> bool:
 
 @implements(np.linalg.eigh)
 def _eigh(a: ArrayLike, UPLO: str = "L") -> tuple[Traced, Traced]:
-    w, q = eigh.eigh(square_matrices(a), Eigenpairs(True, _is_lower(UPLO)))
-    return _EighResult(checked(w), wrap(q))
+    w, q = eigh.eigh(square_matrices(a), Eigenpairs(True, is_lower(UPLO)))
+    return EighResult(checked(w), wrap(q))
 
 
 @implements(np.linalg.eigvalsh)
 def _eigvalsh(a: ArrayLike, UPLO: str = "L") -> Traced:
-    return checked(eigh.eigvalsh(square_matrices(a), _is_lower(UPLO)))
+    return checked(eigh.eigvalsh(square_matrices(a), is_lower(UPLO)))
 
 
 def _hermitian_svd(a: Value) -> tuple[Value, Value, Value]:
@@ -84,7 +89,7 @@ def numpy_svd(
     if not compute_uv:
         return _svdvals(symmetric_from(square_matrices(a), lower=True) if hermitian else a)
     s, u, v = _hermitian_svd(square_matrices(a)) if hermitian else svd.svd(matrices(a), bool(full_matrices))
-    return _SVDResult(wrap(u), checked(s), wrap(v.mT))
+    return SVDResult(wrap(u), checked(s), wrap(v.mT))
 
 
 @implements(np.linalg.svdvals)
@@ -104,15 +109,19 @@ def _read(a: ArrayLike | Value, hermitian: bool) -> Value:
     return symmetric_from(square_matrices(a), lower=True) if hermitian else matrices(a)
 
 
+def pinv_cutoff(rcond: ArrayLike | None, rtol: ArrayLike | None = _NOT_GIVEN) -> ArrayLike | None:
+    if rcond is None:
+        return 1e-15 if rtol is _NOT_GIVEN else rtol
+    if rtol is not _NOT_GIVEN:
+        raise ValueError("`rtol` and `rcond` can't be both set.")
+    return rcond
+
+
 @implements(np.linalg.pinv)
 def _pinv(
     a: ArrayLike, rcond: ArrayLike | None = None, hermitian: bool = False, *, rtol: ArrayLike | None = _NOT_GIVEN
 ) -> Traced:
-    if rcond is None:
-        rcond = 1e-15 if rtol is _NOT_GIVEN else rtol
-    elif rtol is not _NOT_GIVEN:
-        raise ValueError("`rtol` and `rcond` can't be both set.")
-    return checked(truncation(_read(a, hermitian), rcond).inverse())
+    return checked(truncation(_read(a, hermitian), pinv_cutoff(rcond, rtol)).inverse())
 
 
 @implements(np.linalg.matrix_rank)
@@ -133,12 +142,16 @@ def gelsd_cutoff(rcond: ArrayLike | Value) -> Value:
     return where((cutoff > 0.0) * (cutoff < 1.0), cutoff, float_info.epsilon / 2)
 
 
+def check_least_squares(a: Shape, b: Shape) -> None:
+    if len(a) != 2 or len(b) not in (1, 2):
+        raise LinAlgError(f"{len(b if len(a) == 2 else a)}-dimensional array given. Array must be two-dimensional")
+    if a[0] != b[0]:
+        raise LinAlgError("Incompatible dimensions")
+
+
 def least_squares(a: Value, b: Value, cutoff: Value | None) -> tuple[Traced, Array, np.int32, Traced]:
     """The shape of the residuals depends on the rank, so the recording is guarded by it."""
-    if a.ndim != 2 or b.ndim not in (1, 2):
-        raise LinAlgError(f"{b.ndim if a.ndim == 2 else a.ndim}-dimensional array given. Array must be two-dimensional")
-    if a.shape[0] != b.shape[0]:
-        raise LinAlgError("Incompatible dimensions")
+    check_least_squares(a.shape, b.shape)
     (m, n), problem, columns = a.shape, truncation(a, cutoff), b if b.ndim == 2 else b[:, None]
     x, s = problem.solve(columns), checked(svd.singular_values(a))
     rank, residuals = np.int32(concrete(wrap(problem.rank, INTEGER))), columns - a @ x
@@ -151,14 +164,17 @@ def _lstsq(a: ArrayLike, b: ArrayLike, rcond: ArrayLike | None = None) -> tuple[
     return least_squares(as_value(a), as_value(b), None if rcond is None else gelsd_cutoff(rcond))
 
 
+def spectral_condition(s: Value, p: NormOrder | None) -> Traced:
+    return checked(where(s[..., 0], s[..., -1] / s[..., 0] if p == -2 else s[..., 0] / s[..., -1], inf))
+
+
 @implements(np.linalg.cond)
 def _cond(x: ArrayLike, p: NormOrder | None = None) -> Traced:
     a = matrices(x)
     if 0 in a.shape[-2:]:
         raise LinAlgError("cond is not defined on empty arrays")
     if p is None or p in (2, -2):
-        s = svd.singular_values(a)
-        return checked(where(s[..., 0], s[..., -1] / s[..., 0] if p == -2 else s[..., 0] / s[..., -1], inf))
+        return spectral_condition(svd.singular_values(a), p)
     regular = det_op.log_determinant(square_matrices(a))[0]
     inverse = lu.inverse(where(regular[..., None, None], a, identity_like(a)))
     norms = [as_value(np.linalg.norm(wrap(m), p, axis=(-2, -1))) for m in (a, inverse)]

@@ -18,7 +18,7 @@ def _largest(magnitudes: Value, axes: Axes) -> Value:
     return amax(magnitudes, axes) if magnitudes.size else magnitudes.sum(axes)
 
 
-def _vector_norm(x: Value, order: NormOrder, axes: Axes) -> Value:
+def norm_of_vectors(x: Value, order: NormOrder, axes: Axes) -> Value:
     if carries_derivative(order):
         return (abs(x) ** as_value(order)).sum(axes) ** (1.0 / as_value(order))
     order = concrete(order)
@@ -36,9 +36,9 @@ def _vector_norm(x: Value, order: NormOrder, axes: Axes) -> Value:
     return ((x if order % 2 == 0 else abs(x)) ** float(order)).sum(axes) ** (1 / float(order))
 
 
-def _matrix_norm(x: Value, order: NormOrder, axes: Axes) -> Value:
+def norm_of_matrices(x: Value, order: NormOrder, axes: Axes) -> Value:
     if order in (None, "fro", "f"):
-        return _vector_norm(x, 2, axes)
+        return norm_of_vectors(x, 2, axes)
     matrices = x.transpose([*(axis for axis in range(x.ndim) if axis not in axes), *axes])
     if order in (2, -2, "nuc"):
         magnitudes = as_value(np.linalg.svdvals(wrap(matrices)))
@@ -56,9 +56,9 @@ def norm(x: ArrayLike, ord: NormOrder | None = None, axis: AxisLike = None, keep
     value = as_value(x)
     axes = axes_of(axis, value.ndim)
     if len(axes) == 1 or (axis is None and ord is None):
-        result = _vector_norm(value, ord, axes)
+        result = norm_of_vectors(value, ord, axes)
     elif len(axes) == 2:
-        result = _matrix_norm(value, ord, axes)
+        result = norm_of_matrices(value, ord, axes)
     else:
         raise ValueError("Improper number of dimensions to norm.")
     return wrap(result.reshape(reduced_shape(value.shape, axes, keepdims)))
@@ -68,7 +68,7 @@ def norm(x: ArrayLike, ord: NormOrder | None = None, axis: AxisLike = None, keep
 def vector_norm(x: ArrayLike, /, *, axis: AxisLike = None, keepdims: bool = False, ord: NormOrder = 2) -> Traced:
     value = as_value(x)
     axes = axes_of(axis, value.ndim)
-    return wrap(_vector_norm(value, ord, axes).reshape(reduced_shape(value.shape, axes, keepdims)))
+    return wrap(norm_of_vectors(value, ord, axes).reshape(reduced_shape(value.shape, axes, keepdims)))
 
 
 @implements(np.linalg.matrix_norm)

@@ -20,7 +20,7 @@ from algopyx._tracing.dispatch import implements
 from algopyx._tracing.tracer import current
 from algopyx._tracing.types import ArrayLike
 
-_SlogdetResult = type(np.linalg.slogdet([[1.0]]))
+SlogdetResult = type(np.linalg.slogdet([[1.0]]))
 
 
 def checked(value: Value) -> Traced:
@@ -71,7 +71,7 @@ def _det(a: ArrayLike) -> Traced:
 @implements(np.linalg.slogdet)
 def _slogdet(a: ArrayLike) -> tuple[Traced, Traced]:
     sign, logarithm = det_op.log_determinant(square_matrices(a))
-    return _SlogdetResult(checked(sign), wrap(logarithm))
+    return SlogdetResult(checked(sign), wrap(logarithm))
 
 
 @implements(np.linalg.tensorinv)
@@ -132,11 +132,11 @@ def _multi_dot(arrays: Sequence[ArrayLike]) -> Traced:
     for factor in factors:
         if factor.ndim != 2:
             raise LinAlgError(f"{factor.ndim}-dimensional array given. Array must be two-dimensional")
-    product = _cheapest_product(factors).reshape(first.shape[:-1] + last.shape[1:])
+    product = cheapest_product(factors).reshape(first.shape[:-1] + last.shape[1:])
     return _typed(product, np.result_type(*map(dtype_of, arrays)))
 
 
-def _cheapest_product(factors: list[Value]) -> Value:
+def cheapest_product(factors: list[Value]) -> Value:
     sizes = [factors[0].shape[0], *(factor.shape[1] for factor in factors)]
 
     @cache

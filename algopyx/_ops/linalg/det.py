@@ -5,7 +5,7 @@ Complete pivoting gives constants with X A Y = D at the current point, so det(A 
 pivots are eliminated, and the rest is expanded by minors, which divides by nothing.
 """
 
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
 from itertools import combinations
 from typing import ClassVar
@@ -69,7 +69,7 @@ class CompletePivoting(Primitive):
 
 
 @dataclass(frozen=True)
-class _InverseForLogarithm(Inverse):
+class InverseForLogarithm(Inverse):
     name = "log_determinant_slope"
     failures: ClassVar = FAILURES | {2: (DerivativeError, "the log-determinant of a singular matrix has no derivative")}
 
@@ -99,7 +99,7 @@ class LogDeterminant(_OfMatrices):
 
     def jvp(self, y: Value, args: Sequence[Value], tangents: Sequence[Derivative]) -> Derivative:
         a = args[1]
-        return (_InverseForLogarithm()(a, PackedLU()(a)).mT * tangents[1]).sum((-2, -1))
+        return (InverseForLogarithm()(a, PackedLU()(a)).mT * tangents[1]).sum((-2, -1))
 
 
 @dataclass(frozen=True)
@@ -185,17 +185,21 @@ def _eliminated(pivots: Value, chosen: Value, change: Value) -> tuple[Value, Val
     return function("exp", log_determinant(block)[1]), where(rows + columns, 0.0, rest)
 
 
-def _by_minors(a: Value) -> Value:
-    """Laplace's expansion: the minors of the first k rows, for every set of k columns, from those of k - 1."""
-    n, minors = a.shape[-1], a[..., 0, :]
+def laplace_steps(n: int) -> Iterator[tuple[int, np.ndarray, np.ndarray, np.ndarray]]:
+    """The minors down to row k, for every set of columns, from those above: k, and each term's entry, minor, sign."""
     for k in range(1, n):
         numbers = {columns: number for number, columns in enumerate(combinations(range(n), k))}
         sets = list(combinations(range(n), k + 1))
         entries = [columns[i] for i in range(k + 1) for columns in sets]
         smaller = [numbers[columns[:i] + columns[i + 1 :]] for i in range(k + 1) for columns in sets]
-        terms = gather(a[..., k, :], np.array(entries)) * gather(minors, np.array(smaller))
-        signs = (-1.0) ** np.arange(k, 2 * k + 1)
-        minors = (terms.reshape((*a.shape[:-2], k + 1, len(sets))) * signs[:, None]).sum(-2)
+        yield k, np.array(entries), np.array(smaller), (-1.0) ** np.arange(k, 2 * k + 1)
+
+
+def _by_minors(a: Value) -> Value:
+    minors = a[..., 0, :]
+    for k, entries, smaller, signs in laplace_steps(a.shape[-1]):
+        terms = gather(a[..., k, :], entries) * gather(minors, smaller)
+        minors = (terms.reshape((*a.shape[:-2], k + 1, len(entries) // (k + 1))) * signs[:, None]).sum(-2)
     return minors[..., 0]
 
 

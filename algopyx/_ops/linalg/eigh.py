@@ -2,6 +2,9 @@
 
 Every alias here takes its value, then the kernel's eigenvalues and eigenvectors, then the symmetric matrix. The rules
 work column by column, so a repeated eigenvalue makes NaN of its own columns only.
+
+They also serve the real form of a Hermitian matrix, whose eigenvectors are then in column form (`real_form.py`), and
+have the derivatives of some smooth choice of phases. `complex/phases.py` makes those LAPACK's.
 """
 
 from __future__ import annotations
@@ -13,8 +16,9 @@ from typing import NamedTuple
 
 from algopyx._ops.linalg import eigenvalue_gaps as gaps
 from algopyx._ops.linalg import eigenvalue_series
-from algopyx._ops.linalg.eigh_kernels import Eigenpairs
+from algopyx._ops.linalg.eigh_kernels import Eigenpairs, HermitianEigenpairs
 from algopyx._ops.linalg.factors import Alias, as_column, as_row, column_products, overridden, scale_columns
+from algopyx._ops.linalg.real_form import EVEN, completed, holds_complex, times_i, twice
 from algopyx._ops.linalg.triangles import identity_like, symmetric_from
 from algopyx._tape.layout import Shape
 from algopyx._tape.nodes import Kind
@@ -44,6 +48,35 @@ class Eigensystem(NamedTuple):
         return Eigenvectors()(self.plain_vectors, *self)
 
     @property
+    def copies(self) -> int:
+        """How often the matrix has each of the eigenvalues."""
+        return 2 if holds_complex(self.plain_vectors) else 1
+
+    @property
+    def basis(self) -> Value:
+        """The eigenvectors of all the copies."""
+        return self.whole(self.vectors)
+
+    def whole(self, x: MaybeZero) -> MaybeZero:
+        return completed(x) if self.copies == 2 else x
+
+    def copied(self, x: MaybeZero, *axes: int) -> MaybeZero:
+        """With an entry for each copy along these axes."""
+        return twice(x, *axes) if self.copies == 2 else x
+
+    def once(self, x: Value) -> Value:
+        return x[..., EVEN] if self.copies == 2 else x
+
+    def multiples(self, x: Value) -> list[Value]:
+        """The real directions in which the columns can be scaled."""
+        return [x, times_i(x)] if self.copies == 2 else [x]
+
+    def scaled(self, x: Value, left: Value, right: Value) -> Value:
+        """The columns of x, times the inner products of those of the other two."""
+        real = scale_columns(x, column_products(left, right))
+        return real + scale_columns(times_i(x), column_products(times_i(left), right)) if self.copies == 2 else real
+
+    @property
     def repeated(self) -> Value:
         return gaps.beside(gaps.close_neighbours(self.plain_values, 0))
 
@@ -55,9 +88,9 @@ class Eigensystem(NamedTuple):
         """Q diag(g) Qᵀ. It is NaN if g differs within a repeated eigenvalue, where it would depend on the basis."""
         if g is ZERO:
             return g
-        q = self.vectors  # as the alias, so that the eigenvalues stay with this basis: see `Eigenvalues.simplify`
+        q = self.basis  # as the alias, so that the eigenvalues stay with this basis: see `Eigenvalues.simplify`
         checked = where(gaps.kinks(gaps.close_neighbours(self.plain_values, 0), g), nan, g)
-        return Spectral(mirrored)(scale_columns(q, checked) @ q.mT, *self, g)
+        return Spectral(mirrored)(scale_columns(q, self.copied(checked, -1)) @ q.mT, *self, g)
 
     def resolvent(self, z: Value) -> Value:
         return Resolvent()(self.solved(z, 1), *self, z)
@@ -70,11 +103,11 @@ class Eigensystem(NamedTuple):
         return scale_columns(gaps.off_diagonal_inverse(gaps.differences(self.values)), factor)
 
     def coordinates(self, z: MaybeZero, divisions: int) -> MaybeZero:
-        return self.inverse_gaps(divisions) * (self.vectors.mT @ z)
+        return self.copied(self.inverse_gaps(divisions), -2) * (self.basis.mT @ z)
 
     def solved(self, z: MaybeZero, divisions: int) -> MaybeZero:
         """Column j is (w[j] - A)⁺ z[:, j]."""
-        return self.vectors @ self.coordinates(z, divisions)
+        return self.basis @ self.coordinates(z, divisions)
 
 
 def _system(args: Sequence[Series]) -> Eigensystem:
@@ -89,11 +122,6 @@ def _defect(a: Series, w: Series, x: Series, d: int, last_value: int) -> Derivat
     """Σ_{k≥1} A_k X_{d-k} - X_{d-k} Λ_k, with the coefficients of Λ up to `last_value`."""
     moved = cauchy(Value.__matmul__, a, x, d, range(1, d + 1))
     return moved - cauchy(lambda w_k, x_k: scale_columns(x_k, w_k), w, x, d, range(1, last_value + 1))
-
-
-def _solved_along(system: Eigensystem, z: Derivative, along: Derivative, divisions: int) -> Derivative:
-    """The solution for z, plus `along` times the eigenvectors."""
-    return total([system.solved(z, divisions), scale_columns(system.vectors, along)])
 
 
 @dataclass(frozen=True)
@@ -123,13 +151,16 @@ class Eigenvalues(OfEigenvalues):
         """A faster kernel serves if nothing sees the eigenvectors. `eigh` records them first, so they would be here."""
         if w.kind != Kind.VIEW or not isinstance(kernel := w.args[0].primitive, Eigenpairs) or not kernel.signed:
             return None
+        if isinstance(kernel, HermitianEigenpairs):
+            return None
         recorded = w.graph.length
         if w.args[0].args != [a] or Eigensystem(w, q, a).vectors.node < recorded:
             return None
         return Eigensystem.of(a, Eigenpairs(False, kernel.from_lower)).values
 
     def vjp(self, y: Value, args: Sequence[Value], y_bar: Value, wanted: Sequence[bool]) -> list[Derivative]:
-        return [ZERO, ZERO, ZERO, Eigensystem(*args[1:]).spectral(y_bar, self.mirrored)]
+        system = Eigensystem(*args[1:])
+        return [ZERO, ZERO, ZERO, system.spectral(y_bar if system.copies == 1 else 0.5 * y_bar, self.mirrored)]
 
     def coefficient(self, y: Series, args: Sequence[Series], d: int) -> Derivative:
         """Λ_d is the diagonal of Q₀ᵀ times the defect."""
@@ -142,7 +173,8 @@ class Eigenvalues(OfEigenvalues):
             simple = simple * system.nan_in_doubt(a, 1)
         if not y.value.graph.careful:
             return simple * gaps.nan_where(system.repeated)
-        branches = eigenvalue_series.eigenvalue_coefficient(system.values, system.vectors, _coefficients(a, 1, d))
+        w = system.copied(system.values, -1)
+        branches = system.once(eigenvalue_series.eigenvalue_coefficient(w, system.basis, _coefficients(a, 1, d)))
         return where(system.repeated, branches * system.nan_in_doubt(a, d - 1), simple)
 
 
@@ -166,7 +198,8 @@ class Eigenvectors(Alias):
         system = _system(args)
         q = y.of(system.vectors)
         overlap = cauchy(column_products, q, q, d, range(1, d)) * system.nan_in_doubt(args[3], d)
-        return _solved_along(system, _defect(args[3], y.of(system.values), q, d, d - 1), -0.5 * overlap, d)
+        defect = _defect(args[3], y.of(system.values), q, d, d - 1)
+        return total([system.solved(defect, d), scale_columns(system.vectors, -0.5 * overlap)])
 
 
 @dataclass(frozen=True)
@@ -181,7 +214,7 @@ class Resolvent(Alias):
         """The transpose of the first coefficient."""
         system, z = Eigensystem(*args[1:4]), args[4]
         q, z_bar = system.vectors, system.resolvent(y_bar)
-        q_bar = -scale_columns(z_bar, column_products(q, z)) - scale_columns(y, column_products(q, y_bar))
+        q_bar = -system.scaled(z_bar, z, q) - system.scaled(y, y_bar, q)
         twice_divided = scale_columns(z_bar, gaps.nan_where(gaps.beside(gaps.close_neighbours(system.plain_values, 2))))
         a_bar = twice_divided @ y.mT + (system.resolvent(q_bar) - scale_columns(q, column_products(z_bar, y))) @ q.mT
         return [ZERO, ZERO, ZERO, a_bar.sum_to(system.matrix.shape), z_bar.sum_to(z.shape)]
@@ -189,11 +222,11 @@ class Resolvent(Alias):
     def coefficient(self, y: Series, args: Sequence[Series], d: int) -> Derivative:
         """For each column, coefficient d of (w - A) x = z - q (qᵀ z) and of qᵀ x = 0."""
         system, z = _system(args), args[4]
-        q = y.of(system.vectors)
-        parallel = cauchy(scale_columns, q, y.of(column_products(q.value, z.value)), d, range(1, d + 1))
-        rest = total([z[d] - parallel, _defect(args[3], y.of(system.values), y, d, d)])
-        overlap = cauchy(column_products, q, y, d, range(1, d + 1))
-        return _solved_along(system, rest, -overlap, d + 1)
+        ks, directions = range(1, d + 1), [y.of(q) for q in system.multiples(system.vectors)]
+        parallel = [cauchy(scale_columns, q, y.of(column_products(q.value, z.value)), d, ks) for q in directions]
+        rest = total([z[d] - total(parallel), _defect(args[3], y.of(system.values), y, d, d)])
+        along = [scale_columns(q.value, -cauchy(column_products, q, y, d, ks)) for q in directions]
+        return total([system.solved(rest, d + 1), *along])
 
 
 @dataclass(frozen=True)
@@ -226,17 +259,17 @@ class Spectral(OfEigenvalues):
         da, dg = tangents[3:]
         if da is ZERO:
             return system.spectral(dg)
-        q, rises = system.vectors, gaps.differences(g)
+        q, rises = system.basis, gaps.differences(g)
         if dg is not ZERO:
             rises = scale_columns(rises, gaps.nan_where(gaps.narrow_for(system.plain_values, g) + gaps.cancelling(g)))
-        inner = rises * system.coordinates(da @ q, 1)
-        return q @ (inner + dg.as_diagonal()) @ q.mT
+        inner = system.whole(system.copied(rises, -2) * system.coordinates(da @ system.vectors, 1))
+        return q @ (inner + system.copied(dg, -1).as_diagonal()) @ q.mT
 
     def coefficient(self, y: Series, args: Sequence[Series], d: int) -> Derivative:
         system, g = _system(args), args[4]
         if d == 1 or args[3].constant:
             return self.jvp(y.value, [arg.value for arg in args], [ZERO, ZERO, ZERO, args[3][d], g[d]])
-        return y.of(scale_columns(system.vectors, g.value) @ system.vectors.mT)[d]
+        return y.of(scale_columns(system.basis, system.copied(g.value, -1)) @ system.basis.mT)[d]
 
 
 @dataclass(frozen=True)
@@ -249,28 +282,33 @@ class ProbedSpectral(OfEigenvalues):
     def vjp(self, y: Value, args: Sequence[Value], y_bar: Value, wanted: Sequence[bool]) -> list[Derivative]:
         """Only a cluster's mean goes back through g. The rest meets the limit of Γ, which is the same in any basis."""
         system, g = Eigensystem(*args[1:4]), args[4]
-        q, same = system.vectors, _same_cluster(system)
+        q, same = system.basis, _same_cluster(system)
         inner, count = q.mT @ (y_bar @ q), same.sum(-1)
-        g_bar = (same * as_row(inner.diagonal())).sum(-1) / count
+        g_bar = (same * as_row(system.once(inner.diagonal()))).sum(-1) / count
         slopes = gaps.divided_differences(system.values, g, args[5:], self.mirrored)
         narrow = gaps.beside(gaps.close_neighbours(system.plain_values, 2))
         slopes = overridden(slopes, scale_columns(slopes, gaps.nan_where(narrow)))  # whose derivatives divide again
-        limit = where(same - identity_like(q), slopes, 0.0).sum(-1) / where(count > 1.0, count - 1.0, 1.0)
-        a_bar = q @ (where(identity_like(q), as_row(limit), slopes) * (inner - g_bar.as_diagonal())) @ q.mT
+        limit = where(same - identity_like(same), slopes, 0.0).sum(-1) / where(count > 1.0, count - 1.0, 1.0)
+        slopes = system.copied(where(identity_like(same), as_row(limit), slopes), -2, -1)
+        a_bar = q @ (slopes * (inner - system.copied(g_bar, -1).as_diagonal())) @ q.mT
+        g_bar = g_bar if system.copies == 1 else 2.0 * g_bar
         return [ZERO, ZERO, ZERO, a_bar.sum_to(system.matrix.shape), g_bar.sum_to(g.shape), ZERO, ZERO]
 
     def coefficient(self, y: Series, args: Sequence[Series], d: int) -> Derivative:
         system, g = _system(args), args[4]
         if args[3].constant:
             return system.spectral(g[d])
-        w, q, curve = system.values, system.vectors, _coefficients(args[3], 1, d)
+        w, q, curve = system.copied(system.values, -1), system.basis, _coefficients(args[3], 1, d)
         if d > 1:
-            in_doubt = system.nan_in_doubt(args[3], d)
-            return eigenvalue_series.spectral_coefficient(w, q, curve, _coefficients(g, 0, d), in_doubt)
-        slopes = gaps.divided_differences(w, g.value, [arg.value for arg in args[5:]], self.mirrored)
-        inner = where(_same_cluster(system) * slopes.equal(slopes), 0.0, slopes * (q.mT @ (curve[0] @ q)))
-        if (g_1 := g[1]) is not ZERO:  # only then is the eigenproblem within each cluster worth recording
-            repeated = as_row(system.repeated)
+            *series, in_doubt = (
+                system.copied(x, -1) for x in (*_coefficients(g, 0, d), system.nan_in_doubt(args[3], d))
+            )
+            return eigenvalue_series.spectral_coefficient(w, q, curve, series, in_doubt)
+        slopes = gaps.divided_differences(system.values, g.value, [arg.value for arg in args[5:]], self.mirrored)
+        slopes, same = (system.copied(x, -2, -1) for x in (slopes, _same_cluster(system)))
+        inner = where(same * slopes.equal(slopes), 0.0, slopes * (q.mT @ (curve[0] @ q)))
+        if (g_1 := system.copied(g[1], -1)) is not ZERO:  # only then is each cluster's eigenproblem worth recording
+            repeated = as_row(system.copied(system.repeated, -1))
             rotation = where(repeated, eigenvalue_series.levels(w, q, curve)[1].rotation, identity_like(q))
             inner = inner + scale_columns(rotation, g_1) @ rotation.mT
         return q @ inner @ q.mT

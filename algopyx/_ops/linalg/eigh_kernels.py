@@ -5,10 +5,10 @@ from dataclasses import dataclass
 from functools import cache
 
 from algopyx._kernels.kernel import Kernel
+from algopyx._kernels.linalg.complex_factors import HERMITIAN_EIGH
 from algopyx._kernels.linalg.eigh_svd import BLOCK_EIGH, EIGH, signs_agree_with_lapack
 from algopyx._ops.linalg.factors import (
     Packed,
-    as_row,
     lapack_room,
     nan_unless_zero,
     padded_size,
@@ -76,9 +76,9 @@ class Eigenpairs(Packed):
 
     def with_signs_of(self, packed: Value, model: Value, matrix: Shape) -> Value:
         """The result, with its vectors turned the way of those in another."""
-        w, q, _ = self.split(packed, matrix)
+        _, q, _ = self.split(packed, matrix)
         q = scale_columns(q, signs_towards(q, self.split(model, matrix)[1]))
-        return concatenate([q.mT, as_row(w)], -2)
+        return concatenate([q.mT, packed[..., -1:, :]], -2)
 
 
 @dataclass(frozen=True)
@@ -89,6 +89,33 @@ class IteratedEigenpairs(Eigenpairs):
 
     def lower(self, args: Sequence[Layout], accumulate: bool) -> Call:
         return _call(EIGH, self.shape(args[0].shape), args, _SYEV, bool(self.from_lower), range(0))
+
+
+@dataclass(frozen=True)
+class HermitianEigenpairs(Eigenpairs):
+    """Of a real form, with the phases of zheevd, zheev if `iterated`, or zheevr. The vectors are in column form."""
+
+    name = "hermitian_eigenpairs"
+    iterated: bool = False
+
+    def _room(self, n: int) -> int:
+        return lapack_room("eigh", 4 * n * n + 256 * n + 8448)
+
+    def shape(self, a: Shape) -> Shape:
+        n, odd = divmod(order_of("eigh", a), 2)
+        self._room(n)
+        if odd or not n or not 0 <= self.start <= self.stop <= n:
+            raise ValueError(f"{self} cannot take matrices of shape {a}")
+        return (*a[:-2], n + 1, 2 * n)
+
+    def lower(self, args: Sequence[Layout], accumulate: bool) -> Call:
+        n = args[0].shape[-1] // 2
+        options = [bool(self.iterated), bool(self.from_lower), self._room(n), self.start, self.stop]
+        return stack_call(HERMITIAN_EIGH, self.shape(args[0].shape), args, options, 2e3 + 150 * n**2 + n**3, options[2])
+
+    def split(self, packed: Value, matrix: Shape) -> tuple[Value, Value, Value]:
+        w, q, _ = super().split(packed, matrix)
+        return w[..., : q.shape[-1]], q, q
 
 
 @dataclass(frozen=True)

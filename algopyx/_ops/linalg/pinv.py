@@ -1,6 +1,6 @@
 """The pseudo-inverse and least squares, differentiated at constant rank."""
 
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 from math import inf, nan
 from sys import float_info
@@ -89,6 +89,7 @@ class Truncation(NamedTuple):
     matrix: Value
     relative: Value
     absolute: Value
+    decompose: Callable[[Value], tuple[Value, Value, Value]] = svd  # s, U and V, with derivatives
 
     @property
     def kept(self) -> Value:
@@ -114,7 +115,7 @@ class Truncation(NamedTuple):
             return x
         # Dropping more than rounding error gives the inverse of another matrix, which turns with the vectors.
         truncates = ((1.0 - self.kept) * (s > noise * s[..., :1])).sum(-1)[..., None, None]
-        s, u, v = svd(a)
+        s, u, v = self.decompose(a)
         return where(truncates, self._scaled(s, v) @ where(self.kept[..., None, :], u, 0.0).mT, x)
 
     def solve(self, b: Value) -> Value:

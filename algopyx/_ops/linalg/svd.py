@@ -2,6 +2,7 @@
 
 Every alias here takes its value, then the kernel's s, U and V, then the matrix, which is not wide. Their rules hold
 for simple, positive singular values and give NaN for the others. A careful tape turns to eigenproblems instead.
+As in `eigh.py`, the matrix may be a real form, with U and V in column form.
 """
 
 from __future__ import annotations
@@ -11,6 +12,7 @@ from dataclasses import dataclass
 from math import nan, prod
 from typing import NamedTuple
 
+from algopyx._kernels.linalg.complex_factors import COMPLEX_SVD
 from algopyx._kernels.linalg.eigh_svd import RESOLUTION, ROUNDING_ERROR, SVD
 from algopyx._ops.linalg import eigenvalue_gaps as gaps
 from algopyx._ops.linalg.eigh import Eigensystem, Eigenvalues, Eigenvectors
@@ -27,6 +29,7 @@ from algopyx._ops.linalg.factors import (
     signs_towards,
 )
 from algopyx._ops.linalg.qr import qr
+from algopyx._ops.linalg.real_form import completed, holds_complex, interleave, twice
 from algopyx._ops.linalg.stacks import stack_call, stack_shape
 from algopyx._ops.linalg.triangles import identity_like
 from algopyx._tape.layout import Layout, Shape
@@ -54,7 +57,8 @@ class SingularTriples(Packed):
         stack, (m, n) = stack_shape("svd", a), a[-2:]
         self._workspace(m, n)
         left, right = self.widths(m, n)
-        return (*stack, 1, min(m, n) and min(m, n) + m * left + n * right)
+        k = min(left, right)
+        return (*stack, 1, k and k + m * left + n * right)
 
     def lower(self, args: Sequence[Layout], accumulate: bool) -> Call:
         m, n = args[0].shape[-2:]
@@ -74,17 +78,49 @@ class SingularTriples(Packed):
     def split(self, packed: Value, matrix: Shape) -> tuple[Value, Value, Value]:
         """s, U and V."""
         *stack, m, n = matrix
-        k, (left, right), row = min(m, n), self.widths(m, n), packed[..., 0, :]
+        (left, right), row = self.widths(m, n), packed[..., 0, :]
+        k = min(left, right)
         u_t, v = row[..., k : k + m * left], row[..., k + m * left :]
         return row[..., :k], u_t.reshape((*stack, left, m)).mT, v.reshape((*stack, n, right))
 
     def with_signs_of(self, packed: Value, model: Value, matrix: Shape) -> Value:
         """The result, with its pairs of vectors, and any extra ones, turned the way of those in another."""
-        (s, u, v), (_, u_model, v_model), k = self.split(packed, matrix), self.split(model, matrix), min(matrix[-2:])
-        right = signs_towards(v, v_model)
+        (s, u, v), (_, u_model, v_model) = self.split(packed, matrix), self.split(model, matrix)
+        right, k = signs_towards(v, v_model), s.shape[-1]
         left = concatenate([right[..., :k], signs_towards(u, u_model)[..., k:]], -1)
         parts = [s[..., None], scale_columns(u, left).mT, scale_columns(v, right)]
         return concatenate([part.reshape((*matrix[:-2], 1, prod(part.shape[-2:]))) for part in parts], -1)
+
+
+@dataclass(frozen=True)
+class ComplexSingularTriples(SingularTriples):
+    """Of a real form, by zgesdd. U and V are in column form."""
+
+    name = "complex_singular_triples"
+
+    def widths(self, m: int, n: int) -> tuple[int, int]:
+        return super().widths(m // 2, n // 2)
+
+    def _workspaces(self, m: int, n: int) -> tuple[int, int]:
+        """The complex one and the real one."""
+        short, long = sorted((m // 2, n // 2))
+        return (
+            lapack_room("svd", short * (long + 2 * short + 200) + 64 * long + 4224),
+            lapack_room("svd", short * (max(5 * short, 2 * (short + long)) + 8)),
+        )
+
+    def shape(self, a: Shape) -> Shape:
+        shape, (m, n) = super().shape(a), a[-2:]
+        if m % 2 or n % 2 or not m or not n:
+            raise ValueError(f"{self} cannot take matrices of shape {a}")
+        self._workspaces(m, n)
+        return shape
+
+    def lower(self, args: Sequence[Layout], accumulate: bool) -> Call:
+        shape, (m, n) = self.shape(args[0].shape), args[0].shape[-2:]
+        work, reals = self._workspaces(m, n)
+        scratch, cost = m * n // 2 + shape[-1] + 2 * work + reals + 4 * min(m, n), 5e3 + m * n * (60.0 + min(m, n) / 2)
+        return stack_call(COMPLEX_SVD, shape, args, [bool(self.complete), work, reals], cost, scratch)
 
 
 class SingularSystem(NamedTuple):
@@ -127,9 +163,12 @@ class SingularSystem(NamedTuple):
         With P = Uᵀ Z and P' = Vᵀ Y, the two turn by ((P + P') / (s_j - s_i) ± (P - P') / (s_j + s_i)) / 2.
         """
         s, u, v = self.values, self.left, self.right
+        by_gaps, by_sums = (gaps.off_diagonal_inverse(x) for x in (gaps.differences(s), as_row(s) + as_column(s)))
+        if holds_complex(v):  # the imaginary diagonal changes a phase, which U takes for both
+            phases = (1.0 / s).as_diagonal() + by_sums if left else by_sums
+            u, v, by_gaps, by_sums = completed(u), completed(v), twice(by_gaps, -2), interleave(by_sums, phases, -2)
         p, mirrored = u.mT @ z, v.mT @ y
-        together = (p + mirrored) * gaps.off_diagonal_inverse(gaps.differences(s))
-        apart = (p - mirrored) * gaps.off_diagonal_inverse(as_row(s) + as_column(s))
+        together, apart = (p + mirrored) * by_gaps, (p - mirrored) * by_sums
         narrow = gaps.beside(self.close_neighbours(divisions))
         # A derivative of this rule divides by the gaps once more.
         again = s * where(gaps.beside(self.close_neighbours(divisions + 1)), nan, 0.0)
@@ -153,16 +192,17 @@ class SingularSystem(NamedTuple):
         return Eigensystem(s * s, self.plain_right[..., ::-1], a.mT @ a), scale
 
 
-def _mirrored_eigenvalues(a: Value) -> Value:
+def _mirrored_eigenvalues(a: Value, kernel: type[SingularTriples]) -> Value:
     """Those of [[0, Aᵀ], [A, 0]]: -s, zeros and s, for the vectors (V, -U), (0, U⊥) and (V, U)."""
     *stack, m, n = a.shape
-    s, u, v = SingularTriples(m > n).unpacked(a)
-    s, u, others = _system(a, s, u, v).denoised_values, u[..., :n] * 0.5**0.5, u[..., n:]
-    v, zeros = v * 0.5**0.5, a.full((*stack, n, m - n), 0.0)
+    s, u, v = kernel(m > n).unpacked(a)
+    k = s.shape[-1]
+    s, u, others = system_of(a, s, u, v).denoised_values, u[..., :k] * 0.5**0.5, u[..., k:]
+    v, zeros = v * 0.5**0.5, a.full((*stack, n, others.shape[-1]), 0.0)
     w = concatenate([-s, zeros[..., 0, :], s[..., ::-1]], -1)
     q = concatenate([concatenate([v, zeros, v[..., ::-1]], -1), concatenate([-u, others, u[..., ::-1]], -1)], -2)
-    corner = a.padded(q.shape, (..., slice(n, None), slice(n)))
-    return Eigenvalues(n)(w, w, q, corner + corner.mT)
+    corner = a.padded((*stack, m + n, m + n), (..., slice(n, None), slice(n)))
+    return Eigenvalues(k)(w, w, q, corner + corner.mT)
 
 
 def _defects(system: SingularSystem, a: Series, d: int) -> tuple[Derivative, Derivative]:
@@ -190,8 +230,9 @@ class SingularValues(Alias):
         if m > 3 * n + 200:
             gram, scale = system.gram()
             return overridden(value, scale * function("sqrt", gram.values[..., ::-1]))
-        w = _mirrored_eigenvalues(system.matrix)
-        return 0.5 * (w[..., ::-1][..., :n] - w[..., :n])
+        kernel = ComplexSingularTriples if holds_complex(system.plain_right) else SingularTriples
+        w, k = _mirrored_eigenvalues(system.matrix, kernel), value.shape[-1]
+        return 0.5 * (w[..., ::-1][..., :k] - w[..., :k])
 
     def vjp(self, y: Value, args: Sequence[Value], y_bar: Value, wanted: Sequence[bool]) -> list[Derivative]:
         """Ā += U diag(s̄) Vᵀ. Its own derivative holds divided differences of s̄, and is NaN where they cancel."""
@@ -249,14 +290,14 @@ class ExtraVectors(NanUnlessZero):
     )
 
 
-def _system(a: Value, s: Value, u: Value, v: Value) -> SingularSystem:
+def system_of(a: Value, s: Value, u: Value, v: Value) -> SingularSystem:
     k = s.shape[-1]
     if a.shape[-2] < a.shape[-1]:
         a, u, v = a.mT, v, u
     return SingularSystem(s, u[..., :k], v[..., :k], a)
 
 
-def _complement(a: Value, basis: Value) -> Value:
+def complement(a: Value, basis: Value) -> Value:
     """Columns orthogonal to those of a. One is determined up to its sign; more are arbitrary."""
     if basis.shape[-1] > 1:
         spoil = ExtraVectors().of
@@ -273,15 +314,15 @@ def plain_svd(a: Value) -> tuple[Value, Value, Value]:
 
 def singular_values(a: Value) -> Value:
     """In descending order."""
-    return _system(a, *plain_svd(a)).values
+    return system_of(a, *plain_svd(a)).values
 
 
 def svd(a: Value, complete: bool = False) -> tuple[Value, Value, Value]:
     """s, U and V, with NumPy's signs."""
     m, n = a.shape[-2:]
     s, u, v = SingularTriples(complete and m != n).unpacked(a)
-    system = _system(a, s, u, v)
+    system = system_of(a, s, u, v)
     longer, extra = system.left, (v if m < n else u)[..., min(m, n) :]
     if extra.shape[-1]:
-        longer = concatenate([longer, _complement(system.matrix, extra)], -1)
+        longer = concatenate([longer, complement(system.matrix, extra)], -1)
     return (system.values, system.right, longer) if m < n else (system.values, longer, system.right)

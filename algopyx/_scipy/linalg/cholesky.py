@@ -36,7 +36,12 @@ def cho_solve(
     c_and_lower: tuple[ArrayLike, bool], b: ArrayLike, overwrite_b: bool = False, check_finite: bool = True
 ) -> Traced:
     """Solves `a @ x = b`, given `cho_factor(a)`."""
-    factor, lower = square(c_and_lower[0]), np.unique(c_and_lower[1])  # SciPy gives a stack one flag for each matrix
-    if lower.size != 1:
+    factor, lower = square(c_and_lower[0]), one_triangle(c_and_lower[1])
+    return solved(lambda b: cholesky_op.solve_factored(factor, b, lower), b)
+
+
+def one_triangle(flags: bool | np.ndarray) -> bool:
+    """SciPy gives a stack one flag for each matrix."""
+    if (lower := np.unique(flags)).size != 1:
         raise ValueError("the factors of a stack must all be lower or all be upper triangles")
-    return solved(lambda b: cholesky_op.solve_factored(factor, b, bool(lower[0])), b)
+    return bool(lower[0])

@@ -1,6 +1,6 @@
 """Symmetric eigenvalue problems, standard and generalized."""
 
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from typing import Any
 
 from algopyx._numpy.linalg.solve import checked, square_matrices
@@ -9,6 +9,7 @@ from algopyx._ops.linalg.cholesky import cholesky
 from algopyx._ops.linalg.eigh_kernels import Eigenpairs, IteratedEigenpairs
 from algopyx._ops.linalg.triangles import symmetric_from
 from algopyx._ops.linalg.triangular import solve_triangular
+from algopyx._tape.layout import Shape
 from algopyx._tape.value import Value, concatenate
 from algopyx._tracing.convert import INTEGER, as_value, concrete, wrap
 from algopyx._tracing.dispatch import intercepts
@@ -16,8 +17,25 @@ from algopyx._tracing.tracer import current
 from algopyx._tracing.types import ArrayLike
 
 
-def _subset(a: Value, lower: bool, by_index: Sequence[int] | None, by_value: Sequence[float] | None) -> range:
-    n = a.shape[-1]
+def chosen_driver(driver: str | None, generalized: bool, has_subset: bool) -> str:
+    if driver not in ((None, "gv", "gvd", "gvx") if generalized else (None, "ev", "evd", "evr", "evx")):
+        raise ValueError(f"{driver!r} is not a driver for this kind of eigenvalue problem")
+    if has_subset and driver in ("ev", "evd", "gv", "gvd"):
+        raise ValueError(f"the driver {driver!r} cannot find a subset of the eigenvalues")
+    return driver or ("evr" if not generalized else "gvx" if has_subset else "gvd")
+
+
+def check_pencil(a: Shape, b: Shape, kind: int) -> None:
+    if b[-1] != a[-1]:
+        raise ValueError(f"wrong b dimensions {b}, should be {a}")
+    if kind not in (1, 2, 3):
+        raise ValueError('"type" keyword only accepts 1, 2, and 3.')
+
+
+def subset_of(
+    shape: Shape, values: Callable[[], Value], by_index: Sequence[int] | None, by_value: Sequence[float] | None
+) -> range:
+    n = shape[-1]
     if by_index is not None and by_value is not None:
         raise ValueError("Either index or value subset can be requested.")
     if by_index is not None:
@@ -27,15 +45,14 @@ def _subset(a: Value, lower: bool, by_index: Sequence[int] | None, by_value: Seq
         return range(low, high + 1)
     if by_value is None:
         return range(n)
-    if a.ndim != 2 or not by_value[0] < by_value[1]:
+    if len(shape) != 2 or not by_value[0] < by_value[1]:
         raise ValueError("subset_by_value needs one matrix, and bounds with low < high")
-    w = eigh_op.eigvalsh(a, lower)
+    w = values()
     return range(*(int(concrete(wrap((w <= as_value(bound)).sum(), INTEGER))) for bound in by_value))
 
 
-def _standard_form(a: Value, factor: Value, lower: bool, kind: int) -> Value:
+def standard_form(a: Value, factor: Value, kind: int) -> Value:
     """The symmetric matrix with the eigenvalues of the pencil, where b = factor @ factor.T."""
-    a = symmetric_from(a, lower)
     if kind > 1:
         return factor.mT @ a @ factor
     return solve_triangular(factor, solve_triangular(factor, a, lower=True).mT, lower=True)
@@ -69,24 +86,16 @@ def eigh(
 ) -> Any:
     """Solves `a @ v = w * b @ v` for symmetric `a` and positive definite `b`, from one triangle of each."""
     matrix, lower, factor = square_matrices(a, ValueError), bool(lower), None
-    if driver not in ((None, "ev", "evd", "evr", "evx") if b is None else (None, "gv", "gvd", "gvx")):
-        raise ValueError(f"{driver!r} is not a driver for this kind of eigenvalue problem")
-    has_subset = subset_by_index is not None or subset_by_value is not None
-    if has_subset and driver in ("ev", "evd", "gv", "gvd"):
-        raise ValueError(f"the driver {driver!r} cannot find a subset of the eigenvalues")
+    driver = chosen_driver(driver, b is not None, subset_by_index is not None or subset_by_value is not None)
     if b is not None:
         metric = square_matrices(b, ValueError)
-        if metric.shape[-1] != matrix.shape[-1]:
-            raise ValueError(f"wrong b dimensions {metric.shape}, should be {matrix.shape}")
-        if type not in (1, 2, 3):
-            raise ValueError('"type" keyword only accepts 1, 2, and 3.')
+        check_pencil(matrix.shape, metric.shape, type)
         factor = current().check(cholesky(metric if lower else metric.mT))
-        matrix = _standard_form(matrix, factor, lower, type)
-    subset = _subset(matrix, lower, subset_by_index, subset_by_value)
+        matrix = standard_form(symmetric_from(matrix, lower), factor, type)
+    subset = subset_of(matrix.shape, lambda: eigh_op.eigvalsh(matrix, lower), subset_by_index, subset_by_value)
     wanted = (..., slice(subset.start, subset.stop))
     if eigvals_only:
         return checked(eigh_op.eigvalsh(matrix, lower)[wanted])
-    driver = driver or ("evr" if b is None else "gvx" if has_subset else "gvd")
     w, q = _eigenpairs(matrix, lower, driver, subset, subset_by_value is not None)
     q = q[wanted]
     if factor is not None:

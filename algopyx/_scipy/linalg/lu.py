@@ -67,9 +67,16 @@ def lu(
     factors, pivots = _factored(a)
     rows, k = factors.shape[-2], pivots.shape[-1]
     lower, upper = tril(factors[..., :k], -1) + identity_like(factors[..., :k]), triu(factors[..., :k, :])
-    numbers = pivots.lift(np.arange(rows if k or permute_l else 0))
-    positions = scatter_add(numbers, lu_op.row_order(pivots, numbers.size), numbers.size)
+    positions = row_positions(pivots, rows, permute_l)
     if permute_l:
         return wrap(gather(lower, positions, axis=-2)), wrap(upper)
-    p = wrap(positions, INTEGER) if p_indices else wrap(positions[..., None].equal(numbers))
-    return p, wrap(lower), wrap(upper)
+    return permutation(positions, p_indices), wrap(lower), wrap(upper)
+
+
+def row_positions(pivots: Value, rows: int, permute_l: bool) -> Value:
+    numbers = pivots.lift(np.arange(rows if pivots.shape[-1] or permute_l else 0))
+    return scatter_add(numbers, lu_op.row_order(pivots, numbers.size), numbers.size)
+
+
+def permutation(positions: Value, as_indices: bool) -> Traced:
+    return wrap(positions, INTEGER) if as_indices else wrap(positions[..., None].equal(np.arange(positions.shape[-1])))

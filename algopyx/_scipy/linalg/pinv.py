@@ -15,6 +15,11 @@ from algopyx._tracing.dispatch import intercepts
 from algopyx._tracing.types import ArrayLike
 
 
+def check_tolerances(*tolerances: Traced | float | None) -> None:
+    if any(tolerance is not None and tolerance < 0 for tolerance in tolerances):
+        raise ValueError("atol and rtol values must be positive.")
+
+
 @intercepts("scipy.linalg", "pinv")
 def pinv(
     a: ArrayLike,
@@ -25,8 +30,7 @@ def pinv(
     check_finite: bool = True,
 ) -> Traced | tuple[Traced, Traced]:
     """The pseudo-inverse, differentiated at constant rank."""
-    if any(tolerance is not None and tolerance < 0 for tolerance in (atol, rtol)):
-        raise ValueError("atol and rtol values must be positive.")
+    check_tolerances(atol, rtol)
     problem = truncation(matrices(a, ValueError), rtol, 0.0 if atol is None else atol)
     inverse = checked(problem.inverse())
     return (inverse, wrap(problem.rank, INTEGER)) if return_rank else inverse
@@ -43,16 +47,27 @@ def lstsq(
     lapack_driver: str | None = None,
 ) -> tuple[Traced, Array, int, Traced | None]:
     """`(x, residues, rank, s)` for the shortest `x` that minimises `norm(a @ x - b)`."""
-    if lapack_driver not in (None, "gelsd", "gelsy", "gelss"):
-        raise ValueError(f'LAPACK driver "{lapack_driver}" is not found')
-    matrix, right, cutoff = as_value(a), as_value(b), as_value(float_info.epsilon if cond is None else cond)
-    if max(matrix.ndim, right.ndim) > 2:
+    matrix, right = as_value(a), as_value(b)
+    cutoff = driver_cutoff(lapack_driver, cond, max(matrix.ndim, right.ndim))
+    result = least_squares(matrix, right, cutoff)
+    return as_driver_returns(result, matrix, lapack_driver, None if cond is None else cutoff)
+
+
+def driver_cutoff(driver: str | None, cond: ArrayLike | None, ndim: int) -> Value:
+    if driver not in (None, "gelsd", "gelsy", "gelss"):
+        raise ValueError(f'LAPACK driver "{driver}" is not found')
+    if ndim > 2:
         raise TraceError("lstsq cannot be traced on a stack; loop over it, or write np.linalg.pinv(a) @ b")
-    is_gelsd = lapack_driver in (None, "gelsd")
-    cutoff = gelsd_cutoff(cutoff) if is_gelsd else where(cutoff < 0.0, float_info.epsilon, cutoff)
-    x, squares, rank, s = least_squares(matrix, right, cutoff)
-    if lapack_driver == "gelsy" and matrix.size:
-        if cond is not None and _is_near_cutoff(matrix, cutoff):
+    cutoff = as_value(float_info.epsilon if cond is None else cond)
+    return gelsd_cutoff(cutoff) if driver in (None, "gelsd") else where(cutoff < 0.0, float_info.epsilon, cutoff)
+
+
+def as_driver_returns(
+    result: tuple[Traced, Array, np.int32, Traced], matrix: Value, driver: str | None, given_cutoff: Value | None
+) -> tuple[Traced, Array, int, Traced | None]:
+    x, squares, rank, s = result
+    if driver == "gelsy" and matrix.size:
+        if given_cutoff is not None and _is_near_cutoff(matrix, given_cutoff):
             raise TraceError("how 'gelsy' truncates a matrix by pivoting cannot be traced; leave the driver out")
         return x, np.empty(0), int(rank), None
     return x, squares[0] if x.ndim == 1 and squares.size else squares, int(rank), s

@@ -32,7 +32,7 @@ def solve_triangular(
     return solved(lambda b: triangular.solve_triangular(matrix, b, *options), b)
 
 
-def _structured(a: Value, assume_a: str | None, lower: bool) -> Value:
+def structured(a: Value, assume_a: str | None, lower: bool) -> Value:
     """The matrix that SciPy takes `a` for."""
     match assume_a:
         case None | "gen" | "general" | "banded":
@@ -70,7 +70,7 @@ def solve(
         return solved(lambda b: cholesky_op.solve_positive(matrix, b, lower), b)
     if assume_a == "tridiagonal" and matrix.shape[-1] > 1:
         return solved(lambda b: solve_with_bands(bands_of(matrix, 1, 1), 1, b, bool(transposed)), b)
-    matrix = _structured(matrix, assume_a, lower)
+    matrix = structured(matrix, assume_a, lower)
     if matrix.size == 1:  # SciPy divides any right-hand side by a single number
         return solved(lambda b: lu_op.inverse(matrix) * b, b)
     return solved(lambda b: lu_op.solve(matrix.mT if transposed else matrix, b), b)
@@ -87,7 +87,7 @@ def inv(
 ) -> Traced:
     """The inverse, reading as much of `a` as the structure `assume_a` needs."""
     matrix = square(a)
-    inverse = lu_op.inverse(_structured(matrix, assume_a, bool(lower)))
+    inverse = lu_op.inverse(structured(matrix, assume_a, bool(lower)))
     if assume_a == "diagonal" and np.all(scipy_gives("inv", np.ones((2, 2)), assume_a="diagonal")):
         inverse = where(identity_like(matrix), inverse, matrix)  # it inverts the diagonal of a copy
     return checked(inverse)

@@ -16,19 +16,20 @@ def _square(operand: ArrayLike) -> Value:
     return square_matrices(at_least_matrix(a) if a.size == 1 else a, ValueError)
 
 
-def _with_error(result: Value, disp: bool, name: str) -> Traced:
+def refuse_error_estimate(disp: bool, name: str) -> None:
     if not disp:
         raise TraceError(f"{name} cannot trace its error estimate; leave out disp, which SciPy has deprecated")
-    return checked(result)
 
 
 @intercepts("scipy.linalg", "sqrtm")
 def sqrtm(A: ArrayLike, disp: bool = True, blocksize: int = 64) -> Traced:
     """The principal square root of a matrix with no negative eigenvalue."""
-    return _with_error(sqrtm_op.sqrtm(_square(A)), disp, "sqrtm")
+    refuse_error_estimate(disp, "sqrtm")
+    return checked(sqrtm_op.sqrtm(_square(A)))
 
 
 @intercepts("scipy.linalg", "logm")
 def logm(A: ArrayLike, disp: bool = True) -> Traced:
     """The principal logarithm of a regular matrix with no negative eigenvalue."""
-    return _with_error(sqrtm_op.logm(_square(A)), disp, "logm")
+    refuse_error_estimate(disp, "logm")
+    return checked(sqrtm_op.logm(_square(A)))

@@ -7,6 +7,13 @@ from algopyx._tracing.dispatch import intercepts
 from algopyx._tracing.types import ArrayLike
 
 
+def check_driver(lapack_driver: str, compute_uv: bool) -> None:
+    if lapack_driver not in ("gesdd", "gesvd"):
+        raise ValueError(f'lapack_driver must be "gesdd" or "gesvd", not "{lapack_driver}"')
+    if compute_uv and lapack_driver == "gesvd":
+        raise TraceError("the signs of the singular vectors of 'gesvd' cannot be traced; leave the driver out")
+
+
 @intercepts("scipy.linalg", "svd")
 def svd(
     a: ArrayLike,
@@ -17,10 +24,7 @@ def svd(
     lapack_driver: str = "gesdd",
 ) -> Traced | tuple[Traced, ...]:
     """`(u, s, vh)`, or `s` alone."""
-    if lapack_driver not in ("gesdd", "gesvd"):
-        raise ValueError(f'lapack_driver must be "gesdd" or "gesvd", not "{lapack_driver}"')
-    if compute_uv and lapack_driver == "gesvd":
-        raise TraceError("the signs of the singular vectors of 'gesvd' cannot be traced; leave the driver out")
+    check_driver(lapack_driver, compute_uv)
     result = numpy_svd(matrices(a, ValueError), full_matrices, compute_uv)
     return tuple(result) if compute_uv else result
 

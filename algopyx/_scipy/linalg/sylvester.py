@@ -31,11 +31,11 @@ def solve_continuous_lyapunov(a: ArrayLike, q: ArrayLike) -> Traced:
 @intercepts("scipy.linalg", "solve_discrete_lyapunov")
 def solve_discrete_lyapunov(a: ArrayLike, q: ArrayLike, method: str | None = None) -> Traced:
     """Solves `a @ x @ a.T - x + q = 0`, as one linear system ("direct") or as a continuous equation ("bilinear")."""
-    x = _discrete_lyapunov(square_matrices(at_least_matrix(a), ValueError), at_least_matrix(q), method)
+    x = discrete_lyapunov(square_matrices(at_least_matrix(a), ValueError), at_least_matrix(q), method)
     return checked(x.reshape(as_value(q).shape) if x.size == 1 and (method or "").lower() != "bilinear" else x)
 
 
-def _discrete_lyapunov(a: Value, q: Value, method: str | None) -> Value:
+def discrete_lyapunov(a: Value, q: Value, method: str | None) -> Value:
     n = a.shape[-1]
     if q.shape[-2:] != (n, n):
         raise ValueError(f"matrices of shapes {a.shape} and {q.shape} do not fit one equation")
