@@ -59,6 +59,10 @@ SMOOTH = {
         lambda a, b: integral(lambda x: np.sin(a * x) ** 2 + np.cos(a * x) * np.cos(3 * x * a / 3), 0, b),
         lambda a, b: b,
     ),
+    "terms that cancel far from zero": (
+        lambda a, b: integral(lambda x: b * np.exp(-abs(x - 1e6 * a)), 1e6 * a - 3, 1e6 * a + b),
+        lambda a, b: b * (2 - mp.exp(-3) - mp.exp(-b)),
+    ),
     "vector": (
         lambda a, b: np.prod(quad_vec(lambda x: np.exp(-x * np.array([a, b])), 0, inf)[0]),
         lambda a, b: 1 / (a * b),

@@ -116,7 +116,7 @@ cdef int add_interval(Work* w, i64 piece, double low, double high, i64 parent) e
         field(w, part, RAW)[i] = field(w, part, VALUE)[i]
         field(w, part, NOISE)[i] = 100.0 * DBL_EPSILON * field(w, part, MAGNITUDE)[i]
         if parent >= 0:
-            field(w, part, NOISE)[i] = max(field(w, part, NOISE)[i], 0.25 * field(w, interval(w, parent), NOISE)[i])
+            field(w, part, NOISE)[i] = max(field(w, part, NOISE)[i], 0.5 * field(w, interval(w, parent), NOISE)[i])
     part.depth = interval(w, parent).depth + 1 if parent >= 0 else 0
     part.is_final = not high - low > max(
         (4e5 if is_end(part) else 256.0) * grain(piece_of(w, part), 0.5 * (low + high)), NARROWEST
@@ -196,12 +196,13 @@ cdef int finds_noise(Work* w, Interval* part) except -1 nogil:
     cdef double width = part.high - part.low, share = 0.0537 if is_end(part) else 0.4371
     cdef double u = part.high - share * width if part.high <= 0.0 else part.low + share * width
     cdef double least = grain(piece_of(w, part), u), noise
-    cdef bint found = False
+    cdef double narrowest = (1e9 if is_end(part) else 1e7) * least  # in which a speck is still straight
+    cdef bint is_due = (part.depth and part.depth % 3 == 0) or width < 2.0 * narrowest, found = False
     cdef i64 i
-    if part.is_probed or part.depth < 3 or part.depth % 3 or width < 1e10 * least:
+    if part.is_probed or not is_due or width < narrowest:
         return False
     part.is_probed = True
-    sample(&w.sampler, piece_of(w, part), u, u + max(1e-8 * width, 2e3 * least))
+    sample(&w.sampler, piece_of(w, part), u, u + max(1e-8 * width, 200.0 * least))
     for i in range(w.spec.size):
         noise = 100.0 * width * roughness(&w.sampler, i)
         if field(w, part, NOISE)[i] < noise < INFINITY:
@@ -411,7 +412,7 @@ cdef Status status_of_derivatives(Work* w) noexcept nogil:
             if has_value and error > 1e-3 * w.magnitude[i]:
                 return DIVERGENT_DERIVATIVE
             status = INACCURATE_DERIVATIVE
-        elif fabs(w.value[i]) <= max(noise, min(w.error[i], 1e-11 * w.magnitude[i])):
+        elif fabs(w.value[i]) <= max(noise, w.error[i] - w.reducible[i], min(w.error[i], 1e-11 * w.magnitude[i])):
             w.value[i] = 0.0
     return status
 
