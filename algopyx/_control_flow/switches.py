@@ -14,8 +14,9 @@ import numpy as np
 from algopyx._ops.arrays.indexing import gather
 from algopyx._ops.arrays.sorting import Argmax, Argsort, Extreme, Searchsorted, argmax
 from algopyx._tape.elementwise import Elementwise
+from algopyx._tape.layout import dense
 from algopyx._tape.routine import Routine
-from algopyx._tape.value import Value, concatenate, function, where, zeros_like
+from algopyx._tape.value import Value, function, or_zeros, total, where, zeros_like
 from algopyx._tape.zero import ZERO
 
 _UNORDERED = 2.0  # the mode of a comparison with NaN
@@ -81,7 +82,7 @@ class Switches:
         source, graph = self.body.graph, inputs[0].graph
         copies, site = dict(zip(self.body.inputs, [value.node for value in inputs], strict=True)), graph.site
         held: dict[_Switch, Value] = {}
-        columns: list[tuple[Value, ...]] = []
+        columns: list[list[Value]] = []
         for node in self._nodes:
             if node in copies:
                 continue
@@ -97,12 +98,13 @@ class Switches:
                 level, margin = _level(switch, operands, mode, _given(following, span, mode, partly))
                 if slack and switch.decider == "difference" and len(operands) == 2:
                     own = where(abs(level) < slack * (abs(operands[0]) + abs(operands[1])), mode, own)
-                columns.append(tuple(x.broadcast_to(own.shape).reshape((own.size,)) for x in (own, level, margin)))
+                part = dense(own.shape)._replace(offset=span.start)
+                columns.append([x.broadcast_to(own.shape).place((self.size,), part) for x in (own, level, margin)])
             args = [Value(graph, copies[arg.node]) for arg in y.args]
             copies[node] = _in_mode(y, switch, args, held[switch]).broadcast_to(y.shape).node
         graph.site = site
         outputs, effects = ([Value(graph, copies[n]) for n in nodes] for nodes in (self.body.outputs, source.effects))
-        vectors = [concatenate(parts) for parts in zip(*columns)] or [inputs[0].full((0,), 0.0)] * 3
+        vectors = [or_zeros(total(parts), parts[0]) for parts in zip(*columns)] or [inputs[0].full((0,), 0.0)] * 3
         return Locked(outputs, effects, *vectors)
 
 
