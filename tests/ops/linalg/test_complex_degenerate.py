@@ -112,7 +112,7 @@ def test_a_simple_vector_beside_a_cluster():
         q = la.eigh(a)[1][:, 0]
         return np.sum(WEIGHTS * np.outer(q, q.conj())).real
 
-    assert_same_derivatives(of_hermitian(by_eigh), of_hermitian(by_powers), parts(turned([0.1, 3, 3, 3])), 1e-10)
+    assert_same_derivatives(of_hermitian(by_eigh), of_hermitian(by_powers), parts(turned([1, 9, 9, 9])), 1e-10)
 
 
 def test_the_polar_factor_at_repeated_singular_values():
