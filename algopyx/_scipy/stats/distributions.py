@@ -64,7 +64,8 @@ def _quantile(method: str, distribution: Any, q: ArrayLike, *args: ArrayLike, **
     shapes, loc, scale, valid = _parameters(distribution, args, keywords)
     q, ends = as_traced(q), distribution._get_support(*shapes)
     at_zero, at_one = ends if method == "ppf" else ends[::-1]
-    z = _where(q == 0, at_zero, _where(q == 1, at_one, formula(distribution, method, q, shapes)))
+    inner = formula(distribution, method, as_traced(_where((q > 0) & (q < 1), q, 0.5)), shapes)  # a search must end
+    z = _where(q == 0, at_zero, _where(q == 1, at_one, inner))
     return _where(valid & (q >= 0) & (q <= 1), z * scale + loc, np.nan)
 
 

@@ -190,14 +190,17 @@ _FORMULAS: dict[str, dict[str, Callable[..., Any]]] = {
     },
 }
 _MISFITS = (TypeError, ValueError, AttributeError, IndexError, OverflowError, SystemError)
+_COMPILED_QUANTILES = ("invgauss_gen", "skewnorm_gen")
 _COMPLEMENTS = {"logcdf": "sf", "logsf": "cdf"}
 
 
-def formula(distribution: object, method: str, x: Array, shapes: Sequence[Array]) -> Array:
+def formula(distribution: Any, method: str, x: Array, shapes: Sequence[Array]) -> Array:
     """What the private method behind a public one, such as "logpdf", computes."""
     kind = type(distribution)
     name = kind.__name__ if kind.__module__.startswith("scipy.") else ""
     own, inherited = _FORMULAS.get(name, {}), getattr(distribution, "_" + method)
+    if method == "ppf" and name in _COMPILED_QUANTILES:  # the search that every distribution inherits
+        inherited = super(kind, distribution)._ppf
     with np.errstate(all="ignore"):  # the points outside the support are dropped later
         if method in _COMPLEMENTS and name in LOG_TAILS:
             return wrap(LOG_TAILS[name](method == "logsf", *map(as_value, (x, *shapes))))
@@ -211,6 +214,9 @@ def formula(distribution: object, method: str, x: Array, shapes: Sequence[Array]
             small = rest < 0.5
             return np.where(small, np.log1p(-np.where(small, rest, 0.0)), np.log(np.where(small, 1.0, direct)))
         try:
+            if name == "norminvgauss_gen" and method == "sf":  # it zips its arguments
+                operands = np.broadcast_arrays(x, *shapes)
+                return inherited(*map(np.ravel, operands)).reshape(operands[0].shape)
             return inherited(x, *shapes)
         except _MISFITS as error:
             if not name or isinstance(error, TraceError):

@@ -85,6 +85,7 @@ def test_tails_and_quantiles_in_the_shapes(name):
         ("geninvgauss", "pdf logpdf", [1.0, 1.7]),
         ("genhyperbolic", "pdf logpdf", [0.5, 1.7, -0.4]),
         ("nbinom", "pmf cdf sf logcdf logsf", [2.5, 0.4]),
+        ("norminvgauss", "sf", [1.25, 0.5]),
         ("zipf", "pmf", [2.5]),
     ],
 )
@@ -112,6 +113,11 @@ def test_the_thin_tail_of_the_skew_normal():
 
 def test_quantiles_of_a_normal_truncated_far_out():
     compare(lambda p: stats.truncnorm.ppf([1e-3, 0.5], [[p[0]], [-np.inf]], [[np.inf], [-p[0]]]), [30.0])
+
+
+@pytest.mark.parametrize("family", [stats.invgauss, stats.skewnorm], ids=lambda family: family.name)
+def test_quantiles_by_a_search(family):
+    compare(lambda p: family.ppf([0, 0.3, 1, 2], p[0]), [1.3])
 
 
 def test_quantiles_of_counts():
