@@ -103,3 +103,4 @@ import algopyx._scipy.stats.yeojohnson
 import algopyx._tracing.complex.array
 import algopyx._tracing.masks.selection
 import algopyx._tracing.scalar
+import algopyx._tracing.subclasses.methods

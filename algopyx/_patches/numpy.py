@@ -39,6 +39,8 @@ from algopyx._tracing.index_items import split
 from algopyx._tracing.masks import calls as on_selections
 from algopyx._tracing.masks import keys
 from algopyx._tracing.masks.masked import holds_plain_selection, is_plain_selection, with_plain_data
+from algopyx._tracing.subclasses import protocols
+from algopyx._tracing.subclasses.mirrors import SubclassArray, bare, has_subclass, is_mirrored, receiving
 from algopyx._tracing.to_plain import check_single, is_sparse_code, module_of, needs_real_arrays
 from algopyx._tracing.types import ArrayLike, DTypeLike, Index
 
@@ -87,6 +89,9 @@ def _convert(original: Hook, *args: Any, **kwargs: Any) -> Any:
     dtype = args[1] if len(args) > 1 else kwargs.get("dtype")
     if _caller_needs_original():
         return original(*args, **kwargs)
+    if is_mirrored(source):
+        options = {name: given for name, given in kwargs.items() if name not in ("a", "object")}
+        return protocols.converted(original.function, source, args[1:], options)
     if not is_traced(source):
         if not args or not isinstance(held := _held_array(source), Traced):
             return original(*args, **kwargs)
@@ -141,6 +146,8 @@ def _to_float(original: Hook, *args: Any, **kwargs: Any) -> Any:
     if len(args) != 1 or kwargs or _caller_needs_original():
         return original(*args, **kwargs)
     (operand,) = args
+    if is_mirrored(operand) and original.function is float:
+        return operand.__float__()
     if not is_traced(operand):  # a wrapper, whose own conversion gives a traced value
         operand = operand.__float__() if original.function is float else _held_array(operand)
     if original.function is float:
@@ -172,7 +179,7 @@ def _call_function(original: Hook, *args: Any, **kwargs: Any) -> Any:
     traced = [operand for operand in (*args, *kwargs.values()) if isinstance(operand, Traced)]
     if traced and function in HANDLERS and not current().depth and not (args and isinstance(args[0], Traced)):
         given = [*args, *kwargs.values(), *(args[0] if args and type(args[0]) in (list, tuple) else ())]
-        if not any(map(takes_functions, set(map(type, given)))):
+        if not any(map(takes_functions, set(map(type, given)))) and not any(map(has_subclass, given)):
             return traced[0].__array_function__(function, (), args, kwargs)
     return original(*args, **kwargs)
 
@@ -207,6 +214,15 @@ def _call_method(original: Hook, array: np.ndarray, *args: Any, **kwargs: Any) -
         (array[...],) = args
         return None
     return getattr(np, name)(array, *args, **kwargs)
+
+
+def _as_base_class(original: Hook, array: np.ndarray, *args: Any, **kwargs: Any) -> Any:
+    """A plain instance of a subclass has passed traced operands on to `super()`."""
+    if not has_subclass(array):
+        return original(array, *args, **kwargs)
+    outs = [out for out in kwargs.get("out", ()) if type(out) is np.ndarray]
+    with receiving([array] if any(np.may_share_memory(out, bare(array)) for out in outs) else []):
+        return getattr(SubclassArray, original.function.__name__)(array, *args, **kwargs)
 
 
 def _read(array: np.ndarray, key: Index) -> Any:
@@ -362,6 +378,8 @@ def _hook_all() -> None:
         hook(vars(np.ufunc)[name], _call_ufunc, When.HIDDEN)
     for name in ("astype", "clip", "dot", "fill", "put", "searchsorted", "take"):
         hook(vars(np.ndarray)[name], _call_method, gives_ndarray=True)
+    for name in ("__array_ufunc__", "__array_function__", "__array_wrap__"):
+        hook(vars(np.ndarray)[name], _as_base_class)
     hook(np.fromiter, _from_iterator, When.ALWAYS)
     math_module.hook_all()
     updater = _HookUpdater()

@@ -43,6 +43,7 @@ from algopyx._tape.value import Value
 from algopyx._tracing.convert import as_value, wrap
 from algopyx._tracing.core import active
 from algopyx._tracing.dispatch import Function
+from algopyx._tracing.subclasses.mirrors import bare, is_mirrored
 
 _MOST_PROGRAMS = 32
 _LARGEST_KEPT_POINT = 1 << 22  # elements
@@ -117,7 +118,7 @@ class Recording:
                 has_levels = any(primitive.varies for primitive in tracer.graph.primitives)
                 finished = routine.compacted() if has_levels else routine
         except Exception as error:
-            if tracer.pending_refusal is None:
+            if isinstance(error, TraceError) if tracer.doubt else tracer.pending_refusal is None:
                 raise
             stopped_by = error
         finally:
@@ -127,7 +128,7 @@ class Recording:
                 surroundings.after_trace(tracer)
         if stopped_by is not None:
             plain_values(function, structure, arguments, x)  # which raises if the function itself fails here
-            raise TraceError(tracer.pending_refusal) from stopped_by
+            raise TraceError(tracer.pending_refusal or f"{tracer.doubt} ({stopped_by})") from stopped_by
         if surroundings:
             surroundings.review(tracer, routine)
         recording = cls(finished, result, [signature, arguments.signature()])
@@ -144,6 +145,8 @@ class Recording:
                 recording.signatures, recording.draws = [signature], True
         if failure is not None and not _is_as_plain(recording, function, structure, x, arguments):
             raise refusal(failure)
+        if tracer.doubt and settles and not _is_as_plain(recording, function, structure, x, arguments, np.float64):
+            raise TraceError(tracer.pending_refusal or tracer.doubt)
         return recording
 
     @property
@@ -374,10 +377,15 @@ def _run(
 
 
 def _is_as_plain(
-    recording: Recording, function: Function, structure: Structure, x: np.ndarray, arguments: Arguments
+    recording: Recording,
+    function: Function,
+    structure: Structure,
+    x: np.ndarray,
+    arguments: Arguments,
+    number: type = float,
 ) -> bool:
-    """Whether a plain call gives the recording's values, with Python's own floats, which raise the most."""
-    plain = plain_values(function, structure, arguments, x, float)
+    """Whether a plain call gives the recording's values. Python's own floats raise the most."""
+    plain = plain_values(function, structure, arguments, x, number)
     taped = recording.values([x, *arguments.parameters.values()])
     return len(plain) == len(taped) and all(
         a.shape == b.shape and np.allclose(a, b, rtol=1e-6, atol=1e-12, equal_nan=True) for a, b in zip(plain, taped)
@@ -387,4 +395,4 @@ def _is_as_plain(
 def as_result(leaf: object) -> Value:
     if leaf is None or isinstance(leaf, (str, bytes)):
         raise TraceError(f"the function must return numbers, arrays or a tuple of them, not {leaf!r}")
-    return as_value(leaf)
+    return as_value(bare(leaf) if is_mirrored(leaf) else leaf)

@@ -31,6 +31,8 @@ from algopyx._tracing.foreign.callers import ClaimedClass
 from algopyx._tracing.locations import is_library
 from algopyx._tracing.movement import move
 from algopyx._tracing.storage import Storage
+from algopyx._tracing.subclasses import protocols
+from algopyx._tracing.subclasses.mirrors import dropping_class, has_subclass, is_mirrored
 from algopyx._tracing.types import ArrayLike, Casting, DTypeLike, Index, Order, ShapeLike
 from algopyx._tracing.ufunc_methods import METHODS
 
@@ -49,6 +51,8 @@ def unwrapped(operand: Any) -> Any:
     """The array in pandas data or in a wrapper, as a function that converts its arguments would see it."""
     if type(operand) in COMMON_OPERANDS:
         return operand
+    if is_mirrored(operand):
+        return dropping_class(operand)
     if classes.takes_ufuncs(operand) and hasattr(operand, "__array__"):
         return np.asarray(operand)
     return CLASSES["pandas"].without_labels(operand)
@@ -130,6 +134,8 @@ class CommonMethods(Traced, metaclass=_PassingForPlain):
         for operand in operands:
             if type(operand) in COMMON_OPERANDS:
                 continue
+            if has_subclass(operand):
+                return protocols.operate(name, operands, options)
             for is_foreign, operate in FOREIGN_OPERANDS.items():
                 if is_foreign(operand):
                     return perform(name, operate, name, *operands, **options)
@@ -153,6 +159,8 @@ class CommonMethods(Traced, metaclass=_PassingForPlain):
             if result is not None:
                 return result
         if not COMMON_OPERANDS.issuperset(map(type, operands := (*inputs, *options.get("out", ())))):
+            if any(map(has_subclass, operands)):
+                return protocols.apply_ufunc(ufunc, method, inputs, options)
             if any(map(classes.takes_ufuncs, operands)):
                 return NotImplemented
             if any(map(CLASSES["pandas"].has_labels, inputs)):
@@ -167,6 +175,8 @@ class CommonMethods(Traced, metaclass=_PassingForPlain):
         self, function: Method, types: Collection[type], args: tuple[Any, ...], kwargs: dict[str, Any]
     ) -> Any:
         if not COMMON_OPERANDS.issuperset(map(type, (*args, *kwargs.values()))):
+            if protocols.involves_subclass(types, args, kwargs):
+                return protocols.from_bare_array(function, types, args, kwargs)
             if any(map(classes.takes_functions, types)):
                 return NotImplemented
             if (result := CLASSES["pandas"].delegate(function, args, kwargs)) is not NotImplemented:
@@ -270,7 +280,7 @@ class CommonMethods(Traced, metaclass=_PassingForPlain):
         return perform("astype", _converted, self, dtype, order, casting, copy)
 
     def view(self, dtype: DTypeLike | None = None, type: type | None = None) -> Traced:
-        return perform("view", to_plain.viewed, self, dtype, type)
+        return protocols.view(self, dtype, type)
 
     def item(self, *index: int | tuple[int, ...]) -> Traced | int:
         if not index and self.size != 1:

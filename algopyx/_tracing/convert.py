@@ -179,6 +179,8 @@ def as_traced(operand: ArrayLike | Value) -> Traced:
     """Like `as_array`, but a traced number stays one."""
     if not isinstance(operand, Traced):
         return as_array(operand)
+    if issubclass(type(operand), CLASSES["subclass"]):
+        return operand._without_class()  # type: ignore[attr-defined]
     return operand.values if type(operand) is CLASSES["pandas"] else operand  # type: ignore[attr-defined]
 
 

@@ -119,11 +119,9 @@ def as_python(number: Traced) -> Traced | int:
     return typing.cast(Scalar, number)._as_python() if number.dtype.kind in "fc" else concrete(number).item()
 
 
-def viewed(operand: Traced, *kinds: DTypeLike | None) -> Traced:
-    for kind in kinds:
-        is_subclass = isinstance(kind, type) and issubclass(kind, np.ndarray)
-        if kind is not None and (kind not in (np.ndarray, operand.__class__) if is_subclass else kind != operand.dtype):
-            raise TraceError(f"a traced array cannot be viewed as {kind}; use astype, and plain arrays with @")
+def viewed(operand: Traced, dtype: DTypeLike | None) -> Traced:
+    if dtype is not None and dtype != operand.dtype:
+        raise TraceError(f"a traced array cannot be viewed as {dtype}; use astype")
     return operand[...] if isinstance(operand, np.ndarray) else operand
 
 

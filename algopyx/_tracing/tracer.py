@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterator, Sequence
+from collections.abc import Callable, Iterator, Sequence
 from contextlib import contextmanager
 from itertools import count
 from types import TracebackType
@@ -49,6 +49,8 @@ class Tracer(core.TracerBase):
         self.steering: Steering | None = None
         self.can_be_verified = False  # against plain calls, as `foreign.provisional` needs
         self.pending_refusal: str | None = None  # what to raise if they differ
+        self.doubt: str | None = None  # what to raise if one plain call, at the traced point, differs
+        self.at_exit: list[Callable[[], None]] = []
         self._point: dict[int, np.ndarray] = {}
         self._outer: Tracer | None = None
 
@@ -62,6 +64,8 @@ class Tracer(core.TracerBase):
             self._finish(completed=error is None)
         finally:
             core.activate(self._outer)
+            while self.at_exit:
+                self.at_exit.pop()()
         if error is not None:
             explain(error, self.refusal)
         is_hidden = error is None or (isinstance(error, Exception) and not isinstance(error, TraceError))

@@ -24,6 +24,7 @@ FRAME = pd.DataFrame({"t": T, "y": T**2, "group": [0, 1, 0, 1]})
         lambda x: np.sum((x[0] * METRES - x[1] * METRES**2 / METRES[0]) ** 2),
         lambda x: np.dot(DEGREES, x) * KILOMETRES / METRES,
         lambda x: np.sin(x * (T * u.rad)),
+        lambda x: np.array(list(x * METRES / METRES)),
         lambda x: (x * pd.array(T, "Float64")).mean() + np.sum(x * pd.arrays.SparseArray(T)),
         lambda x: ((NULLABLE - x[0]) ** 2).sum() + (x * NULLABLE).std() + (x * NULLABLE > 1).sum(),
         lambda x: np.nansum(x * INDEX),
@@ -40,9 +41,7 @@ def test_what_makes_no_difference_is_traced(f):
 @pytest.mark.parametrize("x", [X, 0 * X], ids=["anywhere", "where only the slopes differ"])
 @pytest.mark.parametrize(
     **cases(
-        lambda x: np.sum(np.sin(x * DEGREES)),
-        lambda x: x * METRES + x * KILOMETRES,
-        lambda x: (x * METRES).to_value(u.km),
+        lambda x: np.array(list(x * KILOMETRES / METRES)),
         lambda x: (x * NULLABLE != 1).sum() * x,
         lambda x: (x * INDEX).max(),
     )
@@ -54,7 +53,7 @@ def test_what_makes_a_difference_is_refused(f, x):
 
 def capped(x):
     """Without the units, the cap is a thousand times too low."""
-    return np.sum(np.minimum(x * METRES, KILOMETRES) ** 2)
+    return np.sum(np.minimum(x * T, np.array(list((0 * x + T) * u.km / u.m))) ** 2)
 
 
 def test_every_route_compares_at_every_point(each_tier):
@@ -82,7 +81,7 @@ def test_every_route_compares_at_every_point(each_tier):
 
 def test_a_fit_reaches_a_residual_of_zero():
     def residuals(p):
-        return p["slope"] * METRES - 3 * METRES
+        return np.array(list(p["slope"] * METRES / u.m)) - 3 * T
 
     assert_allclose(ax.least_squares(residuals, {"slope": 0.0}).x["slope"], 3)
     assert_allclose(ax.minimize(lambda p: np.sum(residuals(p) ** 2), {"slope": 0.0}).x["slope"], 3)
@@ -95,4 +94,4 @@ def test_an_error_of_the_function_itself_stays_what_it_is():
 
 def test_where_no_plain_call_can_tell_it_is_refused():
     with pytest.raises(ax.TraceError, match="Quantity"):
-        ax.scan(lambda state, _: (np.sin(state * DEGREES), None), X, length=2)
+        ax.scan(lambda state, _: (np.array(list(state * METRES / METRES)), None), X, length=2)

@@ -16,6 +16,7 @@ from algopyx._tracing import core
 from algopyx._tracing.array import TracedArray
 from algopyx._tracing.convert import as_value
 from algopyx._tracing.scalar import TracedScalar
+from algopyx._tracing.subclasses.mirrors import bare, class_of, is_mirrored, plain_instance
 from algopyx._tracing.tracer import Tracer
 
 # How many objects a search passes over: in one container, and in all.
@@ -137,6 +138,9 @@ class _Search:
         if kind is TracedScalar or kind is TracedArray:
             with suppress(Exception):  # it is another tracer's, or it cannot be computed
                 return self._number(value) if kind is TracedScalar else self._array(value)
+        elif is_mirrored(value):
+            with suppress(Exception):
+                return self._instance(value)
         elif depth and (kind is tuple or (issubclass(kind, tuple) and hasattr(kind, "_make"))):
             items = [self._plain(item, depth - 1) for item in value]
             if any(new is not old for new, old in zip(items, value)):
@@ -148,6 +152,17 @@ class _Search:
     def _number(self, number: TracedScalar) -> object:
         plain = self.tracer.peek(as_value(number)).astype(number.dtype)
         return plain.item() if core.is_python_number(number) else plain[()]
+
+    def _instance(self, mirrored: Any) -> object:
+        """Its attributes may hold traced values too."""
+        held = bare(mirrored)
+        plain = plain_instance(held if type(held) is np.ndarray else self._array(held), class_of(mirrored))
+        if hasattr(plain, "__dict__"):
+            vars(plain).update(vars(mirrored))
+        for name, attribute in slots_of(mirrored).items():
+            object.__setattr__(plain, name, attribute)
+        self._queue.append(plain)
+        return plain
 
     def _array(self, array: TracedArray) -> np.ndarray:
         """Arrays that shared their memory go on sharing it."""

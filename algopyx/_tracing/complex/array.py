@@ -84,9 +84,6 @@ class ComplexMethods(Complex, CommonMethods):
         real, imag = (part.astype(float, order, copy=copy) for part in (self._real, self._imag))
         return self if real is self._real else joined(real, imag)
 
-    def view(self, dtype: DTypeLike | None = None, type: type | None = None) -> Traced:
-        return perform("view", to_plain.viewed, self, dtype, type)
-
     @property
     def mT(self) -> Traced:
         return joined(self._real.mT, self._imag.mT)

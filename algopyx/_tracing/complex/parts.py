@@ -4,7 +4,7 @@ from typing import Any
 
 import numpy as np
 
-from algopyx._tracing.core import Traced
+from algopyx._tracing.core import CLASSES, Traced
 
 COMPLEX = np.dtype(np.complex128)
 _DEEPEST_NESTING = 64  # NumPy's limit on dimensions; it also ends the search of a list that holds itself
@@ -31,6 +31,8 @@ def is_complex(operand: Any, depth: int = _DEEPEST_NESTING) -> bool:
         if operand.dtype.kind != "O":
             return operand.dtype.kind == "c"
         operand = list(operand.flat)
+    elif issubclass(kind, CLASSES["subclass"]):
+        return operand.dtype.kind == "c"
     elif not issubclass(kind, (list, tuple)):
         return False
     if not depth or REAL_TYPES.issuperset(map(type, operand)):
@@ -56,6 +58,8 @@ def parts_of(operand: Any) -> tuple[Any, Any]:
     """The real and the imaginary part. Lists stay lists, and what is plain stays plain."""
     if isinstance(operand, Complex):
         return operand._real, operand._imag
+    if issubclass(type(operand), CLASSES["subclass"]):
+        return parts_of(operand._without_class())
     if isinstance(operand, Traced):
         return operand, np.zeros_like(operand._shadow, float) if operand.ndim else 0.0
     if isinstance(operand, (list, tuple)):

@@ -1,8 +1,8 @@
 """Operands whose class gives their numbers a meaning, such as units or labels.
 
 A *wrapper* is no ndarray but holds one, so it can hold a traced array instead, and NumPy's protocols leave the
-operation to it. A subclass of ndarray keeps its numbers in its own memory, where traced ones cannot go.
-So it is taken for a plain array, and refused if that changes a result.
+operation to it. A subclass of ndarray gets a traced form: see `subclasses`. Where it has none, or a step
+does not heed it, it is taken for a plain array, and refused if that changes a result.
 """
 
 import warnings
@@ -22,6 +22,7 @@ _COMPUTING = frozenset(
         *("sum", "prod", "mean", "std", "var", "min", "max", "cumsum", "cumprod", "dot", "trace", "clip", "round"),
     ]
 )
+_IS_IMMUTABLE, _IS_HEAP_TYPE = 1 << 8, 1 << 9  # flags of a class; a compiled one has the first, or lacks the second
 _SAMPLES = (-1e9 - 0.5, 1e9 + 0.25, np.nan, 0.125)
 
 
@@ -59,17 +60,46 @@ def check_unwrapped(operand: object) -> None:
 def check_subclass(array: np.ndarray) -> None:
     """Refuses a subclass of ndarray, unless what is computed from it behaves as a plain array does."""
     kind: type = type(array)
-    if kind is np.ma.MaskedArray or (own := _own_names(kind)).isdisjoint(
-        _COMPUTING | {"__array_wrap__", "__getitem__"}
-    ):
+    if kind is np.ma.MaskedArray or (own := own_names(kind)).isdisjoint(_COMPUTING | {"__array_wrap__", "__getitem__"}):
         return
-    computes = not own.isdisjoint(_COMPUTING - _own_names(np.ma.MaskedArray) if np.ma.isMA(array) else _COMPUTING)
+    computes = not own.isdisjoint(_COMPUTING - own_names(np.ma.MaskedArray) if np.ma.isMA(array) else _COMPUTING)
     if computes or (array.size and not _keeps_results(array)):
         _refuse(kind)
 
 
+def can_mirror(kind: type) -> bool:
+    """Whether this is a subclass of ndarray that is written in Python, and not one of NumPy's own."""
+    return kind is not np.ndarray and issubclass(kind, np.ndarray) and _is_in_python(kind)  # type: ignore[arg-type]
+
+
 @cache
-def _own_names(kind: type) -> frozenset[str]:
+def _is_in_python(kind: type) -> bool:
+    bases = [base for base in kind.__mro__ if base is not np.ndarray and base is not object]
+    if any(str(base.__module__).partition(".")[0] == "numpy" and issubclass(base, np.ndarray) for base in bases):
+        return False
+    return all(base.__flags__ & _IS_HEAP_TYPE and not base.__flags__ & _IS_IMMUTABLE for base in bases)
+
+
+def has_own_ways(kind: type) -> bool:
+    """Whether a subclass may compute, index or convert otherwise than ndarray does."""
+    return not own_names(kind).isdisjoint(_COMPUTING | {"__array_wrap__", "__getitem__", "__float__"})
+
+
+def has_attributes(kind: type) -> bool:
+    return "__array_finalize__" in own_names(kind)
+
+
+def check_dropped(kind: type) -> None:
+    """For a step that takes the bare numbers of a subclass."""
+    if has_own_ways(kind):
+        refuse_unless_verified(
+            f"this step is traced on the bare numbers of a {kind.__name__}, which gives it another result. Take "
+            "those numbers first, such as np.asarray(a), in the units that the formula expects"
+        )
+
+
+@cache
+def own_names(kind: type) -> frozenset[str]:
     return frozenset(name for base in kind.__mro__[: kind.__mro__.index(np.ndarray)] for name in vars(base))
 
 

@@ -86,21 +86,22 @@ def test_a_memory_map_is_an_array(tmp_path):
         ({"sum": lambda self: 0.0}, lambda x, a: (x[0] * a).sum()),
     ],
 )
-def test_a_subclass_that_computes_in_its_own_way_is_refused(members, use):
+def test_a_subclass_that_computes_in_its_own_way_is_followed_or_refused(members, use):
     data = X.view(type("Angles", (np.ndarray,), members))
+    assert_replays(lambda x: use(x, data), X)
     with pytest.raises(ax.TraceError, match=r"(?s)Angles.*test_foreign_classes.py"):
-        ax.trace(lambda x: use(x, data), X)
+        ax.trace(lambda x: use(x, data), X, patch=False)
 
 
 def test_a_refusal_that_was_caught_explains_the_error_that_follows():
     class Unit:
         def __rmul__(self, number):
             try:
-                return np.asarray(number).view(Tagged)
+                return np.asarray(number).view(np.recarray)
             except TypeError:
                 return NotImplemented
 
-    with pytest.raises(ax.TraceError, match="Tagged"):
+    with pytest.raises(ax.TraceError, match="recarray"):
         ax.trace(lambda x: x[0] * Unit(), X)
 
 
@@ -145,12 +146,3 @@ def units():
 )
 def test_pint(model, units):
     assert_replays(lambda x: model(x, units), X)
-
-
-def test_astropy():
-    u, table = pytest.importorskip("astropy.units"), pytest.importorskip("astropy.table")
-    angles, column = X * u.deg, table.Column(X)
-    for f in (lambda x: np.sin(x[0] * angles), lambda x: (angles * x).value, lambda x: x * u.m):
-        with pytest.raises(ax.TraceError, match=rf"(?s)Quantity.*line {f.__code__.co_firstlineno}"):
-            ax.trace(f, X)
-    assert_replays(lambda x: np.sin(x * angles.to_value(u.rad)) * column + column * x[0], X)
