@@ -11,8 +11,12 @@ import algopyx._numpy.arrays.queries
 import algopyx._numpy.arrays.rearranging
 import algopyx._numpy.arrays.selection
 import algopyx._numpy.arrays.sorting
+import algopyx._numpy.complex.composed
 import algopyx._numpy.complex.elementwise
 import algopyx._numpy.complex.linear
+import algopyx._numpy.complex.parts
+import algopyx._numpy.complex.products
+import algopyx._numpy.complex.reductions
 import algopyx._numpy.linalg.complex_decompositions
 import algopyx._numpy.linalg.complex_norms
 import algopyx._numpy.linalg.complex_solve
@@ -24,7 +28,6 @@ import algopyx._numpy.linalg.products
 import algopyx._numpy.linalg.solve
 import algopyx._numpy.masks
 import algopyx._numpy.math.comparisons
-import algopyx._numpy.math.complex_numbers
 import algopyx._numpy.math.convolve
 import algopyx._numpy.math.differences
 import algopyx._numpy.math.elementary

@@ -131,7 +131,9 @@ class _Check:
 
     def reverse(self, directions: list[np.ndarray]) -> str:
         x = self.tree(self.x)
-        result = Structure.of(self.tape(x, *self.args), [], np.asarray)
+        result = Structure.of(self.tape(x, *self.args), [], np.asarray, splits=True)
+        if result.holds_complex:
+            return "A complex result has no reverse sweep to check."
         weights = result.build(self.random.uniform(0.5, 1.0, shape) for shape in result.shapes)
         pulled = joined(self.tape.vjp(x, weights, *self.args))
         products = np.array([joined(weights) * joined(self.tape.jvp(x, self.tree(v), *self.args)) for v in directions])

@@ -30,7 +30,8 @@ def check_classes(cache: RecordingCache, x: Any, args: tuple[object, ...]) -> No
         plain: list[np.ndarray] = []
         try:
             with np.errstate(all="ignore"):
-                Structure.of(cache.function(mapped(_copied, point), *args), plain, partial(real_array, name="y"))
+                returned = cache.function(mapped(_copied, point), *args)
+            Structure.of(returned, plain, partial(real_array, name="y"), splits=True)
             taped = cache.replay(cache.structure.flat(point, "x"), cache.arguments(args), _values)
         except Exception:  # the function is not written for this class, or not for this point
             continue

@@ -48,6 +48,7 @@ def _outline(recording: Recording, structure: Structure, hessian: bool) -> _Outl
     structures = (structure if hessian else recording.result, structure)
     rows, columns = (prod(part.flat_shape) for part in structures)
     if hessian:
+        recording.result.require_real("hessian")
         require_one_number(recording.result.shapes)
         job, products = HESSIAN_COLUMN, "hvp"
     else:

@@ -15,14 +15,24 @@ from algopyx._drivers.smoothness import LINEAR_COLUMNS
 from algopyx._errors import DerivativeError, TraceError
 from algopyx._ops.markers import seed, stop_gradient
 from algopyx._ops.nesting import Either, Variable, defined
-from algopyx._recordings.arguments import items_of
+from algopyx._recordings.arguments import Parts, items_of
 from algopyx._recordings.cache import RecordingCache
 from algopyx._recordings.jobs import GRADIENT, HVP, JVP, VALUE, VJP, Job, TapedFunction, for_many, taylor_job
 from algopyx._recordings.recording import Point, Recording, as_result
-from algopyx._recordings.structure import AnyTree, Structure, Tree
+from algopyx._recordings.structure import AnyTree, Structure, Tree, complex_of, real_array
 from algopyx._tape.routine import Routine
 from algopyx._tape.value import Value, concatenate
-from algopyx._tracing.convert import as_array, as_value, carries_derivative, concrete, dtype_of, is_traced, wrap
+from algopyx._tracing.complex.parts import is_complex, parts_of
+from algopyx._tracing.convert import (
+    as_array,
+    as_traced,
+    as_value,
+    carries_derivative,
+    concrete,
+    dtype_of,
+    is_traced,
+    wrap,
+)
 from algopyx._tracing.core import Traced, perform
 from algopyx._tracing.dispatch import Function
 from algopyx._tracing.foreign.provisional import refuse_unless_verified
@@ -69,11 +79,11 @@ class Inner:
     @classmethod
     def of_function(cls, function: Function, x: Tree, args: tuple[object, ...]) -> Inner:
         """The function runs on a new name for x, so that no other level's derivative is confused with this one's."""
-        structure, ys = Structure.of(x, [], as_value), list[Value]()
+        structure, ys = Structure.of(x, [], _real_variable), list[Value]()
         variable = Variable()(flat_value(structure, x, "x").fresh())
         with current().varying([variable]):
             returned = function(traced_tree(structure, variable), *mapped(own_copy, args))
-        return cls(structure, variable, Structure.of(returned, ys, as_result), ys)
+        return cls(structure, variable, Structure.of(returned, ys, as_result, splits=True), ys)
 
     @classmethod
     def of_tape(cls, cache: RecordingCache, x: Tree, args: tuple[object, ...]) -> Inner:
@@ -98,6 +108,8 @@ class Inner:
         """Any of the jobs of `FastDrivers`, with its direction or weights."""
         if job is VALUE:
             return self.result.build(map(wrap, self.ys))
+        if job is not JVP:
+            self.result.require_real(job.name)
         seeds = [flat_value(self.structure, given, "v")] if job in (HVP, JVP) else []
         seeds += values_of(self.result, given, "w") if job is VJP else []
         outputs = self.run(job, *seeds)
@@ -128,6 +140,7 @@ class Inner:
 
     def hessian(self, sparse: bool = False) -> AnyTree:
         _refuse_sparse(sparse)
+        self.result.require_real("hessian")
         (rows,) = self.run(for_many(HVP), self._identity(self.structure)) if self.x.size else self._empty_matrix()
         blocks = [leaf.moveaxis(0, -1).reshape(leaf.shape[1:] + self.x.shape) for leaf in self.structure.split(rows)]
         return self.structure.build(traced_tree(self.structure, block) for block in blocks)
@@ -186,6 +199,12 @@ class Inner:
             tracer.evaluator.bind(output.node, array)
 
 
+def _real_variable(leaf: object) -> Value:
+    if is_complex(leaf):
+        real_array(1j, "x")  # which raises
+    return as_value(leaf)
+
+
 def _check_parameters(routine: Routine, parameters: list[object]) -> None:
     """A parameter that the function handed to compiled code is guarded, and no derivative can pass through it."""
     graph = routine.graph
@@ -204,13 +223,15 @@ def own_copy(leaf: object) -> object:
     """An array of floats that the function may write to, as it may in a trace of its own."""
     if isinstance(leaf, Traced):
         return leaf.copy() if isinstance(leaf, np.ndarray) else leaf
-    return as_array(leaf) if type(leaf) is np.ndarray and leaf.dtype.kind == "f" else leaf
+    return as_array(leaf) if type(leaf) is np.ndarray and leaf.dtype.kind in "fc" else leaf
 
 
-def _plain(leaf: object) -> object:
+def _plain(leaf: Any) -> object:
     """The leaf at the traced point. Floats will be parameters; anything else is fixed by a guard."""
     if not is_traced(leaf):
         return leaf
+    if is_complex(leaf):
+        return complex_of(*map(_plain, parts_of(as_traced(leaf))))
     return current().peek(as_value(leaf))[()] if dtype_of(leaf).kind == "f" else concrete(leaf)
 
 
@@ -218,5 +239,6 @@ def _leaves_like(plain: object, given: Any) -> Iterator[object]:
     """What stands in `given` where `leaves_of` finds the leaves of `plain`."""
     yield given
     if items := items_of(plain):
+        given = parts_of(given) if type(plain) is Parts else given
         for item, other in zip(items, given.values() if type(given) is dict else given):
             yield from _leaves_like(item, other)

@@ -171,6 +171,8 @@ class Tape(FastDrivers):
         structure, arguments = self._cache.structure, self._cache.arguments(args)
 
         def action(recording: Recording, point: Point) -> AnyTree:
+            if job is not VALUE and job is not JVP:
+                recording.result.require_real(job.name)
             seeds = [structure.flat(seed, "v")] if job in (HVP, JVP) else []
             seeds += recording.result.arrays(seed, "w") if job is VJP else []
             outputs = recording.run(job, point, *seeds)
@@ -193,9 +195,11 @@ class Tape(FastDrivers):
         x = structure.flat(data, "X.data", leading)
 
         def adjoints(result: Structure) -> list[np.ndarray]:
+            result.require_real("a UTPM")
             return result.arrays(coefficients(result, Ybar, "Ybar")[2], "Ybar.data", leading)
 
         result, outputs = sweep_directions(self._cache, x, arguments, None if Ybar is None else adjoints)
+        result.require_real("a UTPM")
         if Ybar is None:
             return result.build(map(polynomial, outputs))
         return structure.build(map(polynomial, structure.split(outputs[0])))

@@ -23,6 +23,7 @@ from algopyx._recordings.structure import Structure
 from algopyx._tape.layout import Shape
 from algopyx._tape.routine import Routine
 
+_COMPLEX = "complex"
 _MOST_RECORDINGS = 256
 _MOST_NAMED_TUPLES = 256
 _MOST_NAMED_FIELDS = 1024
@@ -33,7 +34,10 @@ _SIGNS_OF_DAMAGE = (ValueError, TypeError, LookupError, ArithmeticError, Recursi
 
 @dataclass(frozen=True)
 class SavedStructure:
-    """A `Structure` as data. A named tuple has a `name`, and its fields for `keys`."""
+    """A `Structure` as data. A named tuple has a `name`, and its fields for `keys`.
+
+    A complex array has a name too, but no keys.
+    """
 
     shape: Shape | None = None
     children: tuple[SavedStructure, ...] = ()
@@ -77,6 +81,8 @@ def _saved_structure(structure: Structure, depth: int = 0) -> SavedStructure:
     if depth > DEEPEST_RECORD // 3:
         raise ValueError(f"this tape cannot be saved: its tuples and dicts are nested over {depth - 1} deep")
     children = tuple(_saved_structure(child, depth + 1) for child in structure.children)
+    if structure.is_complex:
+        return SavedStructure(None, children, None, _COMPLEX)
     if structure.named_tuple:
         return SavedStructure(None, children, structure.named_tuple._fields, structure.named_tuple.__name__)
     _check_key(structure.keys)
@@ -131,6 +137,8 @@ def _cache_of(header: Header, body: memoryview) -> RecordingCache:
     reader = Reader(header.routines, header.sites, body)
     named: set[type] = set()
     x, recordings = _structure(header.x, named), []
+    if x.holds_complex:
+        raise ValueError("its x is complex")
     for saved in header.variants:
         routine, result = reader.routine_at(saved.routine), _structure(saved.result, named)
         if routine.input_shapes[:1] != [x.flat_shape] or routine.output_shapes != result.shapes:
@@ -148,6 +156,10 @@ def _structure(saved: SavedStructure, named: set[type]) -> Structure:
     children = tuple(_structure(child, named) for child in saved.children)
     if saved.keys is not None and not len(saved.keys) == len(set(saved.keys)) == len(children):
         raise ValueError("a dict or a named tuple does not have one key for each item")
+    if saved.name == _COMPLEX and saved.keys is None:
+        if len(children) != 2 or children[0].shape is None or children[0] != children[1]:
+            raise ValueError("a complex array does not have two parts of one shape")
+        return Structure(None, children, is_complex=True)
     if not saved.name or saved.keys is None:
         return Structure(None, children, saved.keys)
     if len(named) >= _MOST_NAMED_TUPLES or len(children) > _MOST_NAMED_FIELDS:

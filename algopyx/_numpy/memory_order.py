@@ -9,7 +9,7 @@ import numpy as np
 
 from algopyx._numpy.arrays import grids, rearranging, selection, sorting  # noqa: F401  (their handlers are extended here)
 from algopyx._numpy.linalg import einsum, matrix_functions, norms  # noqa: F401
-from algopyx._numpy.math import complex_numbers, differences, elementary, reductions, rounding  # noqa: F401
+from algopyx._numpy.math import differences, elementary, reductions, rounding  # noqa: F401
 from algopyx._numpy.operands import available
 from algopyx._numpy.statistics import moments, quantiles  # noqa: F401
 from algopyx._tracing.convert import as_value, concrete, layout_of, wrap_array

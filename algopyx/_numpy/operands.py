@@ -10,6 +10,7 @@ from numpy.lib.array_utils import normalize_axis_index, normalize_axis_tuple
 
 from algopyx._tape.layout import Axes, Shape
 from algopyx._tape.value import Value
+from algopyx._tracing.complex.parts import is_complex
 from algopyx._tracing.convert import (
     Array,
     as_array,
@@ -37,6 +38,8 @@ def arraylike(operand: ArrayLike) -> Array:
     """Something with an array's methods. A constant stays plain, so that work on it alone is not recorded."""
     if is_traced(operand):
         return as_traced(operand)
+    if is_complex(operand):
+        return np.asarray(operand, complex)
     array = plain_array(operand)
     return array.astype(float) if array.dtype.kind == "O" else array
 

@@ -22,7 +22,7 @@ _SPARSE_SHARE = 0.1
 def joined(result: Tree) -> np.ndarray:
     """All that a function returns, as one vector."""
     leaves: list[np.ndarray] = []
-    Structure.of(result, leaves, np.ravel)
+    Structure.of(result, leaves, np.ravel, splits=True)
     return np.concatenate(leaves)
 
 

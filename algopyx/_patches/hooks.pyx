@@ -21,7 +21,7 @@ import sys
 import threading
 import warnings
 from functools import cache
-from types import BuiltinFunctionType, FunctionType, MethodDescriptorType
+from types import BuiltinFunctionType, FunctionType, GetSetDescriptorType, MethodDescriptorType
 
 import numpy as np
 
@@ -48,6 +48,11 @@ cdef extern from "Python.h":
         void* d_type
     ctypedef struct PyMethodDescrObject:
         PyMethodDef* d_method
+    ctypedef int (*Setter "setter")(object, PyObject*, void*) except -1
+    ctypedef struct PyGetSetDef:
+        Setter set
+    ctypedef struct PyGetSetDescrObject:
+        PyGetSetDef* d_getset
     ctypedef struct PyMappingMethods:
         object (*mp_subscript)(object, object)
         int (*mp_ass_subscript)(object, object, PyObject*) except -1
@@ -108,6 +113,7 @@ cdef Type* FLOAT64 = <Type*>np.float64
 cdef Type original_type, original_float64
 cdef PyNumberMethods original_number
 cdef PyMappingMethods original_mapping, original_flat
+cdef Setter original_set_real, original_set_imag
 cdef object fault = layout.fault_of_numpy()  # why the hooks are off, or None
 cdef bint has_warned = False
 cdef Swap* swaps = NULL  # all the pointers that are swapped, side by side because every trace goes over them twice
@@ -371,6 +377,28 @@ cdef int assign(object array, object key, PyObject* value) except -1:
     return original_mapping.mp_ass_subscript(array, key, value)
 
 
+cdef int set_real(object array, PyObject* value, void* closure) except -1:
+    if is_patching() and value != NULL and is_traced(<object>value):
+        array.real[...] = <object>value
+        return 0
+    return original_set_real(array, value, closure)
+
+
+cdef int set_imag(object array, PyObject* value, void* closure) except -1:
+    if is_patching() and value != NULL and is_traced(<object>value) and cnp.PyArray_ISCOMPLEX(<cnp.ndarray>array):
+        array.imag[...] = <object>value
+        return 0
+    return original_set_imag(array, value, closure)
+
+
+cdef Setter swap_setter(str name, Setter replacement) except NULL:
+    """Gives the original."""
+    attribute = vars(np.ndarray)[name]
+    cdef PyGetSetDef* definition = (<PyGetSetDescrObject*>attribute).d_getset
+    add_swap(&definition.set, <void*>replacement)
+    return definition.set
+
+
 cdef PyObject* allocate(Type* kind, Py_ssize_t count) except NULL:
     cdef PyObject* array = original_type.tp_alloc(kind, count)
     if kind == NDARRAY and is_patching():
@@ -416,6 +444,7 @@ cdef object float64_compare(object a, object b, int test):
 
 cdef int add_slots() except -1:
     global original_type, original_float64, original_number, original_mapping, original_flat
+    global original_set_real, original_set_imag
     cdef PyNumberMethods* number = FLOAT64.tp_as_number
     original_type, original_float64, original_number = NDARRAY[0], FLOAT64[0], number[0]
     original_mapping, original_flat = NDARRAY.tp_as_mapping[0], FLAT.tp_as_mapping[0]
@@ -428,6 +457,8 @@ cdef int add_slots() except -1:
     add_swap(&NDARRAY.tp_as_mapping.mp_subscript, <void*>subscript)
     add_swap(&NDARRAY.tp_as_mapping.mp_ass_subscript, <void*>assign)
     add_swap(&FLAT.tp_as_mapping.mp_ass_subscript, <void*>assign)
+    if type(np.ndarray.real) is type(np.ndarray.imag) is GetSetDescriptorType:
+        original_set_real, original_set_imag = swap_setter("real", set_real), swap_setter("imag", set_imag)
     add_swap(&NDARRAY.tp_alloc, <void*>allocate)
     return add_swap(&NDARRAY.tp_free, <void*>release)
 

@@ -12,6 +12,7 @@ from typing import Any
 import numpy as np
 
 from algopyx._pandas import calls as pandas_calls
+from algopyx._patches import cmath as cmath_module
 from algopyx._patches import fast
 from algopyx._patches import math as math_module
 from algopyx._patches.hooks import Hook, When, hook, hook_ndarray
@@ -19,6 +20,7 @@ from algopyx._patches.retyping import retype, write_first
 from algopyx._scipy.sparse import replaced as sparse_calls
 from algopyx._tracing.array import TracedArray, unwrapped
 from algopyx._tracing.complex.dispatch import COMPLEX_HANDLERS, COMPLEX_INTERCEPTED, is_complex_call, refusal
+from algopyx._tracing.complex.parts import is_complex, parts_of
 from algopyx._tracing.convert import (
     Array,
     as_array,
@@ -85,7 +87,7 @@ def _is_pattern(source: Any, dtype: DTypeLike | None) -> bool:
 
 def _convert(original: Hook, *args: Any, **kwargs: Any) -> Any:
     """np.asarray and its kin. Arrays of objects stay such, and a list that is no array of numbers may become one."""
-    source = args[0] if args else kwargs.get("a", kwargs.get("object"))
+    source: Any = args[0] if args else kwargs.get("a", kwargs.get("object"))
     dtype = args[1] if len(args) > 1 else kwargs.get("dtype")
     if _caller_needs_original():
         return original(*args, **kwargs)
@@ -105,7 +107,7 @@ def _convert(original: Hook, *args: Any, **kwargs: Any) -> Any:
         return original(*args, **kwargs)
     if wants_objects:
         try:
-            as_value(source)
+            as_array(source)
         except (TypeError, ValueError):
             return original(*args, **kwargs)
     kwargs.pop("like", None)
@@ -135,7 +137,7 @@ def _convert_for_compiled_code(original: Hook, *args: Any, **kwargs: Any) -> Any
 def _from_iterator(
     original: Hook, iter: Iterable[ArrayLike], dtype: DTypeLike, count: int = -1, **kwargs: Any
 ) -> Array:
-    if kwargs or np.dtype(dtype).kind != "f":
+    if kwargs or np.dtype(dtype).kind not in "fc":
         return original(iter, dtype, count, **kwargs)
     items = list(iter if count < 0 else islice(iter, count))
     return np.array(items, dtype) if is_traced(items) and len(items) >= count else original(items, dtype, count)
@@ -205,7 +207,7 @@ def _call_method(original: Hook, array: np.ndarray, *args: Any, **kwargs: Any) -
     if (
         name == "astype"
         and not _caller_needs_original()
-        and np.dtype(args[0] if args else kwargs.get("dtype")).kind == "f"
+        and np.dtype(args[0] if args else kwargs.get("dtype")).kind in "fc"
     ):
         return perform(name, as_array, array).astype(*args, **kwargs)
     if _caller_needs_original() or type(array) is not np.ndarray or (array.dtype.kind == "O" and name != "dot"):
@@ -245,19 +247,23 @@ def _write(target: Any, key: Any, operand: ArrayLike) -> bool:
         return True
     if (
         type(array) is not np.ndarray
-        or array.dtype.char not in "df"
+        or array.dtype.char not in "dfDF"
         or not array.flags.writeable
         or _caller_needs_original()
     ):
         if is_traced(key):
             target[perform("assignment", concrete, key)] = operand
         return is_traced(key)
-    if is_traced(key) or perform("assignment", as_value, operand).known is None:
+    if is_traced(key) or perform("assignment", _is_variable, operand):
         perform("assignment", retype, array)
     else:
         operand = concrete(operand)
     (array if target is array else array.flat)[key] = operand
     return True
+
+
+def _is_variable(operand: ArrayLike) -> bool:
+    return any(as_value(part).known is None for part in (parts_of(operand) if is_complex(operand) else [operand]))
 
 
 def _intercept(key: tuple[str, str], original: Hook, /, *args: Any, **kwargs: Any) -> Any:
@@ -382,6 +388,7 @@ def _hook_all() -> None:
         hook(vars(np.ndarray)[name], _as_base_class)
     hook(np.fromiter, _from_iterator, When.ALWAYS)
     math_module.hook_all()
+    cmath_module.hook_all()
     updater = _HookUpdater()
     if importer := getattr(_bootstrap, "_find_and_load", None):
         hook(importer, updater.import_module, When.ALWAYS)

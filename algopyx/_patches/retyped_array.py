@@ -6,16 +6,39 @@ import numpy as np
 
 from algopyx._errors import TraceError
 from algopyx._patches import hooks
-from algopyx._patches.retyping import release_if_escaped, set_class
+from algopyx._patches.retyping import release_if_escaped, set_classes
 from algopyx._tracing.array import COMMON_OPERANDS, ArrayMethods
+from algopyx._tracing.complex.array import ComplexArrayMethods
+from algopyx._tracing.complex.parts import parts_of
 from algopyx._tracing.fast.arrays import TWINS
 from algopyx._tracing.storage import Storage
 from algopyx._tracing.types import ArrayLike, Index, ShapeLike
 
 
-class RetypedArray(ArrayMethods):
+class _Retyped(ArrayMethods):
     """A plain ndarray that a traced number was written to."""
 
+    __slots__ = ()
+
+    def resize(self, *shape: ShapeLike, refcheck: bool = True) -> None:
+        raise TraceError("this array cannot be resized in place; write a = np.resize(a, shape)")
+
+    def _assign(self, key: Index, operand: ArrayLike) -> None:
+        if release_if_escaped(self):
+            self[key] = operand
+        else:
+            super()._assign(key, operand)
+
+    def fill(self, value: ArrayLike) -> None:
+        self[...] = value
+
+    def __array_ufunc__(self, ufunc: np.ufunc, method: str, *inputs: Any, **options: Any) -> Any:
+        if any(out is self for out in options.get("out", ())) and release_if_escaped(self):
+            return getattr(ufunc, method)(*inputs, **options)
+        return self._apply_ufunc(ufunc, method, *inputs, **options)
+
+
+class RetypedArray(_Retyped):
     __slots__ = ()
 
     @property
@@ -30,24 +53,15 @@ class RetypedArray(ArrayMethods):
     def _shadow(self, shadow: np.ndarray) -> None:
         TWINS[id(self)]._shadow = shadow
 
-    def resize(self, *shape: ShapeLike, refcheck: bool = True) -> None:
-        raise TraceError("this array cannot be resized in place; write a = np.resize(a, shape)")
 
-    def _assign(self, key: Index, operand: ArrayLike) -> None:
-        if release_if_escaped(self):
-            self[key] = operand
-        else:
-            ArrayMethods._assign(self, key, operand)
+class RetypedComplexArray(_Retyped, ComplexArrayMethods):  # type: ignore[misc]
+    __slots__ = ()
 
-    def fill(self, value: ArrayLike) -> None:
-        self[...] = value
-
-    def __array_ufunc__(self, ufunc: np.ufunc, method: str, *inputs: Any, **options: Any) -> Any:
-        if any(out is self for out in options.get("out", ())) and release_if_escaped(self):
-            return getattr(ufunc, method)(*inputs, **options)
-        return self._apply_ufunc(ufunc, method, *inputs, **options)
+    _real = property(lambda self: parts_of(TWINS[id(self)])[0])
+    _imag = property(lambda self: parts_of(TWINS[id(self)])[1])
 
 
-hooks.prepare_disguise(RetypedArray)
-COMMON_OPERANDS.add(RetypedArray)
-set_class(RetypedArray)
+for _kind in (RetypedArray, RetypedComplexArray):
+    hooks.prepare_disguise(_kind)
+    COMMON_OPERANDS.add(_kind)
+set_classes(RetypedArray, RetypedComplexArray)

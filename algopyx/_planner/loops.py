@@ -5,6 +5,7 @@ from math import prod
 from typing import NamedTuple
 
 from algopyx._kernels.elementwise import loops as kernels
+from algopyx._kernels.elementwise.complex_parts import SIN_AND_COS
 from algopyx._kernels.elementwise.functions import CODES
 from algopyx._kernels.elementwise.loops import StepKind
 from algopyx._planner.chunks import Band, Store, split
@@ -16,6 +17,7 @@ _MOVE_COST = 0.25  # nanoseconds for each element of each operand
 _STEP_COST = 5.0
 _BEYOND_CACHE = 1 << 17  # elements
 _POLL_INTERVAL = 5e7
+_PARTNERS = {CODES["sin"]: CODES["cos"], CODES["cos"]: CODES["sin"]}
 _FACTOR_PAIRS = {
     CODES[name]: pairs
     for pairs, names in {
@@ -149,9 +151,15 @@ class _Steps:
         stores: dict[int, list[tuple[int, Store]]] = {}
         for operand, store in enumerate(group.stores, len(group.loads)):
             stores.setdefault(store.source, []).append((operand, store))
+        partners = {operation: k for k, operation in enumerate(group.operations) if operation[0] in _PARTNERS}
         for index, (code, *args) in enumerate(group.operations):
             own = stores.pop(index, [])
-            if code == CODES["multiply"] and self._is_only_summed(index, args, own):
+            if index in self._slots:  # with its partner
+                self._store(index, own)
+            elif (partner := partners.get((_PARTNERS.get(code, -1), *args))) is not None:
+                self._sin_and_cos(*((index, partner) if code == CODES["sin"] else (partner, index)), args[0])
+                self._store(index, own)
+            elif code == CODES["multiply"] and self._is_only_summed(index, args, own):
                 self._add_products(args, own)
             else:
                 self._compute(index, code, args, own)
@@ -212,6 +220,14 @@ class _Steps:
             )
         for arg in args:
             self._release(arg)
+
+    def _sin_and_cos(self, sin: int, cos: int, angle: int) -> None:
+        """One step gives both, for little more than either costs."""
+        slot = self._slot(angle)
+        self._slots[sin], self._slots[cos] = self._temporary(), self._temporary()
+        self.each.append((StepKind.VECTOR, SIN_AND_COS, self._slots[sin], slot, self._slots[cos], slot, slot))
+        self._release(angle)
+        self._release(angle)
 
     def _compute(self, index: int, code: int, args: list[int], stores: list[tuple[int, Store]]) -> None:
         for k in _FACTOR_PAIRS.get(code, ()):

@@ -10,14 +10,27 @@ import numpy as np
 
 from algopyx._recordings.fingerprint import Container, fingerprint
 from algopyx._recordings.state.watch import Watch
-from algopyx._recordings.structure import real_array
+from algopyx._recordings.structure import complex_of, real_array
 from algopyx._tape.layout import Shape
+from algopyx._tracing.complex.parts import parts_of
 from algopyx._tracing.convert import concrete
 
 # One entry for each leaf of the arguments: a parameter's shape, or a text that stands for anything else.
 Signature = tuple[Shape | str, ...]
 
 _FLOAT, _INTEGER = np.dtype(np.float64), np.dtype(np.int64)
+
+
+class Parts(tuple[Any, Any]):
+    """The two parameters that stand for a complex argument. `with_leaves` puts them together again."""
+
+    @staticmethod
+    def _make(parts: list[Any]) -> Any:
+        return complex_of(*parts)
+
+
+def _is_complex(leaf: Any) -> bool:
+    return type(leaf) in (complex, np.complex128) or (type(leaf) is np.ndarray and leaf.dtype.char == "D")
 
 
 def is_parameter(leaf: object) -> bool:
@@ -87,10 +100,17 @@ class Arguments:
         """Where `like` has a parameter, integers are taken for floats too."""
         self.args = args
         try:
-            self.leaves = leaves_of(args)
+            self.leaves: list[Any] = leaves_of(args)
         except RecursionError:
             raise ValueError("a further argument contains itself; pass it inside an object, or close over it") from None
         same_tree = len(like) == len(self.leaves)
+        # A file of release 0.1.0 has a complex argument among those that are fixed.
+        found = [k for k, leaf in enumerate(self.leaves) if _is_complex(leaf)]
+        if found and not (same_tree and all(isinstance(like[k], str) for k in found)):
+            leaves = (Parts(parts_of(leaf)) if _is_complex(leaf) else leaf for leaf in self.leaves)
+            self.args = with_leaves(args, leaves)
+            self.leaves = leaves_of(self.args)
+            same_tree = len(like) == len(self.leaves)
         self.parameters: dict[int, np.ndarray] = {}
         self.lists: tuple[int, ...] = ()
         self.converted: tuple[tuple[int, np.dtype], ...] = ()
@@ -166,7 +186,7 @@ def _type_of(parameter: Any) -> np.dtype:
 
 
 def _may_stand_for_floats(leaf: object) -> bool:
-    return isinstance(leaf, (int, complex, np.number, np.bool_)) or type(leaf) in (list, np.ndarray)
+    return isinstance(leaf, (int, np.number, np.bool_)) or type(leaf) in (list, np.ndarray)
 
 
 def check_shapes(signature: Signature, traced: Signature) -> None:

@@ -37,7 +37,7 @@ def plain_values(
 def bare_leaves(result: object) -> list[np.ndarray]:
     """As arrays of floats, without labels or units, and with NaN for pd.NA."""
     leaves: list[np.ndarray] = []
-    Structure.of(result, leaves, _bare)
+    Structure.of(result, leaves, _bare, splits=True)
     return leaves
 
 

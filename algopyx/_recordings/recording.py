@@ -372,7 +372,7 @@ def _run(
     given = [tracer.argument(array, as_scalar=array.ndim == 0) for array in arguments.parameters.values()]
     tracer.parameter_nodes = [value.node for _, value in given]
     args = arguments.replaced([parameter for parameter, _ in given], keeps_lists) if arguments.args else ()
-    result = Structure.of(function(traced, *args), outputs := list[Value](), as_result)
+    result = Structure.of(function(traced, *args), outputs := list[Value](), as_result, splits=True)
     return result, Routine(tracer.graph, (flat.node, *tracer.parameter_nodes), tuple([y.node for y in outputs]))
 
 

@@ -13,8 +13,11 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from algopyx._errors import TraceError
+from algopyx._ops.complex.pair import from_parts
 from algopyx._tape.layout import Shape
 from algopyx._tape.value import Value
+from algopyx._tracing.complex.convert import joined
+from algopyx._tracing.complex.parts import is_complex, parts_of
 from algopyx._tracing.core import Traced, active, is_traced
 
 # An array, a number, or a tuple or dict of trees. The items are left open, since a type checker takes those of
@@ -55,35 +58,71 @@ def real_array(given: object, name: str) -> np.ndarray:
     if array.dtype.kind == "O" and all(isinstance(item, Number) for item in array.flat):
         array = array.astype(complex if any(np.iscomplexobj(item) for item in array.flat) else float)
     if array.dtype.kind == "c":
-        raise TypeError(f"{name} is complex, and algopyx differentiates real functions; pass the two parts separately")
+        raise TypeError(
+            f"{name} is complex, and algopyx differentiates with respect to real numbers; "
+            "pass the pair (z.real, z.imag), and form z = a + 1j * b inside the function"
+        )
     if array.dtype.kind not in "fiub":
         raise TypeError(f"{name} must hold real numbers, not {type(given).__name__} (dtype {array.dtype})")
     return np.asarray(array, dtype=np.float64, order="C")
 
 
+def complex_of(real: AnyTree, imag: AnyTree) -> AnyTree:
+    """What has these parts, traced or plain. Those of a Jacobian are trees like x."""
+    if isinstance(real, dict):
+        return {key: complex_of(real[key], imag[key]) for key in real}
+    if isinstance(real, tuple):
+        return getattr(real, "_make", tuple)(map(complex_of, real, imag))
+    if isinstance(real, Traced):
+        return joined(real, imag)
+    return complex(real, imag) if type(real) is float else from_parts(real, imag)
+
+
 @dataclass(frozen=True)
 class Structure:
-    """A leaf is an array of `shape`; a tuple has `children`; a dict has `keys` too."""
+    """A leaf is an array of `shape`; a tuple has `children`; a dict has `keys` too.
+
+    A complex array is no leaf: its two children are its parts.
+    """
 
     shape: Shape | None = None
     children: tuple[Structure, ...] = ()
     keys: tuple[Any, ...] | None = None
     named_tuple: Any = field(default=None, compare=False)
+    is_complex: bool = False
 
     @classmethod
-    def of(cls, tree: object, leaves: list[Leaf], convert: Callable[[Any], Leaf]) -> Structure:
-        """Appends convert(leaf), which has a shape, to `leaves` for each leaf of the tree."""
+    def of(cls, tree: object, leaves: list[Leaf], convert: Callable[[Any], Leaf], splits: bool = False) -> Structure:
+        """Appends convert(leaf), which has a shape, to `leaves` for each leaf of the tree.
+
+        Unless it `splits` them, complex arrays are left to `convert`.
+        """
         if isinstance(tree, dict):
-            return cls(children=tuple(cls.of(item, leaves, convert) for item in tree.values()), keys=tuple(tree))
+            children = tuple(cls.of(item, leaves, convert, splits) for item in tree.values())
+            return cls(children=children, keys=tuple(tree))
         if isinstance(tree, tuple):
-            children = tuple(cls.of(item, leaves, convert) for item in tree)
+            children = tuple(cls.of(item, leaves, convert, splits) for item in tree)
             return cls(children=children, named_tuple=type(tree) if hasattr(tree, "_make") else None)
+        if splits and is_complex(tree):
+            return cls(children=tuple(cls.of(part, leaves, convert) for part in parts_of(tree)), is_complex=True)
         leaves.append(convert(tree))
         return cls(tuple(leaves[-1].shape))
 
     @cached_property
     def shapes(self) -> list[Shape]:
         return [self.shape] if self.shape is not None else [shape for child in self.children for shape in child.shapes]
+
+    @cached_property
+    def holds_complex(self) -> bool:
+        return self.is_complex or any(child.holds_complex for child in self.children)
+
+    def require_real(self, driver: str) -> None:
+        """Of a function's result."""
+        if self.holds_complex:
+            raise TypeError(
+                f"{driver} needs a real result, and this function's is complex; return abs(y) ** 2, y.real or the "
+                "pair (y.real, y.imag), or use jvp, taylor or a dense jacobian"
+            )
 
     @cached_property
     def flat_shape(self) -> Shape:
@@ -96,6 +135,8 @@ class Structure:
             if isinstance(tree, dict):
                 raise ValueError(f"{name} must be an array of shape {self.shape}, not a dict")
             return [tree]
+        if self.is_complex:
+            return list(parts_of(tree))
         if self.keys is not None:
             if not isinstance(tree, dict) or tree.keys() != set(self.keys):
                 raise ValueError(f"{name} must be a dict with the keys {list(self.keys)}")
@@ -146,6 +187,8 @@ class Structure:
             leaf = next(leaves)
             return leaf[()] if type(leaf) is np.ndarray and leaf.ndim == 0 else leaf
         items = [child._build(leaves) for child in self.children]
+        if self.is_complex:
+            return complex_of(*items)
         if self.keys is not None:
             return dict(zip(self.keys, items))
         return self.named_tuple._make(items) if self.named_tuple else tuple(items)

@@ -17,7 +17,6 @@ from algopyx._tape.layout import Shape
 from algopyx._tape.value import zeros_like
 from algopyx._tracing import indexing, to_plain, ufuncs
 from algopyx._tracing.complex.convert import joined
-from algopyx._tracing.complex.parts import REAL_TYPES
 from algopyx._tracing.convert import Array, as_array, as_value, cast, traced_dtype, wrap, wrap_array
 from algopyx._tracing.core import CLASSES, Scalar, Traced, current, inherit_arithmetic, perform
 from algopyx._tracing.dispatch import FOREIGN_OPERANDS, call_function, deliver, name_of
@@ -427,4 +426,3 @@ arrays.set_array_class(TracedArray)
 inherit_arithmetic(TracedArray, Operators)
 CLASSES["array"] = TracedArray
 COMMON_OPERANDS.add(TracedArray)
-REAL_TYPES.add(TracedArray)

@@ -12,6 +12,7 @@ from typing import Any, TypeAlias
 import numpy as np
 
 from algopyx._errors import TraceError
+from algopyx._ops.complex.pair import from_parts
 from algopyx._ops.markers import stop_gradient
 from algopyx._tape.value import Value, stack, where
 from algopyx._tracing.complex.parts import COMPLEX, is_complex, parts_of
@@ -217,13 +218,6 @@ def concrete(operand: Any) -> Any:
         value = stop_gradient(value)  # which tells a later trace that this tape has no derivative in its parameters
     array = tracer.fix(value).astype(dtype)
     return array[()] if isinstance(operand, Scalar) else array
-
-
-def from_parts(real: Any, imag: Any) -> Any:
-    """The plain complex array or number. `real + 1j * imag` would spoil infinities and the signs of zeros."""
-    array = np.empty_like(real, COMPLEX)
-    array.real, array.imag = real, imag
-    return array if isinstance(real, np.ndarray) else array[()]
 
 
 def carries_derivative(operand: object) -> bool:

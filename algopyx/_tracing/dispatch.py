@@ -95,6 +95,8 @@ def call_function(function: Function, args: tuple[Any, ...], kwargs: dict[str, A
     # Wrappers pass on NumPy's mark for a keyword that was not given.
     kwargs = {name: given for name, given in kwargs.items() if given is not np._NoValue}
     if is_complex_call(args, kwargs):
+        if on_selections.has_only_plain_data((*args, *kwargs.values())):
+            return on_selections.with_plain_arguments(function, args, kwargs)
         handler = COMPLEX_HANDLERS.get(function)
         if handler is None and function in HANDLERS and carries_derivative([*args, *kwargs.values()]):
             raise refusal(name_of(function))

@@ -6,6 +6,7 @@ from algopyx._ops.arrays.indexing import gather, scatter_add
 from algopyx._ops.arrays.sorting import argsort
 from algopyx._tape.layout import Shape, dense_strides
 from algopyx._tape.value import Value, concatenate, where
+from algopyx._tracing.complex.convert import as_real, is_complex
 from algopyx._tracing.convert import as_traced, as_value, cast, chosen_integer, concrete, dtype_of, is_traced, wrap
 from algopyx._tracing.core import Traced, current
 from algopyx._tracing.index_items import Items, is_basic, split
@@ -36,6 +37,8 @@ def read(array: Traced, key: Index) -> Traced:
 
 def write(array: Traced, key: Index, operand: ArrayLike) -> None:
     storage, shadow, items = array._storage, array._shadow, _items(key)
+    if is_complex(operand):
+        operand = as_real(operand, array.dtype)
     if is_traced(items) and keys.write(array, items, operand):
         return
     value = cast(as_value(operand), dtype_of(operand), array.dtype)

@@ -7,7 +7,6 @@ import numpy as np
 
 from algopyx._tracing import to_plain
 from algopyx._tracing.array import COMMON_OPERANDS, CommonMethods, forwarded, performed
-from algopyx._tracing.complex.parts import REAL_TYPES
 from algopyx._tracing.convert import Array, as_array, concrete
 from algopyx._tracing.core import Scalar, Traced, is_python_number, perform, set_scalar_class
 from algopyx._tracing.foreign.callers import ClaimedClass
@@ -72,4 +71,3 @@ for _name in (
 
 set_scalar_class(TracedScalar)
 COMMON_OPERANDS.add(TracedScalar)
-REAL_TYPES.add(TracedScalar)

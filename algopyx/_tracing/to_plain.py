@@ -9,6 +9,7 @@ from typing import Any
 import numpy as np
 
 from algopyx._errors import TraceError
+from algopyx._ops.complex.pair import from_parts
 from algopyx._tracing.complex.parts import Complex, parts_of
 from algopyx._tracing.convert import (
     SPARSE_REFUSAL,
@@ -17,7 +18,6 @@ from algopyx._tracing.convert import (
     carries_derivative,
     chosen_integer,
     concrete,
-    from_parts,
     objects,
     unsupported_dtype,
 )
@@ -93,7 +93,14 @@ def real_number(operand: Traced, caller: FrameType | None) -> float:
 
 
 def complex_number(operand: Traced) -> complex:
-    raise unsupported_dtype(np.dtype(complex))
+    check_single(operand.real)
+    if not carries_derivative(operand):
+        return complex(concrete(operand).item())
+    raise TraceError(
+        "a traced number cannot become a plain complex, which would lose its derivative. Write a + 1j * b for "
+        "complex(a, b), np.exp(z) for cmath.exp(z), and np.zeros(n, complex, like=x) for an array that is to hold "
+        "traced numbers; compiled code cannot be traced"
+    )
 
 
 def _plain(operand: Traced, action: str) -> np.ndarray | np.generic:

@@ -51,6 +51,7 @@ class Tracer(core.TracerBase):
         self.pending_refusal: str | None = None  # what to raise if they differ
         self.doubt: str | None = None  # what to raise if one plain call, at the traced point, differs
         self.at_exit: list[Callable[[], None]] = []
+        self.last_checks: list[Callable[[bool], None]] = []  # each is told whether the function has returned
         self._point: dict[int, np.ndarray] = {}
         self._outer: Tracer | None = None
 
@@ -62,6 +63,8 @@ class Tracer(core.TracerBase):
     def __exit__(self, kind: object, error: BaseException | None, traceback: TracebackType | None) -> None:
         try:
             self._finish(completed=error is None)
+            while self.last_checks:
+                self.last_checks.pop()(error is None)
         finally:
             core.activate(self._outer)
             while self.at_exit:

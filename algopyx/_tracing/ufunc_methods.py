@@ -1,6 +1,6 @@
 """The methods of ufuncs. One that has no rule of its own is applied one step at a time."""
 
-from functools import cache
+from functools import cache, partial
 from functools import reduce as fold
 from itertools import accumulate as running
 from math import prod
@@ -13,9 +13,10 @@ from algopyx._ops.arrays.indexing import scatter_add
 from algopyx._tape import value as values
 from algopyx._tape.layout import Axes, Shape
 from algopyx._tape.value import Value
+from algopyx._tracing.complex.dispatch import COMPLEX_METHODS, is_complex_call, refusal
 from algopyx._tracing.convert import Array, as_array, as_value, cast, concrete, dtype_of, layout_of, traced_dtype, wrap
 from algopyx._tracing.core import Traced
-from algopyx._tracing.dispatch import ACCUMULATIONS, REDUCTIONS, Function, call_untraced, deliver
+from algopyx._tracing.dispatch import ACCUMULATIONS, REDUCTIONS, Function, call_untraced, deliver, name_of
 from algopyx._tracing.indexing import numbers_at
 from algopyx._tracing.types import ArrayLike, AxisLike, DTypeLike, Index, Out
 from algopyx._tracing.ufuncs import Rule, call, rule_of
@@ -183,11 +184,16 @@ def at(ufunc: np.ufunc, target: Array, key: Index, *operands: ArrayLike) -> None
     target[...] = result.reshape(target.shape)
 
 
+def _real_or_complex(method: Function, ufunc: np.ufunc, *inputs: Any, **options: Any) -> Any:
+    if not is_complex_call(inputs, options):
+        return method(ufunc, *inputs, **options)
+    if (ufunc, method.__name__) not in COMPLEX_METHODS:
+        raise refusal(f"{name_of(ufunc)}.{method.__name__}")
+    return COMPLEX_METHODS[ufunc, method.__name__](*inputs, **options)
+
+
 METHODS: dict[str, Function] = {
     "__call__": call,
-    "reduce": reduce,
-    "accumulate": accumulate,
-    "reduceat": reduceat,
     "outer": outer,
-    "at": at,
+    **{method.__name__: partial(_real_or_complex, method) for method in (reduce, accumulate, reduceat, at)},
 }

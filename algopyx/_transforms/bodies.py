@@ -2,6 +2,7 @@
 
 from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
+from typing import Any
 
 import numpy as np
 
@@ -9,10 +10,11 @@ from algopyx._errors import TraceError
 from algopyx._ops.guard import Guard
 from algopyx._patches.tracer import PatchingTracer
 from algopyx._recordings.recording import Recording
-from algopyx._recordings.structure import AnyTree, Structure
+from algopyx._recordings.structure import AnyTree, Structure, complex_of
 from algopyx._tape.routine import Routine
 from algopyx._tape.sites import located
 from algopyx._tape.value import Value
+from algopyx._tracing.complex.parts import is_complex, parts_of
 from algopyx._tracing.convert import as_value
 from algopyx._tracing.dispatch import Function
 from algopyx._tracing.tracer import current
@@ -49,7 +51,17 @@ def outside_trace(function: Function, *args: object) -> AnyTree:
         unused = tracer.argument(np.zeros(()), as_scalar=True)[1]
         traced = function(*args)
         eager.mapped(leaves.append, traced)
-        outputs = [as_value(leaf) for leaf in leaves if leaf is not None]
+        outputs = [as_value(part) for leaf in leaves if leaf is not None for part in _parts(leaf)]
         routine = Routine.extract([unused], outputs, tracer.effects())
     arrays = iter(Recording(routine, Structure(), []).values([np.zeros(())]))
-    return eager.mapped(lambda leaf: leaf if leaf is None else next(arrays).astype(leaf.dtype, copy=False)[()], traced)
+
+    def plain(leaf: Any) -> object:
+        if is_complex(leaf):
+            return complex_of(next(arrays), next(arrays))[()]
+        return leaf if leaf is None else next(arrays).astype(leaf.dtype, copy=False)[()]
+
+    return eager.mapped(plain, traced)
+
+
+def _parts(leaf: object) -> tuple[object, ...]:
+    return parts_of(leaf) if is_complex(leaf) else (leaf,)

@@ -1,7 +1,7 @@
 """`scan`: a loop whose step is traced once."""
 
 from collections.abc import Sequence
-from operator import index
+from operator import index, is_
 
 import numpy as np
 
@@ -10,7 +10,8 @@ from algopyx._drivers.nested import values_of
 from algopyx._recordings.recording import as_result
 from algopyx._recordings.structure import AnyTree, Structure, Tree
 from algopyx._tape.value import Value
-from algopyx._tracing.convert import dtype_of, wrap
+from algopyx._tracing.complex.parts import is_complex
+from algopyx._tracing.convert import as_traced, dtype_of, wrap
 from algopyx._tracing.core import active, perform
 from algopyx._tracing.dispatch import Function
 from algopyx._transforms.bodies import check_callable, outside_trace, traced_body
@@ -35,9 +36,13 @@ def scan(
             returned = step(initial.traced(states), stacks.traced(rows))
             if not isinstance(returned, tuple) or len(returned) != 2:
                 raise TypeError("the step of scan must return a pair (state, y), where y may be None")
+            if (wider := _with_complex_like(state, returned[0])) is not state:
+                break
             following, ys = initial.like(returned[0], "the state that the step returns"), _LoopValues(returned[1])
         if not initial.widen(returned[0]):  # such as a sum that starts from the integer 0
             break
+    if wider is not state:  # such as a wave that starts real
+        return scan(step, wider, xs, length)
     closed = perform("scan", loop.close, dict(zip(states, following)), states, ys.values, effects)
     if closed.operation is not None and effects:
         closed.operation.keep()
@@ -64,6 +69,19 @@ def _without_none(tree: object) -> object:
     return () if tree is None else tree
 
 
+def _with_complex_like(tree: AnyTree, model: AnyTree) -> AnyTree:
+    """The tree with a complex array wherever the model has one; the same object if nothing has to change."""
+    if isinstance(tree, dict) and isinstance(model, dict):
+        items = {key: _with_complex_like(item, model.get(key)) for key, item in tree.items()}
+        return tree if all(items[key] is item for key, item in tree.items()) else items
+    if isinstance(tree, tuple) and isinstance(model, (tuple, list)) and len(tree) == len(model):
+        parts = list(map(_with_complex_like, tree, model))
+        return tree if all(map(is_, parts, tree)) else getattr(tree, "_make", tuple)(parts)
+    if tree is None or isinstance(tree, (dict, tuple)) or is_complex(tree) or not is_complex(model):
+        return tree
+    return as_traced(tree).astype(complex)
+
+
 def _with_none(tree: AnyTree, model: object) -> AnyTree:
     """Undoes `_without_none(model)` in a tree of the same structure."""
     if isinstance(model, dict):
@@ -78,7 +96,7 @@ class _LoopValues:
 
     def __init__(self, tree: object) -> None:
         self.model, self.values = tree, list[Value]()
-        self.structure = Structure.of(_without_none(tree), self.values, as_result)
+        self.structure = Structure.of(_without_none(tree), self.values, as_result, splits=True)
         self.dtypes = [dtype_of(leaf) for leaf in self._leaves(tree)]
 
     def _leaves(self, tree: object) -> list[object]:

@@ -65,7 +65,6 @@ def test_the_manual_lists_every_overridable_function():
         (lambda x: np.histogram2d(x, x), "np.bincount"),
         (lambda x: np.histogram(x, "auto"), "number of bins"),
         (lambda x: np.poly(np.outer(x, x)), "eigvalsh"),
-        (lambda x: np.emath.sqrt(-x), "complex"),
         (recfunctions.repack_fields, "docs/numpy.md"),
     ],
 )

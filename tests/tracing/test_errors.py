@@ -41,7 +41,6 @@ def test_numpys_errors_name_the_line(f, error):
 @pytest.mark.parametrize(
     **cases(
         lambda x: np.median(x * 1j),
-        lambda x: complex(x[0]),
         lambda x: x.astype(str),
         lambda x: x + np.array(["a"]),
         lambda x: x * np.ma.masked_less(X, 0),

@@ -64,6 +64,8 @@ def _plan(method: str, own: tuple[Any, ...], x: Structure, recording: Recording)
         return x.unflat(outputs[-1])
 
     like_y = recording.result.build
+    if method not in ("__call__", "jvp", "jacobian", "taylor") and recording.result.holds_complex:
+        return None  # a single call computes or refuses it
     match method:
         case "__call__":
             return Plan(VALUE, [], like_y)
@@ -114,12 +116,14 @@ class Results:
 
     def put_one(self, number: int, tree: Tree) -> None:
         if self.structure is None:
-            self.structure = Structure.of(tree, [], np.asarray)
+            self.structure = Structure.of(tree, [], np.asarray, splits=True)
             self.leaves = [np.empty((self.count, *shape)) for shape in self.structure.shapes]
         self.put(np.array([number]), [np.asarray(leaf)[None] for leaf in self.leaves_of(tree)])
 
     def leaves_of(self, tree: Tree) -> list[np.ndarray]:
         assert self.structure
+        if Structure.of(tree, [], np.asarray, splits=True).holds_complex > self.structure.holds_complex:
+            raise ValueError("the results cannot be stacked: the first is real, and a later one is complex")
         return self.structure.leaves(tree, "the result at every point")
 
     def put(self, numbers: np.ndarray, leaves: list[np.ndarray]) -> None:

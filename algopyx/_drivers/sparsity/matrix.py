@@ -98,6 +98,7 @@ def _stencil(recording: Recording, hessian: bool) -> Program | None:
 
 
 def sparse_matrix(recording: Recording, point: Point, hessian: bool) -> csr_array:
+    recording.result.require_real("a sparse matrix of derivatives")
     matrix = copy(pattern_of(recording, hessian))  # SciPy's constructor would check the pattern again
     stencil, has_nan = planned(recording, _stencil, hessian), True
     if stencil is not None:

@@ -8,6 +8,8 @@ import numpy as np
 
 from algopyx._errors import TraceError
 from algopyx._tape.layout import Shape
+from algopyx._tracing.complex.convert import as_real, is_complex, joined
+from algopyx._tracing.complex.parts import parts_of
 from algopyx._tracing.convert import as_array, as_traced, as_value, concrete, dtype_of, wrap_array
 from algopyx._tracing.core import Traced
 from algopyx._tracing.dispatch import HANDLERS, Function, implements
@@ -100,6 +102,10 @@ def asfortranarray(a: ArrayLike, dtype: DTypeLike | None = None) -> Traced:
 
 
 def _filled(like: np.ndarray, fill_value: ArrayLike, dtype: DTypeLike) -> Traced:
+    if np.dtype(dtype).kind == "c":
+        return joined(*[_filled(like, part, float) for part in parts_of(fill_value)])
+    if is_complex(fill_value):
+        fill_value = as_real(np.asarray(fill_value), np.dtype(dtype))
     result = wrap_array(as_value(0.0).broadcast_to(like.shape), dtype, like)
     result[...] = wrap_array(as_value(fill_value).broadcast_to(like.shape), dtype_of(fill_value))
     return result

@@ -7,6 +7,8 @@ from typing import Any
 import numpy as np
 
 from algopyx._numpy.operands import shadow_of
+from algopyx._ops.complex.pair import from_parts
+from algopyx._tracing.complex.parts import is_complex, parts_of
 from algopyx._tracing.convert import as_array, as_traced, as_value, dtype_of, is_traced
 from algopyx._tracing.core import Traced
 from algopyx._tracing.dispatch import HANDLERS, Function, implements
@@ -28,6 +30,8 @@ def _of_same_dtype(operand: ArrayLike) -> np.ndarray:
 
 
 def _at_traced_point(operand: ArrayLike) -> np.ndarray:
+    if is_complex(operand):
+        return from_parts(*map(_at_traced_point, parts_of(operand)))
     return current().peek(as_value(operand)).astype(dtype_of(operand))
 
 

@@ -188,7 +188,9 @@ def trim_zeros(filt: ArrayLike, trim: Literal["f", "b", "fb", "bf"] = "fb", *arg
 
 @implements(np.copyto)
 def copyto(dst: Array, src: ArrayLike, casting: Casting = "same_kind", where: ArrayLike = True) -> None:
-    np.copyto(np.empty(0, dst.dtype), src if type(src) in (int, float) else np.empty(0, dtype_of(src)), casting)
+    np.copyto(
+        np.empty(0, dst.dtype), src if type(src) in (int, float, complex) else np.empty(0, dtype_of(src)), casting
+    )
     dst[...] = as_traced(src) if where is True else np.where(where, as_traced(src), dst)
 
 

@@ -1,52 +1,94 @@
-"""Functions that are linear over the reals in some of their arguments: the real front runs on each part."""
+"""Functions that are linear over the reals in some of their arguments together: the real front runs on each part."""
 
-from collections.abc import Callable
 from functools import partial
-from inspect import signature
 from typing import Any
 
 import numpy as np
 from numpy.lib.stride_tricks import sliding_window_view
 
+from algopyx._errors import TraceError
+from algopyx._numpy.complex.calls import Call
 from algopyx._numpy.operands import available
 from algopyx._tracing.complex.convert import joined
-from algopyx._tracing.complex.dispatch import COMPLEX_HANDLERS, Function, refusal
-from algopyx._tracing.complex.parts import is_complex, is_complex_dtype, parts_of
-from algopyx._tracing.convert import as_traced
-from algopyx._tracing.dispatch import HANDLERS, name_of
+from algopyx._tracing.complex.dispatch import COMPLEX_HANDLERS, Function, implements_complex, refusal
+from algopyx._tracing.complex.parts import is_complex, parts_of
+from algopyx._tracing.dispatch import deliver, name_of
 
 
-def on_parts(function: Function, *args: Any, **options: Any) -> Any:
-    """For a function that is linear in its first argument."""
-    first, *rest = args or [options.pop(next(iter(signature(function).parameters)))]
-    if is_complex(rest) or is_complex(tuple(options.values())):
-        raise refusal(name_of(function))
-    if is_complex_dtype(options.get("dtype")):
-        options["dtype"] = float
-    return joined(*[function(part, *rest, **options) for part in parts_of(first)])
+def on_parts(function: Function, names: tuple[str, ...], /, *args: Any, **options: Any) -> Any:
+    """`names` are the arguments that the function is linear in; "" is its first."""
+    call = Call(function, args, options)
+    given = {name: call.arguments.get(name) for name in [name or call.first for name in names]}
+    parts = {name: parts_of(operand) for name, operand in given.items() if operand is not None}
+    real, imag = (call.real({name: both[k] for name, both in parts.items()}) for k in range(2))
+    return None if real is None else deliver(joined(real, imag), call.out)
 
 
-_OF_ONE = """
-    reshape transpose ravel copy sum mean cumsum diagonal expand_dims moveaxis resize rollaxis squeeze swapaxes tile
-    delete broadcast_to array_split dsplit hsplit split vsplit flip fliplr flipud rot90 matrix_transpose unstack repeat
-    roll diag diagflat tril triu trace take take_along_axis concatenate stack hstack vstack dstack column_stack
+def _in_dtype_of(leader: str, function: Function, names: tuple[str, ...], /, *args: Any, **options: Any) -> Any:
+    """For a function that casts its other arguments to the dtype of one."""
+    if not is_complex(Call(function, args, options).arguments.get(leader)):
+        raise TraceError(f"{name_of(function)} would cast complex numbers to real; make {leader} complex first")
+    return on_parts(function, (leader, *names), *args, **options)
+
+
+def linear(functions: list[Any], *names: str) -> None:
+    COMPLEX_HANDLERS.update({function: partial(on_parts, function, names) for function in functions})
+
+
+# Rounding, and the replacement of what is not finite, are not linear, but they too take each part by itself.
+_OF_FIRST = """
+    reshape transpose ravel diagonal expand_dims moveaxis resize rollaxis squeeze swapaxes tile delete broadcast_to
+    array_split dsplit hsplit split vsplit flip fliplr flipud rot90 matrix_transpose unstack repeat roll
+    diag diagflat tril triu take take_along_axis concatenate stack hstack vstack dstack column_stack block
+    mean cumsum cumulative_sum trace gradient round around nan_to_num
 """
-_functions: list[Any] = [*available(np, *_OF_ONE.split()), sliding_window_view, np.fft.fftshift, np.fft.ifftshift]
-COMPLEX_HANDLERS.update({function: partial(on_parts, function) for function in _functions})
+linear(available(np, *_OF_FIRST.split()), "")
+linear([sliding_window_view, np.fft.fftshift, np.fft.ifftshift], "")
+linear([np.linalg.diagonal, np.linalg.matrix_transpose, np.linalg.trace], "")
+linear([np.sum], "", "initial")
+linear([np.append], "", "values")
+linear([np.linspace], "", "stop")
+linear([np.select], "choicelist", "default")
+linear([np.choose], "choices")
+linear([np.compress], "a")
+linear([np.extract], "arr")
+for _function, _leader, _names in (
+    (np.insert, "arr", ("values",)),
+    (np.interp, "fp", ("left", "right")),
+    (np.place, "arr", ("vals",)),
+    (np.put_along_axis, "arr", ("values",)),
+):
+    COMPLEX_HANDLERS[_function] = partial(_in_dtype_of, _leader, _function, _names)
 
 
-def _bilinear(function: Callable[..., Any], a: Any, b: Any, **options: Any) -> Any:
-    product = partial(function, **options)
-    (p, q), (r, s) = parts_of(as_traced(a)), parts_of(as_traced(b))
-    if not is_complex(a):
-        return joined(product(p, r), product(p, s))
-    if not is_complex(b):
-        return joined(product(p, r), product(q, r))
-    return joined(product(p, r) - product(q, s), product(p, s) + product(q, r))
+@implements_complex(np.where)
+def where(condition: Any, *sides: Any) -> Any:
+    condition = np.not_equal(condition, 0) if is_complex(condition) else condition
+    if not is_complex(sides):
+        return np.where(condition, *sides)
+    call = Call(np.where, (condition, *sides), {})
+    return joined(*[call.real(dict(zip(call.positional[1:], parts))) for parts in parts_of(sides)])
 
 
-COMPLEX_HANDLERS.update({function: partial(_bilinear, function) for function in (np.matmul, np.dot, np.outer)})
-COMPLEX_HANDLERS[np.isrealobj] = lambda x: False
-COMPLEX_HANDLERS[np.iscomplexobj] = lambda x: True
-for _function in (np.shape, np.ndim, np.size, np.real, np.imag, np.result_type, np.astype):
-    COMPLEX_HANDLERS[_function] = lambda *args, _function=_function, **options: HANDLERS[_function](*args, **options)
+@implements_complex(np.pad)
+def pad(array: Any, pad_width: Any, mode: Any = "constant", **options: Any) -> Any:
+    if mode in ("maximum", "minimum", "median") or callable(mode):
+        raise refusal(f"np.pad in the mode {mode!r}")
+    return _in_dtype_of("array", np.pad, ("constant_values", "end_values"), array, pad_width, mode, **options)
+
+
+@implements_complex(np.polyfit)
+def polyfit(*args: Any, **options: Any) -> Any:
+    given = Call(np.polyfit, args, options).arguments
+    if given.get("full") or given.get("cov"):
+        raise refusal("np.polyfit with full or cov")
+    return on_parts(np.polyfit, ("y",), *args, **options)
+
+
+def _each(function: Function, *arrays: Any) -> Any:
+    results = [joined(*map(function, parts_of(a))) if is_complex(a) else function(a) for a in arrays]
+    return results[0] if len(results) == 1 else tuple(results)
+
+
+for _lift in (np.atleast_1d, np.atleast_2d, np.atleast_3d):
+    COMPLEX_HANDLERS[_lift] = partial(_each, _lift)

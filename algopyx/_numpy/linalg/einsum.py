@@ -20,13 +20,13 @@ from algopyx._tracing.types import ArrayLike, DTypeLike
 _Labels = list[int | EllipsisType]
 
 
-def _operand_slots(arguments: tuple[Any, ...]) -> slice:
+def operand_slots(arguments: tuple[Any, ...]) -> slice:
     return slice(1, None) if isinstance(arguments[0], str) else slice(0, len(arguments) - len(arguments) % 2, 2)
 
 
-def _with_operands(arguments: tuple[Any, ...], operands: Sequence[ArrayLike]) -> list[Any]:
+def with_operands(arguments: tuple[Any, ...], operands: Sequence[ArrayLike]) -> list[Any]:
     replaced = list(arguments)
-    replaced[_operand_slots(arguments)] = operands
+    replaced[operand_slots(arguments)] = operands
     return replaced
 
 
@@ -56,26 +56,33 @@ def _check_lengths(shapes: list[Shape], labels: list[list[int]]) -> None:
             raise ValueError(f"operands could not be broadcast together with shapes {shapes} under these subscripts")
 
 
-@implements(np.einsum)
-def einsum(*arguments: Any, optimize: object = False, dtype: DTypeLike | None = None, **options: Any) -> Traced:
-    """The order of contraction is always chosen, whatever `optimize` says."""
-    operands = in_dtype(arguments[_operand_slots(arguments)], dtype, options.get("casting", "safe"))
-    values = [as_value(operand) for operand in operands]
-    np.einsum(*_with_operands(arguments, [np.ones((1,) * x.ndim) for x in values]), **options)  # checks the syntax
+def labels_of(
+    arguments: tuple[Any, ...], shapes: list[Shape], options: dict[str, Any]
+) -> tuple[list[list[int]], list[int]]:
+    """Those of each operand's axes, and of the result's, after all checks."""
+    np.einsum(*with_operands(arguments, [np.ones((1,) * len(shape)) for shape in shapes]), **options)  # the syntax
     given, result = _sublists(arguments)
-    labels = [_expanded(own, value.ndim - len(own) + 1) for own, value in zip(given, values)]
-    _check_lengths([value.shape for value in values], labels)
+    labels = [_expanded(own, len(shape) - len(own) + 1) for own, shape in zip(given, shapes)]
+    _check_lengths(shapes, labels)
     uses = Counter(label for own in labels for label in own)
     if result is None:
         result = [..., *sorted(label for label, count in uses.items() if label >= 0 and count == 1)]
-    output = _expanded(result, sum(label < 0 for label in uses))
-    if len(operands) == 1 and output and len(output) == len(uses) and dtype is None:
-        return move(lambda numbers: np.einsum(*_with_operands(arguments, [numbers])), operands[0])
+    return labels, _expanded(result, sum(label < 0 for label in uses))
+
+
+@implements(np.einsum)
+def einsum(*arguments: Any, optimize: object = False, dtype: DTypeLike | None = None, **options: Any) -> Traced:
+    """The order of contraction is always chosen, whatever `optimize` says."""
+    operands = in_dtype(arguments[operand_slots(arguments)], dtype, options.get("casting", "safe"))
+    values = [as_value(operand) for operand in operands]
+    labels, output = labels_of(arguments, [value.shape for value in values], options)
+    if len(operands) == 1 and output and len(output) == len(set(labels[0])) and dtype is None:
+        return move(lambda numbers: np.einsum(*with_operands(arguments, [numbers])), operands[0])
     dtype = joint_dtype(*operands)
     return wrap(sum_of_products(contract(values, labels, output, matrix_product), dtype), dtype)
 
 
 @implements(np.einsum_path)
 def einsum_path(*arguments: Any, **options: Any) -> tuple[list[Any], str]:
-    shadows = [shadow_of(operand) for operand in arguments[_operand_slots(arguments)]]
-    return np.einsum_path(*_with_operands(arguments, shadows), **options)
+    shadows = [shadow_of(operand) for operand in arguments[operand_slots(arguments)]]
+    return np.einsum_path(*with_operands(arguments, shadows), **options)

@@ -22,7 +22,7 @@ def isneginf(x: ArrayLike, out: Out = None) -> Array:
 def isclose(
     a: ArrayLike, b: ArrayLike, rtol: ArrayLike = 1e-5, atol: ArrayLike = 1e-8, equal_nan: bool = False
 ) -> Array:
-    a, b = as_traced(a) * 1.0, as_traced(b) * 1.0
+    a, b = as_traced(a) + 0.0, as_traced(b) + 0.0
     close = (abs(a - b) <= abs(b) * rtol + atol) & np.isfinite(b) | (a == b)
     return close | np.isnan(a) & np.isnan(b) if equal_nan else close
 

@@ -13,6 +13,8 @@ import numpy as np
 from algopyx._errors import TraceError
 from algopyx._numpy.operands import arraylike, available, joint_dtype
 from algopyx._tape.value import stack
+from algopyx._tracing.complex.dispatch import intercepts_complex
+from algopyx._tracing.complex.parts import is_complex
 from algopyx._tracing.convert import INTEGER, Array, as_array, as_traced, as_value, carries_derivative, concrete, wrap
 from algopyx._tracing.core import Traced
 from algopyx._tracing.dispatch import HANDLERS, implements, intercepts
@@ -45,6 +47,7 @@ def _keeping_poly1d(handler: Callable[..., Any]) -> Callable[..., Any]:
 
 
 @intercepts("numpy", "poly1d.__init__")
+@intercepts_complex("numpy", "poly1d.__init__")
 def _make_poly1d(self: Any, c_or_r: ArrayLike, r: bool = False, variable: str | None = None) -> None:
     coefficients = _trimmed(poly(c_or_r) if r else c_or_r)
     self.__init__(np.ones(coefficients.shape), variable=variable)
@@ -78,9 +81,10 @@ def polymul(a1: ArrayLike, a2: ArrayLike) -> Array:
 @implements(np.polydiv)
 @_keeping_poly1d
 def polydiv(u: ArrayLike, v: ArrayLike) -> tuple[Traced, Array]:
-    rest, divisor = as_array(_coefficients(u)).astype(float), _coefficients(v)
+    divisor = _coefficients(v)
+    rest = as_array(_coefficients(u)).astype(complex if is_complex([_coefficients(u), divisor]) else float)
     steps = len(rest) - len(divisor) + 1
-    quotient = as_array(np.zeros(max(steps, 1)))
+    quotient = as_array(np.zeros(max(steps, 1), rest.dtype))
     for k in range(steps):
         quotient[k] = rest[k] / divisor[0]
         rest[k + 1 : k + len(divisor)] -= quotient[k] * divisor[1:]
@@ -179,6 +183,7 @@ def polyfit(
 
 
 @intercepts("numpy.polynomial.polyutils", "trimseq")
+@intercepts_complex("numpy.polynomial.polyutils", "trimseq")
 def _trimmed_series(seq: ArrayLike) -> Array:
     """All the arithmetic of `np.polynomial` drops its highest zero coefficients through this."""
     series = arraylike(seq)

@@ -12,7 +12,7 @@ from algopyx._ops.markers import stop_gradient
 from algopyx._tape import value as values
 from algopyx._tape.layout import Shape
 from algopyx._tape.value import Value, function
-from algopyx._tracing.convert import FLOAT, Array, as_array, as_value, cast, concrete, traced_dtype, wrap
+from algopyx._tracing.convert import FLOAT, Array, as_array, as_traced, as_value, cast, concrete, traced_dtype, wrap
 from algopyx._tracing.core import Traced
 from algopyx._tracing.dispatch import HANDLERS, deliver, implements
 from algopyx._tracing.types import ArrayLike, AxisLike, DTypeLike, Out
@@ -118,7 +118,7 @@ def average(
     returned: bool = False,
     *,
     keepdims: bool = False,
-) -> Array | tuple[Array, Traced]:
+) -> Array | tuple[Array, Array]:
     a = arraylike(a)
     if weights is None:
         result, total = np.mean(a, axis, keepdims=keepdims), prod(a.shape[k] for k in axes_of(axis, a.ndim))
@@ -128,7 +128,11 @@ def average(
         if np.any(total == 0):
             raise ZeroDivisionError("Weights sum to zero, can't be normalized")
         result = np.sum(a * weights, axis, keepdims=keepdims) / total
-    return (result, wrap(as_value(total).broadcast_to(result.shape))) if returned else result
+    return (result, _spread_out(total, result)) if returned else result
+
+
+def _spread_out(total: ArrayLike, result: Array) -> Array:
+    return np.full_like(as_traced(result), total, result.dtype)[()]
 
 
 def _variables(name: str, operand: ArrayLike, rowvar: bool) -> Array:
@@ -141,6 +145,8 @@ def _variables(name: str, operand: ArrayLike, rowvar: bool) -> Array:
 
 def _sample_weights(name: str, weights: ArrayLike, count: int) -> Array:
     weights = arraylike(weights)
+    if weights.dtype.kind == "c":
+        raise TraceError(f"np.cov cannot be traced with complex {name}; pass their real parts")
     if weights.shape != (count,):
         raise RuntimeError(f"incompatible numbers of samples and {name}")
     if name == "fweights" and np.any(weights != np.rint(weights)):
@@ -176,7 +182,7 @@ def cov(
     total = np.sum(weights)
     centred = data - np.sum(data * weights, axis=1, keepdims=True) / total
     freedom = total - ddof * (1.0 if aweights is None else np.sum(weights * reliability) / total)
-    return np.squeeze(centred @ (centred * weights).T / np.maximum(freedom, 0.0))
+    return np.squeeze(centred @ (centred * weights).T.conj() / np.maximum(freedom, 0.0))
 
 
 @implements(np.corrcoef)

@@ -8,7 +8,8 @@ from typing import Any, TypeAlias, TypeGuard
 
 import numpy as np
 
-from algopyx._tape.layout import Shape
+from algopyx._ops.complex.division import divisor
+from algopyx._tape.layout import Layout, Shape
 from algopyx._tape.value import Value, stack, where, zeros_like
 from algopyx._tape.zero import ZERO
 
@@ -57,6 +58,12 @@ class Pair:
     def size(self) -> int:
         return self.real.size
 
+    @property
+    def known(self) -> np.ndarray | None:
+        """The array itself, if this is a constant."""
+        real, imag = self.real.known, self.imag.known
+        return None if real is None or imag is None else from_parts(np.asarray(real), imag)
+
     def map(self, function: Callable[[Value], Value]) -> Pair:
         """For a function that is linear over the reals."""
         return Pair(function(self.real), function(self.imag))
@@ -70,6 +77,12 @@ class Pair:
     def broadcast_to(self, shape: Shape) -> Pair:
         return self.map(lambda part: part.broadcast_to(shape))
 
+    def view(self, layout: Layout) -> Pair:
+        return self.map(lambda part: part.view(layout))
+
+    def transpose(self, axes: Sequence[int]) -> Pair:
+        return self.map(lambda part: part.transpose(axes))
+
     def moveaxis(self, source: int, destination: int) -> Pair:
         return self.map(lambda part: part.moveaxis(source, destination))
 
@@ -78,6 +91,10 @@ class Pair:
 
     def conj(self) -> Pair:
         return Pair(self.real, -self.imag)
+
+    def reciprocal(self) -> Pair:
+        c, d, factor = divisor(self.real, self.imag)
+        return Pair(c * factor, -(d * factor))
 
     def times_i(self) -> Pair:
         return Pair(-self.imag, self.real)
@@ -125,7 +142,8 @@ class Pair:
         if _is_real(other):
             return Pair(self.real / other, self.imag / other)
         other = self.lift(other)
-        return self * other.conj() / (other.real * other.real + other.imag * other.imag)
+        c, d, factor = divisor(other.real, other.imag)
+        return self * Pair(c, -d) * factor
 
     def __rtruediv__(self, other: Operand) -> Pair:
         return self.lift(other) / self
@@ -156,6 +174,13 @@ def _is_absent(operand: object) -> bool:
 
 def _is_real(operand: Operand) -> TypeGuard[Value | float | np.ndarray]:
     return isinstance(operand, Value) or (not isinstance(operand, Pair) and not np.iscomplexobj(operand))
+
+
+def from_parts(real: Any, imag: Any) -> Any:
+    """The plain complex array or number. `real + 1j * imag` would spoil infinities and the signs of zeros."""
+    array = np.empty_like(real, np.complex128)
+    array.real, array.imag = real, imag
+    return array if isinstance(real, np.ndarray) else array[()]
 
 
 def select(condition: Value, if_true: Pair, if_false: Pair) -> Pair:

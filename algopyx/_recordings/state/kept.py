@@ -12,10 +12,13 @@ from typing import Any
 import numpy as np
 
 from algopyx._recordings.state.reach import ATOMS, is_library_module, is_own, is_users, names_in, namespace_of, slots_of
+from algopyx._recordings.structure import complex_of
 from algopyx._tracing import core
 from algopyx._tracing.array import TracedArray
+from algopyx._tracing.complex.array import ComplexArray, ComplexNumber
 from algopyx._tracing.convert import as_value
 from algopyx._tracing.scalar import TracedScalar
+from algopyx._tracing.storage import Storage
 from algopyx._tracing.subclasses.mirrors import bare, class_of, is_mirrored, plain_instance
 from algopyx._tracing.tracer import Tracer
 
@@ -56,7 +59,7 @@ class _Search:
     def __init__(self, tracer: Tracer) -> None:
         self.tracer = tracer
         self.holders: list[object] = []
-        self._memories: dict[int, tuple[np.ndarray, np.ndarray]] = {}
+        self._memories: dict[tuple[int, bool], tuple[np.ndarray, np.ndarray]] = {}
         self._queue: deque[object] = deque()
         self._references_without = self._patience = self._steps = 0
 
@@ -141,6 +144,9 @@ class _Search:
         elif is_mirrored(value):
             with suppress(Exception):
                 return self._instance(value)
+        elif kind is ComplexNumber or kind is ComplexArray:
+            with suppress(Exception):
+                return self._complex(value)
         elif depth and (kind is tuple or (issubclass(kind, tuple) and hasattr(kind, "_make"))):
             items = [self._plain(item, depth - 1) for item in value]
             if any(new is not old for new, old in zip(items, value)):
@@ -156,7 +162,7 @@ class _Search:
     def _instance(self, mirrored: Any) -> object:
         """Its attributes may hold traced values too."""
         held = bare(mirrored)
-        plain = plain_instance(held if type(held) is np.ndarray else self._array(held), class_of(mirrored))
+        plain = plain_instance(held if type(held) is np.ndarray else self._any_array(held), class_of(mirrored))
         if hasattr(plain, "__dict__"):
             vars(plain).update(vars(mirrored))
         for name, attribute in slots_of(mirrored).items():
@@ -164,14 +170,27 @@ class _Search:
         self._queue.append(plain)
         return plain
 
-    def _array(self, array: TracedArray) -> np.ndarray:
+    def _any_array(self, array: Any) -> Any:
+        return self._complex(array) if array.dtype.kind == "c" else self._array(array)
+
+    def _complex(self, value: Any) -> object:
+        real, imag = value._real, value._imag
+        if type(value) is ComplexNumber:
+            return complex_of(self._number(real), self._number(imag))
+        if real._storage is imag._storage:  # a view of floats
+            return complex_of(self._array(real), self._array(imag))
+        return self._array(real, imag._storage)
+
+    def _array(self, array: TracedArray, imaginary: Storage | None = None) -> np.ndarray:
         """Arrays that shared their memory go on sharing it."""
         storage, shadow = array._storage, array._shadow
-        if id(marks := storage.memory) not in self._memories:
-            memory = np.empty_like(marks, storage.dtype)
+        if (key := (id(marks := storage.memory), imaginary is None)) not in self._memories:
+            memory = np.empty_like(marks, storage.dtype if imaginary is None else complex)
             memory[...] = self.tracer.peek(storage.read(marks))
-            self._memories[id(marks)] = marks, memory
-        memory = self._memories[id(marks)][1]
+            if imaginary is not None:
+                memory.imag = self.tracer.peek(imaginary.read(imaginary.memory))
+            self._memories[key] = marks, memory
+        memory = self._memories[key][1]
         if shadow is marks or not shadow.size:
             return memory if shadow is marks else np.empty(shadow.shape, memory.dtype)
         offset, strides = shadow.ctypes.data - marks.ctypes.data, [s * memory.itemsize for s in shadow.strides]

@@ -144,7 +144,7 @@ def _has_number_key(link: Link) -> bool:
 
 
 def _holds_floats(link: Link) -> bool:
-    return isinstance(link.value, float) or (type(link.value) is np.ndarray and link.value.dtype.kind == "f")
+    return isinstance(value := link.value, (float, complex)) or (type(value) is np.ndarray and value.dtype.kind in "fc")
 
 
 def _state_of(generator: Any) -> object:

@@ -3,7 +3,6 @@
 from __future__ import annotations
 
 import operator
-import warnings
 from collections.abc import Callable
 from typing import Any, NoReturn
 
@@ -11,11 +10,14 @@ import numpy as np
 
 from algopyx._tracing import to_plain
 from algopyx._tracing.array import COMMON_OPERANDS, ArrayMethods, CommonMethods, forwarded, performed
-from algopyx._tracing.complex.convert import joined
+from algopyx._tracing.complex.convert import discard_imaginary_part, joined
+from algopyx._tracing.complex.native import spaced
 from algopyx._tracing.complex.parts import COMPLEX, Complex, is_complex, parts_of
 from algopyx._tracing.convert import as_array, unsupported_dtype
 from algopyx._tracing.core import CLASSES, Traced, perform
 from algopyx._tracing.foreign.callers import ClaimedClass
+from algopyx._tracing.masks.masked import is_selection
+from algopyx._tracing.movement import view_of
 from algopyx._tracing.types import ArrayLike, Casting, DTypeLike, Index, Order, ShapeLike
 
 Method = Callable[..., Any]
@@ -29,10 +31,8 @@ def _on_parts(name: str) -> Method:
     return method
 
 
-def discard_imaginary_part(operand: Any) -> Any:
-    """What NumPy makes of a complex operand that is cast to real."""
-    warnings.warn("Casting complex values to real discards the imaginary part", np.exceptions.ComplexWarning, 3)
-    return parts_of(operand)[0]
+def _as_part(part: Traced) -> Traced:
+    return part if is_selection(part) else view_of(part, spaced(part._shadow))
 
 
 class ComplexMethods(Complex, CommonMethods):
@@ -113,7 +113,7 @@ class ComplexArrayMethods(ComplexMethods, ArrayMethods):  # type: ignore[misc]
 
     @property
     def real(self) -> Traced:
-        return self._real[...]
+        return _as_part(self._real)
 
     @real.setter
     def real(self, operand: ArrayLike) -> None:
@@ -121,7 +121,7 @@ class ComplexArrayMethods(ComplexMethods, ArrayMethods):  # type: ignore[misc]
 
     @property  # type: ignore[override]
     def imag(self) -> Traced:
-        return self._imag[...]
+        return _as_part(self._imag)
 
     @imag.setter
     def imag(self, operand: ArrayLike) -> None:
@@ -138,6 +138,11 @@ class ComplexArrayMethods(ComplexMethods, ArrayMethods):  # type: ignore[misc]
     def resize(self, *shape: ShapeLike, refcheck: bool = True) -> None:
         self._real.resize(*shape)
         self._imag.resize(*shape)
+
+    def __pow__(self, other: ArrayLike) -> Traced:
+        """NumPy's shortcut gives a zero another sign than its power does."""
+        is_inverse = type(other) is int and other == -1
+        return self._operate("reciprocal", self) if is_inverse else self._operate("power", self, other)
 
     def _select(self, key: Index) -> Traced:
         return joined(self._real[key], self._imag[key])

@@ -1,14 +1,19 @@
 """Between complex operands and pairs of values on the tape."""
 
+import sys
+import warnings
+from types import FrameType
 from typing import Any
 
 import numpy as np
+from numpy.exceptions import ComplexWarning
 
 from algopyx._ops.complex.pair import Pair
 from algopyx._tape.value import Value
 from algopyx._tracing.complex.parts import is_complex, parts_of
 from algopyx._tracing.convert import FLOAT, as_array, as_value, layout_of, wrap, wrap_array
 from algopyx._tracing.core import CLASSES, Scalar, Traced
+from algopyx._tracing.locations import is_library
 
 __all__ = ["as_pair", "is_complex", "joined", "wrap_pair", "wrap_pair_array"]
 
@@ -35,6 +40,10 @@ def wrap_pair_array(pair: Pair, like: np.ndarray | None = None) -> Traced:
     return CLASSES["complex array"](wrap_array(pair.real, FLOAT, like), wrap_array(pair.imag, FLOAT, like))
 
 
+def wrap_result(result: Pair | Value) -> Traced:
+    return wrap_pair(result) if isinstance(result, Pair) else wrap(result)
+
+
 def joined(real: Any, imag: Any) -> Any:
     """What has these parts, which one real function gave for the parts of its operands. It takes over their memory."""
     if isinstance(real, (list, tuple)):
@@ -50,6 +59,20 @@ def _floats(part: Any) -> Traced:
     return wrap_array(as_value(part), FLOAT, layout_of(part))
 
 
-def wrap_result(result: Pair | Value, dtype: np.dtype = FLOAT) -> Traced:
-    """`dtype` is that of a real result."""
-    return wrap_pair(result) if isinstance(result, Pair) else wrap(result, dtype)
+def discard_imaginary_part(operand: Any) -> Any:
+    """What NumPy makes of a complex operand that is cast to real."""
+    frame: FrameType | None = sys._getframe()
+    level = 1
+    while frame is not None and is_library(frame):
+        frame, level = frame.f_back, level + 1
+    warnings.warn("Casting complex values to real discards the imaginary part", ComplexWarning, level)
+    return parts_of(operand)[0]
+
+
+def as_real(operand: Any, dtype: np.dtype) -> Any:
+    """A complex operand that is written to a real array."""
+    if dtype.kind == "b":
+        return as_array(operand) != 0
+    if type(operand) is complex:
+        float(operand)  # type: ignore[arg-type]  # which raises
+    return discard_imaginary_part(operand)

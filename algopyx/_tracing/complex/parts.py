@@ -4,45 +4,12 @@ from typing import Any
 
 import numpy as np
 
+from algopyx._tracing.complex.native import Complex, is_complex
 from algopyx._tracing.core import CLASSES, Traced
 
+__all__ = ["COMPLEX", "Complex", "is_complex", "is_complex_dtype", "parts_of"]
+
 COMPLEX = np.dtype(np.complex128)
-_DEEPEST_NESTING = 64  # NumPy's limit on dimensions; it also ends the search of a list that holds itself
-# Types that need no closer look.
-REAL_TYPES: set[type] = {float, int, bool, str, slice, type(None), np.float64, np.int64}
-
-
-class Complex(Traced):
-    """The base of traced complex values. Both parts are traced floats, which lie in memory in the same way."""
-
-    __slots__ = ()
-    _real: Any
-    _imag: Any
-
-
-def is_complex(operand: Any, depth: int = _DEEPEST_NESTING) -> bool:
-    """Whether NumPy would make a complex array of the operand, traced or plain."""
-    kind = type(operand)
-    if kind in REAL_TYPES:
-        return False
-    if issubclass(kind, (Complex, complex, np.complexfloating)):
-        return True
-    if issubclass(kind, np.ndarray):
-        if operand.dtype.kind != "O":
-            return operand.dtype.kind == "c"
-        operand = list(operand.flat)
-    elif issubclass(kind, CLASSES["subclass"]):
-        return operand.dtype.kind == "c"
-    elif not issubclass(kind, (list, tuple)):
-        return False
-    if not depth or REAL_TYPES.issuperset(map(type, operand)):
-        return False
-    for item in operand:
-        if item is operand:
-            break
-        if is_complex(item, depth - 1):
-            return True
-    return False
 
 
 def is_complex_dtype(dtype: Any) -> bool:

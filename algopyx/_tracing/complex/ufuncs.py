@@ -1,16 +1,20 @@
 """Calls of elementwise ufuncs that have a complex operand, with their dtypes, `out` and `where`."""
 
 from collections.abc import Callable, Sequence
+from contextlib import suppress
 from functools import cache
 from typing import Any
 
 import numpy as np
 
-from algopyx._tracing.complex.convert import as_pair, wrap_pair
+from algopyx._tracing.complex.convert import as_pair, joined, wrap_pair
 from algopyx._tracing.complex.dispatch import COMPLEX_HANDLERS, refusal
-from algopyx._tracing.complex.parts import COMPLEX, Complex, is_complex
+from algopyx._tracing.complex.parts import COMPLEX, Complex, is_complex, parts_of
 from algopyx._tracing.convert import as_array, as_value, carries_derivative, dtype_of, wrap
+from algopyx._tracing.core import current, is_traced
 from algopyx._tracing.dispatch import call_untraced, name_of
+from algopyx._tracing.masks import calls as on_selections
+from algopyx._tracing.masks.masked import holds_selection
 from algopyx._tracing.types import ArrayLike
 
 Ordering = Callable[..., np.ndarray | None]
@@ -23,6 +27,8 @@ def _check_loop(ufunc: np.ufunc, kinds: tuple[np.dtype, ...]) -> None:
 
 
 def call(ufunc: np.ufunc, inputs: Sequence[ArrayLike], options: dict[str, Any], result_order: Ordering) -> Any:
+    if current().mask_nodes and (result := _on_selections(ufunc, inputs, options)) is not NotImplemented:
+        return result
     handler = COMPLEX_HANDLERS.get(ufunc)
     (out, *others), mask = options.get("out") or (None,), options.get("where", True)
     if options.keys() & {"dtype", "casting", "signature"}:
@@ -45,6 +51,27 @@ def call(ufunc: np.ufunc, inputs: Sequence[ArrayLike], options: dict[str, Any], 
     return (
         wrap_pair(as_pair(result), like) if isinstance(result, Complex) else wrap(as_value(result), result.dtype, like)
     )
+
+
+def _on_selections(ufunc: np.ufunc, inputs: Sequence[ArrayLike], options: dict[str, Any]) -> Any:
+    """The parts of `z[mask]` are selections, so the ufunc can be applied to their wholes, with no guard."""
+    given = [parts_of(operand) if is_traced(operand) and is_complex(operand) else (operand,) for operand in inputs]
+    parts = [part for own in given for part in own]
+    if options or not holds_selection(parts):
+        return NotImplemented
+    if on_selections.has_only_plain_data(inputs):
+        return on_selections.with_plain_arguments(ufunc, tuple(inputs), options)
+
+    def on_wholes(*wholes: Any) -> tuple[Any, ...]:
+        rest = iter(wholes)
+        operands = [next(rest) if len(own) == 1 else joined(next(rest), next(rest)) for own in given]
+        result = ufunc(*map(as_array, operands))
+        return parts_of(result) if isinstance(result, Complex) else (result,)
+
+    with suppress(TypeError, ValueError):  # it comes again, with the true shapes
+        if (results := on_selections.elementwise(on_wholes, *parts)) is not NotImplemented:
+            return joined(*results) if len(results) == 2 else results[0]
+    return NotImplemented
 
 
 def _in_chosen_loop(ufunc: np.ufunc, inputs: Sequence[ArrayLike], options: dict[str, Any]) -> list[ArrayLike]:

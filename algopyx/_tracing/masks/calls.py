@@ -1,18 +1,19 @@
 """Calls of ufuncs and of NumPy's functions that have a selection among their arguments."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from contextlib import suppress
 from typing import Any
 
 import numpy as np
 
 from algopyx._errors import TraceError
-from algopyx._tracing.core import current
+from algopyx._tracing.core import current, is_traced
 from algopyx._tracing.masks.masked import (
     Masked,
     broadcast_wholes,
     holds_plain_selection,
     holds_selection,
+    is_plain_selection,
     is_selection,
     masked_of,
     new_selection,
@@ -38,6 +39,13 @@ def call(function: Function, args: tuple[Any, ...], kwargs: dict[str, Any]) -> A
     if current().depth == 1 and holds_plain_selection(operands):
         return with_plain_arguments(function, args, kwargs)
     return NotImplemented
+
+
+def has_only_plain_data(operands: Sequence[Any]) -> bool:
+    """Whether the user's own call has selections of plain data, and nothing else that is traced."""
+    if not current().mask_nodes or current().depth != 1 or not holds_plain_selection(operands):
+        return False
+    return all(is_plain_selection(operand) or not is_traced(operand) for operand in operands)
 
 
 def with_plain_arguments(function: Function, args: tuple[Any, ...], kwargs: dict[str, Any]) -> Any:

@@ -7,7 +7,7 @@ from typing import Any
 
 import numpy as np
 
-from algopyx._tracing import to_plain
+from algopyx._tracing.complex import views
 from algopyx._tracing.convert import as_array, is_traced
 from algopyx._tracing.core import Traced, is_python_number, perform
 from algopyx._tracing.dispatch import Function
@@ -269,7 +269,7 @@ def view(array: Any, dtype: Any = None, type: Any = None) -> Any:
         dtype, type = None, dtype
     if type is not None and not _is_array_class(type):
         raise ValueError("Type must be a sub-type of ndarray type")
-    viewed = perform("view", to_plain.viewed, bare(array), dtype)
+    viewed = perform("view", views.viewed, bare(array), dtype)
     return viewed if is_number(array) else viewed_as(viewed, type or class_of(array), array)
 
 

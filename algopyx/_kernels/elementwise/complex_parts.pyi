@@ -1,0 +1,1 @@
+SIN_AND_COS: int
