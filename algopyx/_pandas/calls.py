@@ -8,7 +8,8 @@ from typing import Any
 
 import numpy as np
 
-from algopyx._pandas.traced import TracedPandas, as_pandas, matrix_product
+from algopyx._pandas.groups import TracedGroups, plain_key, row_numbers
+from algopyx._pandas.traced import TracedPandas, as_pandas, matrix_product, refuse_if_it_matters
 from algopyx._tracing.convert import as_array, concrete, dtype_of, is_traced
 from algopyx._tracing.core import Scalar, Traced, perform
 
@@ -57,6 +58,42 @@ def _reduce(original: Function, data: Any, *args: Any, **kwargs: Any) -> Any:
     return getattr(TracedPandas(perform(name, as_array, data.to_numpy()), [data.index]), name)(**options)
 
 
+def _group(original: Function, data: Any, by: Any = None, *args: Any, **kwargs: Any) -> Any:
+    """pandas' compiled code for groups takes no object but a float for NaN, and would then not skip it."""
+    columns = [data] if data.ndim == 1 else [data.iloc[:, k] for k in _traced_columns(data)]
+    if any(column.dtype == object and is_traced(column.to_numpy()) and column.isna().any() for column in columns):
+        data = data.mask(data.isna().to_numpy())
+    return original(data, perform("groupby", plain_key, data, by), *args, **kwargs)
+
+
+def _traced_columns(frame: Any) -> list[int]:
+    return [k for k, dtype in enumerate(frame.dtypes) if dtype.kind == "O" and is_traced(frame.iloc[:, k].to_numpy())]
+
+
+def _select_by_dtype(original: Function, data: Any, *args: Any, **kwargs: Any) -> Any:
+    """`data` is a DataFrame, or its manager of blocks."""
+    if any(is_traced(block.values) for block in getattr(data, "_mgr", data).blocks):
+        refuse_if_it_matters("choosing columns by dtype, which is object for traced numbers,")
+    return original(data, *args, **kwargs)
+
+
+def _of_groups(original: Any, groups: Any, *args: Any, **kwargs: Any) -> Any:
+    """pandas has only compiled code for these, which would turn a column of traced numbers into floats."""
+    data, grouper = groups.obj, getattr(groups, "_grouper", None)
+    if (
+        data.ndim != 1
+        or data.dtype != object
+        or not groups.as_index
+        or grouper is None
+        or not is_traced(data.to_numpy())
+    ):
+        return original(groups, *args, **kwargs)
+    traced = TracedPandas(perform("groupby", as_array, data.to_numpy()), [data.index], data.name)
+    rows = row_numbers(traced).groupby(grouper, sort=groups.sort, observed=groups.observed, dropna=groups.dropna)
+    method = getattr(TracedGroups(traced, rows, is_resampled=False), original.function.__name__)
+    return as_pandas(method(*args, **{name: given for name, given in kwargs.items() if name != "numeric_only"}))
+
+
 def _dot(original: Function, data: Any, other: Any) -> Traced:
     return perform("dot", matrix_product, data, other)
 
@@ -83,4 +120,9 @@ ON_EVERY_CALL: dict[tuple[str, str], Function] = {
     ("pandas", "Series._reduce"): _reduce,
     ("pandas", "core.apply.FrameApply.wrap_results"): _aligning,
     ("pandas", "concat"): _aligning,
+    ("pandas", "DataFrame.groupby"): _group,
+    ("pandas", "Series.groupby"): _group,
+    ("pandas", "DataFrame.select_dtypes"): _select_by_dtype,
+    ("pandas", "core.internals.managers.BlockManager.get_numeric_data"): _select_by_dtype,
+    **{("pandas", f"core.groupby.groupby.GroupBy.{name}"): _of_groups for name in ("cumprod", "cumsum", "std")},
 }

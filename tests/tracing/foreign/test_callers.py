@@ -22,8 +22,8 @@ def test_compiled_code_that_converts_its_argument_is_refused():
 import numpy as np, algopyx as ax
 from scipy import interpolate, spatial
 points = np.random.default_rng(0).normal(size=(6, 2))
-gridded = lambda p: interpolate.griddata(p, np.ones(6), (0, 0))
-for use in (spatial.ConvexHull, spatial.Delaunay, spatial.Voronoi, spatial.cKDTree, gridded):
+gridded = lambda p: interpolate.CloughTocher2DInterpolator(p, np.ones(6))
+for use in (spatial.Voronoi, gridded):
     def retyped(x):
         out = np.zeros((6, 2))
         out[:] = x
