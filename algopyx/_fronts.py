@@ -42,6 +42,7 @@ import algopyx._numpy.stamped
 import algopyx._numpy.statistics.counting
 import algopyx._numpy.statistics.moments
 import algopyx._numpy.statistics.quantiles
+import algopyx._pandas.groups
 import algopyx._pandas.methods
 import algopyx._patches.numpy
 import algopyx._patches.retyped_array
@@ -59,6 +60,7 @@ import algopyx._scipy.interpolate.fitpack
 import algopyx._scipy.interpolate.grids
 import algopyx._scipy.interpolate.interp1d
 import algopyx._scipy.interpolate.piecewise
+import algopyx._scipy.interpolate.scattered
 import algopyx._scipy.linalg.banded
 import algopyx._scipy.linalg.cholesky
 import algopyx._scipy.linalg.complex.decompositions
@@ -95,6 +97,8 @@ import algopyx._scipy.sparse.refusals
 import algopyx._scipy.sparse.routines
 import algopyx._scipy.sparse.solve
 import algopyx._scipy.spatial.distance
+import algopyx._scipy.spatial.kdtree
+import algopyx._scipy.spatial.qhull
 import algopyx._scipy.spatial.rotation
 import algopyx._scipy.special.functions
 import algopyx._scipy.special.incomplete
