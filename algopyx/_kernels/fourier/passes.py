@@ -42,6 +42,10 @@ def _blocks(shape: tuple[int, ...], axes: list[int], size: int) -> list[_Block]:
     ]
 
 
+def _is_same_array(a: np.ndarray, b: np.ndarray) -> bool:
+    return a.strides == b.strides and np.may_share_memory(a, b)
+
+
 class Passes:
     """Transforms a stack of problems with these lengths. A complex problem is its real part, then its imaginary part.
 
@@ -91,7 +95,8 @@ class Passes:
                 join_parts(numbers, x[:, 0][block], x[:, 1][block])
             result = step.function(numbers, overwrite_x=True)
         if step is not self.passes[-1]:
-            between[block] = result  # which costs nothing if SciPy has worked in place
+            if not _is_same_array(result, between[block]):  # SciPy mostly works in place
+                between[block] = result
         elif self.gives_complex:
             split_parts(result, y[:, 0][block], y[:, 1][block])
         else:
