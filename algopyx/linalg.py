@@ -24,17 +24,18 @@ from algopyx._tracing.complex.dispatch import is_complex_call as _is_complex_cal
 from algopyx._tracing.convert import is_traced as _is_traced
 from algopyx._tracing.core import perform as _perform
 from algopyx._utpm import eager as _eager
+from algopyx._utpm import splitting as _splitting
 from algopyx._utpm.lifting import lift_eigh, lift_qr
 
 
-def _public(traced: _Callable[..., _Any]) -> _Callable[..., _Any]:
+def _public(traced: _Callable[..., _Any], on_polynomials: _Callable[..., _Any] = _eager.apply) -> _Callable[..., _Any]:
     """Records `traced` if an argument is traced or a UTPM, and otherwise calls SciPy's function of that name."""
     plain = getattr(_scipy, traced.__name__)
 
     @_functools.wraps(traced)
     def function(*args: _Any, **kwargs: _Any) -> _Any:
         if _eager.holds_polynomial([args, kwargs]):
-            return _eager.apply(traced, args, kwargs)
+            return on_polynomials(traced, args, kwargs)
         if _is_traced([*args, *kwargs.values()]):
             front = _COMPLEX_INTERCEPTED["scipy.linalg", traced.__name__] if _is_complex_call(args, kwargs) else traced
             return _perform(f"{__name__}.{traced.__name__}", front, *args, **kwargs)
@@ -51,7 +52,7 @@ cho_factor = _public(_cholesky.cho_factor)
 cho_solve = _public(_cholesky.cho_solve)
 cholesky = _public(_cholesky.cholesky)
 det = _public(_det.det)
-eigh = _public(_eigh.eigh)
+eigh = _public(_eigh.eigh, _splitting.apply_eigh)
 eigvalsh = _public(_eigh.eigvalsh)
 expm = _public(_expm.expm)
 inv = _public(_solve.inv)

@@ -20,6 +20,7 @@ from algopyx._tracing.dispatch import Function
 from algopyx._tracing.scalar import TracedScalar
 from algopyx._utpm.eager import apply, holds_polynomial, mapped
 from algopyx._utpm.polynomial import Polynomial, common_axes
+from algopyx._utpm.splitting import split_vectors
 
 Plain = TypeVar("Plain")
 
@@ -47,6 +48,11 @@ def _factor(function: Function, place: int, args: tuple[object, ...], kwargs: di
         return apply(lambda *given, **named: function(*given, **named)[place], args, kwargs)
     except DerivativeError as error:
         return _Undefined(error)
+
+
+def _split_vectors(a: Any, UPLO: Any = "L") -> UTPM | None:
+    matrix: Any = a if isinstance(a, UTPM) else apply(np.array, (a,), {})
+    return split_vectors(lambda base: np.linalg.eigh(base, UPLO), matrix, UPLO.upper() == "L")
 
 
 def _in_place(ufunc: np.ufunc) -> Function:
@@ -128,6 +134,9 @@ class UTPM(Polynomial, NDArrayOperatorsMixin):
             if function not in _DECOMPOSITIONS or not isinstance(plain := _at_base(function, args, kwargs), tuple):
                 raise
             factors = [_factor(function, place, args, kwargs) for place in range(len(plain))]
+            if function is np.linalg.eigh and not isinstance(factors[0], _Undefined):
+                vectors = _split_vectors(*args, **kwargs)
+                factors[1] = factors[1] if vectors is None else vectors
             if all(isinstance(factor, _Undefined) for factor in factors):
                 raise
             return type(plain)(*factors)

@@ -23,10 +23,11 @@ class Level(NamedTuple):
     rotation: Value  # from the basis of the level above to the one in which the coefficient is diagonal
     basis: list[Value]  # coefficients 1, 2, ... of the orthogonal series that separates the clusters
     closeness: Value  # for two branches that part at this level, their relative gap; otherwise one
+    together: Value  # one for two branches that have not parted after this level
 
 
-def levels(w: Value, q: Value, curve: Sequence[Value]) -> list[Level]:
-    """Levels 0..d for the curve with eigenpairs (w, q) and further coefficients 1..d."""
+def levels(w: Value, q: Value, curve: Sequence[Value], depth: int | None = None) -> list[Level]:
+    """Levels 0..d, or 0..depth, for the curve with eigenpairs (w, q) and further coefficients 1..d."""
     sizes = [(abs(a) @ abs(q)).sum(-2) for a in curve]
     values, labels, rotation, size, together = w, w, q, w, w.lift(1.0)
     found = []
@@ -35,8 +36,8 @@ def levels(w: Value, q: Value, curve: Sequence[Value]) -> list[Level]:
         gaps, same = differences(values), as_row(labels).equal(as_column(labels))
         parting = together * (1.0 - same)
         basis, blocks = _separated(curve, same, where(parting, 1.0 / gaps, 0.0))
-        found.append(Level(values, rotation, basis, where(parting, abs(gaps) / pairwise_larger(size), 1.0)))
-        if not curve:
+        found.append(Level(values, rotation, basis, where(parting, abs(gaps) / pairwise_larger(size), 1.0), same))
+        if not curve or len(found) - 1 == depth:
             return found
         size, *sizes = _term_sizes(sizes, basis)
         packed = BlockEigenpairs()(blocks[0], as_row(labels), as_row(size))
@@ -88,6 +89,21 @@ def spectral_coefficient(w: Value, q: Value, curve: Sequence[Value], g: Sequence
         half = _times(level.basis, [g_k.as_diagonal(), *series])
         series = [level.rotation @ m @ level.rotation.mT for m in _times(level.basis, [m.mT for m in half])]
     return series[-1]
+
+
+def branch_vectors(w: Value, q: Value, curve: Sequence[Value], depth: int) -> tuple[list[Value], Value]:
+    """Coefficients 0..d of the branches' vectors, and which branches have not parted by level `depth`.
+
+    Each level shortens the curve by one, so it is continued with zeros. The vectors are the product of the levels'
+    rotations and bases. They are NaN where branches part too narrowly.
+    """
+    d, zeros = len(curve), q.full(q.shape, 0.0)
+    found = levels(w, q, [*curve, *[zeros] * depth], depth)
+    narrow = reduce(add, (level.closeness <= resolution(d) for level in found)).sum(-2)
+    series = [nan_where(narrow).as_diagonal(), *[zeros] * d]
+    for level in reversed(found):
+        series = [level.rotation @ m for m in _times(level.basis, series)]
+    return series, found[-1].together
 
 
 def _times(basis: Sequence[Value], series: Sequence[Value]) -> list[Value]:

@@ -58,10 +58,10 @@ def test_nested_derivatives_of_close_vectors_are_right_or_refused(function):
 
 def test_the_values_of_a_polynomial_matrix_outlive_its_vectors():
     crossing = ax.UTPM([[np.eye(2)], [[[0.0, 1.0], [1.0, 0.0]]]])
-    w, q = la.eigh(crossing)
+    w, _ = la.eigh(crossing)
     u, s, _ = la.svd(crossing)
     assert_close(w.data[:, 0], [[1, 1], [-1, 1]], 1e-14, "eigenvalues")
     assert_close(s.data[:, 0], [[1, 1], [1, -1]], 1e-14, "singular values")
-    for use in (lambda: q.data, lambda: q @ w, lambda: u[0], lambda: np.sum(u)):
+    for use in (lambda: u.data, lambda: u @ w, lambda: u[0], lambda: np.sum(u)):
         with pytest.raises(ax.DerivativeError, match="repeated"):
             use()
