@@ -21,6 +21,7 @@ import algopyx._numpy.linalg.complex_decompositions
 import algopyx._numpy.linalg.complex_norms
 import algopyx._numpy.linalg.complex_solve
 import algopyx._numpy.linalg.decompositions
+import algopyx._numpy.linalg.eig
 import algopyx._numpy.linalg.einsum
 import algopyx._numpy.linalg.matrix_functions
 import algopyx._numpy.linalg.norms
@@ -68,6 +69,7 @@ import algopyx._scipy.linalg.complex.functions
 import algopyx._scipy.linalg.complex.structured
 import algopyx._scipy.linalg.complex.systems
 import algopyx._scipy.linalg.det
+import algopyx._scipy.linalg.eig
 import algopyx._scipy.linalg.eigh
 import algopyx._scipy.linalg.expm
 import algopyx._scipy.linalg.lu

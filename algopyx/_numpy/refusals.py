@@ -14,8 +14,6 @@ _OF_INTEGERS = (
 )
 
 _WAYS_OUT = [
-    (np, "sort_complex", "its result is complex. Use np.sort"),
-    (np, "roots", "roots can be complex. Find a real one with algopyx.root"),
     (np, _OF_INTEGERS, "it takes integers or booleans. Convert with astype(int), or compare first"),
     (np, "histogram2d histogramdd", "use np.bincount with weights, on bin numbers from np.digitize"),
     (np, "min_scalar_type", "every traced float is a float64. Use np.result_type"),

@@ -1,4 +1,4 @@
-"""Close eigenvalues where `narrow_gaps` cannot reach them: in a body, or under a derivative inside the function.
+"""Close eigenvalues beyond the reach of `narrow_gaps`: in a body, under an inner derivative, or of a general matrix.
 
 The job is recorded without the rules' doubts, and run again with each matrix product disturbed in its last bits. That
 measures what cancellation has cost. Nothing is extrapolated.
@@ -13,6 +13,8 @@ from numpy.linalg import LinAlgError
 
 from algopyx._interpreter.program import Program
 from algopyx._ops.linalg.complex.phases import Drift
+from algopyx._ops.linalg.eig.kernels import EigenBasis, GeneralEigenpairs
+from algopyx._ops.linalg.eig.rules import GeneralEigenvectors
 from algopyx._ops.linalg.eigenvalue_gaps import Doubt
 from algopyx._ops.linalg.eigh_kernels import Eigenpairs
 from algopyx._ops.linalg.matmul import MatMul
@@ -25,6 +27,8 @@ from algopyx._tape.routine import Routine
 from algopyx._tape.value import Value
 
 _TRIALS = 3
+_DECOMPOSITIONS = (Eigenpairs, SingularTriples, GeneralEigenpairs, EigenBasis)
+_DISTURBED = (MatMul, GeneralEigenvectors)  # oblique vectors cancel within the very first product
 
 
 class InnerGaps:
@@ -64,7 +68,7 @@ def _has_doubts(routine: Routine) -> bool:
 def _undoubted(routine: Routine, size: float, random: np.random.Generator) -> Routine:
     """A copy in which products are off by a relative `size`, but for those that only make a matrix to decompose."""
     source, graph = routine.graph, Graph()
-    kernels = [node for node in source.kernels() if isinstance(source.primitive(node), (Eigenpairs, SingularTriples))]
+    kernels = [node for node in source.kernels() if isinstance(source.primitive(node), _DECOMPOSITIONS)]
     before, after = source.needed(kernels).ljust(source.length, b"\0"), source.dependents(kernels)
     copies = {node: graph.input(source.shape(node)) for node in routine.inputs}
     for node, is_needed in enumerate(source.needed([*routine.outputs, *source.effects])):
@@ -80,7 +84,7 @@ def _undoubted(routine: Routine, size: float, random: np.random.Generator) -> Ro
             copies[node] = graph.apply(replace(primitive, **bodies), args)
         else:
             copies[node] = graph.rebuild(source, node, args)
-        if size and isinstance(primitive, MatMul) and (after[node] or not before[node]):
+        if size and isinstance(primitive, _DISTURBED) and (after[node] or not before[node]):
             copies[node] = (Value(graph, copies[node]) * (1.0 + size * random.uniform(-1.0, 1.0, shape))).node
     graph.effects = [copies[node] for node in source.effects]
     inputs, outputs = (tuple(copies[node] for node in nodes) for nodes in (routine.inputs, routine.outputs))

@@ -18,6 +18,7 @@ from algopyx._direct.switches import may_tie
 from algopyx._errors import DerivativeError, TraceError
 from algopyx._interpreter.program import Program
 from algopyx._ops.guard import Guard, TieError
+from algopyx._ops.linalg.eig.kernels import EigenBasis
 from algopyx._patches.tracer import PatchingTracer
 from algopyx._planner.compiler import compile_program
 from algopyx._recordings.arguments import Arguments, Signature
@@ -343,7 +344,8 @@ class Recording:
         return self.memo[NarrowGaps].run(job, point, seeds)
 
     def _despite_inner_gaps(self, job: Job, point: Point, seeds: Sequence[np.ndarray]) -> list[np.ndarray] | None:
-        if not self.has_seeds and not any(primitive.holds_code for primitive in self.routine.graph.primitives):
+        primitives = self.routine.graph.primitives
+        if not self.has_seeds and not any(each.holds_code or isinstance(each, EigenBasis) for each in primitives):
             return None
         job, shapes = job.by_convention(), tuple([seed.shape for seed in seeds])
         if (key := (InnerGaps, job, shapes)) not in self.memo:

@@ -47,6 +47,7 @@ class Tracer(core.TracerBase):
         self.mask_nodes: set[int] = set()  # the masks of selections, through which no derivative passes
         self.text_sites: list[int] = []  # where a traced float became unmarked text that is not only shown
         self.steering: Steering | None = None
+        self.is_in_body = False  # of a loop or a root, where nothing can be guarded
         self.can_be_verified = False  # against plain calls, as `foreign.provisional` needs
         self.pending_refusal: str | None = None  # what to raise if they differ
         self.doubt: str | None = None  # what to raise if one plain call, at the traced point, differs
@@ -180,11 +181,12 @@ class Tracer(core.TracerBase):
         """
         graph, own = self.graph, list[Value]()
         start, finite_sum = len(graph.effects), self.finite_sum
+        was_in_body, self.is_in_body = self.is_in_body, True
         try:
             with self.varying(variables):
                 yield own
         finally:
-            self.finite_sum = finite_sum
+            self.finite_sum, self.is_in_body = finite_sum, was_in_body
             depends = graph.dependents(variable.node for variable in variables)
             own += [Value(graph, node) for node in graph.effects[start:] if depends[node]]
             graph.effects[start:] = [node for node in graph.effects[start:] if not depends[node]]

@@ -61,10 +61,8 @@ def test_the_manual_lists_every_overridable_function():
 @pytest.mark.parametrize(
     ("f", "way_out"),
     [
-        (np.roots, "algopyx.root"),
         (lambda x: np.histogram2d(x, x), "np.bincount"),
         (lambda x: np.histogram(x, "auto"), "number of bins"),
-        (lambda x: np.poly(np.outer(x, x)), "eigvalsh"),
         (recfunctions.repack_fields, "docs/numpy.md"),
     ],
 )

@@ -33,7 +33,7 @@ def is_plain(x):
     ("function", "outcome"),
     [
         (np.sin, "right"),
-        (np.sort_complex, "refused"),
+        (lambda x: np.histogram2d(x, x)[0], "refused"),
         (lambda x: x if is_plain(x) else x * 1.001, "wrong value"),
         (lambda x: x if is_plain(x) else ax.stop_gradient(x), "wrong derivative"),
         (lambda x: x if is_plain(x) else {}[0], "KeyError"),

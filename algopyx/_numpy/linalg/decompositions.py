@@ -20,21 +20,13 @@ from algopyx._tape.layout import Shape
 from algopyx._tape.value import Value, where
 from algopyx._tracing.convert import INTEGER, Array, as_value, concrete, wrap
 from algopyx._tracing.core import Traced
-from algopyx._tracing.dispatch import implements, refuse
+from algopyx._tracing.dispatch import implements
 from algopyx._tracing.types import ArrayLike, NormOrder
 
 QRResult: Any = type(np.linalg.qr([[1.0]]))
 EighResult: Any = type(np.linalg.eigh([[1.0]]))
 SVDResult: Any = type(np.linalg.svd([[1.0]]))
 _NOT_GIVEN: Any = object()
-
-for _function in (np.linalg.eig, np.linalg.eigvals):
-    refuse(
-        _function,
-        "its results can be complex and have no fixed order. For a symmetric matrix use np.linalg.eigh or eigvalsh; "
-        "for inv(b) @ a with both symmetric, algopyx.linalg.eigh(a, b); for a function of the matrix, "
-        "algopyx.linalg.expm, logm or sqrtm",
-    )
 
 
 def matrices(operand: ArrayLike | Value, error: type[Exception] = LinAlgError) -> Value:

@@ -11,6 +11,7 @@ from typing import Any, Literal
 import numpy as np
 
 from algopyx._errors import TraceError
+from algopyx._numpy.linalg.eig import characteristic_polynomial
 from algopyx._numpy.operands import arraylike, available, joint_dtype
 from algopyx._tape.value import stack
 from algopyx._tracing.complex.dispatch import intercepts_complex
@@ -122,9 +123,7 @@ def polyint(p: ArrayLike, m: int = 1, k: ArrayLike | None = None) -> Array:
 def poly(seq_of_zeros: ArrayLike) -> Array | float:
     zeros, p = _coefficients(seq_of_zeros), np.ones(1)
     if zeros.ndim != 1:
-        raise TraceError(
-            "np.poly of a matrix cannot be traced; for a symmetric one write np.poly(np.linalg.eigvalsh(a))"
-        )
+        return characteristic_polynomial(zeros)
     for zero in zeros:
         p = np.append(p, 0.0) - np.append(0.0, zero * p)
     return p if len(zeros) else 1.0

@@ -9,7 +9,7 @@ from algopyx._direct.evaluator import Evaluator
 from algopyx._direct.switches import gaps
 from algopyx._ops.guard import Guard
 from algopyx._recordings.special_points.edges import changes
-from algopyx._recordings.special_points.neighbours import Point, evaluator_at, neighbour
+from algopyx._recordings.special_points.neighbours import Point, evaluator_beside, neighbour
 from algopyx._tape.graph import Graph
 from algopyx._tape.routine import Routine
 
@@ -28,7 +28,9 @@ def sides_taken(routine: Routine, here: Evaluator, point: Point, branches: list[
 
     Two gaps belong to one tie if they are in the same proportion along two lines.
     """
-    at = [evaluator_at(routine, neighbour(point, side, line=line)) for side, line in ((0, 0), (1, 0), (0, 2))]
+    at = [
+        evaluator_beside(routine, point, neighbour(point, side, line=line)) for side, line in ((0, 0), (1, 0), (0, 2))
+    ]
     (ahead, behind, aside), (own, _, own_aside) = ([gaps(e, some) for e in at] for some in (branches, nodes))
     gap_of = dict(zip(branches, np.array([ahead, behind]).T))
     leaves = np.array([changes(routine.graph, [node], gap_of.__getitem__) for node in branches])

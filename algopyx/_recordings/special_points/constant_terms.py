@@ -12,7 +12,7 @@ import numpy as np
 
 from algopyx._direct.switches import entries, sizes
 from algopyx._ops.markers import stop_gradient
-from algopyx._recordings.special_points.neighbours import SIDES, Point, evaluator_at, neighbour
+from algopyx._recordings.special_points.neighbours import SIDES, Point, evaluator_at, evaluator_beside, neighbour
 from algopyx._recordings.special_points.variants import Detour, Runner, nodes_with, variant
 from algopyx._tape.elementwise import Elementwise
 from algopyx._tape.primitive import Primitive
@@ -61,7 +61,7 @@ class ConstantTerms:
         constant = self._singular(nodes, here)
         for side in range(SIDES):
             try:
-                there = entries(evaluator_at(self.routine, neighbour(point, side)), nodes)
+                there = entries(evaluator_beside(self.routine, point, neighbour(point, side)), nodes)
             except Exception:
                 return None
             constant &= here == np.where(np.abs(there) > _HUGE, np.copysign(np.inf, there), there)

@@ -10,7 +10,7 @@ import numpy as np
 from algopyx._direct.evaluator import Evaluator
 from algopyx._direct.switches import gap_sizes, gaps
 from algopyx._ops.guard import Guard
-from algopyx._recordings.special_points.neighbours import Point, evaluator_at, neighbour
+from algopyx._recordings.special_points.neighbours import Point, evaluator_beside, neighbour
 from algopyx._recordings.special_points.variants import spans
 from algopyx._tape.elementwise import Elementwise
 from algopyx._tape.graph import Graph
@@ -75,7 +75,7 @@ def guards_on_edge(routine: Routine, point: Point, nodes: list[int], sides: list
     graph = routine.graph
     if not any(isolated(graph, nodes, sides)):
         return
-    evaluators = [evaluator_at(routine, neighbour(point, side, _NEAREST)) for side in (0, 1)]
+    evaluators = [evaluator_beside(routine, point, neighbour(point, side, _NEAREST)) for side in (0, 1)]
     nearest = [gaps(evaluator, nodes) for evaluator in evaluators]
     real = [np.where(np.abs(far) > _GROWTH * np.abs(near), near, 0.0) for near, far in zip(nearest, sides)]
     for group in isolated(graph, nodes, real):

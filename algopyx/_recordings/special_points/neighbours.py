@@ -7,6 +7,7 @@ from math import prod
 import numpy as np
 
 from algopyx._direct.evaluator import Evaluator
+from algopyx._ops.linalg.eig.kernels import GeneralEigenpairs, in_order_of
 from algopyx._tape.layout import Shape
 from algopyx._tape.routine import Routine
 from algopyx._tape.value import Value, where
@@ -41,3 +42,14 @@ def evaluator_at(routine: Routine, point: Point) -> Evaluator:
     for node, array in zip(routine.inputs, point, strict=True):
         evaluator.bind(node, array)
     return evaluator
+
+
+def evaluator_beside(routine: Routine, point: Point, beside: Point) -> Evaluator:
+    """At a neighbour, with the eigenvalues of general matrices in the point's order: LAPACK's own can jump."""
+    graph, there = routine.graph, evaluator_at(routine, beside)
+    if any(isinstance(primitive, GeneralEigenpairs) for primitive in graph.primitives):
+        here = evaluator_at(routine, point)
+        for node in graph.kernels():
+            if isinstance(graph.primitive(node), GeneralEigenpairs):
+                there.bind(node, in_order_of(there.array(node), here.array(node)))
+    return there

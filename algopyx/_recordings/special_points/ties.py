@@ -22,7 +22,7 @@ from algopyx._recordings.jobs import taylor_job
 from algopyx._recordings.special_points import edges
 from algopyx._recordings.special_points.alarms import can_screen, passing_tie_count, screen, tie_count
 from algopyx._recordings.special_points.branches import branching, sides_taken
-from algopyx._recordings.special_points.neighbours import SIDES, Point, evaluator_at, generic_direction, neighbour
+from algopyx._recordings.special_points.neighbours import SIDES, Point, evaluator_beside, generic_direction, neighbour
 from algopyx._recordings.special_points.pieces import blended, mended, on_side
 from algopyx._recordings.special_points.variants import Detour, Runner, end_to_end, variant
 from algopyx._tape.routine import Routine
@@ -127,7 +127,7 @@ class Ties:
 
     def _gaps_beside(self, evaluator: Evaluator, point: Point, nodes: list[int], side: int) -> np.ndarray:
         """Zero where the point has no tie, and outside the domain."""
-        there = gaps(evaluator_at(self.routine, neighbour(point, side)), nodes)
+        there = gaps(evaluator_beside(self.routine, point, neighbour(point, side)), nodes)
         return np.where((gaps(evaluator, nodes) == 0.0) & (there == there), there, 0.0)
 
     def _count_lasting(self, count: int) -> None:

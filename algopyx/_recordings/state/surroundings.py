@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 
 from algopyx._patches.tracer import PatchingTracer
-from algopyx._recordings import signs
+from algopyx._recordings import phases, signs
 from algopyx._recordings.state import handlers, remembered
 from algopyx._recordings.state.accesses import first_line, readers, written_names
 from algopyx._recordings.state.changes import Changes, forget
@@ -76,6 +76,7 @@ class Surroundings:
                 "a traced number is turned into text that the function goes on to use. Whatever is looked up by that "
                 "text, or read back from it, is a constant on the tape. Bypass the cache, or use the number itself",
             )
+        phases.check(routine, tracer)
         if is_first:
             self._review_draws()
             if (fragile := signs.site_of_fragile_signs(routine, tracer.arguments_at(routine.inputs))) is not None:

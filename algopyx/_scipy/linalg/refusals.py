@@ -10,7 +10,7 @@ from algopyx._tracing.convert import carries_derivative
 from algopyx._tracing.dispatch import call_untraced, intercepts
 
 _WAYS_OUT = {
-    ("eig", "eigvals", "schur", "hessenberg", "funm", "signm", "fractional_matrix_power"): (
+    ("schur", "hessenberg", "funm", "signm", "fractional_matrix_power"): (
         "for a symmetric matrix use algopyx.linalg.eigh"
     ),
     ("eig_banded", "eigvals_banded", "eigh_tridiagonal", "eigvalsh_tridiagonal"): (

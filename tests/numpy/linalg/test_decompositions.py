@@ -100,8 +100,6 @@ def test_a_matrix_that_is_not_finite_is_refused(f):
         (lambda a: la.qr(a, "raw"), ax.TraceError, "reduced"),
         (lambda a: la.eigh(a[:1]), la.LinAlgError, "square"),
         (lambda a: la.eigh(a, "X"), ValueError, "UPLO"),
-        (la.eig, ax.TraceError, "eigh"),
-        (la.eigvals, ax.TraceError, "eigvalsh"),
         (lambda a: la.lstsq(a, np.ones(3)), la.LinAlgError, "Incompatible"),
         (lambda a: la.pinv(a, 0.1, rtol=0.1), ValueError, "both"),
         (lambda a: ax.linalg.eigh(a, -a), la.LinAlgError, "positive definite"),

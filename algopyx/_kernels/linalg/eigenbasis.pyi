@@ -1,0 +1,5 @@
+from algopyx._kernels.kernel import Kernel
+
+EIGENBASIS: Kernel
+SHIFTED_SOLVE: Kernel
+RESOLVED: float
