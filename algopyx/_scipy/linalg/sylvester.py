@@ -5,6 +5,7 @@ from algopyx._numpy.linalg.solve import checked, square_matrices
 from algopyx._ops.linalg import lu, sylvester
 from algopyx._ops.linalg.triangles import identity_like
 from algopyx._scipy.linalg.operands import at_least_matrix
+from algopyx._tape.layout import Shape
 from algopyx._tape.value import Value
 from algopyx._tracing.convert import as_value
 from algopyx._tracing.core import Traced
@@ -31,20 +32,23 @@ def solve_continuous_lyapunov(a: ArrayLike, q: ArrayLike) -> Traced:
 @intercepts("scipy.linalg", "solve_discrete_lyapunov")
 def solve_discrete_lyapunov(a: ArrayLike, q: ArrayLike, method: str | None = None) -> Traced:
     """Solves `a @ x @ a.T - x + q = 0`, as one linear system ("direct") or as a continuous equation ("bilinear")."""
-    x = discrete_lyapunov(square_matrices(at_least_matrix(a), ValueError), at_least_matrix(q), method)
+    x = _discrete_lyapunov(square_matrices(at_least_matrix(a), ValueError), at_least_matrix(q), method)
     return checked(x.reshape(as_value(q).shape) if x.size == 1 and (method or "").lower() != "bilinear" else x)
 
 
-def discrete_lyapunov(a: Value, q: Value, method: str | None) -> Value:
+def is_direct(a: Shape, q: Shape, method: str | None) -> bool:
+    if q[-2:] != a[-2:]:
+        raise ValueError(f"matrices of shapes {a} and {q} do not fit one equation")
+    if method and method.lower() not in ("direct", "bilinear"):
+        raise ValueError(f"Unknown solver {method}")
+    return method.lower() == "direct" if method else a[-1] < 10
+
+
+def _discrete_lyapunov(a: Value, q: Value, method: str | None) -> Value:
     n = a.shape[-1]
-    if q.shape[-2:] != (n, n):
-        raise ValueError(f"matrices of shapes {a.shape} and {q.shape} do not fit one equation")
-    match (method or ("direct" if n < 10 else "bilinear")).lower():
-        case "direct":
-            kronecker = (a[..., :, None, :, None] * a[..., None, :, None, :]).reshape((*a.shape[:-2], n * n, n * n))
-            x = lu.solve(identity_like(kronecker) - kronecker, q.reshape((*q.shape[:-2], n * n, 1)))
-            return x.reshape((*x.shape[:-2], n, n))
-        case "bilinear":
-            m = current().check(lu.inverse(a + identity_like(a)))
-            return sylvester.solve_lyapunov(m @ (a - identity_like(a)), -2.0 * m @ q @ m.mT)
-    raise ValueError(f"Unknown solver {method}")
+    if is_direct(a.shape, q.shape, method):
+        kronecker = (a[..., :, None, :, None] * a[..., None, :, None, :]).reshape((*a.shape[:-2], n * n, n * n))
+        x = lu.solve(identity_like(kronecker) - kronecker, q.reshape((*q.shape[:-2], n * n, 1)))
+        return x.reshape((*x.shape[:-2], n, n))
+    m = current().check(lu.inverse(a + identity_like(a)))
+    return sylvester.solve_lyapunov(m @ (a - identity_like(a)), -2.0 * m @ q @ m.mT)

@@ -139,6 +139,14 @@ def test_the_determinant_at_any_rank(n, rank, noise):
     assert np.all(abs(actual @ [1, 1j] - expected) <= 1e-13 * sizes)
 
 
+def test_eigenvalues_that_cancel_only_when_conjugated():
+    def by_kronecker(a):
+        return la.solve(np.kron(a, np.eye(4)) + np.kron(np.eye(4), a.T), WEIGHTS.ravel()).real.sum()
+
+    f = of_parts(lambda a: sl.solve_sylvester(a, a, WEIGHTS).real.sum())
+    assert_same_derivatives(f, of_parts(by_kronecker), parts(1j * turned([1, 2, 3, 4])), 1e-11)
+
+
 def test_no_rule_squares_the_condition_number():
     a, v = UNITARY * np.geomspace(1, 1e-8, 4) @ la.qr(WEIGHTS).Q, DIRECTION[0] + 1j * DIRECTION[1]
 

@@ -5,12 +5,12 @@ from collections.abc import Callable
 from algopyx._errors import TraceError
 from algopyx._numpy.linalg.complex_solve import checked_pair, square_pair
 from algopyx._ops.complex.pair import Pair
-from algopyx._ops.linalg import sqrtm, sylvester
-from algopyx._ops.linalg.complex import functions
-from algopyx._ops.linalg.complex.forms import of_real_form, real_form
+from algopyx._ops.linalg import sqrtm
+from algopyx._ops.linalg.complex import functions, sylvester, systems
+from algopyx._ops.linalg.triangles import identity_like
 from algopyx._scipy.linalg.complex.systems import as_matrices, square
 from algopyx._scipy.linalg.sqrtm import refuse_error_estimate
-from algopyx._scipy.linalg.sylvester import discrete_lyapunov
+from algopyx._scipy.linalg.sylvester import is_direct
 from algopyx._tape.value import Value
 from algopyx._tracing.complex.convert import as_pair, wrap_pair
 from algopyx._tracing.complex.dispatch import intercepts_complex
@@ -54,15 +54,26 @@ def _solve_sylvester(a: ArrayLike, b: ArrayLike, q: ArrayLike) -> Traced:
     operands = as_pair(a), as_pair(b), as_pair(q)
     if any(operand.ndim < 2 for operand in operands):
         raise TraceError("solve_sylvester can only be traced on matrices; reshape its arguments to two axes")
-    return checked_pair(of_real_form(sylvester.solve_sylvester(*map(real_form, operands))))
+    return checked_pair(sylvester.solve_sylvester(square(operands[0]), square(operands[1]), operands[2]))
 
 
 @intercepts_complex("scipy.linalg", "solve_continuous_lyapunov", "solve_lyapunov")
 def _solve_continuous_lyapunov(a: ArrayLike, q: ArrayLike) -> Traced:
-    return checked_pair(of_real_form(sylvester.solve_lyapunov(real_form(as_matrices(a)), real_form(as_matrices(q)))))
+    return checked_pair(sylvester.solve_lyapunov(square(as_matrices(a)), as_matrices(q)))
 
 
 @intercepts_complex("scipy.linalg", "solve_discrete_lyapunov")
 def _solve_discrete_lyapunov(a: ArrayLike, q: ArrayLike, method: str | None = None) -> Traced:
-    x = of_real_form(discrete_lyapunov(real_form(square(as_matrices(a))), real_form(as_matrices(q)), method))
+    x = _discrete_lyapunov(square(as_matrices(a)), as_matrices(q), method)
     return checked_pair(x.reshape(as_pair(q).shape) if x.size == 1 and (method or "").lower() != "bilinear" else x)
+
+
+def _discrete_lyapunov(a: Pair, q: Pair, method: str | None) -> Pair:
+    n = a.shape[-1]
+    if is_direct(a.shape, q.shape, method):
+        kronecker = (a[..., :, None, :, None] * a.conj()[..., None, :, None, :]).reshape((*a.shape[:-2], n * n, n * n))
+        x = systems.solve(-kronecker + identity_like(kronecker.real), q.reshape((*q.shape[:-2], n * n, 1)))
+        return x.reshape((*x.shape[:-2], n, n))
+    m = systems.inverse(a + identity_like(a.real))
+    current().check(m.real)
+    return sylvester.solve_lyapunov(m @ (a - identity_like(a.real)), m @ q @ m.mH * -2.0)
