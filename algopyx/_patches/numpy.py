@@ -81,8 +81,8 @@ def _held_array(wrapper: Any) -> Any:
 
 
 def _is_pattern(source: Any, dtype: DTypeLike | None) -> bool:
-    """A sparse matrix holds traced floats alone. Its indices, and entries of other kinds, are plain and guarded."""
-    return np.dtype(dtype).kind != "O" and dtype_of(source).kind != "f"
+    """A sparse matrix holds traced real and complex numbers. Its indices and other entries are plain and guarded."""
+    return np.dtype(dtype).kind != "O" and dtype_of(source).kind not in "fc"
 
 
 def _convert(original: Hook, *args: Any, **kwargs: Any) -> Any:

@@ -14,7 +14,7 @@ from algopyx._ops.complex.pair import Pair
 from algopyx._tape.value import concatenate
 from algopyx._tracing.complex.convert import as_pair, joined, wrap_pair
 from algopyx._tracing.complex.dispatch import COMPLEX_HANDLERS, COMPLEX_METHODS, Function, implements_complex, refusal
-from algopyx._tracing.complex.parts import is_complex, parts_of
+from algopyx._tracing.complex.parts import is_complex, is_complex_dtype, parts_of
 from algopyx._tracing.convert import as_array, as_traced, as_value, wrap
 from algopyx._tracing.core import Traced
 from algopyx._tracing.dispatch import deliver
@@ -178,6 +178,8 @@ def _along_first_axis(function: Function, array: ArrayLike, axis: AxisLike = 0, 
 
 
 def _add_reduceat(array: ArrayLike, indices: ArrayLike, axis: int = 0, **options: Any) -> Any:
+    if is_complex_dtype(options.get("dtype")):
+        del options["dtype"]
     if options:
         raise refusal(f"np.add.reduceat with {', '.join(options)}")
     return joined(*[METHODS["reduceat"](np.add, part, indices, axis) for part in parts_of(array)])

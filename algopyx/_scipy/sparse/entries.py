@@ -8,9 +8,13 @@ from typing import Any
 import numpy as np
 
 from algopyx._ops.arrays.indexing import scatter_add
+from algopyx._ops.complex.pair import Pair
+from algopyx._ops.linalg.complex.forms import is_real
 from algopyx._scipy.sparse.dense_matrix import TracedMatrix
 from algopyx._tape.value import Value
-from algopyx._tracing.convert import Array, as_value, carries_derivative, is_traced, wrap_array
+from algopyx._tracing.complex.convert import as_pair, wrap_pair_array
+from algopyx._tracing.complex.parts import is_complex
+from algopyx._tracing.convert import FLOAT, Array, as_value, carries_derivative, is_traced, wrap_array
 from algopyx._tracing.core import Traced
 from algopyx._tracing.pieces import taken
 
@@ -59,14 +63,36 @@ def numbered(data: Array) -> np.ndarray:
     return np.arange(1.0, data.size + 1).reshape(data.shape)
 
 
+def linear_map(function: Callable[[Value], Value], data: Array, dtype: np.dtype = FLOAT) -> Traced:
+    """For a function that moves and adds real or complex entries. `dtype` is that of a real result."""
+    if is_complex(data):
+        return wrap_pair_array(as_pair(data).map(function))
+    return wrap_array(function(as_value(data)), dtype)
+
+
+def bilinear_map(product: Callable[[Value, Value], Value], a: Array, b: Array) -> Traced:
+    if not is_complex(a) and not is_complex(b):
+        return wrap_array(product(as_value(a), as_value(b)))
+    return wrap_pair_array(pair_product(product, as_pair(a), as_pair(b)))
+
+
+def pair_product(product: Callable[[Value, Value], Value], a: Pair, b: Pair) -> Pair:
+    if is_real(b):
+        return a.map(lambda part: product(part, b.real))
+    by_real = b.map(lambda part: product(a.real, part))
+    return by_real if is_real(a) else by_real + b.map(lambda part: product(a.imag, part)).times_i()
+
+
 def moved(data: Array, numbers: np.ndarray) -> Traced:
     """The entries that these stand-ins stand for."""
     flat = numbers.reshape(-1).astype(np.intp)
     targets = np.flatnonzero(flat)
-    value = as_value(data.reshape(-1)[flat[targets] - 1])  # it reads no other entries, which matters in a loop
-    if targets.size < flat.size:
-        value = scatter_add(value, targets, flat.size)
-    return wrap_array(value.reshape(numbers.shape), data.dtype)
+
+    def placed(value: Value) -> Value:
+        return (scatter_add(value, targets, flat.size) if targets.size < flat.size else value).reshape(numbers.shape)
+
+    # It reads no other entries, which matters in a loop.
+    return linear_map(placed, data.reshape(-1)[flat[targets] - 1], data.dtype)
 
 
 def positions_in(keys: np.ndarray, sought: np.ndarray) -> np.ndarray:
@@ -87,6 +113,10 @@ def summed(data: Array | Value, targets: np.ndarray, size: int) -> Value:
     if targets.size == size and np.array_equal(targets, np.arange(size)):
         return terms
     return scatter_add(terms, targets, size)
+
+
+def summed_array(data: Array, targets: np.ndarray, size: int) -> Traced:
+    return linear_map(lambda part: summed(part, targets, size), data)
 
 
 def with_plain_entries(operand: Any, plain: Callable[[Any], np.ndarray]) -> Any:

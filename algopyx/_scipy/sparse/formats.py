@@ -10,6 +10,9 @@ from algopyx._scipy.sparse.dense_matrix import TracedMatrix
 from algopyx._scipy.sparse.entries import holds_traced, is_sparse, moved, numbered, summed, with_data
 from algopyx._scipy.sparse.replaced import on_every_call, on_traced_array, on_traced_matrix
 from algopyx._scipy.sparse.zeros import is_nonzero_nearby, may_be_nonzero
+from algopyx._tape.value import Value
+from algopyx._tracing.complex.convert import as_pair, wrap_pair
+from algopyx._tracing.complex.parts import is_complex
 from algopyx._tracing.convert import Array, as_array, as_value, concrete, is_traced, wrap
 from algopyx._tracing.core import Traced, perform
 from algopyx._tracing.dispatch import Function, deliver
@@ -30,9 +33,10 @@ def _from_dense(
     original: Function, matrix: Any, array: Array, shape: Any = None, dtype: Any = None, *args: Any, **kwargs: Any
 ) -> None:
     dense = as_array(array)
-    if dense.dtype.kind != "f" or np.dtype(dtype).kind != "f":
+    if dense.dtype.kind not in "fc" or np.dtype(dtype).kind not in "fc":
         original(matrix, concrete(dense.astype(dense.dtype if dtype is None else dtype)), shape, dtype, *args, **kwargs)
         return
+    dense = dense if dtype is None or np.dtype(dtype).kind == dense.dtype.kind else dense.astype(dtype)
     original(matrix, is_nonzero_nearby(dense), shape, dtype, *args, **kwargs)
     matrix.data = dense.reshape(matrix.shape)[matrix.coords]
 
@@ -91,13 +95,18 @@ def _minus_dense(original: Function, matrix: Any, other: Traced) -> Any:
 @on_traced_matrix("_dia", "_dia_base.sum")
 def _sum(original: Function, matrix: Any, axis: Any = None, dtype: Any = None, out: Any = None) -> Any:
     """An empty matrix shows what class and shape the result has."""
-    like, entries = original(type(matrix)(matrix.shape), axis, dtype), matrix.tocoo()
+    empty = type(matrix)(matrix.shape, dtype=np.result_type(matrix.dtype, float))
+    like, entries = original(empty, axis, dtype), matrix.tocoo()
     dropped = np.arange(matrix.ndim)[slice(None) if axis is None else np.atleast_1d(axis)]
     targets = np.zeros(entries.nnz, np.int64)
     for kept in np.setdiff1d(range(matrix.ndim), dropped):
         targets = targets * matrix.shape[kept] + entries.coords[kept]
-    data = as_value(entries.data.astype(like.dtype))
-    total = wrap((data.sum() if like.size == 1 else summed(data, targets, like.size)).reshape(like.shape), like.dtype)
+
+    def added(data: Value) -> Value:
+        return (data.sum() if like.size == 1 else summed(data, targets, like.size)).reshape(like.shape)
+
+    data = entries.data.astype(like.dtype)
+    total = wrap_pair(as_pair(data).map(added)) if is_complex(data) else wrap(added(as_value(data)), like.dtype)
     if out is not None:
         return deliver(total, out)
     return TracedMatrix(total) if isinstance(like, np.matrix) else total
@@ -206,7 +215,9 @@ def _scaled_lists(original: Function, matrix: Any, factor: Traced) -> Any:
 def _from_lists(original: Function, matrix: Any, copy: bool = False) -> Any:
     twin = with_data(matrix, matrix.rows)  # any numbers will do
     result = original(twin)
-    result.data = as_array(list(chain.from_iterable(matrix.data))).astype(float, copy=False)
+    result.data = as_array(list(chain.from_iterable(matrix.data))).astype(
+        np.result_type(matrix.dtype, float), copy=False
+    )
     return result
 
 

@@ -22,6 +22,7 @@ from algopyx._scipy.sparse.entries import (
 from algopyx._scipy.sparse.replaced import on_every_call
 from algopyx._scipy.sparse.solve import TracedLU, square_matrix
 from algopyx._tape.sites import located
+from algopyx._tracing.complex.parts import is_complex
 from algopyx._tracing.convert import as_value
 from algopyx._tracing.core import Traced, perform
 from algopyx._tracing.dispatch import Function
@@ -32,7 +33,14 @@ _LARGEST_CONDITION = 1e14
 
 
 def _peeked(operand: Any) -> Any:
-    return with_plain_entries(operand, lambda array: np.array(current().peek(as_value(array))))
+    def plain(array: Any) -> np.ndarray:
+        return (
+            plain(array.real) + 1j * plain(array.imag)
+            if is_complex(array)
+            else np.array(current().peek(as_value(array)))
+        )
+
+    return with_plain_entries(operand, plain)
 
 
 def _is_operator(A: Any) -> bool:
@@ -68,7 +76,7 @@ def _converges(original: Function, matrix: Any, call: inspect.BoundArguments) ->
     for name in plain.keys() & {"M", "M1", "M2"}:
         if _is_operator(M := plain[name]):
             forth, back = (lambda v, M=M, f=f: _peeked(getattr(M, f)(v)) for f in ("matvec", "rmatvec"))
-            plain[name] = LinearOperator(M.shape, forth, back, dtype=float)
+            plain[name] = LinearOperator(M.shape, forth, back, dtype=np.result_type(M.dtype, float))
     return original(**plain)[1] == 0
 
 
@@ -77,7 +85,7 @@ def _regular_factors(matrix: Any) -> TracedLU | None:
     from scipy.sparse import diags
     from scipy.sparse.linalg import splu
 
-    plain = _peeked(matrix).astype(float)
+    plain = _peeked(matrix).astype(np.result_type(matrix.dtype, float))
     if plain.shape[0] and np.isfinite(plain.data).all():
         sizes = abs(plain) @ np.ones(plain.shape[0])
         try:
@@ -92,7 +100,7 @@ def _regular_factors(matrix: Any) -> TracedLU | None:
         return None
 
 
-def _solve(original: Function, A: Any, call: inspect.BoundArguments) -> tuple[Traced, int]:
+def _solve(original: Any, A: Any, call: inspect.BoundArguments) -> tuple[Traced, int]:
     from scipy.sparse import identity
 
     iterate = partial(_by_iterations, original, A, call=call)
@@ -103,6 +111,10 @@ def _solve(original: Function, A: Any, call: inspect.BoundArguments) -> tuple[Tr
     if _is_operator(A):
         A = np.stack([np.ravel(A.matvec(unit)) for unit in np.eye(A.shape[1])], axis=1)
     matrix = square_matrix(A.copy() if is_sparse(A) else np.atleast_2d(np.asarray(A)))
+    if is_complex(call.arguments["b"]) or matrix.dtype.kind == "c":
+        if original.function.__name__ == "minres":
+            raise TraceError("minres cannot be traced with complex numbers; use gmres or spsolve")
+        matrix = matrix.astype(complex, copy=False)
     if not _converges(original, matrix, call):
         return iterate("where it does not converge", "raise maxiter, or use spsolve")
     if (shift := call.arguments.get("shift")) is not None:

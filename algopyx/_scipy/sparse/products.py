@@ -6,12 +6,15 @@ from typing import Any
 import numpy as np
 
 from algopyx._errors import TraceError
+from algopyx._ops.complex.pair import Pair
 from algopyx._ops.structured.sparse import SparseProduct
 from algopyx._scipy.sparse.dense_matrix import TracedMatrix
-from algopyx._scipy.sparse.entries import holds_traced, is_sparse
+from algopyx._scipy.sparse.entries import holds_traced, is_sparse, pair_product
 from algopyx._scipy.sparse.replaced import on_every_call
 from algopyx._tape.value import Value
-from algopyx._tracing.convert import SPARSE_REFUSAL, as_value, wrap
+from algopyx._tracing.complex.convert import as_pair, wrap_result
+from algopyx._tracing.complex.parts import is_complex
+from algopyx._tracing.convert import SPARSE_REFUSAL, as_value
 from algopyx._tracing.core import Traced, perform
 from algopyx._tracing.dispatch import FOREIGN_OPERANDS, Function, deliver
 from algopyx._tracing.tracer import current
@@ -20,7 +23,8 @@ from algopyx._tracing.types import Out
 
 def operate(name: str, a: Any, b: Any, out: Out = None) -> Traced:
     """An operator between a traced array and a sparse one. For the old matrix classes, `*` is the matrix product."""
-    matrix, dense = (a, as_value(b)) if is_sparse(a) else (b, as_value(a))
+    matrix, dense = (a, b) if is_sparse(a) else (b, a)
+    dense = as_pair(dense) if matrix.dtype.kind == "c" or is_complex(dense) else as_value(dense)
     is_product = name == "matmul" or (name == "multiply" and sys.modules["scipy.sparse"].isspmatrix(matrix))
     if not is_product or not dense.ndim:
         if not current().patch:
@@ -34,7 +38,7 @@ def operate(name: str, a: Any, b: Any, out: Out = None) -> Traced:
         product = sparse_product(matrix, dense[:, None], matrix is b)[:, 0]
     else:
         product = sparse_product(matrix, dense, False) if matrix is a else sparse_product(matrix, dense.mT, True).mT
-    return deliver(wrap(product), out)
+    return deliver(wrap_result(product), out)
 
 
 @on_every_call("_base", "_spbase._matmul_dispatch")
@@ -50,13 +54,18 @@ def _times_dense(original: Function, matrix: Any, other: Any) -> Any:
     return TracedMatrix(product) if is_matrix and sys.modules["scipy.sparse"].isspmatrix(matrix) else product
 
 
-def sparse_product(matrix: Any, x: Value, transpose: bool) -> Value:
-    """A X or Aᵀ X. Compressed columns are the compressed rows of the transpose."""
+def sparse_product(matrix: Any, x: Any, transpose: bool) -> Any:
+    """A X or Aᵀ X, for a value or a pair. Compressed columns are the compressed rows of the transpose."""
     by_columns = matrix.format == "csc"
     matrix = matrix if by_columns else matrix.tocsr()
     stored = slice(matrix.indptr[-1])
     product = SparseProduct(int(matrix.shape[0 if by_columns else 1]), transpose != by_columns)
-    return product(as_value(matrix.data[stored]), matrix.indices[stored], matrix.indptr, x)
+
+    def applied(entries: Value, part: Value) -> Value:
+        return product(entries, matrix.indices[stored], matrix.indptr, part)
+
+    data = matrix.data[stored]
+    return pair_product(applied, as_pair(data), x) if isinstance(x, Pair) else applied(as_value(data), x)
 
 
 FOREIGN_OPERANDS[is_sparse] = operate

@@ -10,11 +10,20 @@ import numpy as np
 
 from algopyx._errors import TraceError
 from algopyx._ops.structured.sparse import SparseProduct
-from algopyx._scipy.sparse.entries import moved, numbered, positions_in, row_of_each, summed
+from algopyx._scipy.sparse.entries import (
+    bilinear_map,
+    linear_map,
+    moved,
+    numbered,
+    positions_in,
+    row_of_each,
+    summed,
+    summed_array,
+)
 from algopyx._scipy.sparse.replaced import on_traced_array
 from algopyx._scipy.sparse.zeros import is_nonzero_nearby
 from algopyx._tape.value import Value
-from algopyx._tracing.convert import Array, as_value, concrete, is_traced, wrap_array
+from algopyx._tracing.convert import Array, concrete, is_traced
 from algopyx._tracing.dispatch import Function
 from algopyx._tracing.pieces import taken
 
@@ -74,7 +83,7 @@ def _sum_duplicates(original: Function, m: int, n: int, starts: Any, indices: An
     targets = np.cumsum(np.diff(_keys(n, starts, indices), prepend=-1) != 0) - 1
     original(m, n, starts, indices, np.ones(data.shape))
     if starts[-1] < targets.size:
-        data[: starts[-1]] = wrap_array(summed(data, targets, int(starts[-1])))
+        data[: starts[-1]] = summed_array(data, targets, int(starts[-1]))
 
 
 @_replaces("csr_tobsr")
@@ -82,7 +91,7 @@ def _to_blocks(original: Function, m: int, n: int, r: int, c: int, starts: Any, 
     """The original adds up duplicates, which would spoil the stand-ins."""
     data, *out = arrays
     _, first, targets = np.unique(_keys(n, starts, indices), return_index=True, return_inverse=True)
-    merged = wrap_array(summed(data, first[targets], data.size))
+    merged = summed_array(data, first[targets], data.size)
     _move(6, original, m, n, r, c, starts, indices, merged, *out, kept=np.isin(np.arange(data.size), first))
 
 
@@ -90,17 +99,18 @@ def _to_blocks(original: Function, m: int, n: int, r: int, c: int, starts: Any, 
 def _sample(original: Function, m: int, n: int, starts: Any, indices: Any, data: Array, *sample: Any) -> None:
     _, rows, columns, out = sample
     sought, repeated = np.unique(rows.astype(np.int64) % m * n + columns % n, return_inverse=True)
-    out[...] = wrap_array(taken(summed(data, positions_in(sought, _keys(n, starts, indices)), sought.size), repeated))
+    targets = positions_in(sought, _keys(n, starts, indices))
+    out[...] = linear_map(lambda part: taken(summed(part, targets, sought.size), repeated), data)
 
 
 @_replaces("csr_diagonal")
 def _diagonal(original: Function, k: int, m: int, n: int, starts: Any, indices: Any, data: Array, out: Array) -> None:
     rows, columns = np.divmod(_keys(n, starts, indices), n)
-    out[...] = wrap_array(summed(data, np.where(columns - rows == k, np.minimum(rows, columns), -1), out.size))
+    out[...] = summed_array(data, np.where(columns - rows == k, np.minimum(rows, columns), -1), out.size)
 
 
 def _add_to_dense(out: Array, data: Array, targets: np.ndarray) -> None:
-    dense = wrap_array(summed(data, targets, out.size).reshape(out.shape))
+    dense = linear_map(lambda part: summed(part, targets, out.size).reshape(out.shape), data)
     out[...] = out + dense if is_traced(out) or out.any() else dense
 
 
@@ -129,7 +139,7 @@ def _combine(ufunc: np.ufunc, original: Function, m: int, n: int, *arrays: Any) 
     find_pattern = original if ufunc is np.multiply else _sparsetools.csr_plus_csr
     find_pattern(m, n, *a[:2], _present(a[2]), *b[:2], _present(b[2]), starts, indices, np.empty(out.shape))
     keys = _keys(n, starts, indices)
-    result = ufunc(*(wrap_array(summed(x[2], positions_in(keys, _keys(n, *x[:2])), keys.size)) for x in (a, b)))
+    result = ufunc(*(summed_array(x[2], positions_in(keys, _keys(n, *x[:2])), keys.size) for x in (a, b)))
     if out.dtype.kind == "b":
         out[: keys.size] = concrete(result)
         _sparsetools.csr_eliminate_zeros(m, n, starts, indices, out)
@@ -152,7 +162,7 @@ def _multiply(original: Function, m: int, n: int, *arrays: Any) -> None:
     from_b = np.arange(from_a.size) + (b_starts[inner] - (np.cumsum(counts) - counts))[from_a]
     targets = positions_in(keys, row_of_each(a_starts)[from_a] * int(n) + b_indices[from_b])
     if keys.size:
-        out[: keys.size] = wrap_array(_sums_of_products(as_value(a), from_a, as_value(b), from_b, targets, keys.size))
+        out[: keys.size] = bilinear_map(lambda x, y: _sums_of_products(x, from_a, y, from_b, targets, keys.size), a, b)
 
 
 def _sums_of_products(a: Value, from_a: Any, b: Value, from_b: Any, targets: np.ndarray, size: int) -> Value:

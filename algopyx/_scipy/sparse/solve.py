@@ -8,14 +8,20 @@ from numpy.linalg import LinAlgError
 
 from algopyx._errors import TraceError
 from algopyx._ops.arrays.indexing import gather
+from algopyx._ops.complex.pair import Pair
+from algopyx._ops.linalg.complex.forms import column_form, of_column_form
+from algopyx._ops.linalg.complex.systems import side_by_side
 from algopyx._ops.structured.sparse_pivoting import Pivoted
 from algopyx._ops.structured.sparse_plan import plan_for
 from algopyx._ops.structured.sparse_solve import PackedSparseLU, SolveSparse, SolveSparseTriangular
+from algopyx._scipy.sparse.complex_forms import real_form_arrays, solve_with_factors
 from algopyx._scipy.sparse.entries import is_sparse, row_of_each
 from algopyx._scipy.sparse.memo import once_per_trace
 from algopyx._scipy.sparse.replaced import ON_BOUND, on_traced_matrix
 from algopyx._scipy.sparse.zeros import may_be_nonzero
 from algopyx._tape.value import Value
+from algopyx._tracing.complex.convert import as_pair, wrap_pair_array
+from algopyx._tracing.complex.parts import is_complex
 from algopyx._tracing.convert import as_value, concrete, wrap_array
 from algopyx._tracing.core import Traced, escaped, perform
 from algopyx._tracing.dispatch import Function
@@ -46,6 +52,11 @@ def _columns(b: Any, n: int) -> tuple[Value, tuple[int, ...]]:
     return (value if value.ndim == 2 else value[:, None]), value.shape
 
 
+def _complex_columns(b: Any, n: int) -> tuple[Pair, tuple[int, ...]]:
+    given = as_pair(np.asarray(b))
+    return given.map(lambda part: _columns(wrap_array(part), n)[0]), given.shape
+
+
 def _is_transposed(trans: str) -> bool:
     if trans not in ("N", "T", "H", "n", "t", "h"):
         raise ValueError("trans must be N, T, or H")
@@ -56,13 +67,13 @@ class TracedLU:
     """What `splu` gives for a matrix with traced entries."""
 
     def __init__(self, matrix: Any) -> None:
-        self.shape, self._by_columns, self._arrays = matrix.shape, matrix.format == "csc", _arrays(matrix)
+        self.shape, self._by_columns, self._is_complex = matrix.shape, matrix.format == "csc", matrix.dtype.kind == "c"
+        arrays = real_form_arrays(matrix) if self._is_complex else (matrix.data, matrix.indices, matrix.indptr)
+        self._arrays = list(map(as_value, arrays))
         if not self.shape[0]:
             return
         tracer, (entries, indices, starts) = current(), self._arrays
-        plan = once_per_trace(
-            (indices.node, starts.node), partial(plan_for, concrete(matrix.indices), concrete(matrix.indptr))
-        )
+        plan = once_per_trace((indices.node, starts.node), partial(plan_for, *map(concrete, arrays[1:])))
         factors = PackedSparseLU(plan.size)(entries, indices, starts, plan.places, plan.panels)
         if entries.known is None:
             self._factors = tracer.check(factors)
@@ -74,12 +85,27 @@ class TracedLU:
     def solve(self, rhs: Any, trans: str = "N") -> Traced:
         if self._arrays[0].graph is not current().graph:
             raise escaped()
+        if is_complex(rhs) and not self._is_complex:
+            raise TypeError("Cannot cast array data from dtype('complex128') to dtype('float64')")
         return perform("SuperLU.solve", self._solve, rhs, trans)
 
     def _solve(self, rhs: Any, trans: str) -> Traced:
-        b, shape = _columns(rhs, self.shape[0])
-        system = SolveSparse(_is_transposed(trans) != self._by_columns)
-        return wrap_array((system(*self._arrays, b, self._factors) if b.size else b).reshape(shape))
+        transpose = _is_transposed(trans) != self._by_columns
+
+        def solver(b: Value) -> Value:
+            return SolveSparse(transpose)(*self._arrays, b, self._factors) if b.size else b
+
+        if not self._is_complex and not is_complex(rhs):
+            b, shape = _columns(rhs, self.shape[0])
+            return wrap_array(solver(b).reshape(shape))
+        z, shape = _complex_columns(rhs, self.shape[0])
+        if not self._is_complex:
+            x = side_by_side(solver, z)
+        elif transpose == (trans in "Hh"):  # a real form's transpose is conjugated too
+            x = of_column_form(solver(column_form(z)))
+        else:
+            x = of_column_form(solver(column_form(z.conj()))).conj()
+        return wrap_pair_array(x.reshape(shape))
 
     def __getattr__(self, name: str) -> Any:
         if name in ("L", "U", "perm_r", "perm_c", "nnz"):
@@ -151,8 +177,6 @@ def spsolve_triangular(
 
 def _on_tape(lu: Any) -> tuple[Any, Pivoted]:
     """With node numbers for the arrays of the triangles. The object stays alive, so that its address stays its own."""
-    if lu.U.dtype.kind == "c":
-        raise TraceError("complex numbers cannot be traced; compute with the real and imaginary parts separately")
     factors = Pivoted.of(lu)
     lower, upper = (tuple(as_value(array).node for array in triangle) for triangle in factors[:2])
     return lu, factors._replace(lower=lower, upper=upper)
@@ -160,6 +184,10 @@ def _on_tape(lu: Any) -> tuple[Any, Pivoted]:
 
 def _solve_with_plain_factors(original: Function, lu: Any, rhs: Any, trans: str = "N") -> Traced:
     """SuperLU's own object, also that of `spilu`: its triangles become constants of the tape."""
+    if once_per_trace(("SuperLU's kind", id(lu)), lambda: (lu, lu.U.dtype.kind))[1] == "c":
+        z, shape = _complex_columns(rhs, lu.shape[0])
+        transpose = _is_transposed(trans)
+        return wrap_pair_array((solve_with_factors(lu, z, transpose, trans in "Hh") if z.size else z).reshape(shape))
     x, shape = _columns(rhs, lu.shape[0])
     if x.size:
         transpose = _is_transposed(trans)

@@ -12,6 +12,7 @@ from algopyx._direct.evaluator import Evaluator
 from algopyx._scipy.sparse.memo import once_per_trace
 from algopyx._tape.nodes import Kind
 from algopyx._tape.value import Value
+from algopyx._tracing.complex.parts import is_complex, parts_of
 from algopyx._tracing.convert import Array, as_value
 from algopyx._tracing.pieces import taken
 from algopyx._tracing.tracer import current
@@ -23,6 +24,8 @@ _TINY = 5e-324
 
 def may_be_nonzero(array: Array) -> np.ndarray:
     """False where the way in which the array was made shows that it is zero at every point."""
+    if is_complex(array):
+        return np.logical_or(*map(may_be_nonzero, parts_of(array)))
     return np.array(_Structure().of(as_value(array), _DEEPEST))
 
 
@@ -31,6 +34,8 @@ def is_nonzero_nearby(array: Array) -> np.ndarray:
 
     Such a pattern, as that of `np.where(distance < radius, weight, 0)`, depends on the point, and so is guarded.
     """
+    if is_complex(array):
+        return np.logical_or(*map(is_nonzero_nearby, parts_of(array)))
     tracer, value, present = current(), as_value(array), may_be_nonzero(array)
     is_in_body = any(tracer.graph.kind(node) != Kind.INPUT for node in tracer.argument_nodes)
     if is_in_body or not (is_zero := present & (tracer.peek(value) == 0.0)).any():

@@ -103,6 +103,12 @@ def test_a_phase_without_an_anchor_is_refused(vectors):
             run()
 
 
+def test_a_real_matrix_needs_no_anchor():
+    x = np.diag([1.0, 2.0, 3.0, 4.0])
+    cast, real = (ax.trace(lambda a, k=kind: la.eigh(a.astype(k))[1].real, x) for kind in (complex, float))
+    np.testing.assert_allclose(cast.jvp(x, DIRECTION[0]), real.jvp(x, DIRECTION[0]), atol=1e-14)
+
+
 def test_a_simple_vector_beside_a_cluster():
     def by_powers(a):
         projector = la.matrix_power(la.inv(a), 32)

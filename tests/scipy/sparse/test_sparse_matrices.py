@@ -305,8 +305,6 @@ def test_entries_that_are_parameters():
         lambda x: triplets(x) / triplets(x + 1),
         lambda x: csgraph.dijkstra(triplets(x**2).tocsr()),
         lambda x: DENSE * triplets(x, sp.csr_matrix).todense(),
-        lambda x: (1j * triplets(x)).toarray(),
-        lambda x: (triplets(x).tocsr() @ sp.csr_array(1j * DENSE)).toarray(),
     )
 )
 def test_what_cannot_be_traced(f):

@@ -2,7 +2,7 @@
 
 from algopyx._ops.complex.pair import Pair
 from algopyx._ops.linalg import svd as real_svd
-from algopyx._ops.linalg.complex.forms import hermitian_from, of_column_form, real_form
+from algopyx._ops.linalg.complex.forms import hermitian_from, is_real, of_column_form, real_form
 from algopyx._ops.linalg.complex.phases import anchored, turned_like
 from algopyx._ops.linalg.eigh import Eigensystem
 from algopyx._ops.linalg.eigh_kernels import HermitianEigenpairs
@@ -17,6 +17,8 @@ def eigh(a: Pair, kernel: HermitianEigenpairs) -> tuple[Value, Pair]:
     if not (n := a.shape[-1]):
         return a.real.full(a.shape[:-1], 0.0), a
     system = Eigensystem.of(real_form(hermitian_from(a, kernel.from_lower)), kernel)
+    if is_real(a):  # its vectors stay real, and need no anchor
+        return system.values, of_column_form(system.vectors)
     return system.values, of_column_form(anchored(system.vectors, system.matrix, 0 if kernel.from_lower else n - 1))
 
 
@@ -51,7 +53,7 @@ def svd(a: Pair, complete: bool = False) -> tuple[Value, Pair, Pair]:
     form = real_form(a)
     s, u, v = ComplexSingularTriples(complete and m != n).unpacked(form)
     system, extra = real_svd.system_of(form, s, u, v), (v if m < n else u)[..., min(m, n) :]
-    shorter = anchored(system.right, form, 0)
+    shorter = system.right if is_real(a) else anchored(system.right, form, 0)
     longer = overridden(system.plain_left, turned_like(system.left, system.right, shorter))
     if extra.shape[-1]:
         rest = real_svd.complement(system.matrix, extra)
