@@ -56,6 +56,7 @@ import algopyx._scipy.integrate.quad_vec
 import algopyx._scipy.integrate.solve_ivp
 import algopyx._scipy.interpolate
 import algopyx._scipy.interpolate.bspline
+import algopyx._scipy.interpolate.complex_data
 import algopyx._scipy.interpolate.cubic
 import algopyx._scipy.interpolate.fitpack
 import algopyx._scipy.interpolate.grids

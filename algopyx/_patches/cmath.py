@@ -8,10 +8,11 @@ from typing import Any
 import numpy as np
 
 from algopyx._ops.complex import arithmetic
-from algopyx._ops.complex.pair import Pair
+from algopyx._ops.complex.pair import Pair, from_parts
 from algopyx._patches.hooks import Hook, hook
 from algopyx._tracing.array import unwrapped
 from algopyx._tracing.complex.convert import as_pair, is_complex, wrap_pair
+from algopyx._tracing.complex.parts import parts_of
 from algopyx._tracing.convert import as_array, as_value, concrete, is_traced
 from algopyx._tracing.core import Scalar, Traced, current, perform
 from algopyx._tracing.to_plain import check_single
@@ -78,7 +79,7 @@ def _call(function: Callable[..., Any], original: Hook, *args: Any, **kwargs: An
     for number in results:
         parts = [number] if isinstance(number, Scalar) else [number.real, number.imag]
         if not all(current().is_finite(as_value(part).node) for part in parts):
-            original(*concrete(args))
+            original(*[from_parts(*concrete(parts_of(arg))) if is_complex(arg) else concrete(arg) for arg in args])
     results = tuple(number._as_python() for number in results)
     return results if isinstance(result, tuple) else results[0]
 

@@ -2,7 +2,7 @@
 derivative is already tidy when it has been recorded.
 """
 
-from libc.math cimport fabs, floor, isfinite
+from libc.math cimport fabs, floor, isfinite, signbit
 from libc.stdint cimport intptr_t, uint64_t
 from libc.string cimport memcpy
 
@@ -219,7 +219,7 @@ cdef class Graph(Nodes):
         cdef i64 count = shape_of(self, node).size, size = self.shapes.dims[shape].size
         cdef const Dims* part
         cdef double value
-        if count == 0 or (self.is_uniform(node, &value) and value == 0.0):
+        if count == 0 or (self.is_uniform(node, &value) and value == 0.0 and not signbit(value)):
             return self.uniform(shape, 0.0)
         check_inside(layout, size)
         if count == size and invert(layout, &other):

@@ -212,6 +212,8 @@ def concrete(operand: Any) -> Any:
     if (integer := chosen_integer(operand)) is not None:
         return np.int64(integer)
     if is_complex(operand):
+        if carries_derivative(operand):  # the caller has taken what is no float for an integer
+            raise unsupported_dtype(COMPLEX)
         return from_parts(*map(concrete, parts_of(as_traced(operand))))
     tracer, value, dtype = current(), as_value(operand), dtype_of(operand)
     if dtype.kind == "f" and value.known is None and tracer.is_data(value):

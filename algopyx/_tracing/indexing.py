@@ -63,7 +63,7 @@ def _items(key: Index) -> Items:
         return items
     items = tuple(item if (integer := chosen_integer(item)) is None else integer for item in items)
     items = tuple(as_traced(item) if is_traced(item) else item for item in items)
-    if any(isinstance(item, Traced) and dtype_of(item).kind == "f" for item in items):
+    if any(isinstance(item, Traced) and dtype_of(item).kind in "fc" for item in items):
         raise IndexError("arrays used as indices must be of integer (or boolean) type")
     return items
 

@@ -101,6 +101,10 @@ def test_the_tape_follows_plain_numpy(f):
     np.testing.assert_allclose(tape.jvp(Y, V), (flat(Y + 1e-6 * V) - flat(Y - 1e-6 * V)) / 2e-6, 1e-6, 1e-8)
 
 
+def test_stop_gradient_stops_both_parts():
+    np.testing.assert_allclose(ax.jacobian(lambda x: ax.stop_gradient(x * DATA) * x)(Y), np.diag(Y * DATA))
+
+
 def test_a_mask_needs_no_new_trace():
     calls = []
 
@@ -155,6 +159,7 @@ def written_through_plain_floats(x):
         (real_in_place, TypeError, "Cannot cast"),
         (lambda x: (x * 1j) % 2, TypeError, "not supported"),
         (lambda x: np.median(x * 1j), ax.TraceError, "np.median cannot be traced with complex"),
+        (lambda x: np.roll(x, x[0] * 1j), ax.TraceError, "complex"),
         (lambda x: {x[0] * 1j: 1}, ax.TraceError, "key of a dict"),
     ],
 )

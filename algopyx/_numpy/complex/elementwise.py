@@ -10,6 +10,7 @@ import numpy as np
 from algopyx._ops.complex import arithmetic, elementary
 from algopyx._ops.complex.pair import Pair, select
 from algopyx._ops.complex.powers import power
+from algopyx._ops.complex.zeros import with_signed_zeros
 from algopyx._ops.elementwise.elementary import isfinite, isinf, isnan, rint
 from algopyx._tape.value import Value, where
 from algopyx._tracing.complex.convert import as_pair, wrap_pair
@@ -76,6 +77,15 @@ _BOOLEAN: dict[np.ufunc, Callable[..., Value]] = {
     np.isinf: lambda z: _either(isinf(z.real), isinf(z.imag)),
     np.isfinite: lambda z: isfinite(z.real) * isfinite(z.imag),
 }
+
+
+def _beside_cut(rule: Callable[..., Pair], z: Pair) -> Pair:
+    return rule(z.map(with_signed_zeros))
+
+
+for _name in ["sqrt", "log", "log2", "log10", "log1p", "arcsin", "arccos", "arccosh", "arctanh", "arcsinh", "arctan"]:
+    _ufunc = getattr(np, _name)
+    _COMPLEX[_ufunc] = partial(_beside_cut, _COMPLEX[_ufunc])
 
 
 def _complex(rule: Callable[..., Pair], *operands: ArrayLike) -> Traced:

@@ -6,17 +6,16 @@ from typing import Any
 
 import numpy as np
 
-from algopyx._ops.complex.elementary import log
-from algopyx._tracing.complex.convert import as_pair, is_complex
+from algopyx._tracing.complex.convert import is_complex
 from algopyx._tracing.complex.dispatch import COMPLEX_HANDLERS
-from algopyx._tracing.convert import Array, as_array, as_traced, wrap
+from algopyx._tracing.convert import Array, as_array, as_traced
 from algopyx._tracing.core import Traced
 from algopyx._tracing.dispatch import HANDLERS, Function
 from algopyx._tracing.types import ArrayLike
 
 
 def _angle(z: ArrayLike, deg: bool = False) -> Array:
-    angle = wrap(log(as_pair(z)).imag) if is_complex(z) else np.arctan2(0.0, as_traced(z))
+    angle = np.log(as_traced(z)).imag if is_complex(z) else np.arctan2(0.0, as_traced(z))
     return angle * (180 / np.pi if deg else 1.0)
 
 

@@ -192,9 +192,13 @@ def _add_at(ufunc: np.ufunc, target: Any, key: Any, operand: ArrayLike) -> None:
         METHODS["at"](ufunc, part, key, change)
 
 
+_ufunc: Any
+_reduce: Any
 for _ufunc, _reduce, _accumulate in ((np.add, np.sum, np.cumsum), (np.multiply, np.prod, np.cumprod)):
     COMPLEX_METHODS[_ufunc, "reduce"] = partial(_along_first_axis, _reduce)
     COMPLEX_METHODS[_ufunc, "accumulate"] = partial(_along_first_axis, _accumulate)
+for _ufunc, _reduce in ((np.maximum, np.max), (np.minimum, np.min), (np.logical_and, np.all), (np.logical_or, np.any)):
+    COMPLEX_METHODS[_ufunc, "reduce"] = partial(_along_first_axis, _reduce)
 COMPLEX_METHODS[np.add, "reduceat"] = _add_reduceat
 COMPLEX_METHODS[np.add, "at"] = partial(_add_at, np.add)
 COMPLEX_METHODS[np.subtract, "at"] = partial(_add_at, np.subtract)

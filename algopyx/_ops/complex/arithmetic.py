@@ -6,6 +6,7 @@ The operators of `Pair` drop them.
 """
 
 from math import copysign
+from typing import Any
 
 import numpy as np
 
@@ -24,20 +25,21 @@ def _same(t: Value, *_: Value) -> Value:
 # a ± 0 b. The tape would simplify a + 0.0 to a, which differs for a = -0.0.
 add_zero = define("add_zero", _same, ZERO, recurrence=lambda y, args, d: args[0][d])
 subtract_zero = define("subtract_zero", _same, ZERO, recurrence=lambda y, args, d: args[0][d])
+_VIEW, _FUNCTION, _CONSTANTS = Kind.VIEW, Kind.FUNCTION, (Kind.SCALAR, Kind.ARRAY)  # a member is slow to look up
 _KEEPING_ZERO = frozenset(["add_zero", "subtract_zero", "negative"])
 
 
 def is_zero(value: Value) -> bool:
     """Whether it is zero at every point, of either sign, unless it is NaN."""
     graph, node = value.graph, value.node
-    while (kind := graph.kind(node)) == Kind.VIEW or (
-        kind == Kind.FUNCTION and graph.primitive(node).function in _KEEPING_ZERO
+    while (kind := graph.kind(node)) == _VIEW or (
+        kind == _FUNCTION and graph.primitive(node).function in _KEEPING_ZERO
     ):
         node = graph.args(node)[0]
-    if kind not in (Kind.SCALAR, Kind.ARRAY):
+    if kind not in _CONSTANTS:
         return False
-    known = Value(graph, node).known
-    return known is not None and not (known.size and known.item(-1)) and not known.any()
+    known: Any = graph.known(node)
+    return not known.size or (not known.item(-1) and (known.size == 1 or not known.any()))
 
 
 def _sign_of_number(zero: Value) -> float | None:

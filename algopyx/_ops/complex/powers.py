@@ -5,6 +5,7 @@ import numpy as np
 from algopyx._ops.complex.arithmetic import divide, multiply
 from algopyx._ops.complex.elementary import exp, log, modulus, sqrt
 from algopyx._ops.complex.pair import Pair, select
+from algopyx._ops.complex.zeros import with_signed_zeros
 from algopyx._ops.elementwise.elementary import vanishing
 from algopyx._tape.value import where
 
@@ -14,10 +15,11 @@ _LARGEST_WHOLE = 1 << 20
 def power(z: Pair, p: Pair) -> Pair:
     exponents, shape = p.known, np.broadcast_shapes(z.shape, p.shape)
     if exponents is None or not exponents.size:
-        return _by_logarithm(z, p)
+        return _by_logarithm(Pair(z.real, with_signed_zeros(z.imag)), p)
     is_whole = (exponents == np.rint(exponents.real)) & (abs(exponents) <= _LARGEST_WHOLE)
     if is_whole.all():
         return _whole(z, exponents.real.astype(int)).broadcast_to(shape)
+    z = Pair(z.real, with_signed_zeros(z.imag))
     if (exponents == 0.5).all():
         return sqrt(z).broadcast_to(shape)
     if not is_whole.any():

@@ -67,7 +67,9 @@ def test_three_orders_agree_with_mpmath_on_both_sides_of_each_cut(name):
     z/-2 ;; z/3j ;; z+0j ;; 0-z ;; z**2 ;; z**3 ;; z**5 ;; z**-2 ;; z**0.5 ;; np.reciprocal(z) ;; np.sqrt(z)
     np.log(z) ;; np.angle(z) ;; np.exp(z) ;; np.sin(z) ;; np.cosh(z) ;; np.exp(1j*r) ;; np.sqrt(-r+0j) ;; np.sign(z)
     np.sqrt(1/(r+0j)) ;; np.arctan(z) ;; np.arcsin(z) ;; np.maximum(z,w) ;; z==w ;; z<w ;; z>=r ;; np.where(r>0,z,w)
-    np.logical_xor(z,w) ;; w[[5,1,2]]
+    np.logical_xor(z,w) ;; w[[5,1,2]] ;; np.sqrt(np.concatenate([w,w.conj()])) ;; np.angle(np.roll(w,3)*2)
+    np.log(np.array([*w[:6],np.conj(r[0]+0j),1j])) ;; np.append((r+0j).conj(),-1)**0.3 ;; np.arctan(np.pad(w[8:],1)*2j)
+    np.sqrt(np.append(np.append(w,1)*3,r)[[1,2,17]])
     """),
 )
 def test_zeros_have_the_signs_that_numpy_gives_them(source, each_tier):
@@ -138,6 +140,25 @@ def test_a_traced_power_of_a_base_that_has_a_zero(is_argument):
     logs = np.array([0, *np.log(s[1:])])
     np.testing.assert_allclose(tape.taylor(0.8, 1.0, 2, s), [s**0.8, s**0.8 * logs, s**0.8 * logs**2 / 2])
     np.testing.assert_array_equal(tape(0.0, s), 1)
+
+
+@pytest.mark.filterwarnings("ignore::RuntimeWarning", "ignore::algopyx.TapeWarning")
+def test_a_singular_entry_that_is_not_selected_does_no_harm(each_tier):
+    def f(x):
+        z = x * (1 + 2j)
+        return np.sum(np.where(x != 0, np.log(z) + 1 / z + z**0.3, 1j)).imag
+
+    x, step = np.array([0.0, 2.0]), np.array([0.0, 1e-6])
+    tape, slope = ax.trace(f, x + 1), (f(x + step) - f(x - step)) / 2e-6
+    np.testing.assert_allclose(tape.vjp(x, 1.0)[1], slope, rtol=1e-7)
+
+
+def test_a_sparse_hessian_passes_through_complex_steps():
+    x = np.arange(3.0, 19)
+    tape = ax.trace(lambda x: np.sum(abs(np.sqrt(x[1:] + 1j * x[:-1]) / (2 - x[1:]))), x + 1)
+    sparse = tape.hessian(x, sparse=True)
+    assert sparse.nnz == 46
+    np.testing.assert_allclose(sparse.toarray(), tape.hessian(x), atol=1e-15)
 
 
 def test_sine_and_cosine_in_one_loop_are_those_of_two(each_tier):
