@@ -97,8 +97,8 @@ def special(family: str, *rules: Function | None) -> Function:
 def fused_if_constant(fused: Elementwise, general: Function, largest: float = inf) -> Function:
     """If the first of two arguments is a constant, a row of the table of functions serves, which loops can fuse."""
 
-    def function(first: Value, x: Value) -> Value:
-        known = first.known
+    def function(first: Operand, x: Value) -> Value:
+        known = x.lift(first).known
         return (fused if known is not None and (abs(known) <= largest).all() else general)(first, x)
 
     return function
