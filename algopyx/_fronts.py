@@ -103,6 +103,7 @@ import algopyx._scipy.spatial.distance
 import algopyx._scipy.spatial.kdtree
 import algopyx._scipy.spatial.qhull
 import algopyx._scipy.spatial.rotation
+import algopyx._scipy.special.complex_functions
 import algopyx._scipy.special.functions
 import algopyx._scipy.special.incomplete
 import algopyx._scipy.special.orthogonal_polynomials

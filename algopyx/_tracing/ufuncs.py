@@ -10,7 +10,7 @@ from scipy import special
 from algopyx._kernels.elementwise.functions import CODES
 from algopyx._tape.value import Value, function, where
 from algopyx._tracing.complex import ufuncs as on_complex
-from algopyx._tracing.complex.dispatch import is_complex_call
+from algopyx._tracing.complex.dispatch import COMPLEX_VALUED, is_complex_call
 from algopyx._tracing.convert import Array, as_value, cast, dtype_of, layout_of, objects, traced_dtype, wrap
 from algopyx._tracing.core import Traced
 from algopyx._tracing.dispatch import HANDLERS, UFUNCS, call_function, call_untraced
@@ -95,7 +95,7 @@ def call(ufunc: np.ufunc, *inputs: ArrayLike, **options: Any) -> Any:
     if ufunc in HANDLERS or ufunc.signature:
         return call_function(ufunc, inputs, options)
     is_python = ufunc.ntypes == 1 and ufunc.types[0].startswith("O")  # np.frompyfunc and np.vectorize
-    if not is_python and is_complex_call(inputs, options):
+    if not is_python and (ufunc in COMPLEX_VALUED or is_complex_call(inputs, options)):
         return on_complex.call(ufunc, inputs, options, result_order)
     if (result := on_selections.call(ufunc, inputs, options)) is not NotImplemented:
         return result
@@ -177,7 +177,7 @@ def _delivered(
 
 def _resolve_common(ufunc: np.ufunc, kinds: tuple[type | np.dtype, ...]) -> tuple[int | Rule, np.dtype] | None:
     """What `fast.ufuncs` keeps: a function's code or a rule, and the dtype. None leaves the call to `call`."""
-    if ufunc in HANDLERS or ufunc.signature or ufunc.nout > 1 or ufunc.nin != len(kinds):
+    if ufunc in HANDLERS or ufunc in COMPLEX_VALUED or ufunc.signature or ufunc.nout > 1 or ufunc.nin != len(kinds):
         return None
     try:
         rule, (dtype,) = resolve(ufunc, kinds)

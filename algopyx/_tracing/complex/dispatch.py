@@ -11,6 +11,8 @@ Handler = TypeVar("Handler", bound=Function)
 
 # NumPy's functions, and ufuncs: handler(*args, **kwargs). That of an elementwise ufunc is given the operands alone.
 COMPLEX_HANDLERS: dict[Function, Function] = {}
+# The ufuncs among them whose result is complex for real operands too, and which always go to that handler.
+COMPLEX_VALUED: set[Function] = set()
 # The methods of ufuncs, by the ufunc and the method's name.
 COMPLEX_METHODS: dict[tuple[Function, str], Function] = {}
 # Functions that do not dispatch on their arguments, by module and attribute path.

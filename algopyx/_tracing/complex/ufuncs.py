@@ -8,7 +8,7 @@ from typing import Any
 import numpy as np
 
 from algopyx._tracing.complex.convert import as_pair, joined, wrap_pair
-from algopyx._tracing.complex.dispatch import COMPLEX_HANDLERS, refusal
+from algopyx._tracing.complex.dispatch import COMPLEX_HANDLERS, COMPLEX_VALUED, refusal
 from algopyx._tracing.complex.parts import COMPLEX, Complex, is_complex, parts_of
 from algopyx._tracing.convert import as_array, as_value, carries_derivative, dtype_of, wrap
 from algopyx._tracing.core import current, is_traced
@@ -33,7 +33,7 @@ def call(ufunc: np.ufunc, inputs: Sequence[ArrayLike], options: dict[str, Any], 
     (out, *others), mask = options.get("out") or (None,), options.get("where", True)
     if options.keys() & {"dtype", "casting", "signature"}:
         inputs = _in_chosen_loop(ufunc, inputs, options)
-    if not is_complex(inputs):  # only the output is
+    if not is_complex(inputs) and ufunc not in COMPLEX_VALUED:  # only the output is
         result = ufunc(*inputs)
     elif handler is None or others:
         _check_loop(ufunc, tuple(map(dtype_of, inputs)))

@@ -1,0 +1,2 @@
+ROWS: dict[str, int]
+HIGHEST_DERIVATIVE: int
