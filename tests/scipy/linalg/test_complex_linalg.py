@@ -72,7 +72,9 @@ CALLS = {
 def flattened(call, x):
     results = call(x[0] + 1j * x[1])
     results = results if isinstance(results, (tuple, list)) else [results]
-    return np.concatenate([np.ravel(part(y)) for y in results for part in (np.real, np.imag)])
+    return np.concatenate([np.ravel(part(y)) for y in results for part in (np.real, np.imag)]).astype(
+        float
+    )  # SciPy 1.13 has wider roots
 
 
 def fitted_series(f, x, v, order=3, reach=0.02):
