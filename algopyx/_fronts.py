@@ -45,6 +45,7 @@ import algopyx._numpy.statistics.moments
 import algopyx._numpy.statistics.quantiles
 import algopyx._pandas.groups
 import algopyx._pandas.methods
+import algopyx._pandas.windows
 import algopyx._patches.numpy
 import algopyx._patches.retyped_array
 import algopyx._scipy.fft.fftpack

@@ -3,6 +3,7 @@
 Each gets the original, and calls it with what pandas understands. Any other function refuses a traced Series.
 """
 
+import sys
 from collections.abc import Callable
 from typing import Any
 
@@ -10,10 +11,12 @@ import numpy as np
 
 from algopyx._pandas.groups import TracedGroups, plain_key, row_numbers
 from algopyx._pandas.traced import TracedPandas, as_pandas, matrix_product, refuse_if_it_matters
-from algopyx._tracing.convert import as_array, concrete, dtype_of, is_traced
+from algopyx._tracing.convert import FLOAT, as_array, concrete, dtype_of, is_traced
 from algopyx._tracing.core import Scalar, Traced, perform
+from algopyx._tracing.to_plain import module_of
 
 Function = Callable[..., Any]
+_FLOATS = ("float", "float64")
 
 
 def _index(original: Function, key: object, *args: Any, **kwargs: Any) -> Any:
@@ -94,6 +97,22 @@ def _of_groups(original: Any, groups: Any, *args: Any, **kwargs: Any) -> Any:
     return as_pandas(method(*args, **{name: given for name, given in kwargs.items() if name != "numeric_only"}))
 
 
+def _as_floats(original: Any, data: Any, dtype: Any = None, *args: Any, **kwargs: Any) -> Any:
+    """`astype`, `to_numpy` and `__array__` give traced floats for a column of traced numbers, except to pandas."""
+    caller: Any = sys._getframe(1).f_back  # beyond the hook, which has the globals of pandas
+    while caller and module_of(caller).startswith("algopyx._patches."):
+        caller = caller.f_back
+    is_float = any(dtype is kind for kind in (float, np.float64, FLOAT)) or (type(dtype) is str and dtype in _FLOATS)
+    if not is_float or args or kwargs.keys() - {"copy"} or (caller and module_of(caller).startswith("pandas.")):
+        return original(data, dtype, *args, **kwargs)
+    if not is_traced(held := data.to_numpy()):
+        return original(data, dtype, *args, **kwargs)
+    array = perform(original.function.__name__, as_array, held).astype(float)
+    if original.function.__name__ != "astype":
+        return array
+    return TracedPandas(array, list(data.axes), data.name if data.ndim == 1 else None)
+
+
 def _dot(original: Function, data: Any, other: Any) -> Traced:
     return perform("dot", matrix_product, data, other)
 
@@ -120,6 +139,11 @@ ON_EVERY_CALL: dict[tuple[str, str], Function] = {
     ("pandas", "Series._reduce"): _reduce,
     ("pandas", "core.apply.FrameApply.wrap_results"): _aligning,
     ("pandas", "concat"): _aligning,
+    **{
+        ("pandas", f"{kind}.{name}"): _as_floats
+        for kind in ("DataFrame", "Series")
+        for name in ("__array__", "astype", "to_numpy")
+    },
     ("pandas", "DataFrame.groupby"): _group,
     ("pandas", "Series.groupby"): _group,
     ("pandas", "DataFrame.select_dtypes"): _select_by_dtype,

@@ -38,7 +38,7 @@ def _first(blocks: Any, axis: int) -> Any:
 
 
 # Of groups of one size, which lie along the first axis and have their rows along the second. NaN is skipped.
-_REDUCTIONS: dict[str, Function] = {
+REDUCTIONS: dict[str, Function] = {
     "count": _count,
     "first": lambda blocks: _unless_few(_first, blocks),
     "last": lambda blocks: _unless_few(_first, blocks[:, ::-1]),
@@ -88,7 +88,7 @@ class TracedGroups:
         values = self._floats(name)
         result = np.zeros((len(self._labels), *values.shape[1:]), like=values)
         for groups, rows in self._by_size():
-            result[groups] = _REDUCTIONS[name](values[rows], *args, **kwargs)
+            result[groups] = REDUCTIONS[name](values[rows], *args, **kwargs)
         return result.astype(int) if name == "count" or (name == "sum" and self._data.dtype.kind != "f") else result
 
     def _running(self, name: str, *args: Any, **kwargs: Any) -> TracedPandas:
@@ -117,7 +117,7 @@ class TracedGroups:
             if any(map(np.ndim, parts)) or len(np.unique(self._groups[self._groups >= 0])) < len(parts):
                 refuse("a function of groups that are empty, or one that gives more than a number,")
             values = np.array(parts, like=self._data.values)
-        elif isinstance(func, str) and func in _REDUCTIONS:
+        elif isinstance(func, str) and func in REDUCTIONS:
             values = self._reduced(func, *args, **kwargs)
         else:
             refuse(f"the aggregation {func!r}")
@@ -126,7 +126,7 @@ class TracedGroups:
     aggregate = apply = agg
 
     def transform(self, func: Any, *args: Any, **kwargs: Any) -> TracedPandas:
-        if not isinstance(func, str) or func not in _REDUCTIONS:
+        if not isinstance(func, str) or func not in REDUCTIONS:
             refuse(f"the transformation {func!r}")
         return self._at_rows(self._reduced(func, *args, **kwargs), self._groups)
 
@@ -142,7 +142,7 @@ class TracedGroups:
         return TracedGroups(self._data[columns], self._rows, self._is_resampled)  # type: ignore[arg-type]
 
     def __getattr__(self, name: str) -> Any:
-        if name in _REDUCTIONS:
+        if name in REDUCTIONS:
             return partial(self.agg, name)
         if name.startswith("_"):
             raise AttributeError(name)

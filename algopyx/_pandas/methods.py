@@ -1,9 +1,10 @@
 """The methods of a traced Series or DataFrame. Each refuses the arguments that it does not imitate."""
 
 import inspect
+import operator
 from collections.abc import Callable
 from functools import partial
-from numbers import Integral
+from numbers import Integral, Real
 from typing import Any
 
 import numpy as np
@@ -102,6 +103,20 @@ def diff(data: TracedPandas, periods: int = 1, axis: Axis = 0) -> Any:
 
 
 @_method
+def reindex(data: TracedPandas, labels: Any = None, *, index: Any = None) -> Any:
+    if data.dtype.kind != "f" or not data.size:
+        refuse("reindexing anything but some floats")
+    return _moved("reindex", data, labels if index is None else index)
+
+
+@_method
+def pct_change(data: TracedPandas, periods: int = 1) -> Any:
+    if not isinstance(periods, Integral) or np.isnan(data.values).any():
+        refuse("pct_change of NaN, or over anything but a number of rows,")  # on which pandas' versions differ
+    return data / shift(data, int(periods)) - 1
+
+
+@_method
 def dropna(data: TracedPandas) -> Any:
     return data[concrete(~np.isnan(data.values).reshape(data.shape[0], -1).any(axis=1))] if data.size else data.copy()
 
@@ -152,7 +167,21 @@ def _running(name: str, data: TracedPandas, axis: Axis = 0, skipna: bool = True)
     return data._like(np.where(np.isnan(values), np.nan, result) if data.dtype.kind == "f" else result)
 
 
+def _record(name: str, data: TracedPandas, axis: Axis = 0, skipna: bool = True) -> TracedPandas:
+    ufunc = {"cummax": (np.maximum, np.fmax), "cummin": (np.minimum, np.fmin)}[name][bool(skipna)]
+    result = ufunc.accumulate(data.values, axis=_axis_number(data, axis))
+    return data._like(np.where(np.isnan(data.values), np.nan, result) if data.dtype.kind == "f" else result)
+
+
+@_method
+def quantile(data: TracedPandas, q: float = 0.5) -> Any:
+    if np.ndim(q) or data.ndim == 2 or not data.size:
+        refuse("anything but one quantile of a Series")
+    return np.nanquantile(data.values, q)
+
+
 for _family, _names in (
+    (_record, ("cummax", "cummin")),
     (_reduction, ("max", "mean", "median", "min", "prod", "sum")),
     (_spread, ("std", "var")),
     (_truth, ("all", "any")),
@@ -197,6 +226,42 @@ def round_(data: TracedPandas, decimals: int = 0) -> TracedPandas:
     return data._like(np.round(data.values, decimals))
 
 
+def _chosen(keeps: bool, data: TracedPandas, cond: Any, other: Any = np.nan) -> TracedPandas:
+    """`where` and `mask`."""
+    cond, other = (_operand(data, given(data) if callable(given) else given) for given in (cond, other))
+    if data.dtype.kind != "f" or np.shape(cond) != data.shape or np.asarray(cond).dtype.kind != "b" or other is None:
+        refuse("this call of where or mask")
+    return data._like(np.where(cond, *(data.values, other)[:: 1 if keeps else -1]))
+
+
+def _arithmetic(operate: Callable[[Any, Any], Any], data: TracedPandas, other: Any, axis: Axis = "columns") -> Any:
+    if data.ndim == 2 and _axis_number(data, axis) == 0 and np.ndim(other) == 1:
+        return operate(data.T, other).T
+    return operate(data, other)
+
+
+def _of_entries(data: TracedPandas, func: Any) -> TracedPandas:
+    """`apply` and `map` of a Series."""
+    if data.ndim == 2 or not callable(func):
+        refuse("anything but a function of the entries of a Series")
+    results = [func(entry) for entry in data.values.tolist()]
+    if not all(isinstance(result, (Real, np.bool_)) for result in results):
+        refuse("a function that gives more than a number")
+    return data._like(np.array(results, like=data.values))
+
+
+for _operator, _spellings in {
+    operator.add: ["add"],
+    operator.mul: ["mul", "multiply"],
+    operator.sub: ["sub", "subtract"],
+    operator.truediv: ["div", "divide", "truediv"],
+}.items():
+    for _name in _spellings:
+        _add(_name, partial(_arithmetic, _operator))
+_add("where", partial(_chosen, True))
+_add("mask", partial(_chosen, False))
+_add("apply", _of_entries)
+_add("map", _of_entries)
 TracedPandas.__round__ = round_  # type: ignore[attr-defined]
 _add("abs", lambda data: np.abs(data))
 _add("isna", lambda data: np.isnan(data))

@@ -150,7 +150,7 @@ class TracedPandas(TracedArray):
         self.axes, self._name = axes, name
 
     @staticmethod
-    def apply(ufunc: np.ufunc, method: str, inputs: tuple[Any, ...], options: dict[str, Any]) -> Any:
+    def apply_ufunc(ufunc: np.ufunc, method: str, inputs: tuple[Any, ...], options: dict[str, Any]) -> Any:
         if ufunc is np.matmul and not options:
             return matrix_product(*inputs)
         labelled = [operand for operand in inputs if has_labels(operand)]

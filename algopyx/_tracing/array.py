@@ -163,7 +163,7 @@ class CommonMethods(Traced, metaclass=_PassingForPlain):
             if any(map(classes.takes_ufuncs, operands)):
                 return NotImplemented
             if any(map(CLASSES["pandas"].has_labels, inputs)):
-                return perform(name, CLASSES["pandas"].apply, ufunc, method, inputs, options)
+                return perform(name, CLASSES["pandas"].apply_ufunc, ufunc, method, inputs, options)
             for operand in inputs:
                 perform(name, classes.check_unwrapped, operand)
         return perform(name, METHODS[method], ufunc, *inputs, **options)

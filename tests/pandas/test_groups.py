@@ -40,6 +40,22 @@ def test_values_and_labels(make, grouping):
         assert all(a.equals(b) and a.names == b.names for a, b in zip(found, expected))
 
 
+@pytest.mark.parametrize("options", [(3,), (4, 2, True), (3, 0), (1,), (9, 1, True)])
+def test_windows(options):
+    def results(x):
+        windows = (x[:, None] * FRAME).rolling(*options)
+        names = ("max", "mean", "median", "min", "std", "sum", "var")
+        return (*[getattr(windows, name)() for name in names], windows.var(ddof=0))
+
+    np.testing.assert_allclose(ax.trace(results, X)(X[::-1]), results(X[::-1]), 1e-10, 1e-12)
+
+
+def converted(x):
+    frame = FRAME.assign(a=x * DATA.fillna(1))
+    parts = np.asarray(frame.a, float), frame.a.to_numpy("float64"), frame.astype(float).a, np.array(frame, float)[:, 0]
+    return np.exp(sum(parts)).to_numpy()
+
+
 def in_a_column(x):
     frame = pd.DataFrame({"key": list("ababcacb"), "y": DATA.to_numpy()})
     frame["error"] = x - frame.y
@@ -63,6 +79,10 @@ def in_a_column(x):
         lambda x: (x[:, None] * FRAME).groupby(KEYS).b.max() + (x[:, None] * FRAME).groupby(KEYS)["a"].sum(),
         lambda x: DATA.groupby(x > 0).mean() * x[0],
         in_a_column,
+        converted,
+        lambda x: (x * DATA).rolling(3, 2).std().sum() + (x * DATA).where(x > 0, x[0]).mask(DATA > 3).cummax().sum(),
+        lambda x: (x * DATA).apply(np.sin).map(lambda y: y * x[0]).quantile(0.3) + (x * FRAME.b).pct_change().sum(),
+        lambda x: (x[:, None] * FRAME).div(x * DATA + 9, axis=0).reindex(TIMES.shift(1, "h")).sum(),
     )
 )
 def test_derivatives(f):

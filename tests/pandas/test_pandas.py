@@ -30,7 +30,7 @@ def test_pandas_data(f):
 @pytest.mark.parametrize(
     **cases(
         lambda x: DATA.t * x + DATA.t.sort_index(),
-        lambda x: (DATA.t * x).rolling(2),
+        lambda x: (DATA.t * x).ewm(2),
     )
 )
 def test_what_cannot_be_traced_names_the_line(f):
