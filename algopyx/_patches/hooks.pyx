@@ -53,6 +53,8 @@ cdef extern from "Python.h":
         Setter set
     ctypedef struct PyGetSetDescrObject:
         PyGetSetDef* d_getset
+    ctypedef struct PyWrapperDescrObject:
+        void* d_wrapped
     ctypedef struct PyMappingMethods:
         object (*mp_subscript)(object, object)
         int (*mp_ass_subscript)(object, object, PyObject*) except -1
@@ -456,6 +458,8 @@ cdef int add_slots() except -1:
     add_swap(&FLOAT64.tp_richcompare, <void*>float64_compare)
     add_swap(&NDARRAY.tp_as_mapping.mp_subscript, <void*>subscript)
     add_swap(&NDARRAY.tp_as_mapping.mp_ass_subscript, <void*>assign)
+    setter = vars(np.ndarray)["__setitem__"]  # which a subclass calls by name, and which keeps a copy of the slot
+    add_swap(&(<PyWrapperDescrObject*>setter).d_wrapped, <void*>assign)
     add_swap(&FLAT.tp_as_mapping.mp_ass_subscript, <void*>assign)
     if type(np.ndarray.real) is type(np.ndarray.imag) is GetSetDescriptorType:
         original_set_real, original_set_imag = swap_setter("real", set_real), swap_setter("imag", set_imag)

@@ -6,7 +6,7 @@ from functools import partial
 from importlib import _bootstrap
 from itertools import islice
 from operator import attrgetter
-from types import ModuleType, WrapperDescriptorType
+from types import FrameType, ModuleType, WrapperDescriptorType
 from typing import Any
 
 import numpy as np
@@ -95,7 +95,7 @@ def _convert(original: Hook, *args: Any, **kwargs: Any) -> Any:
         options = {name: given for name, given in kwargs.items() if name not in ("a", "object")}
         return protocols.converted(original.function, source, args[1:], options)
     if not is_traced(source):
-        if not args or not isinstance(held := _held_array(source), Traced):
+        if not args or not is_traced(held := _held_array(source)):
             return original(*args, **kwargs)
         source, args = held, (held, *args[1:])
     if args and is_sparse_code(sys._getframe().f_back) and _is_pattern(source, dtype):
@@ -222,9 +222,7 @@ def _as_base_class(original: Hook, array: np.ndarray, *args: Any, **kwargs: Any)
     """A plain instance of a subclass has passed traced operands on to `super()`."""
     if not has_subclass(array):
         return original(array, *args, **kwargs)
-    outs = [out for out in kwargs.get("out", ()) if type(out) is np.ndarray]
-    with receiving([array] if any(np.may_share_memory(out, bare(array)) for out in outs) else []):
-        return getattr(SubclassArray, original.function.__name__)(array, *args, **kwargs)
+    return getattr(SubclassArray, original.function.__name__)(array, *args, **kwargs)
 
 
 def _read(array: np.ndarray, key: Index) -> Any:
@@ -245,6 +243,10 @@ def _write(target: Any, key: Any, operand: ArrayLike) -> bool:
     if holds_plain_selection(key) and (is_plain_selection(operand) or not is_traced(operand)):
         target[with_plain_data(key)] = with_plain_data(operand)  # plain data alone leaves an array plain
         return True
+    if has_subclass(target) and target.dtype.kind in "fc":
+        with receiving([target]):
+            SubclassArray.__setitem__(target, key, operand)
+        return True
     if (
         type(array) is not np.ndarray
         or array.dtype.char not in "dfDF"
@@ -255,11 +257,24 @@ def _write(target: Any, key: Any, operand: ArrayLike) -> bool:
             target[perform("assignment", concrete, key)] = operand
         return is_traced(key)
     if is_traced(key) or perform("assignment", _is_variable, operand):
-        perform("assignment", retype, array)
+        with receiving(_instances_at_work(array, sys._getframe().f_back)):
+            perform("assignment", retype, array)
     else:
         operand = concrete(operand)
     (array if target is array else array.flat)[key] = operand
     return True
+
+
+def _instances_at_work(view: np.ndarray, caller: FrameType | None) -> list[np.ndarray]:
+    """The plain instances of a subclass whose own methods are writing to this view of their memory."""
+    found: list[Any] = []
+    while caller is not None and view.base is not None:
+        code = caller.f_code
+        if code.co_name in ("__setitem__", "__array_ufunc__") and code.co_argcount:
+            self = caller.f_locals.get(code.co_varnames[0])
+            found += [self] if has_subclass(self) and not is_mirrored(self) else []
+        caller = caller.f_back
+    return [instance for instance in found if np.may_share_memory(view, bare(instance))]
 
 
 def _is_variable(operand: ArrayLike) -> bool:

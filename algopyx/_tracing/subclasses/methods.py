@@ -300,4 +300,9 @@ def _ufunc_in_order(self: Any, ufunc: np.ufunc, method: str, *inputs: Any, **opt
         return super(Foremost, self).__array_ufunc__(ufunc, method, *inputs, **options)
 
 
+def _function_of_plain_types(self: Any, function: Method, types: Any, args: Any, kwargs: dict[str, Any]) -> Any:
+    return super(Foremost, self).__array_function__(function, protocols.plain_types(types), args, kwargs)
+
+
+Foremost.__array_function__ = _function_of_plain_types  # type: ignore[attr-defined]
 Foremost.__array_ufunc__ = _ufunc_in_order  # type: ignore[attr-defined]

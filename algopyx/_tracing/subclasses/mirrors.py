@@ -153,8 +153,9 @@ def receiving(outs: Iterable[Any]) -> Iterator[None]:
         yield
     finally:
         for out in plain:
-            _release(ref := weakref.ref(out))
-            active().at_exit.append(partial(_release, ref))
+            _release(reference := weakref.ref(out))
+            if is_mirrored(out):
+                active().at_exit.append(partial(_release, reference))
 
 
 def _release(reference: weakref.ref[Any]) -> None:

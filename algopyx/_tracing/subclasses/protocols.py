@@ -220,12 +220,32 @@ def apply_function(function: Function, types: Collection[type], args: tuple[Any,
         shape = np.broadcast_shapes(*[np.shape(bare(arg)) for arg in args])
         arrays = [np.array(arg, copy=None, **kwargs) for arg in args]
         return tuple(a if a.shape == shape else np.broadcast_to(a, shape, **kwargs) for a in arrays)
+    if function is np.linspace and len(args) >= 2 and any(map(classes.has_own_ways, kinds)):
+        return _linspace(*args, **kwargs)
     if function in _WRAPPED_BY and len(args) > _WRAPPED_BY[function][0]:
         return _wrapped_results(_call_bare(function, args, kwargs), args, *_WRAPPED_BY[function])
     module = getattr(implementation, "__globals__", {}).get("__name__")
     if implementation and module and (module in _THIN_MODULES or any(map(classes.has_own_ways, kinds))):
         return implementation(*args, **kwargs)
     return _call_bare(function, args, kwargs, dropping_class)
+
+
+def _linspace(
+    start: Any,
+    stop: Any,
+    num: int = 50,
+    endpoint: bool = True,
+    retstep: bool = False,
+    dtype: Any = None,
+    axis: int = 0,
+    **device: Any,
+) -> Any:
+    """NumPy's own converts its ends in compiled code, and then computes with their classes."""
+    if retstep or dtype is not None:
+        return _call_bare(np.linspace, (start, stop, num, endpoint, retstep, dtype, axis), device, dropping_class)
+    span = np.subtract(stop, start)
+    shares = np.linspace(0.0, 1.0, num, endpoint, **device).reshape(-1, *[1] * np.ndim(span))
+    return np.moveaxis(np.add(np.multiply(shares, span), start), 0, axis)
 
 
 def _wrapped_results(results: Any, args: tuple[Any, ...], position: int, left_bare: tuple[int, ...]) -> Any:
@@ -246,11 +266,17 @@ def involves_subclass(types: Collection[type], args: tuple[Any, ...], kwargs: di
     )
 
 
+def plain_types(types: Collection[type]) -> tuple[type, ...]:
+    """Those that `__array_function__` would be told in a plain call."""
+    plain = [getattr(kind, "mirrored", np.ndarray) if issubclass(kind, Traced) else kind for kind in types]
+    return tuple(dict.fromkeys(plain))
+
+
 def from_bare_array(function: Function, types: Collection[type], args: tuple[Any, ...], kwargs: dict[str, Any]) -> Any:
     """`__array_function__` of a traced array that has no subclass, where another argument has one."""
     for operand in leaves([*args, *kwargs.values()]):
         if type(operand) in types and has_subclass(operand) and overrides(class_of(operand), "__array_function__"):
-            return NotImplemented
+            return operand.__array_function__(function, plain_types(types), args, kwargs)
     return apply_function(function, types, args, kwargs)
 
 

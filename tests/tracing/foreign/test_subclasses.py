@@ -205,9 +205,17 @@ def test_what_would_read_memory_or_lose_the_class_is_refused(f):
         ax.trace(f, X)
 
 
+def filled_entry_by_entry(x, u):
+    lengths = np.zeros(3) * u.m
+    lengths[0], lengths[1:] = x[0] * u.km, x[2:] * u.cm
+    return (lengths**2).value
+
+
 @pytest.mark.parametrize(
     "model",
     [
+        filled_entry_by_entry,
+        lambda x, u: np.linspace(x[0] * u.m, x[1:] * u.km, 5, axis=1).value,
         lambda x, u: np.sin(x[0] * (X * u.deg)) + np.cos((X * u.deg) * x) + np.tan(x * u.arcmin),
         lambda x, u: (x * u.km + x[0] * u.m).to("m").value + u.Quantity(x, "deg_C").to_value(u.K, u.temperature()),
         lambda x, u: np.sqrt(np.sum((x << u.km) ** 2)).si + np.diff(x * u.cm).std() + np.linalg.norm(x * u.m),
