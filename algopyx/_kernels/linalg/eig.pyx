@@ -12,7 +12,7 @@ from algopyx._kernels.blas.blas cimport all_finite, lapack_int
 from algopyx._kernels.linalg.failures cimport NOT_CONVERGED, NOT_FINITE, SINGULAR
 from algopyx._kernels.kernel cimport export, i64
 from algopyx._kernels.blas.matrix cimport Matrix
-from algopyx._kernels.linalg.lapack_columns cimport as_columns, complex128, largest_part
+from algopyx._kernels.linalg.lapack_columns cimport as_columns, complex128, largest_part, moderate, rescale
 from algopyx._kernels.linalg.stacks cimport run_stack
 from algopyx._kernels.threads.blas_pool cimport hold_blas_pool, release_blas_pool
 
@@ -112,6 +112,7 @@ cdef int eigenpairs(const Matrix* m, const i64* given, double* scratch) noexcept
         size_of_b = largest_part(c.b, size)
     if not all_finite(c.a, size) or (c.b and not all_finite(c.b, size)):
         return NOT_FINITE
+    cdef int exponent = 0 if c.b else moderate(c.a, size)
     cdef int held = hold_blas_pool(<double>n * n * n)
     call_lapack(&c, is_complex, -1)  # the room decides the block size, and so the rounding and the order
     converged = call_lapack(&c, is_complex, <lapack_int>min(c.work[0], <double>options.room))
@@ -120,6 +121,7 @@ cdef int eigenpairs(const Matrix* m, const i64* given, double* scratch) noexcept
         return NOT_CONVERGED
     for j in range(2 * n):
         values[j] = c.alpha[j] if is_complex else c.alpha[j // 2 + j % 2 * n]
+    rescale(values, 2 * n, exponent)
     if options.left and not is_complex:
         unpack_pairs(c.left_vectors, c.alpha + n, n, c.a)
     if options.right and not is_complex:

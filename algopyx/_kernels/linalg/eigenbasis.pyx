@@ -16,7 +16,7 @@ from algopyx._kernels.blas.blas cimport all_finite, copy, lapack_int
 from algopyx._kernels.linalg.failures cimport BAD_PIVOT, NOT_CONVERGED, NOT_FINITE
 from algopyx._kernels.kernel cimport export, i64
 from algopyx._kernels.blas.matrix cimport Matrix, entry, row_major
-from algopyx._kernels.linalg.lapack_columns cimport as_columns, complex128, largest_part
+from algopyx._kernels.linalg.lapack_columns cimport as_columns, complex128, largest_part, moderate, rescale
 from algopyx._kernels.linalg.stacks cimport run_stack
 from algopyx._kernels.threads.blas_pool cimport hold_blas_pool, release_blas_pool
 
@@ -112,6 +112,7 @@ cdef int reduce(Schur* s, Matrix a, double* scratch, lapack_int room) noexcept n
     as_columns(t, a)
     if not all_finite(t, n * a.columns):
         return NOT_FINITE
+    cdef int exponent = moderate(t, n * a.columns)
     if a.columns > n:
         memcpy(s.t, t, n * n * sizeof(complex128))
         zgebal("B", &s.n, s.t, &s.n, &s.low, &s.high, s.scales, &info)
@@ -128,6 +129,8 @@ cdef int reduce(Schur* s, Matrix a, double* scratch, lapack_int room) noexcept n
         widen(s.z, z, n * n)
         if not info:
             split_pairs(s, values, values + n)
+    rescale(<double*>s.t, 2 * n * n, exponent)
+    rescale(<double*>s.b, 2 * n * n, exponent)
     s.size = largest(s.t, n * n)
     return NOT_CONVERGED if info else 0
 

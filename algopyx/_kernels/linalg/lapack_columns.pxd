@@ -1,5 +1,5 @@
 # What the kernels of the general eigenproblem share: LAPACK's order for a matrix that may be complex.
-from libc.math cimport fabs
+from libc.math cimport fabs, frexp, ldexp
 
 from algopyx._kernels.kernel cimport i64
 from algopyx._kernels.blas.matrix cimport Matrix, entry
@@ -25,3 +25,19 @@ cdef inline double largest_part(const double* x, i64 count) noexcept nogil:
             return x[i]
         found = max(found, fabs(x[i]))
     return found
+
+
+cdef inline void rescale(double* x, i64 count, int exponent) noexcept nogil:
+    cdef i64 i
+    for i in range(count if exponent else 0):
+        x[i] = ldexp(x[i], exponent)
+
+
+cdef inline int moderate(double* x, i64 count) noexcept nogil:
+    """Divides extreme entries by a power of two, and returns its exponent. Some dgeev fail to undo their own."""
+    cdef int exponent
+    frexp(largest_part(x, count), &exponent)
+    if -400 < exponent < 400:
+        return 0
+    rescale(x, count, -exponent)
+    return exponent

@@ -130,6 +130,13 @@ def test_a_large_matrix_has_lapacks_order_and_its_slopes_solve_the_equation():
     assert_close(parts(da @ v + a @ dv), parts(dv * w + v * dw), 1e-11, "slopes")
 
 
+@pytest.mark.parametrize("scale", [1e-150, 1e150])
+def test_extreme_scales(scale):
+    tape = ax.trace(lambda a: np.max(la.eigvals(a).real), MIXED)
+    assert_close(tape(scale * MIXED) / scale, abscissa(MIXED), 1e-14, "value")
+    assert_close(tape.gradient(scale * MIXED), tape.gradient(MIXED), 1e-13, "gradient")
+
+
 def test_the_dtype_is_a_branch():
     def f(a):
         return np.sum(la.eigvals(a) ** 2).real * (1 + np.iscomplexobj(la.eigvals(a)))
