@@ -41,6 +41,8 @@ NO_ORACLE = {
     "numpy.partition": "any partition is right",
     "numpy.argpartition": "any partition is right",
     "numpy.searchsorted": "the patterns give it a table that is not sorted",
+    "numpy.linalg.eig": "rounding decides the signs of its eigenvectors",
+    "scipy.linalg.eig": "rounding decides the signs of its eigenvectors",
     "scipy.linalg.eigh": "rounding decides the signs of its eigenvectors",
     "scipy.stats.multivariate_normal": "the frozen object keeps other attributes; its densities are tested apart",
 }

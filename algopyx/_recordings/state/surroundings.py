@@ -81,6 +81,8 @@ class Surroundings:
             self._review_draws()
             if (fragile := signs.site_of_fragile_signs(routine, tracer.arguments_at(routine.inputs))) is not None:
                 self._warn(fragile, signs.FRAGILE_SIGNS)
+            if (fragile := signs.site_of_fragile_order(routine, tracer.arguments_at(routine.inputs))) is not None:
+                self._warn(fragile, signs.FRAGILE_ORDER)
         if routine.graph.effects and (test := self._remembered(tracer, routine, is_first)) is not None:
             self._warn(
                 test,

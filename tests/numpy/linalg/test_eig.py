@@ -137,6 +137,22 @@ def test_extreme_scales(scale):
     assert_close(tape.gradient(scale * MIXED), tape.gradient(MIXED), 1e-13, "gradient")
 
 
+def test_a_warning_where_the_result_shows_what_rounding_decides():
+    x = np.random.default_rng(0).normal(size=(8, 8))
+
+    def leading_mode(w, v):
+        mode = v[:, int(np.argmax(w.real))]
+        return mode / mode[0]
+
+    for shown in (lambda w, v: w[0], lambda w, v: np.sum(v)):
+        with pytest.warns(ax.TapeWarning, match="order of these eigenvalues"):
+            ax.trace(lambda a, shown=shown: parts(shown(*la.eig(a @ a))), x)
+    with warnings.catch_warnings(action="error"):
+        ax.trace(lambda a: parts(la.eig(a + 1.0)), x)
+        for hidden in (lambda w, v: w[np.argsort(w.real)], lambda w, v: np.sum(abs(v)), leading_mode):
+            ax.trace(lambda a, hidden=hidden: parts(hidden(*la.eig(a @ a))), x)
+
+
 def test_the_dtype_is_a_branch():
     def f(a):
         return np.sum(la.eigvals(a) ** 2).real * (1 + np.iscomplexobj(la.eigvals(a)))
