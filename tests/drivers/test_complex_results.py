@@ -6,6 +6,8 @@ import numpy as np
 import pytest
 
 import algopyx as ax
+from algopyx._recordings.arguments import Arguments
+from algopyx._recordings.fingerprint import fingerprint
 
 X, Y, V = np.random.default_rng(0).normal(size=(3, 3))
 RATES = np.array([1j, 2 - 1j, -0.5 + 0.3j])
@@ -88,3 +90,9 @@ def test_scan_carries_complex_states(each_tier):
     np.testing.assert_allclose(tape(Y)[1], np.exp((np.cumsum(RATES) - RATES) * Y[0]))
     np.testing.assert_allclose(f(Y)[0], 3 * np.exp(total * Y))
     np.testing.assert_allclose(ax.grad(lambda x: f(x)[0].sum().imag)(Y), (3 * total * np.exp(total * Y)).imag)
+
+
+def test_a_complex_argument_stays_fixed_for_a_file_that_has_it_so():
+    """Release 0.1.0 saved its fingerprint."""
+    saved = (*Arguments((None,)).signature()[:1], fingerprint(RATES))
+    assert Arguments((RATES,), like=saved).signature() == saved != Arguments((RATES,)).signature()
