@@ -14,7 +14,7 @@ import numpy as np
 
 from algopyx._errors import TraceError
 from algopyx._tracing.array import TracedArray, ndarray
-from algopyx._tracing.convert import as_array, as_value, concrete, objects, wrap
+from algopyx._tracing.convert import as_array, as_value, concrete, unasked_objects, wrap
 from algopyx._tracing.core import CLASSES, Traced, perform
 from algopyx._tracing.dispatch import Function
 from algopyx._tracing.foreign.callers import ClaimedClass
@@ -99,7 +99,7 @@ def as_pandas(operand: Any) -> Any:
     """pandas' own object for a traced one. Floats become objects, and anything else is guarded."""
     if type(operand) is not TracedPandas:
         return operand
-    return operand._holding(objects(operand.values) if operand.dtype.kind == "f" else concrete(operand.values))
+    return operand._holding(unasked_objects(operand.values) if operand.dtype.kind in "fc" else concrete(operand.values))
 
 
 def _as_key(data: TracedPandas, key: Any) -> Any:

@@ -193,6 +193,12 @@ def objects(array: Traced) -> np.ndarray:
     return numbers.reshape(array.shape)
 
 
+def unasked_objects(array: Traced) -> np.ndarray:
+    """`objects`, for code that would have an array of numbers in a plain call."""
+    current().has_unasked_objects = True
+    return objects(array)
+
+
 def chosen_integer(operand: object) -> int | None:
     """The int that builtin `max` or `min` preferred to a traced float, if this is that result. It guards the choice."""
     if isinstance(operand, Scalar) and (choice := current().integer_choices.get(operand._node)):

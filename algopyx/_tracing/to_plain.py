@@ -19,6 +19,7 @@ from algopyx._tracing.convert import (
     chosen_integer,
     concrete,
     objects,
+    unasked_objects,
     unsupported_dtype,
 )
 from algopyx._tracing.core import Scalar, Traced, current
@@ -146,7 +147,9 @@ def as_ndarray(array: Traced, dtype: DTypeLike | None, caller: FrameType | None)
         return np.asarray(concrete(array), dtype)
     if dtype is None and current().patch and not carries_derivative(array):
         return concrete(array)  # np.asarray is patched, so it is compiled code that asks
-    if dtype is None or dtype.kind == "O":
+    if dtype is None:
+        return unasked_objects(array)
+    if dtype.kind == "O":
         return objects(array)
     if dtype.kind in "biu":
         return concrete(array.astype(dtype))

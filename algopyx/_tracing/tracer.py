@@ -48,6 +48,7 @@ class Tracer(core.TracerBase):
         self.text_sites: list[int] = []  # where a traced float became unmarked text that is not only shown
         self.steering: Steering | None = None
         self.is_in_body = False  # of a loop or a root, where nothing can be guarded
+        self.has_unasked_objects = False  # some code holds traced numbers in an array of objects, in place of floats
         self.can_be_verified = False  # against plain calls, as `foreign.provisional` needs
         self.pending_refusal: str | None = None  # what to raise if they differ
         self.doubt: str | None = None  # what to raise if one plain call, at the traced point, differs

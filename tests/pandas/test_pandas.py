@@ -36,3 +36,11 @@ def test_pandas_data(f):
 def test_what_cannot_be_traced_names_the_line(f):
     with pytest.raises(ax.TraceError, match=f"line {f.__code__.co_firstlineno}"):
         ax.trace(f, X)
+
+
+@pytest.mark.parametrize("series", [lambda x: pd.Series(x * (1 + 2j)), lambda x: pd.Series(x) * (1 + 2j)])
+def test_complex_numbers_in_a_series_are_right_or_refused(series):
+    x = np.array([0.5, 2.0])
+    assert np.allclose(ax.trace(lambda x: series(x).sum().imag, x).gradient(2 * x), 2)
+    with pytest.raises(ax.TraceError, match="complex traced number"):
+        ax.trace(lambda x: series(x).to_numpy().imag + x, x)

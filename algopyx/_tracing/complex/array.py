@@ -14,8 +14,9 @@ from algopyx._tracing.complex.convert import discard_imaginary_part, joined
 from algopyx._tracing.complex.native import spaced
 from algopyx._tracing.complex.parts import COMPLEX, Complex, is_complex, parts_of
 from algopyx._tracing.convert import as_array, unsupported_dtype
-from algopyx._tracing.core import CLASSES, Traced, perform
+from algopyx._tracing.core import CLASSES, Traced, current, perform
 from algopyx._tracing.foreign.callers import ClaimedClass
+from algopyx._tracing.foreign.provisional import refuse_unless_verified
 from algopyx._tracing.masks.masked import is_selection
 from algopyx._tracing.movement import view_of
 from algopyx._tracing.types import ArrayLike, Casting, DTypeLike, Index, Order, ShapeLike
@@ -181,6 +182,11 @@ class ComplexNumber(ComplexMethods):
 
     def __init__(self, real: Traced, imag: Traced) -> None:
         self._real, self._imag = real, imag
+        if current().has_unasked_objects:  # whose `real` is the array itself, whatever it holds
+            refuse_unless_verified(
+                "a complex traced number cannot be kept in pandas data or another array of objects; take the real and "
+                "imaginary parts first, or convert the data with np.asarray(data, complex)"
+            )
 
     real = property(operator.attrgetter("_real"))
     imag = property(operator.attrgetter("_imag"))
