@@ -4,7 +4,7 @@ A derivative is a sum over neighbouring orders (DLMF 10.6.7, 10.29.5 and 10.51),
 and so on the same side of the cut. Nothing is divided by z.
 """
 
-from libc.math cimport INFINITY, M_PI, NAN, exp, fabs, fmod, sqrt
+from libc.math cimport M_PI, NAN, fabs, fmod, remainder, sin, sqrt
 
 from algopyx._kernels.holomorphic.families cimport (
     HIGHEST_ORDER, add_family, cabs, cexp, complex_export, csqrt, from_parts, number, size, times_i,
@@ -23,10 +23,12 @@ cdef struct Ladder:
 cdef Ladder[16] ladders
 cdef int ladder_count = 0
 cdef FourOfOne scipy_airy = <FourOfOne>complex_export("airy")
+cdef void* scipy_hankel1e = complex_export("hankel1e")
+cdef void* scipy_hankel2e = complex_export("hankel2e")
 cdef OfOrder scipy_kve = <OfOrder>complex_export("kve")
 
-cdef double ROUNDING = 1e-15  # of SciPy's values
-cdef double ACCURATE = 1e-12
+cdef double ROUNDING = 1e-14  # of SciPy's values
+cdef double ACCURATE = 1e-11
 cdef double TOLERANCE = 1e-8
 
 
@@ -86,21 +88,13 @@ cdef number kve_factor(int turns, double v) noexcept nogil:
     return times_i(cexp(from_parts(0.0, (0.5 if turns == 1 else -0.5) * M_PI * fmod(v, 4.0))), turns) * (2.0 / M_PI)
 
 
-cdef bint is_beyond_cut(int turns, number z) noexcept nogil:
-    """In one quadrant of z, a Hankel function continues kve through its cut, and gains a multiple of exp(2w)."""
-    return z.real < 0.0 and (z.imag >= 0.0 if turns == 1 else turns == 3 and z.imag < 0.0)
-
-
 cdef number by_expansion(int turns, int n, double v, number z, double* error) noexcept nogil:
     """Hankel's expansion kve(v, w) ~ √(π / 2w) Σ aₖ w⁻ᵏ (DLMF 10.40.2), differentiated term by term."""
     cdef number w = times_i(z, turns), term = 1, total = 0, root
-    cdef double largest = 0.0, radius = cabs(z), factor, missed = 0.0
+    cdef double largest = 0.0, radius = cabs(z), factor
     cdef int k
-    if is_beyond_cut(turns, z):
-        missed = 2.0 * exp(2.0 * w.real + v * v / radius)
     for k in range(n):
         term *= -(k + 0.5) / z
-        missed *= 2.0 * radius / (k + 0.5)
     for k in range(1, 400):
         total += term
         largest = max(largest, size(term))
@@ -108,7 +102,8 @@ cdef number by_expansion(int turns, int n, double v, number z, double* error) no
         term *= factor / w
         if size(term) < 1e-17 * size(total) or (k > fabs(v) + n and fabs(factor) > radius):
             break
-    error[0] = (size(term) + ROUNDING * largest) / size(total) + missed
+    # Beside the cut, the remainder is some √k times its first term (DLMF 10.40(iii)).
+    error[0] = (2.0 * sqrt(k) * size(term) + ROUNDING * largest) / size(total)
     root = csqrt(from_parts(z.real, z.imag + 0.0))  # SciPy takes the upper side of the cut for either zero
     if turns:
         root *= from_parts(sqrt(0.5), sqrt(0.5) if turns == 1 else -sqrt(0.5))
@@ -120,9 +115,6 @@ cdef number by_circle(int turns, int n, double v, number z, double* error) noexc
     cdef number w = times_i(z, turns), total = 0, coarse = 0, term
     cdef double angle, largest = 0.0, radius = (cabs(w) if w.real >= 0.0 else fabs(w.imag)) * n / (n + fabs(v) + 2.0)
     cdef int k, count = 64 + 40 * n
-    error[0] = INFINITY
-    if is_beyond_cut(turns, z):
-        return 0
     for k in range(count):
         angle = 2.0 * M_PI * k / count
         term = scipy_kve(v, w + radius * cexp(from_parts(0.0, angle)), 0)
@@ -136,12 +128,27 @@ cdef number by_circle(int turns, int n, double v, number z, double* error) noexc
     return kve_factor(turns, v) * times_i(total, turns * n)
 
 
+cdef number beyond_cut(const Ladder* ladder, int n, double v, number z) noexcept nogil:
+    """In one quadrant of z, a Hankel function continues kve through its cut. There DLMF 10.11.3 and 10.11.4 give
+    H(z) = 2 cos(πv) H(-z) + exp(∓πiv) G(-z), where G is the other Hankel function."""
+    cdef int opposite = 4 - ladder.turns
+    cdef Ladder own = Ladder(ladder.scipy, 1, -1, opposite)
+    cdef void* partner = scipy_hankel2e if opposite == 1 else scipy_hankel1e
+    cdef Ladder other = Ladder(partner, 1, -1, opposite)
+    cdef double error, angle = remainder(v, 2.0)
+    cdef number waves = cexp(2.0 * times_i(z, ladder.turns)) * by_neighbours(&own, n, v, -z, &error)
+    cdef number phase = cexp(times_i(M_PI * angle, ladder.turns))
+    return times_i(2.0 * sin(M_PI * (0.5 - fabs(angle))) * waves + phase * scaled(&other, n, v, -z), 2 * n)
+
+
 cdef number scaled(const void* data, int n, double v, number z) noexcept nogil:
     cdef const Ladder* ladder = <const Ladder*>data
     cdef double least, error
     cdef number other, best = by_neighbours(ladder, n, v, z, &least)
     if n == 0 or not least > ACCURATE:
         return best
+    if z.real < 0.0 and ladder.turns == (3 if z.imag < 0.0 else 1):
+        return beyond_cut(ladder, n, v, z)
     other = by_expansion(ladder.turns, n, v, z, &error)
     if error < least:
         best, least = other, error
@@ -156,7 +163,8 @@ cdef number airy(const void* wants_second, int n, double _, number z) noexcept n
     """y'' = z y, and so y⁽ᵏ⁺²⁾ = z y⁽ᵏ⁾ + k y⁽ᵏ⁻¹⁾."""
     cdef number[4] y
     cdef int k, first = 2 if wants_second else 0
-    scipy_airy(z, y, y + 1, y + 2, y + 3)
+    # On the negative axis, SciPy's values are wrong if the imaginary part is -0.
+    scipy_airy(from_parts(z.real, z.imag + 0.0), y, y + 1, y + 2, y + 3)
     cdef number lower = 0, middle = y[first], upper = y[first + 1]
     for k in range(n):
         lower, middle, upper = middle, upper, z * middle + k * lower

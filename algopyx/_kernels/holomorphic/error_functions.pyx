@@ -46,6 +46,12 @@ cdef number bell(int n, number z, double rate) noexcept nogil:
     return going_up(n, z, cexp(from_parts(exponent, -2.0 * z.real * z.imag)), 0, rate, &growth)
 
 
+cdef inline number next_ratio(int k, number z, number ratio) noexcept nogil:
+    """-k / (z + ratio / 2). C's division is slower, to guard against an overflow where the derivatives underflow."""
+    cdef double a = z.real + 0.5 * ratio.real, b = z.imag + 0.5 * ratio.imag, factor = k / (a * a + b * b)
+    return from_parts(-a * factor, b * factor)
+
+
 cdef number going_down(int n, number z, double step, int start, double rate) noexcept nogil:
     """rateⁿ w⁽ⁿ⁾(z) by Taylor's series about z + i step (Gautschi, 1970).
 
@@ -54,12 +60,12 @@ cdef number going_down(int n, number z, double step, int start, double rate) noe
     cdef number centre = from_parts(z.real, z.imag + step), ratio = 0, total = 1
     cdef int k
     for k in range(start, n, -1):
-        ratio = -k / (centre + 0.5 * ratio)
+        ratio = next_ratio(k, centre, ratio)
         total = 1.0 + times_i(ratio * total, 3) * (step / (k - n))
     for k in range(n, 0, -1):
-        ratio = -k / (centre + 0.5 * ratio)
+        ratio = next_ratio(k, centre, ratio)
         total *= ratio * rate
-    return times_i(total / (centre + 0.5 * ratio), 1) * (0.5 * TWO_OVER_ROOT_PI)
+    return times_i(total * next_ratio(1, centre, ratio), 3) * (0.5 * TWO_OVER_ROOT_PI)
 
 
 cdef number near_centre(int n, number z, double rate) noexcept nogil:

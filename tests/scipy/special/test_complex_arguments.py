@@ -97,7 +97,11 @@ FUNCTIONS = {
         }.items()
     },
     **{
-        name: (partial(getattr(sp, name), 1.3), exact, [*CUT, 13 + 1j, *beside(-1e3), 1e5 + 0.5j, 1e5 - 0.5j])
+        name: (
+            partial(getattr(sp, name), 1.3),
+            exact,
+            [*CUT, 13 + 1j, *beside(-1e3), -150 + 9j, -150 - 9j, 1e5 + 0.5j, 1e5 - 0.5j],
+        )
         for name, exact in {
             "kve": lambda z: mp.besselk(1.3, z) * mp.exp(z),
             "hankel1e": lambda z: mp.hankel1(1.3, z) * mp.exp(-1j * z),
@@ -176,6 +180,11 @@ def test_voigt_profile(point):
         expected = [float(derivative) / factorial(k) for k, derivative in enumerate(central)]
         floor = 0.0 if point[0] else 1e-80  # odd derivatives vanish at the centre
         np.testing.assert_allclose(tape.taylor(np.array(point), direction, ORDER), expected, rtol=1e-9, atol=floor)
+
+
+def test_airy_has_no_cut():
+    slope = ax.grad(lambda x: sp.airy(np.conj(x + 0j))[0].real)
+    assert np.isclose(slope(-2.0), sp.airy(-2.0)[1], rtol=1e-13)
 
 
 def test_lambertw_is_smooth_at_zero():
