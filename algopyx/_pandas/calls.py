@@ -10,7 +10,7 @@ from typing import Any
 import numpy as np
 
 from algopyx._pandas.groups import TracedGroups, plain_key, row_numbers
-from algopyx._pandas.traced import TracedPandas, as_pandas, matrix_product, refuse_if_it_matters
+from algopyx._pandas.traced import TracedPandas, as_pandas, matrix_product, refuse, refuse_if_it_matters
 from algopyx._tracing.convert import FLOAT, as_array, concrete, dtype_of, is_traced
 from algopyx._tracing.core import Scalar, Traced, perform
 from algopyx._tracing.to_plain import module_of
@@ -41,8 +41,10 @@ def _aligning(original: Function, /, *args: Any, **kwargs: Any) -> Any:
     return original(*map(_with_labels, args), **{key: _with_labels(value) for key, value in kwargs.items()})
 
 
-def _is_missing(original: Function, operand: Any) -> Any:
+def _is_missing(original: Function, operand: Any, inf_as_na: bool = False) -> Any:
     """pandas takes no object but a float for NaN, and would then not skip it."""
+    if inf_as_na:  # which pandas 2 passes
+        refuse("the option use_inf_as_na")
     if isinstance(operand, Traced):
         return np.isnan(operand) if type(operand) is TracedPandas else perform("isna", concrete, np.isnan(operand))
     missing = original(operand)
