@@ -59,6 +59,12 @@ def explain(error: BaseException, refusal: TraceError | None = None) -> None:
             _name_caller(found, error)
     if isinstance(error, ValueError) and isinstance(error.__cause__, TraceError):
         raise error.__cause__ from None  # NumPy hides it behind "setting an array element with a sequence"
+    if isinstance(error, SyntaxError) and "Traced(" in (error.text or "") and refusal is None:
+        own = [
+            (frame.f_code.co_filename, line) for frame, line in walk_tb(error.__traceback__) if not is_library(frame)
+        ]
+        message = "a traced number was written into text that is run as code; pass it to eval as a variable"
+        raise TraceError(located(message, site_number("a call", *own[-1]) if own else 0)) from error
     is_of_a_kind = isinstance(error, (TypeError, ValueError, AttributeError, NotImplementedError))
     if not is_of_a_kind and type(error) is not RuntimeError:  # which scipy.ndimage raises
         return

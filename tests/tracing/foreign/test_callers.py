@@ -138,3 +138,8 @@ def test_a_compiled_objective_may_convert_its_argument(convert, extension):
 def test_compiled_code_that_reads_what_it_has_converted_is_refused(use, extension):
     with pytest.raises(ax.TraceError, match="compiled code"):
         ax.trace(lambda x: use(extension.read_first(np.asarray, x), x), X)
+
+
+def test_a_number_that_is_written_into_code_is_refused():
+    with pytest.raises(ax.TraceError, match=r"(?s)run as code.*test_callers\.py"):
+        ax.trace(lambda x: eval(f"sum([{x[0]}, 1])"), X)
