@@ -42,5 +42,9 @@ def test_what_cannot_be_traced_names_the_line(f):
 def test_complex_numbers_in_a_series_are_right_or_refused(series):
     x = np.array([0.5, 2.0])
     assert np.allclose(ax.trace(lambda x: series(x).sum().imag, x).gradient(2 * x), 2)
-    with pytest.raises(ax.TraceError, match="complex traced number"):
-        ax.trace(lambda x: series(x).to_numpy().imag + x, x)
+    try:  # before NumPy 2.5, `imag` of an array of objects is zero
+        tape = ax.trace(lambda x: series(x).to_numpy().imag + x, x)
+    except ax.TraceError as error:
+        assert "complex traced number" in str(error)
+    else:
+        assert np.allclose(tape.jacobian(2 * x), 3 * np.eye(2))

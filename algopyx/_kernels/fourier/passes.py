@@ -10,8 +10,8 @@ import numpy as np
 from algopyx._kernels.fourier.parts import join_parts, split_parts
 from algopyx._kernels.fourier.transform import for_each
 
-_SMALLEST_BLOCK = 1 << 15  # numbers: enough to hide a call of SciPy, and the waits for the GIL
-_LARGEST_BLOCK = 1 << 17  # which stays in the second-level cache
+_BLOCK = 1 << 17  # numbers, which stay in the second-level cache; threads lose more on smaller ones than they gain
+_FEWEST_FOR_TWO_PASSES = 1 << 12
 _Block = tuple[slice, ...]
 
 
@@ -34,7 +34,7 @@ def _scipy_function(kind: str, axes: list[int], lengths: list[int]) -> Callable[
 
 def _blocks(shape: tuple[int, ...], axes: list[int], size: int) -> list[_Block]:
     """Cuts the first axis that is long enough and not transformed, or else the longest."""
-    count = max(min(size // _SMALLEST_BLOCK, 4), size // _LARGEST_BLOCK, 1)
+    count = max(size // _BLOCK, 1)
     axis = max((k for k in range(len(shape)) if k not in axes), key=lambda k: min(shape[k], 4 * count))
     count = min(count, shape[axis])
     return [
@@ -63,7 +63,7 @@ class Passes:
         parts = 2 if self.takes_complex or self.gives_complex else 1
         self.dtype, size = np.dtype(complex if parts == 2 else float), parts * prod(shape)
         axes = list(range(1, len(shape)))
-        if len(axes) == 1 or size < _SMALLEST_BLOCK // 8:
+        if len(axes) == 1 or size < _FEWEST_FOR_TWO_PASSES:
             steps = [(kind, axes)]
         elif kind == "irfft":
             steps = [("ifft", axes[:1]), (kind, axes[1:])]

@@ -1,5 +1,6 @@
 """The pseudo-inverse and least squares."""
 
+from functools import cache
 from sys import float_info
 
 import numpy as np
@@ -8,6 +9,7 @@ from algopyx._errors import TraceError
 from algopyx._numpy.linalg.decompositions import gelsd_cutoff, least_squares, matrices, truncation
 from algopyx._numpy.linalg.solve import checked
 from algopyx._ops.linalg.svd import plain_svd
+from algopyx._scipy.linalg.operands import scipy_gives
 from algopyx._tape.value import Value, where
 from algopyx._tracing.convert import INTEGER, Array, as_value, concrete, wrap
 from algopyx._tracing.core import Traced
@@ -70,7 +72,15 @@ def as_driver_returns(
         if given_cutoff is not None and _is_near_cutoff(matrix, given_cutoff):
             raise TraceError("how 'gelsy' truncates a matrix by pivoting cannot be traced; leave the driver out")
         return x, np.empty(0), int(rank), None
+    if not squares.size and matrix.shape[0] > matrix.shape[1] > 0 and _has_residues_at_any_rank():
+        squares = np.full(x.shape[1:] or 1, np.nan)
     return x, squares[0] if x.ndim == 1 and squares.size else squares, int(rank), s
+
+
+@cache
+def _has_residues_at_any_rank() -> bool:
+    """From SciPy 1.18 on, those of a deficient rank are NaN, where they were left out."""
+    return np.size(scipy_gives("lstsq", np.zeros((2, 1)), np.ones(2))[1]) > 0
 
 
 def _is_near_cutoff(a: Value, cutoff: Value) -> bool:

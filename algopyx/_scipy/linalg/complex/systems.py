@@ -13,7 +13,7 @@ from algopyx._ops.linalg.complex import det, lu, systems
 from algopyx._ops.linalg.complex.forms import hermitian_from
 from algopyx._ops.linalg.lu import row_order
 from algopyx._ops.linalg.triangles import by_diagonal, identity_like, tril, triu
-from algopyx._scipy.linalg.cholesky import one_triangle
+from algopyx._scipy.linalg.cholesky import keeps_other_triangle, one_triangle
 from algopyx._scipy.linalg.lu import permutation, row_positions
 from algopyx._scipy.linalg.operands import at_least_matrix, is_transposed, scipy_gives
 from algopyx._scipy.linalg.solve import structured
@@ -122,8 +122,10 @@ def _cho_factor(
     a: ArrayLike, lower: bool = False, overwrite_a: bool = False, check_finite: bool = True
 ) -> tuple[Traced, bool | np.ndarray]:
     matrix = square(as_matrices(a))
-    both = select(by_diagonal(matrix.real, bool(lower), 1.0, not lower), systems.cholesky(matrix, bool(lower)), matrix)
-    return checked_pair(both), np.full(matrix.shape[:-2], lower) if matrix.ndim > 2 else lower
+    factor = systems.cholesky(matrix, bool(lower))
+    if keeps_other_triangle():
+        factor = select(by_diagonal(matrix.real, bool(lower), 1.0, not lower), factor, matrix)
+    return checked_pair(factor), np.full(matrix.shape[:-2], lower) if matrix.ndim > 2 else lower
 
 
 @intercepts_complex("scipy.linalg", "cho_solve")
