@@ -1,7 +1,7 @@
 """The functions of `scipy.special` that have a complex argument or result, and Voigt's profile."""
 
 from functools import partial
-from math import nan, pi
+from math import inf, nan, pi
 
 from scipy import special
 from scipy.special import _ufuncs
@@ -44,7 +44,7 @@ def _phase(angle: Value) -> Pair:
 def _hankel_of_real(name: str, v: Value, x: Value) -> Pair:
     """J ± iY, which have derivatives in the order. Above the cut, H¹(-x) = -exp(-iπv) H²(x) (DLMF 10.11)."""
     negative = x < 0.0
-    distance = where(negative, -x, where(x.equal(0.0), nan, x))
+    distance = where(x.equal(0.0) + abs(v).equal(inf), nan, where(negative, -x, x))
     j, y, turn = bessel.jv(v, distance), bessel.yv(v, distance), _phase(v * pi)
     first = select(negative, -(turn.conj() * Pair(j, -y)), Pair(j, y))
     if name.startswith("hankel1"):

@@ -218,6 +218,8 @@ def difference(function, operands, keywords):
     except Exception as error:
         is_complex = isinstance(error, la.LinAlgError) and np.iscomplexobj(parts(expected)[0])
         is_empty = not any(np.size(part) for part in parts(expected))
+        if not operands[0].size and operands[0].shape[:1] != operands[-1].shape[:1]:
+            return None  # SciPy 1.18 does not check that the right-hand side fits an empty matrix
         return None if isinstance(expected, Exception) or is_complex or is_empty else f"raises {error!r}"
     if isinstance(expected, Exception):
         return f"does not raise {expected!r}"
