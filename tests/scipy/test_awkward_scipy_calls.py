@@ -91,7 +91,9 @@ def test_ufunc_at_special_numbers(f):
         grid = np.array(list(itertools.product(*[SPECIAL[3:]] * fixed, *[SPECIAL] * (f.nin - fixed)))).T
 
         def g(x, constants=grid[:fixed]):
-            return np.array(f(*constants, *x), float)
+            y = f(*constants, *x)
+            # At a high order, SciPy's real part of a Hankel function is only the rounding of its imaginary part.
+            return np.array(y.real + y.imag if f.__name__.startswith("hankel") else y, float)
 
         try:
             ax.trace(g, np.full_like(grid[fixed:], 0.5))
