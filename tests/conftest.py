@@ -9,6 +9,14 @@ def pytest_addoption(parser):
     parser.addoption("--tier", choices=["direct", "planned"], help="run every tape on this tier alone")
 
 
+def pytest_collection_modifyitems(config, items):
+    """The option would change nothing for a test that chooses its own tiers, so it is left to the usual run."""
+    if config.getoption("--tier"):
+        items[:] = [
+            item for item in items if "each_tier" not in item.fixturenames and not item.get_closest_marker("tier")
+        ]
+
+
 @pytest.fixture(autouse=True)
 def chosen_tier(request, monkeypatch):
     """A test that is marked `tier(name)`, or `tier(None)` for the usual choice, keeps to that."""

@@ -93,7 +93,7 @@ def test_ufunc_at_special_numbers(f):
         def g(x, constants=grid[:fixed]):
             y = f(*constants, *x)
             # At a high order, SciPy's real part of a Hankel function is only the rounding of its imaginary part.
-            return np.array(y.real + y.imag if f.__name__.startswith("hankel") else y, float)
+            return np.array(y.real + y.imag if np.iscomplexobj(y) else y, float)
 
         try:
             ax.trace(g, np.full_like(grid[fixed:], 0.5))
