@@ -44,6 +44,13 @@ NO_ORACLE = {
     "numpy.linalg.eig": "rounding decides the signs of its eigenvectors",
     "scipy.linalg.eig": "rounding decides the signs of its eigenvectors",
     "scipy.linalg.eigh": "rounding decides the signs of its eigenvectors",
+    "scipy.signal.residue": "the order of a conjugate pair is that of a tie in argsort",
+    "scipy.signal.residuez": "the order of a conjugate pair is that of a tie in argsort",
+    "scipy.spatial.ConvexHull": "its attributes are found when they are read, and are tested apart",
+    "scipy.spatial.Delaunay": "its attributes are found when they are read, and are tested apart",
+    "scipy.interpolate.LinearNDInterpolator": "the object keeps other attributes; its values are tested apart",
+    "scipy.interpolate.NearestNDInterpolator": "the object keeps other attributes; its values are tested apart",
+    "scipy.stats.powerlognorm.std": "SciPy's integral is off by 5e-6 there, and the tape's by half of that",
     "scipy.stats.multivariate_normal": "the frozen object keeps other attributes; its densities are tested apart",
 }
 # SciPy takes these against its documentation: a vector for bands, an array for an option, a number for a matrix.

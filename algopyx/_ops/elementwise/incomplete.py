@@ -135,7 +135,8 @@ ncx2_cdf, ncx2_sf = special("ncx2_cdf"), special("ncx2_sf")
 
 def ncx2_density(df: Value, nc: Value, x: Value) -> Value:
     """At x = 0 only the first term of the mixture is left, and the next is of order x^(df / 2)."""
-    at_zero, at_infinity = x.equal(0.0), x.equal(inf)
+    # So far beyond the mean it has long underflowed, and its series would need ever more terms.
+    at_zero, at_infinity = x.equal(0.0), x >= 1e4 * (1.0 + df + nc)
     near = where(at_zero, x, 1.0)
     first = 0.5 * exp(-0.5 * nc) * gamma_density(0.5 * df, 0.5 * near) + vanishing(near, 0.5 * df)
     inner = exp(ncx2_logpdf(df, nc, where(at_zero + at_infinity, 1.0, x)))
