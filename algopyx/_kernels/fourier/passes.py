@@ -7,10 +7,9 @@ from typing import NamedTuple
 
 import numpy as np
 
-from algopyx._kernels.fourier.parts import join_parts, split_parts
-from algopyx._kernels.fourier.transform import for_each
+from algopyx._kernels.fourier.blocks import Block, run_blocks
 
-_BLOCK = 1 << 17  # numbers, which stay in the second-level cache; threads lose more on smaller ones than they gain
+_BLOCK = 1 << 16  # numbers, which stay in the second-level cache; threads lose more on smaller ones than they gain
 _FEWEST_FOR_TWO_PASSES = 1 << 12
 _Block = tuple[slice, ...]
 
@@ -20,11 +19,12 @@ class _Pass(NamedTuple):
     blocks: list[_Block]
 
 
-def _scipy_function(kind: str, axes: list[int], lengths: list[int]) -> Callable[..., np.ndarray]:
+def _scipy_function(kind: str, axes: list[int], lengths: list[int], overwrite: bool) -> Callable[..., np.ndarray]:
     """The transform without any normalization. SciPy's functions of one axis cost less to call."""
     import scipy.fft
 
     keywords: dict[str, object] = {"workers": 1, "norm": "forward" if kind in ("ifft", "irfft") else None}
+    keywords["overwrite_x"] = overwrite
     if kind[-1].isdigit():
         kind, keywords["type"] = kind[:-1], int(kind[-1])
     if len(axes) == 1:
@@ -34,7 +34,7 @@ def _scipy_function(kind: str, axes: list[int], lengths: list[int]) -> Callable[
 
 def _blocks(shape: tuple[int, ...], axes: list[int], size: int) -> list[_Block]:
     """Cuts the first axis that is long enough and not transformed, or else the longest."""
-    count = max(size // _BLOCK, 1)
+    count = max(size // (2 * _BLOCK) * 2, 1)
     axis = max((k for k in range(len(shape)) if k not in axes), key=lambda k: min(shape[k], 4 * count))
     count = min(count, shape[axis])
     return [
@@ -42,8 +42,8 @@ def _blocks(shape: tuple[int, ...], axes: list[int], size: int) -> list[_Block]:
     ]
 
 
-def _is_same_array(a: np.ndarray, b: np.ndarray) -> bool:
-    return a.strides == b.strides and np.may_share_memory(a, b)
+def _parts(x: np.ndarray, where: _Block) -> tuple[np.ndarray, ...]:
+    return tuple([x[:, part][where] for part in range(x.shape[1])])
 
 
 class Passes:
@@ -70,8 +70,11 @@ class Passes:
         else:
             steps = [(kind, axes[1:]), ("fft" if kind == "rfft" else kind, axes[:1])]
         self.passes = [
-            _Pass(_scipy_function(name, along, [whole[k] for k in along]), _blocks(shape, along, size))
-            for name, along in steps
+            _Pass(
+                _scipy_function(name, along, [whole[k] for k in along], overwrite=self.takes_complex or number > 0),
+                _blocks(shape, along, size),
+            )
+            for number, (name, along) in enumerate(steps)
         ]
         self.scratch = parts * prod(self.rows) if self.takes_complex or len(steps) > 1 else 0
 
@@ -80,24 +83,11 @@ class Passes:
         given = x.reshape(self.x_shape[0], -1, *self.x_shape[1:])
         results = y.reshape(self.y_shape[0], -1, *self.y_shape[1:])
         for step in self.passes:
-            run = partial(self._run, step, results, given, between)
-            if len(step.blocks) == 1:
-                run(step.blocks[0])
-            else:
-                for_each(run, step.blocks)
+            run_blocks([self._block(step, results, given, between, where) for where in step.blocks])
 
-    def _run(self, step: _Pass, y: np.ndarray, x: np.ndarray, between: np.ndarray, block: _Block) -> None:
-        if step is self.passes[0] and not self.takes_complex:
-            result = step.function(x[:, 0][block])
-        else:
-            numbers = between[block]
-            if step is self.passes[0]:
-                join_parts(numbers, x[:, 0][block], x[:, 1][block])
-            result = step.function(numbers, overwrite_x=True)
-        if step is not self.passes[-1]:
-            if not _is_same_array(result, between[block]):  # SciPy mostly works in place
-                between[block] = result
-        elif self.gives_complex:
-            split_parts(result, y[:, 0][block], y[:, 1][block])
-        else:
-            y[:, 0][block] = result
+    def _block(self, step: _Pass, y: np.ndarray, x: np.ndarray, between: np.ndarray, where: _Block) -> Block:
+        is_first = step is self.passes[0]
+        numbers = x[:, 0][where] if is_first and not self.takes_complex else between[where]
+        sources = _parts(x, where) if is_first and self.takes_complex else ()
+        targets = _parts(y, where) if step is self.passes[-1] else (between[where],)
+        return Block(step.function, numbers, sources, targets)

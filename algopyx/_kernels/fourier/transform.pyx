@@ -6,7 +6,6 @@ from libc.stdint cimport intptr_t
 from algopyx._kernels.blas.blas cimport all_finite, gemm
 from algopyx._kernels.blas.matrix cimport row_major
 from algopyx._kernels.kernel cimport export, i64
-from algopyx._kernels.threads.pool cimport parallel_for
 
 cnp.import_array()
 
@@ -38,31 +37,6 @@ cdef int transform(const i64* spec, double** operands, double* scratch) except -
             flat_view(scratch, s.scratch),
         )
     return 0
-
-
-cdef class Tasks:
-    cdef object function, error
-    cdef list items
-
-
-cdef void run_task(void* data, i64 index, int worker) noexcept with gil:
-    cdef Tasks tasks = <Tasks>data
-    try:
-        if tasks.error is None:
-            tasks.function(tasks.items[index])
-    except BaseException as error:
-        tasks.error = tasks.error or error
-
-
-def for_each(function, list items):
-    """Calls the function with each item, on the threads of the pool. It raises the first error when all have ended."""
-    cdef Tasks tasks = Tasks()
-    cdef int count = len(items)
-    tasks.function, tasks.items = function, items
-    with nogil:
-        parallel_for(count, count, run_task, <void*>tasks)
-    if tasks.error is not None:
-        raise tasks.error
 
 
 TRANSFORM = export(transform)
