@@ -8,6 +8,7 @@ from typing import Any
 import numpy as np
 
 from algopyx._errors import TraceError
+from algopyx._ops.complex.pair import from_parts
 from algopyx._tracing.convert import Array, as_array, as_value
 from algopyx._tracing.core import CLASSES, Traced, perform
 from algopyx._tracing.dispatch import FOREIGN_OPERANDS, Function, deliver
@@ -32,6 +33,8 @@ def _at_traced_point(operand: Any) -> Any:
         return _at_traced_point(operand.A).view(np.matrix)
     if not isinstance(operand, Traced):
         return operand
+    if operand.dtype.kind == "c":
+        return from_parts(_at_traced_point(operand.real), _at_traced_point(operand.imag))
     array = np.array(current().peek(as_value(operand)), operand.dtype)
     return array if array.ndim else array[()]
 
@@ -54,7 +57,7 @@ def _shaped_like(model: Any, result: Any) -> Any:
     if result.size != model.size:
         raise TraceError(_WAY_OUT)
     result = result.reshape(model.shape)
-    tolerance = 1e-6 * np.max(np.abs(np.asarray(model, float)), initial=1.0, where=np.isfinite(np.asarray(model)))
+    tolerance = 1e-6 * np.max(np.abs(np.asarray(model) * 1.0), initial=1.0, where=np.isfinite(np.asarray(model)))
     if not np.allclose(_at_traced_point(result), np.asarray(model), 0.0, tolerance, equal_nan=True):
         raise TraceError(_WAY_OUT)
     return TracedMatrix(result) if isinstance(model, np.matrix) else result
@@ -132,10 +135,13 @@ class TracedMatrix:
     def getT(self) -> "TracedMatrix":
         return TracedMatrix(self.A.T)
 
+    def getH(self) -> "TracedMatrix":
+        return TracedMatrix(self.A.conj().T)
+
     def getI(self) -> "TracedMatrix":
         return TracedMatrix((np.linalg.inv if self.shape[0] == self.shape[1] else np.linalg.pinv)(self.A))
 
-    A1, T, H, I = property(getA1), property(getT), property(getT), property(getI)  # noqa: E741
+    A1, T, H, I = property(getA1), property(getT), property(getH), property(getI)  # noqa: E741
 
     def __len__(self) -> int:
         return len(self.A)

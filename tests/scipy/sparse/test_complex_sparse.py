@@ -53,3 +53,12 @@ def test_values_and_three_derivatives(name):
     nodes = np.cos(np.pi * (np.arange(11) + 0.5) / 11)
     expected = np.polynomial.polynomial.polyfit(nodes, [f(x + 0.05 * t * v) for t in nodes], 10)[:4]
     np.testing.assert_allclose(ax.trace(f, x + 0.01).taylor(x, 0.05 * v, 3), expected, rtol=1e-8, atol=1e-11)
+
+
+def test_the_dense_matrix_of_an_old_class_is_conjugated():
+    def f(x):
+        dense = sp.csr_matrix(x.reshape(2, 2) * (1 + 2j)).todense()
+        return np.asarray(dense.H + dense.conj() * 2 + 1)
+
+    x = np.array([1.0, 2.0, -3.0, 0.5])
+    np.testing.assert_allclose(ax.trace(f, x)(x**2), f(x**2))
