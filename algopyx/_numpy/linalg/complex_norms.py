@@ -43,15 +43,7 @@ def _matrix_norm(z: Pair, order: NormOrder, axes: Axes) -> Value:
 
 @implements_complex(np.linalg.norm)
 def _norm(x: ArrayLike, ord: NormOrder | None = None, axis: AxisLike = None, keepdims: bool = False) -> Traced:
-    z = as_pair(x)
-    axes = axes_of(axis, z.ndim)
-    if len(axes) == 1 or (axis is None and ord is None):
-        result = _vector_norm(z, ord, axes)
-    elif len(axes) == 2:
-        result = _matrix_norm(z, ord, axes)
-    else:
-        raise ValueError("Improper number of dimensions to norm.")
-    return wrap(result.reshape(reduced_shape(z.shape, axes, keepdims)))
+    return real.chosen_norm(_vector_norm, _matrix_norm, as_pair(x), ord, axis, keepdims)
 
 
 @implements_complex(np.linalg.vector_norm)

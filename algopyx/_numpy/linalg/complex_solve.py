@@ -1,14 +1,19 @@
 """The functions of `solve.py`, for complex matrices."""
 
-import operator
 from collections.abc import Sequence
-from math import prod
 from typing import SupportsIndex
 
 import numpy as np
 from numpy.linalg import LinAlgError
 
-from algopyx._numpy.linalg.solve import SlogdetResult, cheapest_product, square_matrices
+from algopyx._numpy.linalg.solve import (
+    SlogdetResult,
+    chain_of,
+    cheapest_product,
+    positive_power,
+    square_matrices,
+    whole_exponent,
+)
 from algopyx._ops.complex.pair import Pair
 from algopyx._ops.linalg.complex import det, systems
 from algopyx._ops.linalg.complex.forms import column_form, of_column_form, real_form
@@ -70,35 +75,10 @@ def _slogdet(a: ArrayLike) -> tuple[Traced, Traced]:
     return SlogdetResult(checked_pair(sign), wrap(logarithm))
 
 
-@implements_complex(np.linalg.tensorinv)
-def _tensorinv(a: ArrayLike, ind: int = 2) -> Traced:
-    if ind <= 0:
-        raise ValueError("Invalid ind argument.")
-    tensor = as_pair(a)
-    matrix = tensor.reshape((prod(tensor.shape[ind:]), prod(tensor.shape[:ind])))
-    return checked_pair(systems.inverse(square_pair(matrix)).reshape(tensor.shape[ind:] + tensor.shape[:ind]))
-
-
-@implements_complex(np.linalg.tensorsolve)
-def _tensorsolve(a: ArrayLike, b: ArrayLike, axes: Sequence[int] | None = None) -> Traced:
-    tensor, right = as_pair(a), as_pair(b)
-    if axes is not None:
-        order = [*(axis for axis in range(tensor.ndim) if axis not in axes), *axes]
-        tensor = tensor.map(lambda part: part.transpose(order))
-    shape = tensor.shape[right.ndim - tensor.ndim :]
-    if tensor.size != prod(shape) ** 2:
-        raise LinAlgError("Input arrays must satisfy the requirement prod(a.shape[b.ndim:]) == prod(a.shape[:b.ndim])")
-    matrix = tensor.reshape((prod(shape),) * 2)
-    return checked_pair(systems.solve(matrix, fitting(matrix, right.reshape((right.size, 1)))).reshape(shape))
-
-
 @implements_complex(np.linalg.matrix_power)
 def _matrix_power(a: ArrayLike, n: SupportsIndex) -> ArrayLike:
     base = square_pair(a)
-    try:
-        n = operator.index(n)
-    except TypeError as error:
-        raise TypeError("exponent must be an integer") from error
+    n = whole_exponent(n)
     if n == 1:
         return a
     if n == 0:
@@ -106,22 +86,13 @@ def _matrix_power(a: ArrayLike, n: SupportsIndex) -> ArrayLike:
     if n < 0:
         base = systems.inverse(base)
         current().check(base.real)
-    power = base
-    for bit in f"{abs(n):b}"[1:]:
-        power = power @ power @ base if bit == "1" else power @ power
-    return wrap_pair(power)
+    return wrap_pair(positive_power(base, abs(n)))
 
 
 @implements_complex(np.linalg.multi_dot)
 def _multi_dot(arrays: Sequence[ArrayLike]) -> Traced:
-    if len(arrays) < 2:
-        raise ValueError("Expecting at least two arrays.")
     if len(arrays) == 2:
         return np.dot(arrays[0], arrays[1])
-    first, *middle, last = map(as_pair, arrays)
-    factors = [first[None] if first.ndim == 1 else first, *middle, last[:, None] if last.ndim == 1 else last]
-    for factor in factors:
-        if factor.ndim != 2:
-            raise LinAlgError(f"{factor.ndim}-dimensional array given. Array must be two-dimensional")
+    factors, shape = chain_of([as_pair(array) for array in arrays])
     product = cheapest_product([*map(real_form, factors[:-1]), column_form(factors[-1])])
-    return wrap_pair(of_column_form(product).reshape(first.shape[:-1] + last.shape[1:]))
+    return wrap_pair(of_column_form(product).reshape(shape))

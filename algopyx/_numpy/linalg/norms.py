@@ -1,16 +1,22 @@
 """Norms of vectors and matrices."""
 
+from collections.abc import Callable
+from typing import Any
+
 import numpy as np
 
 from algopyx._numpy.operands import axes_of, reduced_shape
 from algopyx._ops.arrays.norm import length
 from algopyx._ops.arrays.sorting import amax, amin
+from algopyx._ops.complex.pair import Pair
 from algopyx._tape.layout import Axes
 from algopyx._tape.value import Value
 from algopyx._tracing.convert import as_value, carries_derivative, concrete, wrap
 from algopyx._tracing.core import Traced
 from algopyx._tracing.dispatch import implements
 from algopyx._tracing.types import ArrayLike, AxisLike, NormOrder
+
+Norm = Callable[[Any, NormOrder, Axes], Value]
 
 
 def _largest(magnitudes: Value, axes: Axes) -> Value:
@@ -51,17 +57,22 @@ def norm_of_matrices(x: Value, order: NormOrder, axes: Axes) -> Value:
     return magnitudes.sum(-1) if order == "nuc" else _largest(magnitudes, (-1,)) if order > 0 else amin(magnitudes, -1)
 
 
-@implements(np.linalg.norm)
-def norm(x: ArrayLike, ord: NormOrder | None = None, axis: AxisLike = None, keepdims: bool = False) -> Traced:
-    value = as_value(x)
-    axes = axes_of(axis, value.ndim)
-    if len(axes) == 1 or (axis is None and ord is None):
-        result = norm_of_vectors(value, ord, axes)
+def chosen_norm(
+    of_vectors: Norm, of_matrices: Norm, x: Value | Pair, order: NormOrder | None, axis: AxisLike, keepdims: bool
+) -> Traced:
+    axes = axes_of(axis, x.ndim)
+    if len(axes) == 1 or (axis is None and order is None):
+        result = of_vectors(x, order, axes)
     elif len(axes) == 2:
-        result = norm_of_matrices(value, ord, axes)
+        result = of_matrices(x, order, axes)
     else:
         raise ValueError("Improper number of dimensions to norm.")
-    return wrap(result.reshape(reduced_shape(value.shape, axes, keepdims)))
+    return wrap(result.reshape(reduced_shape(x.shape, axes, keepdims)))
+
+
+@implements(np.linalg.norm)
+def norm(x: ArrayLike, ord: NormOrder | None = None, axis: AxisLike = None, keepdims: bool = False) -> Traced:
+    return chosen_norm(norm_of_vectors, norm_of_matrices, as_value(x), ord, axis, keepdims)
 
 
 @implements(np.linalg.vector_norm)

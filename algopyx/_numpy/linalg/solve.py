@@ -4,21 +4,26 @@ import operator
 from collections.abc import Sequence
 from functools import cache
 from math import prod
-from typing import SupportsIndex
+from typing import SupportsIndex, TypeVar
 
 import numpy as np
 from numpy.linalg import LinAlgError
 
 from algopyx._numpy.linalg.products import matrix_product
+from algopyx._ops.complex.pair import Pair
 from algopyx._ops.linalg import cholesky, lu
 from algopyx._ops.linalg import det as det_op
 from algopyx._ops.linalg.triangles import identity_like, triangle_of
+from algopyx._tape.layout import Shape
 from algopyx._tape.value import Value
-from algopyx._tracing.convert import as_value, dtype_of, wrap
+from algopyx._tracing.complex.dispatch import implements_complex
+from algopyx._tracing.convert import Array, as_array, as_value, dtype_of, wrap
 from algopyx._tracing.core import Traced
 from algopyx._tracing.dispatch import implements
 from algopyx._tracing.tracer import current
 from algopyx._tracing.types import ArrayLike
+
+Matrix = TypeVar("Matrix", Value, Pair)
 
 SlogdetResult = type(np.linalg.slogdet([[1.0]]))
 
@@ -75,42 +80,44 @@ def _slogdet(a: ArrayLike) -> tuple[Traced, Traced]:
 
 
 @implements(np.linalg.tensorinv)
-def _tensorinv(a: ArrayLike, ind: int = 2) -> Traced:
+@implements_complex(np.linalg.tensorinv)
+def _tensorinv(a: ArrayLike, ind: int = 2) -> Array:
     if ind <= 0:
         raise ValueError("Invalid ind argument.")
-    tensor = as_value(a)
-    matrix = tensor.reshape((prod(tensor.shape[ind:]), prod(tensor.shape[:ind])))
-    return checked(lu.inverse(square_matrices(matrix)).reshape(tensor.shape[ind:] + tensor.shape[:ind]))
+    shape = np.shape(a)
+    return np.linalg.inv(as_array(a).reshape(prod(shape[ind:]), prod(shape[:ind]))).reshape(shape[ind:] + shape[:ind])
 
 
 @implements(np.linalg.tensorsolve)
-def _tensorsolve(a: ArrayLike, b: ArrayLike, axes: Sequence[int] | None = None) -> Traced:
-    tensor, right = as_value(a), as_value(b)
+@implements_complex(np.linalg.tensorsolve)
+def _tensorsolve(a: ArrayLike, b: ArrayLike, axes: Sequence[int] | None = None) -> Array:
+    tensor, right = as_array(a), as_array(b)
     if axes is not None:
         tensor = tensor.transpose([*(axis for axis in range(tensor.ndim) if axis not in axes), *axes])
     shape = tensor.shape[right.ndim - tensor.ndim :]
     if tensor.size != prod(shape) ** 2:
         raise LinAlgError("Input arrays must satisfy the requirement prod(a.shape[b.ndim:]) == prod(a.shape[:b.ndim])")
-    return checked(lu.solve(tensor.reshape((prod(shape),) * 2), right.reshape((right.size, 1))).reshape(shape))
+    return np.linalg.solve(tensor.reshape(prod(shape), prod(shape)), right.ravel()).reshape(shape)
 
 
 @implements(np.linalg.matrix_power)
 def _matrix_power(a: ArrayLike, n: SupportsIndex) -> ArrayLike:
-    base = square_matrices(a)
-    try:
-        n = operator.index(n)
-    except TypeError as error:
-        raise TypeError("exponent must be an integer") from error
+    base, n = square_matrices(a), whole_exponent(n)
     if n == 1:
         return a
     if n < 0:
-        return wrap(_power(current().check(lu.inverse(base)), -n))
-    return _typed(_power(base, n), dtype_of(a))
+        return wrap(positive_power(current().check(lu.inverse(base)), -n))
+    return _typed(positive_power(base, n) if n else identity_like(base).broadcast_to(base.shape), dtype_of(a))
 
 
-def _power(base: Value, n: int) -> Value:
-    if n <= 1:
-        return base if n else identity_like(base).broadcast_to(base.shape)
+def whole_exponent(n: SupportsIndex) -> int:
+    try:
+        return operator.index(n)
+    except TypeError as error:
+        raise TypeError("exponent must be an integer") from error
+
+
+def positive_power(base: Matrix, n: int) -> Matrix:
     power = base
     for bit in f"{n:b}"[1:]:
         power = power @ power @ base if bit == "1" else power @ power
@@ -123,17 +130,22 @@ def _typed(product: Value, dtype: np.dtype) -> Traced:
 
 @implements(np.linalg.multi_dot)
 def _multi_dot(arrays: Sequence[ArrayLike]) -> Traced:
-    if len(arrays) < 2:
-        raise ValueError("Expecting at least two arrays.")
     if len(arrays) == 2:
         return np.dot(arrays[0], arrays[1])
-    first, *middle, last = (as_value(array) for array in arrays)
+    factors, shape = chain_of([as_value(array) for array in arrays])
+    return _typed(cheapest_product(factors).reshape(shape), np.result_type(*map(dtype_of, arrays)))
+
+
+def chain_of(arrays: list[Matrix]) -> tuple[list[Matrix], Shape]:
+    """The operands of `multi_dot` as matrices, and the shape of its result."""
+    if len(arrays) < 2:
+        raise ValueError("Expecting at least two arrays.")
+    first, *middle, last = arrays
     factors = [first[None] if first.ndim == 1 else first, *middle, last[:, None] if last.ndim == 1 else last]
     for factor in factors:
         if factor.ndim != 2:
             raise LinAlgError(f"{factor.ndim}-dimensional array given. Array must be two-dimensional")
-    product = cheapest_product(factors).reshape(first.shape[:-1] + last.shape[1:])
-    return _typed(product, np.result_type(*map(dtype_of, arrays)))
+    return factors, first.shape[:-1] + last.shape[1:]
 
 
 def cheapest_product(factors: list[Value]) -> Value:
