@@ -6,6 +6,15 @@ from numpy.linalg import LinAlgError
 class TraceError(TypeError):
     """This code cannot be recorded."""
 
+    _of_solver = False  # it would not arise if SciPy's solvers were traced step by step
+
+
+def solver_refusal(message: str) -> TraceError:
+    """For what a solver cannot do as one operation."""
+    refusal = TraceError(message)
+    refusal._of_solver = True
+    return refusal
+
 
 class BranchError(RuntimeError):
     """The point takes a branch that the tape does not hold, and the tape has no function to trace again."""

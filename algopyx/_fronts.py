@@ -55,6 +55,7 @@ import algopyx._scipy.integrate.quad
 import algopyx._scipy.integrate.quad_nested
 import algopyx._scipy.integrate.quad_vec
 import algopyx._scipy.integrate.solve_ivp
+import algopyx._scipy.integrate.steppers
 import algopyx._scipy.interpolate
 import algopyx._scipy.interpolate.bspline
 import algopyx._scipy.interpolate.complex_data

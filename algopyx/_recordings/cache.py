@@ -18,6 +18,7 @@ from algopyx._recordings.plain_calls import plain_values, verify
 from algopyx._recordings.recording import Point, Recording
 from algopyx._recordings.state.surroundings import Surroundings
 from algopyx._recordings.structure import Structure
+from algopyx._tape.sites import warn_at
 from algopyx._tracing.dispatch import Function
 
 T = TypeVar("T")
@@ -30,6 +31,10 @@ _SHARE_OF_SAVING = 0.5
 _SHARE_OF_TRACING = 0.02
 _WATCH_ALLOWANCE = 2e3  # nanoseconds of each replay, besides a share of its cost
 _SHARE_OF_REPLAY = 0.002
+_BY_ITERATIONS = (
+    "the function's solvers are traced step by step. That is slow, and the derivatives are those of the steps, which "
+    "no tolerance controls and which may be far from the solution's. The cause: "
+)
 
 
 class RecordingCache:
@@ -59,6 +64,7 @@ class RecordingCache:
         self._conversions = Conversions()
         self._changes_are_idle = False  # whether what the function changes in its arguments has no effect on it
         self._unused: Recording | None = None
+        self._by_iterations = False  # whether a solver of the function could not be traced as one operation
 
     @classmethod
     def of(
@@ -140,12 +146,14 @@ class RecordingCache:
     def _trace(self, x: np.ndarray, arguments: Arguments, like: Recording | None = None) -> Recording:
         """Where the function fails on parameters, it is tried with its integers, arrays for lists, plain values."""
         assert self.function is not None
-        trace = partial(Recording.trace, self.function, self.structure, x)
+        trace = partial(Recording.trace, self.function, self.structure, x, by_iterations=self._by_iterations)
         options = self.patch, self.traces, like, self.surroundings
         try:
             recording = trace(arguments, *options)
         except (TypeError, AttributeError, IndexError) as error:
-            recording = self._trace_otherwise(arguments, error, lambda given, keeps: trace(given, *options, keeps))
+            recording = self._trace_otherwise(
+                arguments, error, lambda given, keeps, **mode: trace(given, *options, keeps, **mode)
+            )
         self.traces += 1
         self.pending_refusal = self.pending_refusal or recording.pending_refusal
         if recording.changes_arguments and not self._changes_are_idle:
@@ -156,9 +164,7 @@ class RecordingCache:
             )
         return recording
 
-    def _trace_otherwise(
-        self, arguments: Arguments, error: Exception, trace: Callable[[Arguments, bool], Recording]
-    ) -> Recording:
+    def _trace_otherwise(self, arguments: Arguments, error: Exception, trace: Callable[..., Recording]) -> Recording:
         if arguments.converted:
             with suppress(TypeError, AttributeError, IndexError):
                 recording = trace(arguments.exact(), True)
@@ -170,6 +176,14 @@ class RecordingCache:
         if arguments.parameters and isinstance(error, TraceError):  # compiled code may need them as real arrays
             with suppress(TraceError):
                 return trace(arguments.guarded(), True)
+        if isinstance(error, TraceError) and error._of_solver and not self._by_iterations:
+            try:
+                recording = trace(arguments, True, by_iterations=True)
+            except Exception:
+                raise error from error.__cause__
+            self._by_iterations = True
+            warn_at(recording.solver_site, _BY_ITERATIONS + str(error))
+            return recording
         raise error
 
     def _search(self, x: np.ndarray, arguments: Arguments, action: Callable[[Recording, Point], T]) -> T:

@@ -24,9 +24,15 @@ from algopyx._recordings.extrapolation import Estimate
 from algopyx._recordings.narrow_gaps import DISTURBANCE, rounding_error
 from algopyx._tape.graph import Graph
 from algopyx._tape.routine import Routine
+from algopyx._tape.sites import warn_at
 from algopyx._tape.value import Value
 
 _TRIALS = 3
+_FOUR_DIGITS = 1e-4
+_FEW_DIGITS = (
+    "close eigenvalues or singular values may have left this derivative only four to six digits. Take a lower order, "
+    "or write a function that treats the values alike with slogdet, sqrtm, logm or expm"
+)
 _DECOMPOSITIONS = (Eigenpairs, SingularTriples, GeneralEigenpairs, EigenBasis)
 _DISTURBED = (MatMul, GeneralEigenvectors)  # oblique vectors cancel within the very first product
 
@@ -35,11 +41,12 @@ class InnerGaps:
     """Of one recorded job."""
 
     def __init__(self, job: Routine) -> None:
-        random, sizes = np.random.default_rng(0), [0.0, *[DISTURBANCE] * _TRIALS] if _has_doubts(job) else []
+        self._site = _site_of_doubt(job)  # until it has had its warning
+        random, sizes = np.random.default_rng(0), [] if self._site is None else [0.0, *[DISTURBANCE] * _TRIALS]
         self._programs = [_compiled(_undoubted(job, size, random), has_effects=not size) for size in sizes]
 
     def run(self, arrays: Sequence[np.ndarray]) -> list[np.ndarray] | None:
-        """The job's results, or None unless they are known to six digits."""
+        """The job's results, or None unless they are known to six digits, or to four with a warning."""
         if not self._programs:
             return None
         try:
@@ -48,7 +55,12 @@ class InnerGaps:
             return None
         with np.errstate(all="ignore"):
             estimates = [Estimate.of(plain, rounding_error(plain, disturbed)) for plain, *disturbed in zip(*runs)]
-        return runs[0] if all(estimate.is_accurate for estimate in estimates) else None
+        if not all((each.within(_FOUR_DIGITS) | (each.error <= each.negligible)).all() for each in estimates):
+            return None
+        if self._site is not None and not all(each.is_accurate for each in estimates):
+            warn_at(self._site, _FEW_DIGITS)
+            self._site = None
+        return runs[0]
 
 
 def _bodies(primitive: Any) -> dict[str, Routine]:
@@ -58,11 +70,14 @@ def _bodies(primitive: Any) -> dict[str, Routine]:
     return {name: body for name, body in held.items() if isinstance(body, Routine)}
 
 
-def _has_doubts(routine: Routine) -> bool:
-    return any(
-        isinstance(primitive, (Doubt, Drift)) or any(map(_has_doubts, _bodies(primitive).values()))
-        for primitive in routine.graph.primitives
-    )
+def _site_of_doubt(routine: Routine) -> int | None:
+    for node in routine.graph.kernels():
+        if isinstance(primitive := routine.graph.primitive(node), (Doubt, Drift)):
+            return routine.graph.site_of(node)
+        for site in map(_site_of_doubt, _bodies(primitive).values()):
+            if site is not None:
+                return site
+    return None
 
 
 def _undoubted(routine: Routine, size: float, random: np.random.Generator) -> Routine:

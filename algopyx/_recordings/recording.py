@@ -11,6 +11,7 @@ from typing import Any, NamedTuple
 import numpy as np
 from numpy.linalg import LinAlgError
 
+from algopyx._control_flow.unrolling import unrolled
 from algopyx._direct.evaluator import Evaluator
 from algopyx._direct.forward import has_nan
 from algopyx._direct.outline import Outline
@@ -19,6 +20,8 @@ from algopyx._errors import DerivativeError, TraceError
 from algopyx._interpreter.program import Program
 from algopyx._ops.guard import Guard, TieError
 from algopyx._ops.linalg.eig.kernels import EigenBasis
+from algopyx._ops.linalg.eigh_kernels import Eigenpairs
+from algopyx._ops.linalg.svd import SingularTriples
 from algopyx._patches.tracer import PatchingTracer
 from algopyx._planner.compiler import compile_program
 from algopyx._recordings.arguments import Arguments, Signature
@@ -82,6 +85,7 @@ class Recording:
         self.lists: tuple[int, ...] = ()  # as in `Arguments`
         self.changes_arguments = False  # then the second signature is that of the arguments after the call
         self.pending_refusal: str | None = None  # if there is one, each result must be compared with plain calls
+        self.solver_site = 0  # of the function's first call of a solver
         self.draws = False  # from an argument such as a generator of random numbers, so that it holds for one call
 
     @classmethod
@@ -96,12 +100,13 @@ class Recording:
         like: Recording | None = None,
         surroundings: Surroundings | None = None,
         keeps_lists: bool = True,
+        by_iterations: bool = False,
     ) -> Recording:
-        """Unless it `keeps_lists`, a list of floats reaches the function as an array."""
+        """Unless it `keeps_lists`, a list of floats reaches the function as an array. See `Tracer` for the last."""
         signature = arguments.signature()
         settles = surroundings is not None and active() is None  # a value that leaks into an outer trace is an error
         tracer = PatchingTracer(patch=patch, releases=settles)
-        tracer.can_be_verified = surroundings is not None
+        tracer.can_be_verified, tracer.by_iterations = surroundings is not None, by_iterations
         if like is not None:
             tracer.graph.reserve(like.first_tier.routine.graph)
         references = sys.getrefcount(tracer)
@@ -135,7 +140,7 @@ class Recording:
         recording = cls(finished, result, [signature, arguments.signature()])
         recording.first_tier = FirstTier(finished, None if has_levels else tracer.evaluator, earlier)
         recording._routine = finished if has_levels else None
-        recording.pending_refusal = tracer.pending_refusal
+        recording.pending_refusal, recording.solver_site = tracer.pending_refusal, tracer.solver_site
         point = tracer.arguments_at(routine.inputs)
         recording.traced_point = point if sum([array.size for array in point]) <= _LARGEST_KEPT_POINT else None
         # What is known by its address must stay alive, or another object could take that address.
@@ -145,7 +150,7 @@ class Recording:
             if any(map(holds_stream, recording._fixed_arguments)):
                 recording.signatures, recording.draws = [signature], True
         if failure is not None and not _is_as_plain(recording, function, structure, x, arguments):
-            raise refusal(failure)
+            raise TraceError(refusal(failure))
         if tracer.doubt and settles and not _is_as_plain(recording, function, structure, x, arguments, np.float64):
             raise TraceError(tracer.pending_refusal or tracer.doubt)
         return recording
@@ -340,7 +345,8 @@ class Recording:
 
     def _across_narrow_gaps(self, job: Job, point: Point, seeds: Sequence[np.ndarray]) -> list[np.ndarray] | None:
         if NarrowGaps not in self.memo:
-            self.memo[NarrowGaps] = NarrowGaps(self.routine, lambda other: Recording(other, self.result, []).record)
+            routine = unrolled(self.routine, (Eigenpairs, SingularTriples))
+            self.memo[NarrowGaps] = NarrowGaps(routine, lambda other: Recording(other, self.result, []).record)
         return self.memo[NarrowGaps].run(job, point, seeds)
 
     def _despite_inner_gaps(self, job: Job, point: Point, seeds: Sequence[np.ndarray]) -> list[np.ndarray] | None:

@@ -47,6 +47,8 @@ class Tracer(core.TracerBase):
         self.mask_nodes: set[int] = set()  # the masks of selections, through which no derivative passes
         self.text_sites: list[int] = []  # where a traced float became unmarked text that is not only shown
         self.steering: Steering | None = None
+        self.by_iterations = False  # SciPy's solvers are traced like any other code
+        self.solver_site = 0  # of the first call of one
         self.is_in_body = False  # of a loop or a root, where nothing can be guarded
         self.has_unasked_objects = False  # some code holds traced numbers in an array of objects, in place of floats
         self.can_be_verified = False  # against plain calls, as `foreign.provisional` needs

@@ -227,5 +227,28 @@ def test_inner_decompositions_are_measured(series):
     assert_allclose(series(sum_of_logarithms, a), ax.trace(log_determinant, a).taylor(a, V, 4), rtol=1e-6)
     a, second = rotated([1, 1 + 1e-4, 2, 3]), of_values(lambda w: w[1])
     assert_allclose(series(second, a), ax.trace(second, a).taylor(a, V, 4), rtol=1e-9)
+
+
+@pytest.mark.parametrize("series", [series_by_nesting, series_of_a_root])
+def test_inner_decompositions_warn_of_few_digits_and_refuse_fewer(series):
+    a = rotated([1, 1 + 2e-4, 2, 3])
+    with pytest.warns(ax.TapeWarning, match="four to six digits") as caught:
+        assert_allclose(series(sum_of_logarithms, a), ax.trace(log_determinant, a).taylor(a, V, 4), rtol=1e-4)
+    assert caught[0].filename == __file__
     with pytest.raises(ax.DerivativeError):
-        series(sum_of_logarithms, a)
+        series(sum_of_logarithms, rotated([1, 1 + 1e-5, 2, 3]))
+
+
+@pytest.mark.parametrize("gap", [1e-9, 1e-5, 1e-3])
+def test_scan_has_its_series_at_every_gap(gap):
+    def through_scans(value_of):
+        def f(a):
+            def step(total, scale):
+                return 0.5 * total + value_of(scale * a), total
+
+            last, before = ax.scan(step, 1.0, np.array([1.0, 2.0, 0.5]))
+            return last + before @ np.array([1.0, 3.0, 7.0])
+
+        return ax.trace(f, rotated([1, 1.5, 2, 3])).taylor(rotated([1, 1 + gap, 2, 3]), V, 4)
+
+    assert_allclose(through_scans(sum_of_logarithms), through_scans(log_determinant), rtol=1e-8)

@@ -8,7 +8,7 @@ from types import BuiltinFunctionType, CodeType
 import numpy as np
 
 from algopyx._control_flow.bodies import is_local
-from algopyx._errors import TraceError
+from algopyx._errors import solver_refusal
 from algopyx._recordings.state.reach import Reach
 from algopyx._tape.elementwise import Elementwise
 from algopyx._tape.layout import Shape
@@ -81,7 +81,7 @@ def guard_finiteness(
         if in_body[node]:
             site = site_at(graph.site_of(node))
             if (site.file, site.line) in tried and not site.operation.startswith(_WITH_BODIES):
-                raise refusal(graph.site_of(node))
+                raise solver_refusal(refusal(graph.site_of(node)))
         elif varies[node]:
             total = Value(graph, node).sum() if graph.shape(node) else Value(graph, node)
             if isfinite(tracer.evaluator.number(total.node)):
@@ -94,11 +94,9 @@ def guard_finiteness(
     return failure
 
 
-def refusal(site: int) -> TraceError:
-    return TraceError(
-        located(
-            "on plain numbers this operation raises an error that the function catches, but a traced one gives "
-            "infinity or NaN instead. Test the operand with `if` or np.where in place of the `try`",
-            site,
-        )
+def refusal(site: int) -> str:
+    return located(
+        "on plain numbers this operation raises an error that the function catches, but a traced one gives "
+        "infinity or NaN instead. Test the operand with `if` or np.where in place of the `try`",
+        site,
     )

@@ -26,12 +26,23 @@ def intercepts_solver(module: str, *paths: str) -> Callable[[Handler], Handler]:
     return register
 
 
-def _call(name: str, front: Function, /, *args: Any, **kwargs: Any) -> Any:
+def _call(name: str, front: Function, original: Function, /, *args: Any, **kwargs: Any) -> Any:
     perform(name, tuple)  # which finds the line
+    tracer = current()
+    tracer.solver_site = tracer.solver_site or tracer.graph.site
+    if tracer.by_iterations and not _only_compares(name, [*args, *kwargs.values()]):
+        return original(*args, **kwargs)
     try:
-        return front(*args, **kwargs)
+        return front(original, *args, **kwargs)
     except TraceError as refusal:
+        refusal._of_solver = True
         perform(name, _raise, refusal)
+
+
+def _only_compares(name: str, arguments: list[object]) -> bool:
+    """The iterations of such a search have no derivative worth the name."""
+    words = [name.rpartition(".")[2], *(given.lower() for given in arguments if isinstance(given, str))]
+    return not {"fmin", "golden", "nelder-mead"}.isdisjoint(words)
 
 
 def _raise(error: Exception) -> NoReturn:

@@ -27,6 +27,7 @@ from algopyx._control_flow.ode.problem import (
 )
 from algopyx._control_flow.ode.solved import FAILED, Solved
 from algopyx._control_flow.ode.steps import OdeSteps, inner_steps
+from algopyx._errors import RequirementError, solver_refusal
 from algopyx._ops.arrays.indexing import gather
 from algopyx._ops.arrays.sorting import argsort
 from algopyx._ops.guard import guard
@@ -43,6 +44,7 @@ from algopyx._tracing.types import ArrayLike
 Field = Callable[[Traced, Traced], ArrayLike]  # a function of t and y
 
 _SMALLEST_RTOL = 100 * np.finfo(float).eps
+_OUTSIDE = "the solution is only known inside its span"
 _OVERSHOOT = 1e-9  # the share of the span by which rounding may put a time outside it
 
 
@@ -173,7 +175,10 @@ class Solution:
         start, end = stop_gradient(self._args[T0]), self.summary[REACHED]
         margin = self.direction * _OVERSHOOT * abs(end - start)
         inside = self._is_before(start - margin, times) * self._is_before(times, end + margin)
-        require(inside, "the solution is only known inside its span")
+        try:
+            require(inside, _OUTSIDE)
+        except RequirementError:
+            raise solver_refusal(f"{_OUTSIDE}; lengthen the span") from None
         args, order = list(self._args), argsort(stop_gradient(self.direction * times)) if times.size > 1 else None
         args[TIMES] = times if order is None else gather(times, order)
         rows = self._rows_of(self._without_events, Ode(self._without_events)(*args))

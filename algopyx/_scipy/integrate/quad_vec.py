@@ -4,7 +4,7 @@ from typing import Any, NoReturn
 
 from algopyx._control_flow.integrals.integral import Report
 from algopyx._control_flow.integrals.kernels.adaptive import Status
-from algopyx._errors import TraceError
+from algopyx._errors import TraceError, solver_refusal
 from algopyx._ops.complex.pair import Pair
 from algopyx._scipy.callbacks.solvers import intercepts_solver, try_plain
 from algopyx._scipy.integrate.quad_integrand import Options, as_float, check_integrand, integrate, number
@@ -35,7 +35,7 @@ class _Information:
         return _MESSAGES[self.status]
 
     def _refuse(self) -> NoReturn:
-        raise TraceError(f"a traced {_NAME} has no intervals, integrals or errors in its full_output")
+        raise solver_refusal(f"a traced {_NAME} has no intervals, integrals or errors in its full_output")
 
     intervals = integrals = errors = property(_refuse)
 

@@ -9,7 +9,7 @@ import numpy as np
 
 from algopyx._control_flow.ode.problem import METHODS, NFEV, NJEV, NLU, Event
 from algopyx._control_flow.ode.solved import STUCK
-from algopyx._errors import TraceError
+from algopyx._errors import TraceError, solver_refusal
 from algopyx._ops.complex.pair import Pair
 from algopyx._scipy.callbacks.solvers import intercepts_solver, try_plain
 from algopyx._scipy.integrate.ode_solution import Equation, Field, Solution, settings_of, solved
@@ -152,7 +152,9 @@ def _result(
     @cache
     def at_steps() -> Value:
         if layout.is_complex:
-            raise TraceError(f"the steps of a complex {_NAME} cannot be traced; pass t_eval, or use only the last one")
+            raise solver_refusal(
+                f"the steps of a complex {_NAME} cannot be traced; pass t_eval, or use only the last one"
+            )
         warn_at(
             site,
             "the result depends on where solve_ivp ends its steps, and the derivatives hold those times fixed; "
@@ -228,5 +230,5 @@ class _DenseOutput:
 
     def __getattr__(self, name: str) -> Any:
         if name in ("ts", "ts_sorted", "interpolants", "n_segments"):
-            raise TraceError(f"a traced OdeSolution has no {name}, which changes with the steps; call it at your times")
+            raise solver_refusal(f"a traced OdeSolution has no {name}, which changes with the steps; call it instead")
         raise AttributeError(name)

@@ -4,7 +4,7 @@ from collections.abc import Callable, Iterator
 from functools import cache
 from typing import Any, NoReturn
 
-from algopyx._errors import TraceError
+from algopyx._errors import solver_refusal
 from algopyx._tape.value import Value
 from algopyx._tracing.core import active, escaped, perform
 from algopyx._tracing.tracer import current
@@ -44,7 +44,7 @@ class Guarded(Deferred):
 
 def untraceable(name: str, key: str) -> Deferred:
     def refuse() -> NoReturn:
-        raise TraceError(
+        raise solver_refusal(
             f"`{key}` in the result of {name} comes from the solver's iterations, and cannot be traced; compute what "
             "you need at the solution, with algopyx.jacobian or algopyx.hessian for a derivative"
         )

@@ -313,9 +313,6 @@ def test_traced_times_are_checked_at_each_replay():
     for times, message in ((P, "not properly sorted"), (np.array([1, 2.5]), "not within")):
         with pytest.raises(ValueError, match=message):
             tape(times)
-    dense = ax.trace(lambda t: solve_ivp(lambda s, y: -y * t[0], (0, 2), [1.0], dense_output=True).sol(t), P)
-    with pytest.raises(ValueError, match="inside its span"):
-        dense(3 * P)
 
 
 @pytest.mark.parametrize(
@@ -324,7 +321,6 @@ def test_traced_times_are_checked_at_each_replay():
         (lambda p: solve_ivp(lambda t, y: -y, (0, 1), p, "LSODA", min_step=0.1), ax.TraceError, "min_step="),
         (lambda p: odeint(lambda y, t: -y, p, [0, 1], tcrit=[0.5]), ax.TraceError, "tcrit="),
         (lambda p: odeint(lambda y, t: -y, p, [0, 1], full_output=1)[1]["hu"], ax.TraceError, "'hu'"),
-        (lambda p: solve_ivp(lambda t, y: -y, (0, 1), p, dense_output=True).sol.ts, ax.TraceError, "no ts"),
         (lambda p: solve_ivp(lambda t, y: -y, (0, 1), p, "Euler"), ValueError, "must be one of"),
         (lambda p: solve_ivp(lambda t, y: [1, 2, 3], (0, 1), p), ValueError, "3 numbers for 2"),
         (lambda p: solve_ivp(lambda t, y: -y, (0, 1), p, t_eval=[2]), ValueError, "not within"),

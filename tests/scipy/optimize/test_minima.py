@@ -196,9 +196,10 @@ def test_robust_losses(loss):
 @pytest.mark.parametrize(
     ("f", "name"),
     [
-        (lambda p: minimize(objective, START, p, callback=print).x, "callback="),
-        (lambda p: minimize(objective, START, p, jac="cs").x, 'jac="cs"'),
-        (lambda p: minimize(objective, START, p).hess_inv, "hess_inv"),
+        (lambda p: minimize(objective, START, p, "L-BFGS-B", callback=print).x, "callback="),
+        (lambda p: minimize(objective, START, p, "Nelder-Mead", callback=print).x, "callback="),
+        (lambda p: minimize(objective, START, p, "L-BFGS-B", jac="cs").x, 'jac="cs"'),
+        (lambda p: minimize(objective, START, p, "L-BFGS-B").hess_inv, "hess_inv"),
         (lambda p: least_squares(lambda z: z - p, START, loss=np.sqrt).x, "loss="),
     ],
 )
