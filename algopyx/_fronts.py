@@ -94,6 +94,7 @@ import algopyx._scipy.optimize.root
 import algopyx._scipy.optimize.zeros
 import algopyx._scipy.signal.convolution
 import algopyx._scipy.signal.lfilter
+import algopyx._scipy.signal.sosfilt
 import algopyx._scipy.sparse.exponential
 import algopyx._scipy.sparse.formats
 import algopyx._scipy.sparse.iterative
@@ -109,6 +110,7 @@ import algopyx._scipy.special.complex_functions
 import algopyx._scipy.special.functions
 import algopyx._scipy.special.incomplete
 import algopyx._scipy.special.orthogonal_polynomials
+import algopyx._scipy.special.spherical_harmonics
 import algopyx._scipy.stats.counts
 import algopyx._scipy.stats.distributions
 import algopyx._scipy.stats.multivariate_normal

@@ -321,6 +321,8 @@ def _is_writeable(array: Any) -> bool:
 for _package in ("_lib", "_external"):  # the second from SciPy 1.18
     _key = (f"scipy.{_package}.array_api_compat.common._helpers", "is_writeable_array")
     INTERCEPTED[_key] = COMPLEX_INTERCEPTED[_key] = _is_writeable
+    _key = (f"scipy.{_package}.array_api_compat.numpy.linalg", "solve")  # it calls NumPy's compiled code directly
+    INTERCEPTED[_key] = COMPLEX_INTERCEPTED[_key] = np.linalg.solve
 
 
 class _HookUpdater:

@@ -3,7 +3,7 @@
 import numpy as np
 import pytest
 from replay import M, assert_replays, cases
-from scipy.signal import lfilter
+from scipy.signal import butter, decimate, filtfilt, lfilter, sosfilt, sosfiltfilt
 
 import algopyx as ax
 
@@ -12,6 +12,11 @@ import algopyx as ax
     **cases(
         lambda x: lfilter([1.0], [1.0, -x[0, 0]], M[0]),
         lambda x: lfilter(x[0], 2.0, x, axis=0),
+        lambda x: filtfilt([1.0, x[0, 0]], [1.0, 0.2], x.ravel()),
+        lambda x: sosfilt(butter(4, 0.3 + 0.1 * np.sin(x[0, 0]), output="sos"), x),
+        lambda x: np.concatenate(sosfilt(butter(4, 0.3, output="sos"), x, 0, np.stack([x[:2], x[1:]])), axis=None),
+        lambda x: sosfiltfilt(butter(2, 0.3, output="sos"), x.ravel()),
+        lambda x: decimate(np.tile(x.ravel(), 3), 2),
         lambda x: lfilter(x[1, :2], x[0], x),
         lambda x: np.hstack(lfilter(x[1], x[0, :2], x, zi=x[:, 1:])),
         lambda x: np.hstack(lfilter([1, 2], x[0], x[1, :2], zi=x[2, 1:])),

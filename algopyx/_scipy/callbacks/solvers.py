@@ -6,6 +6,7 @@ from functools import partial
 from typing import Any, NoReturn
 
 from algopyx._errors import TraceError
+from algopyx._tracing.complex.convert import as_pair, is_complex
 from algopyx._tracing.convert import as_value, concrete
 from algopyx._tracing.core import is_traced, perform
 from algopyx._tracing.dispatch import SOLVERS, Function, Handler
@@ -91,7 +92,7 @@ def _is_constant(result: object) -> bool:
         return True
     if isinstance(result, (list, tuple)):
         return all(map(_is_constant, result))
-    return as_value(result).known is not None
+    return (as_pair(result) if is_complex(result) else as_value(result)).known is not None
 
 
 class _Watched:

@@ -17,8 +17,8 @@ _WAYS_OUT = {
         "use algopyx.linalg.eigh on the dense matrix"
     ),
     ("ldl",): "use algopyx.linalg.cholesky or algopyx.linalg.solve on the dense matrix",
-    ("cosm", "sinm", "tanm", "coshm", "sinhm", "tanhm", "expm_frechet"): "write it with algopyx.linalg.expm",
-    ("polar", "orth", "null_space", "orthogonal_procrustes", "subspace_angles"): "write it with np.linalg.svd",
+    ("expm_frechet",): "write it with algopyx.linalg.expm",
+    ("null_space", "subspace_angles"): "write it with np.linalg.svd",
     ("pinvh",): "use np.linalg.pinv",
     ("rq", "qr_multiply"): "write it with np.linalg.qr",
 }

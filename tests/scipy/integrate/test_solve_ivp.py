@@ -3,6 +3,7 @@
 import _thread
 import pickle
 import threading
+import warnings
 
 import numpy as np
 import pytest
@@ -364,3 +365,12 @@ def test_ctrl_c_stops_a_long_solution():
     with pytest.raises(KeyboardInterrupt):
         tape(np.array([1e6, 0]))
     assert abs(tape(P)) < 1e-5
+
+
+def test_a_complex_right_hand_side_may_be_all_that_is_traced():
+    def f(w):
+        y = solve_ivp(lambda t, y: 1j * w * y, (0, 2), [1 + 0j], rtol=1e-10, atol=1e-12).y[0, -1]
+        return y.real + scipy.integrate.quad_vec(lambda t: np.exp(1j * w * t), 0, 2)[0].real * w
+
+    with warnings.catch_warnings(action="error"):
+        np.testing.assert_allclose(ax.trace(f, 0.3).gradient(0.8), 2 * np.cos(1.6) - 2 * np.sin(1.6), rtol=1e-8)

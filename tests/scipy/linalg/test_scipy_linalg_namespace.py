@@ -4,6 +4,7 @@ import numpy as np
 import pytest
 import scipy.linalg
 from numpy.testing import assert_allclose
+from replay import assert_replays
 from square_matrices import POSITIVE, A, B, V
 
 import algopyx as ax
@@ -28,6 +29,11 @@ def test_scipy_itself_and_polynomials(name):
 
 
 def test_scipys_other_functions_name_a_replacement():
-    with pytest.raises(ax.TraceError, match=r"scipy.linalg.cosm .* algopyx.linalg.expm"):
-        ax.trace(scipy.linalg.cosm, A)
-    assert_allclose(ax.trace(lambda x: x * scipy.linalg.cosm(np.ones_like(x)), A)(B), B * scipy.linalg.cosm(A**0))
+    with pytest.raises(ax.TraceError, match=r"scipy.linalg.pinvh .* np.linalg.pinv"):
+        ax.trace(scipy.linalg.pinvh, A)
+    assert_allclose(ax.trace(lambda x: x * scipy.linalg.pinvh(np.ones_like(x)), A)(B), B * scipy.linalg.pinvh(A**0))
+
+
+@pytest.mark.parametrize("name", ["cosm", "sinm", "tanm", "coshm", "sinhm", "tanhm", "polar", "orth"])
+def test_scipys_own_code_runs_on_the_traced_functions(name):
+    assert_replays(lambda a: np.array(getattr(scipy.linalg, name)(0.3 * a)), A)
