@@ -153,4 +153,4 @@ WORKLOADS = {
 }
 
 if __name__ == "__main__":
-    main(WORKLOADS)
+    main(WORKLOADS, peers="jax")
