@@ -12,4 +12,5 @@ class Emitter:
         outputs: list[list[tuple[int, int]]],
         output_shapes: list[Shape],
         early_inputs: int,
+        in_block: bool = False,
     ) -> None: ...

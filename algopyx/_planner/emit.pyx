@@ -1,5 +1,7 @@
 """Writes a schedule out as a program: its rounds, and their kernels and fused loops."""
 
+from libc.math cimport INFINITY
+
 from algopyx._kernels.kernel cimport i64
 from algopyx._planner.scalar_code cimport ScalarWriter
 from algopyx._planner.schedule cimport Schedule
@@ -17,12 +19,20 @@ from algopyx._tape.layout import Layout, broadcast_strides, dense_strides
 cdef class Emitter(ScalarWriter):
     cdef readonly double early_cost
     cdef dict calls, broadcasts
+    cdef bint in_block
 
-    def __init__(self, Schedule schedule, list inputs, list outputs, list output_shapes, int early_inputs):
+    def __init__(
+        self, Schedule schedule, list inputs, list outputs, list output_shapes, int early_inputs, bint in_block=False
+    ):
+        """The program of a block has one thread, hears no signal, and adds to its last output, which is a total."""
         cdef int node, start = 0, stop
         cdef bint late = False
         super().__init__(schedule, inputs, outputs, output_shapes)
         self.calls, self.broadcasts = {}, {}
+        self.in_block = in_block
+        if in_block:
+            (node, _), = outputs[-1]
+            self.tiled[node], self.polled_at = False, INFINITY
         while start < schedule.count:
             node, stop = schedule.order.at[start], start
             if not late and schedule.late[node]:
@@ -128,7 +138,7 @@ cdef class Emitter(ScalarWriter):
                 self.allocator.allocate(node)
                 stores.append((sources[node], dense_strides(shape), False, NONE, 0))
                 written.append((node, 0))
-        if len(shape) == 1 and shape[0] >= 4 * BAND_CHUNK:
+        if len(shape) == 1 and shape[0] >= 4 * BAND_CHUNK and not self.in_block:
             bands = self.bands_in(written, places, targets)
         numbers = {total: number for number, total in enumerate(targets)}
         for node in places:
@@ -141,7 +151,10 @@ cdef class Emitter(ScalarWriter):
         strides = tuple([self.strides_over(shape, arg) for arg in loads])
         key = (shape, strides, tuple(operations), tuple(stores), tuple([band for _, band in bands]))
         kernel, spec, cost = self.calls.get(key) or self.remember(
-            key, compile_loop(Group(shape, strides, key[2], tuple([Store(*store) for store in stores]), key[4]))
+            key,
+            compile_loop(
+                Group(shape, strides, key[2], tuple([Store(*store) for store in stores]), key[4], self.in_block)
+            ),
         )
         self.begin(kernel, spec, cost, None)
         for arg in loads:

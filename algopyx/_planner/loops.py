@@ -36,6 +36,7 @@ class Group(NamedTuple):
     operations: tuple[tuple[int, ...], ...]  # a function's code, then its arguments
     stores: tuple[Store, ...]
     bands: tuple[Band, ...]
+    has_one_thread: bool
 
 
 def compile_loop(group: Group) -> Call:
@@ -59,7 +60,7 @@ def compile_loop(group: Group) -> Call:
     axis = 1 if lengths[0] == 1 else 0
     stores = [store._replace(strides=s) for store, s in zip(group.stores, strides[len(group.loads) :])]
     unit = (1, tile_rows, tile_cols)[max(axis + 3 - len(lengths), 0)]
-    chunks = split(lengths, axis, unit, stores, cost, bool(group.bands))
+    chunks = split(lengths, axis, unit, stores, 0.0 if group.has_one_thread else cost, bool(group.bands))
     tile_size = _padded(tile_rows * tile_cols)
     worker_scratch = steps.temporaries * tile_size + _padded(3 * count + steps.temporaries)
     partials, partial_size = [], 0

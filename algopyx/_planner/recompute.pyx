@@ -4,12 +4,12 @@ from algopyx._kernels.elementwise.functions cimport function_table
 from algopyx._planner.passes cimport sharing_tables
 from algopyx._planner.schedule cimport Schedule
 from algopyx._tape.graph cimport Graph
-from algopyx._tape.nodes cimport FUNCTION, NONE, PLACE, VIEW, Ints, Node, args_of, filled
+from algopyx._tape.nodes cimport FUNCTION, NONE, PLACE, VIEW, Ints, Node, args_of, filled, shape_of
 
 from math import prod
 
 cdef enum:
-    FEWEST_ELEMENTS = 2048
+    BEYOND_CACHE = 1 << 17  # elements
     MOST_OPERATIONS = 4
 
 
@@ -23,12 +23,12 @@ cdef class Recomputer:
     cdef dict recipes, duplicates
     cdef Ints copies
 
-    def __init__(self, Schedule schedule):
+    def __init__(self, Schedule schedule, int fewest_elements=2048):
         cdef Graph source = schedule.graph
         cdef int node
         self.schedule, self.source, self.recipes, self.duplicates = schedule, source, {}, {}
         for node in range(source.length):
-            if source.nodes[node].kind == FUNCTION and source.nodes[node].shape:
+            if source.nodes[node].kind == FUNCTION and shape_of(source, node).size >= fewest_elements:
                 self.consider(node)
         if not any([schedule.reads.at[<int>cheap] for cheap in self.recipes]):
             return
@@ -44,15 +44,18 @@ cdef class Recomputer:
         cdef Graph source = self.source
         cdef int arg
         size = prod(source.shape(node))
-        if size < FEWEST_ELEMENTS or function_table()[source.nodes[node].code].cost > 0.5:
+        if function_table()[source.nodes[node].code].cost > 0.5:
             return 0
         operations, arrays = {node}, set()
         for arg in source.args(node):
             if source.nodes[arg].kind == FUNCTION and source.nodes[arg].shape == source.nodes[node].shape:
-                if arg not in self.recipes:
+                if arg in self.recipes:
+                    operations |= self.recipes[arg][0]
+                    arrays |= self.recipes[arg][1]
+                elif size >= BEYOND_CACHE and self.schedule.reads.at[arg]:  # it is stored in any case
+                    arrays.add(arg)
+                else:
                     return 0
-                operations |= self.recipes[arg][0]
-                arrays |= self.recipes[arg][1]
             else:
                 arrays.add(args_of(source, arg)[0] if source.nodes[arg].kind == VIEW else arg)
         if len(operations) <= MOST_OPERATIONS and sum([prod(source.shape(a)) for a in arrays]) <= 1.3 * size:

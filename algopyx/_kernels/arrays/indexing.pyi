@@ -1,4 +1,6 @@
 from algopyx._kernels.kernel import Kernel
 
+TAKE: Kernel
+PUT: Kernel
 GATHER: Kernel
 SCATTER_ADD: Kernel

@@ -1,9 +1,17 @@
 """Reading and adding to rows by their numbers."""
 
+from libc.stdint cimport int32_t, intptr_t
 from libc.string cimport memset
 
 from algopyx._kernels.kernel cimport export, i64
 from algopyx._kernels.arrays.leading_axes cimport LeadingAxes, advance, leading_axes_of
+
+
+cdef extern from "arrays/columns.h" nogil:
+    void ax_put_column(
+        i64 count, const int32_t* numbers, i64 pitch, i64 offset, double* table, i64 size, const double* column
+    )
+    void ax_take_column(i64 count, const int32_t* numbers, i64 pitch, i64 offset, const double* table, double* column)
 
 cdef enum:
     OUT_OF_BOUNDS = 1
@@ -12,6 +20,9 @@ cdef struct Spec:
     i64 length, count, width  # rows that can be named, indices, and elements of a row
     i64 row_step, column_step, index_step, accumulate
     i64 leading
+
+cdef struct Positions:  # of rows whose numbers have been checked: see `_planner.rows.indices`
+    i64 numbers, per_row, count, width, pitch, offset
 
 
 cdef inline i64 row_number(double index, double length) noexcept nogil:
@@ -81,5 +92,52 @@ cdef int scatter_add(const i64* spec, double** operands, double* scratch) except
     return move_lanes(True, <const Spec*>spec, operands)
 
 
+cdef inline void move_checked(
+    bint puts, Positions p, i64 width, const int32_t* numbers, double* table, double* rows
+) noexcept nogil:
+    cdef i64 i, j, start
+    for i in range(p.count):
+        start = p.offset + width * numbers[i]
+        if puts:
+            for j in range(width):
+                table[start + j] += rows[i * width + j]
+        else:
+            for j in range(width):
+                rows[i * width + j] = table[start + j]
+
+
+cdef inline void move_block(
+    bint puts, Positions p, double first_row, double* table, i64 size, double* rows
+) noexcept nogil:
+    cdef const int32_t* numbers = <const int32_t*><intptr_t>p.numbers + <i64>first_row * p.per_row
+    if p.width == 1 and puts:
+        ax_put_column(p.count, numbers, p.pitch, p.offset, table, size, rows)
+    elif p.width == 1:
+        ax_take_column(p.count, numbers, p.pitch, p.offset, table, rows)
+    elif p.width == 2:
+        move_checked(puts, p, 2, numbers, table, rows)
+    elif p.width == 3:
+        move_checked(puts, p, 3, numbers, table, rows)
+    else:
+        move_checked(puts, p, p.width, numbers, table, rows)
+
+
+cdef int take(const i64* spec, double** operands, double* scratch) except -1 nogil:
+    move_block(False, (<const Positions*>spec)[0], operands[2][0], operands[1], 0, operands[0])
+    return 0
+
+
+cdef int put(const i64* spec, double** operands, double* scratch) except -1 nogil:
+    """spec: the table's size, whether to add to it, the number of arrays, and the positions of each."""
+    cdef const Positions* positions = <const Positions*>(spec + 3)
+    cdef i64 k
+    if not spec[1]:
+        memset(operands[0], 0, spec[0] * sizeof(double))
+    for k in range(spec[2]):
+        move_block(True, positions[k], operands[1 + spec[2]][0], operands[0], spec[0], operands[1 + k])
+    return 0
+
+
+TAKE, PUT = export(take), export(put)
 GATHER = export(gather)
 SCATTER_ADD = export(scatter_add)

@@ -1,0 +1,233 @@
+"""Runs each region of a tape (see `regions`) as a program of its own, on one block of rows after another.
+
+What the region computes on the way then stays in the cache, whether loops or kernels make it, and the threads meet
+only at its end. Its results lie side by side in one array, after the sums over its rows.
+"""
+
+import os
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass
+from math import ceil, prod
+
+from algopyx._interpreter.blocks import BLOCKS
+from algopyx._interpreter.program import Program
+from algopyx._planner.emit import Emitter
+from algopyx._planner.passes import Normalizer, late_nodes
+from algopyx._planner.recompute import Recomputer
+from algopyx._planner.rows.large import large_work
+from algopyx._planner.rows.regions import Flow, Region, Stages
+from algopyx._planner.rows.splits import Block, on_block, placed_sum, shape_of_sum
+from algopyx._planner.schedule import Schedule
+from algopyx._planner.tape_order import prefer_less_memory
+from algopyx._tape.graph import Graph
+from algopyx._tape.layout import Layout, Shape, dense, dense_strides, reach
+from algopyx._tape.nodes import Kind
+from algopyx._tape.primitive import Call, Primitive
+from algopyx._tape.value import Value
+
+_FEWEST_ELEMENTS = 8192
+_WORTH_RECOMPUTING = 1 << 14  # elements of a block
+_MOST_NODES = 6000  # the search is in Python
+_MOST_SEARCHES = 4
+_MOST_SHARES = 16
+_POLL_INTERVAL = 2e7  # nanoseconds
+
+Tape = tuple[Graph, list[int], list[int]]  # with its inputs and its roots
+Rewrite = Callable[[Graph, list[int], list[int], list[int]], Tape]
+
+
+def in_blocks(graph: Graph, inputs: list[int], roots: list[int], late_inputs: list[int], finish: Rewrite) -> Tape:
+    """`finish` is the last rewrite of each block's tape."""
+    late_count, tried = len(late_inputs), set[Shape]()
+    flow = None
+    for _ in range(_MOST_SEARCHES):
+        if not (work := large_work(graph, roots, _FEWEST_ELEMENTS)) or graph.needed(roots).count(1) > _MOST_NODES:
+            break
+        if flow is None:
+            late = late_nodes(graph, inputs[-late_count:], roots) if late_count else bytearray(b"\1") * graph.length
+            flow = Flow(graph, roots, late)
+        shapes = {node: _looped_shape(flow, node) for node in work if flow.splits(node)}
+        seeds = [node for node, shape in shapes.items() if shape not in tried and prod(shape) >= _FEWEST_ELEMENTS]
+        if not seeds:
+            break
+        seed = max(seeds, key=lambda node: prod(shapes[node]))
+        best = max((Stages(flow, seed, split) for split in flow.splits(seed)), key=lambda stages: stages.gain)
+        tried |= {shapes[node] for node in seeds if node in best.splits}
+        if best.regions:
+            graph, inputs, roots = _with_regions(flow, inputs, best.regions, finish)
+            flow = None
+    return graph, inputs, roots
+
+
+def _looped_shape(flow: Flow, node: int) -> Shape:
+    """That of the largest array whose rows the node can work through."""
+    split = flow.splits(node)[0]
+    arrays = [array for array, axis in zip([node, *flow.args[node]], [split.axis, *split.arg_axes]) if axis is not None]
+    return flow.graph.shape(max(arrays, key=flow.sizes.__getitem__))
+
+
+def _with_regions(flow: Flow, inputs: list[int], regions: list[Region], finish: Rewrite) -> Tape:
+    source, graph = flow.graph, Graph()
+    copies = {node: graph.input(source.shape(node)) for node in inputs}
+    region_of = {node: region for region in regions for node in region.results}
+    pending = sorted(_needed_outside(flow, region_of), reverse=True)
+    while pending:
+        region = region_of.get(node := pending[-1])
+        args = region.sources if region else flow.args[node]
+        if node in copies:
+            pending.pop()
+        elif missing := [arg for arg in args if arg not in copies]:
+            pending += missing
+        elif region:
+            copies |= _Plan(flow, region, finish).results([Value(graph, copies[arg]) for arg in args])
+        else:
+            graph.site = source.site_of(node)
+            copies[node] = graph.rebuild(source, node, [copies[arg] for arg in args])
+    return graph, [copies[node] for node in inputs], [copies[node] for node in flow.roots]
+
+
+def _needed_outside(flow: Flow, region_of: dict[int, Region]) -> set[int]:
+    needed, pending = set(), list(flow.roots)
+    while pending:
+        if (node := pending.pop()) not in needed:
+            needed.add(node)
+            pending += region_of[node].sources if node in region_of else flow.args[node]
+    return needed
+
+
+def _padded(size: int) -> int:
+    return -(-size // 8) * 8
+
+
+class _Plan:
+    """The places of a region's results, and the call that computes them: see `_interpreter.blocks`."""
+
+    def __init__(self, flow: Flow, region: Region, finish: Rewrite) -> None:
+        self.flow, self.region, self.finish = flow, region, finish
+        self.sums: dict[int, int] = {}
+        self.arrays: dict[int, int] = {}
+        self._shared: set[int] = set()
+        self.size, offsets = 0, dict[int, int]()
+        for node in region.results:
+            if region.members[node].axis is None:
+                if (key := self._accumulator(node)) in offsets:
+                    self._shared.add(node)
+                else:
+                    offsets[key] = self.size
+                    self.size += prod(shape_of_sum(Value(flow.graph, node)))
+                self.sums[node] = offsets[key]
+        # With an element to spare, the sums are never so simple that a block would overwrite them.
+        self.size = self.sums_size = _padded(self.size + 1) if self.sums else 0
+        for node in region.results:
+            if node not in self.sums:
+                self.arrays[node] = self.size
+                self.size += _padded(flow.sizes[node]) + 8
+        self.call = self._lowered()
+
+    def _accumulator(self, node: int) -> int:
+        """Kernels that only one total reads can add to one array."""
+        flow, readers = self.flow, self.flow.readers[node]
+        is_term = len(readers) == 1 and flow.kinds[readers[0][0]] == Kind.TOTAL and node not in flow.roots
+        return readers[0][0] if is_term and flow.kinds[node] == Kind.KERNEL else node
+
+    def results(self, sources: list[Value]) -> dict[int, int]:
+        packed, found = Blocks(self)(*sources), {}
+        for node, offset in (self.sums | self.arrays).items():
+            old = Value(self.flow.graph, node)
+            part = packed.view(dense(shape_of_sum(old) if node in self.sums else old.shape)._replace(offset=offset))
+            if node in self.sums:
+                part = part.full(old.shape, 0.0) if node in self._shared else placed_sum(old, part)
+            found[node] = part.node
+        return found
+
+    def _lowered(self) -> Call:
+        rows, length = self.region.rows, self.region.block_length
+        bodies = [_Body(self, Block(n, rows)) for n in (length, rows % length) if n]
+        programs = [body.program() for body in bodies]
+        blocks = ceil(rows / length)
+        cost = programs[0].cost * rows / length
+        # Each share of the blocks has sums of its own, which must be cleared and added up.
+        shares = max(int(min(blocks, _MOST_SHARES, 0.1 * cost / (self.sums_size + 1) + 1.5)) & ~1, 1)
+        outputs, buffers = list[int](), 0
+        for node, offset in self.arrays.items():
+            outer = prod(self.flow.graph.shape(node)[: self.region.members[node].axis])
+            step = self.flow.sizes[node] // outer // rows
+            outputs += [offset, step, outer, buffers]
+            buffers += _padded(outer * step * length) if outer > 1 else 0
+        windows = bodies[0].windows
+        workspace = max(program.workspace_size for program in programs)
+        worker_scratch = workspace + buffers + _padded(len(windows) + len(self.arrays) + 2)
+        workers = min(shares, os.cpu_count() or 1)
+        spec = [programs[0].address, programs[-1].address, rows, length, shares, ceil(cost / shares / _POLL_INTERVAL)]
+        spec += [workers, worker_scratch, workspace, buffers, self.sums_size, len(windows), len(self.arrays)]
+        spec += [word for window in windows for word in window] + outputs
+        return Call(BLOCKS, spec, workers * worker_scratch + (shares - 1) * self.sums_size, cost, programs)
+
+
+@dataclass(frozen=True)
+class Blocks(Primitive):
+    plan: _Plan
+
+    def shape(self, *shapes: Shape) -> Shape:
+        return (self.plan.size,)
+
+    def lower(self, args: Sequence[Layout], accumulate: bool) -> Call:
+        return self.plan.call
+
+
+class _Body:
+    """A region's tape for one block. Its inputs are the number of the first row, and then windows on the sources."""
+
+    def __init__(self, plan: _Plan, block: Block) -> None:
+        self._plan, self._block, self._graph = plan, block, Graph()
+        self._inputs = [self._graph.input(())]
+        self.windows: list[tuple[int, int, int]] = []  # a source, where the window starts, and its step for a row
+        self._read: dict[tuple[int, int | None], Value] = {}
+        self._copies: dict[int, Value] = {}
+        first_row = Value(self._graph, self._inputs[0])
+        for node, split in plan.region.members.items():
+            args = [self._argument(arg, axis) for arg, axis in zip(plan.flow.args[node], split.arg_axes)]
+            self._copies[node] = on_block(Value(plan.flow.graph, node), split, args, block, first_row)
+
+    def _argument(self, node: int, axis: int | None) -> Value:
+        if axis is not None and node in self._copies and self._plan.region.members[node].axis == axis:
+            return self._copies[node]
+        if (node, axis) not in self._read:
+            self._read[node, axis] = self._from_outside(Value(self._plan.flow.graph, node), axis)
+        return self._read[node, axis]
+
+    def _from_outside(self, y: Value, axis: int | None) -> Value:
+        if y.kind == Kind.SCALAR:
+            return Value(self._graph, self._graph.rebuild(y.graph, y.node, []))
+        source, layout = (y.args[0], y.layout) if y.kind == Kind.VIEW else (y, dense(y.shape))
+        shape = y.shape if axis is None else self._block.shape(y.shape, axis)
+        step = 0 if axis is None else y.shape[axis] // self._block.rows * layout.strides[axis]
+        if source.kind == Kind.SCALAR:
+            return self._argument(source.node, None).broadcast_to(shape)
+        # A shorter block has the same windows, so their ends are those of a whole one.
+        longest = Block(self._plan.region.block_length, self._block.rows)
+        low, high = reach(y.shape if axis is None else longest.shape(y.shape, axis), layout.strides)
+        is_dense = not low and layout.strides == dense_strides(shape)
+        self._inputs.append(self._graph.input(shape if is_dense else (high - low + 1,)))
+        self.windows.append((self._plan.region.sources.index(source.node), layout.offset + low, step))
+        return Value(self._graph, self._inputs[-1]).view(Layout(shape, layout.strides, -low))
+
+    def program(self) -> Program:
+        plan, graph = self._plan, self._graph
+        terms = [
+            self._copies[node].place((plan.sums_size,), dense(self._copies[node].shape)._replace(offset=offset)).node
+            for node, offset in plan.sums.items()
+        ]
+        roots = [self._copies[node].node for node in plan.arrays]
+        roots.append(graph.total(terms) if terms else graph.full((0,), 0.0))
+        graph, inputs, roots = plan.finish(graph, self._inputs, roots, [])
+        normal = Normalizer(graph, roots, bytearray(b"\1") * graph.length, True)
+        outputs = normal.outputs(roots)
+        inputs = [normal.copy_of(node) for node in inputs]
+        schedule = Schedule(normal.graph, [node for parts in outputs for node, _ in parts], normal.late, True)
+        if (again := Recomputer(schedule, _WORTH_RECOMPUTING)).graph is not None:
+            inputs = [again.copy_of(node) for node in inputs]
+            outputs = [[(again.copy_of(node), offset) for node, offset in parts] for parts in outputs]
+            schedule = Schedule(again.graph, [node for parts in outputs for node, _ in parts], again.late, True)
+        prefer_less_memory(schedule)
+        return Emitter(schedule, inputs, outputs, [graph.shape(node) for node in roots], 0, in_block=True).program

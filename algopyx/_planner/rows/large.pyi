@@ -1,0 +1,3 @@
+from algopyx._tape.graph import Graph
+
+def large_work(graph: Graph, roots: list[int], fewest_elements: int) -> list[int]: ...

@@ -1,0 +1,247 @@
+"""Finds the parts of a tape that can run one block of rows after another, and that gain by it.
+
+Rows are followed from an axis of the largest array through every operation that can be split. The work is then done in
+stages, each node as late as it can be. A stage of split nodes ends where one of them is read whole, or summed and read.
+"""
+
+from collections import defaultdict
+from itertools import groupby
+from math import gcd, prod
+from typing import NamedTuple
+
+from algopyx._kernels.elementwise.functions import CODES
+from algopyx._kernels.elementwise.loops import function_cost
+from algopyx._planner.rows.indices import Put, Take
+from algopyx._planner.rows.splits import Split, shape_of_sum, splits_of
+from algopyx._tape.graph import Graph
+from algopyx._tape.nodes import Kind
+from algopyx._tape.value import Value
+
+_BLOCK_ELEMENTS = 8192  # of the widest array, so that several stay in the second-level cache
+_LONGEST_BLOCK = 1024
+_SHORTEST_VECTOR = 256  # where the rows run along the last axis
+_SHORTEST_PRODUCT = 48
+_FEWEST_BLOCKS = 4
+_LARGEST_BLOCK = 1 << 23  # elements of all its arrays: Ctrl-C waits for it
+_SMALLEST_GAIN = 1 << 16  # elements that need not go through memory
+_MOST_RECOMPUTED = 4  # operations
+
+
+class Region(NamedTuple):
+    rows: int
+    block_length: int
+    members: dict[int, Split]  # in the order of the tape; a cheap node can be a member of several regions
+    results: list[int]
+    sources: list[int]  # the arrays that it reads
+    gain: float
+
+
+class Flow:
+    """The needed nodes of a graph, and who reads them."""
+
+    def __init__(self, graph: Graph, roots: list[int], late: bytearray) -> None:
+        self.graph, self.roots, self.late = graph, roots, late
+        self.args = {node: graph.args(node) for node, needed in enumerate(graph.needed(roots)) if needed}
+        self.kinds = {node: graph.kind(node) for node in self.args}
+        self.sizes = {node: prod(graph.shape(node)) for node in self.args}
+        self.readers: dict[int, list[tuple[int, int]]] = defaultdict(list)
+        for node, args in self.args.items():
+            for k, arg in enumerate(args):
+                self.readers[arg].append((node, k))
+        self.outputs = {self.source_of(node) for node in roots}
+        self._splits: dict[int, list[Split]] = {}
+
+    def splits(self, node: int) -> list[Split]:
+        if node not in self._splits:
+            self._splits[node] = splits_of(Value(self.graph, node))
+        return self._splits[node]
+
+    def source_of(self, node: int) -> int:
+        return self.args[node][0] if self.kinds[node] == Kind.VIEW else node
+
+    def would_fuse(self, node: int, reader: int) -> bool:
+        """Whether the reader needs no pass of its own over memory, roughly."""
+        kind = self.kinds[reader]
+        if kind == Kind.TOTAL or self.kinds[node] == Kind.VIEW:
+            return True
+        is_alike = kind == Kind.PLACE or (kind == Kind.FUNCTION and self.sizes[reader] == self.sizes[node])
+        return is_alike and self.kinds[node] == Kind.FUNCTION
+
+
+class Stages:
+    """The regions for the rows that one split of one node starts."""
+
+    def __init__(self, flow: Flow, seed: int, split: Split) -> None:
+        self._flow, self.splits, self._rows = flow, {seed: split}, split.rows
+        size = max(flow.sizes[node] for node in (seed, *flow.args[seed]))
+        self._follow(seed, min(split.rows, max(8 * size // _BLOCK_ELEMENTS, 32)))
+        self._cheap = self._cheap_nodes()
+        self._last_early_stage = 4 * len(flow.args)  # beyond any that depends on the late inputs
+        stages = self._latest_stages(dict.fromkeys(flow.args, 0))
+        self._advance_reductions(stages)
+        self.regions = self._worthwhile_regions(self._latest_stages(stages))
+        self.gain = sum(region.gain for region in self.regions)
+
+    def _follow(self, seed: int, fewest_rows: int) -> None:
+        flow, queue = self._flow, [seed]
+        for node in queue:
+            own = self.splits[node]
+            found = [
+                (arg, split)
+                for arg, axis in zip(flow.args[node], own.arg_axes)
+                if axis is not None and arg not in self.splits
+                for split in flow.splits(arg)
+                if split.axis == axis
+            ]
+            for reader, k in flow.readers[node] if own.axis is not None else ():
+                if reader not in self.splits:
+                    found += [(reader, split) for split in flow.splits(reader) if split.arg_axes[k] == own.axis]
+            for other, split in found:
+                if other not in self.splits and (rows := gcd(self._rows, split.rows)) >= fewest_rows:
+                    self.splits[other], self._rows = split, rows
+                    queue.append(other)
+
+    def _has_rows(self, node: int, axis: int | None) -> bool:
+        return axis is not None and node in self.splits and self.splits[node].axis == axis
+
+    def _cheap_nodes(self) -> set[int]:
+        """Those that are quicker to compute again, from the arrays that they come from, than to store."""
+        flow, recipes = self._flow, dict[int, tuple[int, set[int]]]()
+        for node in sorted(self.splits):
+            kind, primitive = flow.kinds[node], flow.graph.primitive(node)
+            if kind == Kind.FUNCTION and function_cost(CODES[primitive.function]) > 0.5:
+                continue
+            if kind not in (Kind.VIEW, Kind.FUNCTION) and not isinstance(primitive, Take):
+                continue
+            steps, arrays = int(kind != Kind.VIEW), set[int]()
+            for arg, axis in dict(zip(flow.args[node], self.splits[node].arg_axes)).items():
+                more, others = recipes[arg] if arg in recipes and self._has_rows(arg, axis) else (0, {arg})
+                steps, arrays = steps + more, arrays | others
+            size = flow.sizes[node]
+            read = sum(min(flow.sizes[array], size) for array in arrays)
+            if kind == Kind.VIEW or (
+                steps <= _MOST_RECOMPUTED and read <= (1.3 if kind == Kind.FUNCTION else 0.5) * size
+            ):
+                recipes[node] = steps, arrays
+        return set(recipes)
+
+    def _latest_stages(self, stages: dict[int, int]) -> dict[int, int]:
+        """None later than it is given. Stages count backwards from the end, and the odd ones are split."""
+        flow = self._flow
+        for node in reversed(flow.args):
+            split = self.splits.get(node)
+            stage = max(stages[node], 0 if flow.late[node] else self._last_early_stage)
+            stage = stages[node] = stage + (stage + (split is not None)) % 2
+            for k, arg in enumerate(flow.args[node]):
+                waits = split is not None and not self._has_rows(arg, split.arg_axes[k])
+                stages[arg] = max(stages[arg], stage + waits)
+        return stages
+
+    def _advance_reductions(self, stages: dict[int, int]) -> None:
+        """What makes a small array of a large one joins the stage of the large one, which may then not be stored."""
+        flow, never = self._flow, 2 * self._last_early_stage
+        first, made = dict[int, int](), dict[int, tuple[int, int]]()  # a stage that can compute it; one that feeds it
+        for node in sorted(self.splits):
+            first[node], made[node] = never, (never, 0)
+            for arg, axis in zip(flow.args[node], self.splits[node].arg_axes):
+                if not self._has_rows(arg, axis):
+                    source = flow.source_of(arg)
+                    first[node] = min(first[node], stages[source] - 1 if flow.args[source] else never)
+                elif arg in self._cheap:
+                    first[node], made[node] = min(first[node], first[arg]), min(made[node], made[arg])
+                else:
+                    first[node], made[node] = (
+                        min(first[node], stages[arg]),
+                        min(made[node], (stages[arg], -flow.sizes[arg])),
+                    )
+            stage, size = made[node][0], -made[node][1]
+            shrinks = self.splits[node].axis is None or 2 * flow.sizes[node] <= size
+            stays_late = not flow.late[node] or stage < self._last_early_stage
+            if node not in self._cheap and size and shrinks and stays_late and stage <= first[node]:
+                stages[node] = max(stages[node], stage)
+
+    def _worthwhile_regions(self, stages: dict[int, int]) -> list[Region]:
+        flow, wanted, regions = self._flow, set(self._flow.roots), []
+        for stage, group in groupby(sorted(stages, key=lambda n: (stages[n], -n)), stages.__getitem__):
+            nodes = list(group)
+            for node in nodes:
+                if node in wanted and flow.kinds[node] == Kind.VIEW:
+                    wanted.add(flow.args[node][0])
+            results = [node for node in nodes if node in wanted and flow.kinds[node] != Kind.VIEW]
+            if stage % 2 and results and (region := self._region(set(nodes), results[::-1])):
+                regions.append(region)
+                wanted.update(region.sources)
+                continue
+            for node in nodes:
+                if node in wanted:
+                    wanted.update(flow.args[node])
+        return regions
+
+    def _region(self, stage: set[int], results: list[int]) -> Region | None:
+        flow, queue, members, reads = self._flow, list(results), set(results), defaultdict[int, int](int)
+        for node in queue:
+            for arg, axis in dict.fromkeys(zip(flow.args[node], self.splits[node].arg_axes)):
+                if not (self._has_rows(arg, axis) and (arg in stage or arg in self._cheap)):
+                    reads[flow.source_of(arg)] += axis is not None
+                elif arg not in members:
+                    members.add(arg)
+                    queue.append(arg)
+        splits = {node: self.splits[node] for node in sorted(members)}
+        length = self._block_length(splits)
+        work = sum(flow.sizes[node] for node in splits) * length // self._rows
+        if _FEWEST_BLOCKS * length > self._rows or work > _LARGEST_BLOCK:
+            return None
+        gain = self._gain(splits, set(results), reads, self._rows / length)
+        return Region(self._rows, length, splits, results, list(reads), gain) if gain >= _SMALLEST_GAIN else None
+
+    def _block_length(self, members: dict[int, Split]) -> int:
+        flow, rows, shortest = self._flow, self._rows, 1
+        arrays = [
+            (flow.kinds[node], array, axis)
+            for node, split in members.items()
+            for array, axis in ((node, split.axis), *zip(flow.args[node], split.arg_axes))
+            if axis is not None and flow.kinds[node] != Kind.VIEW
+        ]
+        largest = max(flow.sizes[array] for _, array, _ in arrays)
+        for kind, array, axis in arrays:
+            if 4 * flow.sizes[array] > largest:
+                shape = flow.graph.shape(array)
+                if kind == Kind.KERNEL and axis >= len(shape) - 2:
+                    shortest = max(shortest, _SHORTEST_PRODUCT * rows // shape[axis])
+                if kind != Kind.KERNEL and axis == len(shape) - 1:
+                    shortest = max(shortest, _SHORTEST_VECTOR * rows // shape[axis])
+        length = max(min(_BLOCK_ELEMENTS * rows // largest, _LONGEST_BLOCK, rows // 8), shortest)
+        unit = 8 if length >= 32 else 1
+        length -= length % unit
+        # Where the blocks come out even, one program serves for all.
+        return next((n for n in range(length, length * 2 // 3, -unit) if rows % n == 0), length)
+
+    def _gain(self, members: dict[int, Split], results: set[int], reads: dict[int, int], blocks: float) -> float:
+        """In elements that fused loops alone would write to memory, or read again."""
+        flow, saved, lost, rounds = self._flow, 0.0, 0.0, dict[int, int]()
+        for node, split in reversed(members.items()):
+            kind, size, primitive = flow.kinds[node], flow.sizes[node], flow.graph.primitive(node)
+            readers = [(reader, flow.would_fuse(node, reader)) for reader, _ in flow.readers[node]]
+            inner = {rounds[reader] + (not fuses) for reader, fuses in readers if reader in members}
+            rounds[node] = max(inner, default=0)
+            if isinstance(primitive, Put):  # it and `Take` would have only one thread
+                saved += 2 * sum(flow.sizes[arg] for arg in flow.args[node])
+                lost += size
+            elif split.axis is None:
+                lost += 0.1 * blocks * prod(shape_of_sum(Value(flow.graph, node)))
+            elif node in results:
+                fused = any(
+                    fuses for reader, fuses in readers if reader not in members and flow.late[reader] == flow.late[node]
+                )
+                lost += size * (2 * (fused or node in flow.outputs) + 0.25 * (split.axis > 0))
+            elif kind != Kind.VIEW:
+                is_stored = any(not fuses for reader, fuses in readers if reader in members)
+                saved += size * (
+                    (is_stored or (len(inner) > 1 and node not in self._cheap)) + isinstance(primitive, Take)
+                )
+        for source, count in reads.items():
+            if count and flow.kinds[source] == Kind.PLACE and len(flow.readers[source]) == 1:
+                lost += flow.sizes[source]  # it might have been added to a total
+            elif count > 1 and max(rounds.values()):
+                saved += flow.sizes[source] / 2
+        return saved - lost
