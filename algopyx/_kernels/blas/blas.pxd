@@ -20,6 +20,8 @@ cdef bint all_finite(const double* x, i64 count) noexcept nogil
 # The rows of `target` are contiguous.
 cdef void copy(Matrix target, Matrix source) noexcept nogil
 cdef void multiply(const Product* product) noexcept nogil
+# The first or the second half of the same, on this thread.
+cdef void multiply_half(const Product* product, bint second) noexcept nogil
 # c = alpha a b, or c += alpha a b.
 cdef void gemm(Matrix c, double alpha, Matrix a, Matrix b, bint accumulate) noexcept nogil
 # Overwrites x, which has contiguous rows, with t⁻¹ x. Reads one triangle of t, and its diagonal unless `unit`.

@@ -4,6 +4,7 @@ OpenBLAS's workers spin long after a call, and would take cores from the pool th
 products that outlast that go to BLAS; the others are cut into tasks for our pool, by their sizes alone.
 """
 
+from libc.stdint cimport intptr_t
 from scipy.linalg.cython_blas cimport dgemm
 
 from algopyx._kernels.blas.matrix cimport FULL, block, row_major, transposed
@@ -13,7 +14,7 @@ from algopyx._kernels.threads.pool cimport parallel_for, thread_count
 
 cdef extern from "blas/dense.h" nogil:
     enum:
-        AX_BASELINE
+        AX_BASELINE, AX_AVX2
         LEAF "AX_LEAF"
     int ax_isa()
     void ax_copy "AX_WIDEST(ax_copy)"(const Matrix* target, const Matrix* source)
@@ -31,7 +32,8 @@ cdef enum:
     MOST_WORKERS = 64
     TASK_ROWS = 264
     TASK_COLUMNS = 128
-    PARTIAL_SUMS = 4096  # doubles on the stack
+    PARTIAL_SUMS = 8192  # doubles on the stack
+    LINE = 16  # doubles in the pair of cache lines that processors fetch together
     PACKED_COLUMN = 1024
     MOST_PARTS = 16
 
@@ -61,12 +63,25 @@ cdef void multiply(const Product* p) noexcept nogil:
         if rows and columns:
             ax_tiles(p, 0, rows, 0, columns)
     elif rows and columns:
-        if is_better_transposed(p):
-            flipped.c, flipped.a, flipped.b = transposed(p.c), transposed(p.b), transposed(p.a)
-            flipped.c_part, flipped.a_part, flipped.b_part = -p.c_part, -p.b_part, -p.a_part
-            flipped.alpha, flipped.accumulate = p.alpha, p.accumulate
-            p = &flipped
-        multiply_oriented(p)
+        multiply_oriented(oriented(p, &flipped))
+
+
+cdef void multiply_half(const Product* p, bint second) noexcept nogil:
+    cdef Product flipped
+    p = oriented(p, &flipped)
+    cdef i64 middle = min(piece(p.c.rows, 2, 4), p.c.rows)
+    cdef i64 top = middle if second else 0, bottom = p.c.rows if second else middle
+    if top < bottom and p.c.columns:
+        multiply_block(p, top, bottom, 0, p.c.columns)
+
+
+cdef inline const Product* oriented(const Product* p, Product* flipped) noexcept nogil:
+    if not is_better_transposed(p):
+        return p
+    flipped.c, flipped.a, flipped.b = transposed(p.c), transposed(p.b), transposed(p.a)
+    flipped.c_part, flipped.a_part, flipped.b_part = -p.c_part, -p.b_part, -p.a_part
+    flipped.alpha, flipped.accumulate = p.alpha, p.accumulate
+    return flipped
 
 
 cdef inline bint is_better_transposed(const Product* p) noexcept nogil:
@@ -100,7 +115,7 @@ cdef inline i64 piece(i64 length, i64 count, i64 multiple) noexcept nogil:
 
 cdef struct Split:
     const Product* product
-    i64 height, width, depth, count, threads
+    i64 height, width, depth, count, threads, size
     double* partial_sums
 
 
@@ -117,7 +132,8 @@ cdef void multiply_oriented(const Product* p) noexcept nogil:
         return
     split.product = p
     if plain and 2 * rows * columns <= PARTIAL_SUMS and inner > 2 * max(rows, columns):
-        multiply_by_parts(&split, <i64>min(2 * work / PARALLEL_WORK, MOST_PARTS, PARTIAL_SUMS // (rows * columns)))
+        split.size = rounded_up(rows * columns, LINE)
+        multiply_by_parts(&split, <i64>min(2 * work / PARALLEL_WORK, MOST_PARTS, PARTIAL_SUMS // split.size))
         return
     cdef i64 down = (rows + TASK_ROWS - 1) // TASK_ROWS, across = (columns + TASK_COLUMNS - 1) // TASK_COLUMNS
     cdef i64 wanted = 2 if work < 8 * PARALLEL_WORK else 8 if work < 1024 * PARALLEL_WORK else 4 * MOST_WORKERS
@@ -126,12 +142,12 @@ cdef void multiply_oriented(const Product* p) noexcept nogil:
     elif rows == 1:
         across = wanted
     while down * across < min(wanted, 8):
-        if rows * across > columns * down:
+        if 2 * rows * across > columns * down:  # the loops before and after share out rows
             down *= 2
         else:
             across *= 2
-    split.height = piece(rows, down, 8 if columns <= 8 else 6)
-    split.width = piece(columns, across, 32 if columns > 96 else 8)
+    split.height = piece(rows, down, 8 if columns <= 8 else 4 if ax_isa() == AX_AVX2 else 6)
+    split.width = piece(columns, across, 8 if columns <= 96 else 12 if ax_isa() == AX_AVX2 and rows > 1 else 32)
     split.count = (columns + split.width - 1) // split.width
     parallel_for(split.count * ((rows + split.height - 1) // split.height), MOST_WORKERS, block_task, &split)
 
@@ -178,7 +194,8 @@ cdef void dot_rows_with_strided(const Product* p) noexcept nogil:
 
 cdef void multiply_by_parts(Split* split, i64 count) noexcept nogil:
     """A small result from a long inner axis: each task takes a stretch of it."""
-    cdef double partial_sums[PARTIAL_SUMS]
+    cdef double room[PARTIAL_SUMS + LINE]
+    cdef double* partial_sums = room + (-<intptr_t>room // <intptr_t>sizeof(double) & (LINE - 1))
     cdef const Product* p = split.product
     cdef i64 size = p.c.rows * p.c.columns, i, j, k
     cdef double* target
@@ -188,7 +205,10 @@ cdef void multiply_by_parts(Split* split, i64 count) noexcept nogil:
     parallel_for(count, MOST_WORKERS, part_task, split)
     for k in range(1, count):
         for i in range(size):
-            partial_sums[i] += partial_sums[k * size + i]
+            partial_sums[i] += partial_sums[k * split.size + i]
+    if not p.accumulate and p.c.across == 1:
+        copy(p.c, row_major(partial_sums, p.c.rows, p.c.columns))
+        return
     for i in range(p.c.rows):
         for j in range(p.c.columns):
             target = p.c.at + i * p.c.down + j * p.c.across
@@ -203,11 +223,9 @@ cdef void part_task(void* data, i64 index, int worker) noexcept nogil:
     index = split.count * share // split.threads + split.count * (share + 1) // split.threads - 1 - index
     cdef i64 rows = p.c.rows, columns = p.c.columns, start = index * split.depth
     cdef i64 depth = min(split.depth, p.a.columns - start)
-    cdef double own[PARTIAL_SUMS]  # neighbouring sums would share cache lines
     p.a, p.b = block(p.a, 0, start, rows, depth), block(p.b, start, 0, depth, columns)
-    p.c, p.accumulate = row_major(own, rows, columns), False
+    p.c, p.accumulate = row_major(split.partial_sums + index * split.size, rows, columns), False
     multiply_block(&p, 0, rows, 0, columns)
-    copy(row_major(split.partial_sums + index * rows * columns, rows, columns), p.c)
 
 
 cdef bint in_fortran_order(Matrix m, char* flag, lapack_int* step) noexcept nogil:

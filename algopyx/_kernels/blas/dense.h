@@ -2,11 +2,18 @@
 #include "blas/matrix.h"
 
 enum { AX_PANEL_SIZE = 3072 }; /* the doubles that fit the first-level cache beside other traffic */
-enum { AX_LEAF = 8, AX_SHORT_ROW = 64 };
+enum { AX_LEAF = 8, AX_SHORT_ROW = 64, AX_BAND = 24 };
 
-typedef void (*ax_tile)(
-    const ax_product *p, int64_t row, int64_t column, int64_t rows, int64_t columns, int64_t depth, const double *a,
-    const double *b, int64_t b_down, int accumulate);
+/* Some columns of a product, at most a tile wide, from `depth` columns of a and rows of b. */
+typedef struct {
+    const ax_product *product;
+    const double *a, *b; /* in row 0 of a, and in the first of these columns of b, whose rows are contiguous */
+    int64_t b_down, column, columns, depth;
+    int accumulate;
+} ax_strip;
+
+/* `count` tiles of one size, one below the other from this row. */
+typedef void (*ax_tile_run)(const ax_strip *strip, int64_t row, int64_t count);
 
 #define AX_BODY "blas/dense_loops.h"
 #include "simd/each_width.h"

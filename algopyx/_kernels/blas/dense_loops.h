@@ -1,23 +1,29 @@
 /* Included by dense.h once for each width. */
 #include "simd/matrix_lanes.h"
 
-/* A tile of the result fills the registers. It has six rows, or this many if it is one vector wide. */
-#define AX_TILE_ROWS 8
-#define AX_TILE_VECTORS (AX_LANES == 8 ? 4 : 2)
-#define AX_PANEL (AX_TILE_VECTORS * AX_LANES)
-
 /* The rows of `to` are contiguous. */
 V_TARGET static void V(copy)(const ax_matrix *to, const ax_matrix *from) {
     const int64_t rows = from->rows, columns = from->columns, down = from->down, across = from->across, step = to->down;
     const double *source = from->at;
     double *target = to->at;
-    if (across == 1) {
-        const int64_t whole = (columns - 1) / AX_LANES * AX_LANES;
-        const Ragged last = V(up_to)(columns - whole);
+    if (across == 1 && columns >= AX_LANES) { /* a ragged end overlaps the vector before it */
+        const int64_t last = columns - AX_LANES;
         for (int64_t i = 0; i < rows; i++, source += down, target += step) {
-            for (int64_t j = 0; j < whole; j += AX_LANES) V(store_all)(target + j, V(load_all)(source + j));
-            V(store_some)(target + whole, V(load_some)(source + whole, last), last);
+            for (int64_t j = 0; j < last; j += AX_LANES) V(store_all)(target + j, V(load_all)(source + j));
+            V(store_all)(target + last, V(load_all)(source + last));
         }
+    } else if (across == 1) {
+        const Ragged some = V(up_to)(columns);
+        for (int64_t i = 0; i < rows; i++) V(store_some)(target + i * step, V(load_some)(source + i * down, some), some);
+    } else if (down == 1 && rows >= AX_LANES && columns >= AX_LANES) {
+        for (int64_t left = 0; left < columns; left += AX_LANES)
+            for (int64_t top = 0; top < rows; top += AX_LANES) {
+                const int64_t i = AX_MIN(top, rows - AX_LANES), j = AX_MIN(left, columns - AX_LANES);
+                Doubles v[AX_LANES];
+                AX_UNROLLED for (int l = 0; l < AX_LANES; l++) v[l] = V(load_all)(source + (j + l) * across + i);
+                V(transpose)(v);
+                AX_UNROLLED for (int l = 0; l < AX_LANES; l++) V(store_all)(target + (i + l) * step + j, v[l]);
+            }
     } else if (down == 1 && rows > 2 && columns > 2 && rows * columns > 16) {
         for (int64_t j = 0; j < columns; j += AX_LANES)
             for (int64_t i = 0; i < rows; i += AX_LANES) {
@@ -40,159 +46,7 @@ V_TARGET static void V(copy)(const ax_matrix *to, const ax_matrix *from) {
     }
 }
 
-/* One more column of a and row of b. */
-V_INLINE void V(extend)(
-    const int height, const int vectors, const int whole, Doubles sums[][AX_TILE_VECTORS], const double **a_rows,
-    int64_t k, const double *b, Ragged last) {
-    Doubles b_row[AX_TILE_VECTORS];
-    AX_UNROLLED for (int v = 0; v < vectors; v++)
-        b_row[v] = whole || v < vectors - 1 ? V(load_all)(b + v * AX_LANES) : V(load_some)(b + v * AX_LANES, last);
-    AX_UNROLLED for (int i = 0; i < height; i++)
-        AX_UNROLLED for (int v = 0; v < vectors; v++) sums[i][v] = FMA(a_rows[i][k], b_row[v], sums[i][v]);
-}
-
-/* Writes a tile whose rows are not contiguous in c. */
-V_TARGET static __attribute__((noinline)) void V(scatter)(
-    const ax_matrix *c, double tile[][AX_PANEL], int accumulate) {
-    for (int64_t j = 0; j < c->columns; j++)
-        AX_UNROLLED for (int i = 0; i < AX_TILE_ROWS; i++)
-            if (i < c->rows) AX_ENTRY(*c, i, j) = accumulate ? AX_ENTRY(*c, i, j) + tile[i][j] : tile[i][j];
-}
-
-/* The tile of c at (row, column), from `depth` columns of a and rows of b. Rows beyond the last repeat it. */
-V_INLINE void V(tile)(
-    const int height, const int vectors, const ax_product *p, int64_t row, int64_t column, int64_t rows,
-    int64_t columns, int64_t depth, const double *a, const double *b, int64_t b_down, int accumulate) {
-    const Ragged last = V(up_to)(columns - (vectors - 1) * AX_LANES);
-    const int64_t a_across = p->a.across;
-    const double *a_rows[AX_TILE_ROWS];
-    Doubles sums[AX_TILE_ROWS][AX_TILE_VECTORS];
-    AX_UNROLLED for (int i = 0; i < height; i++) {
-        a_rows[i] = a + AX_MIN(i, rows - 1) * p->a.down;
-        AX_UNROLLED for (int v = 0; v < vectors; v++) sums[i][v] = SPLAT(0.0);
-    }
-    if (vectors > 1 && columns == vectors * AX_LANES)
-        for (int64_t k = 0; depth > 0; depth--, k += a_across, b += b_down) {
-            __builtin_prefetch(a_rows[height - 1] + k + 8 * a_across); /* no hardware follows long steps */
-            V(extend)(height, vectors, 1, sums, a_rows, k, b, last);
-        }
-    else
-        for (int64_t k = 0; depth > 0; depth--, k += a_across, b += b_down)
-            V(extend)(height, vectors, 0, sums, a_rows, k, b, last);
-    const int part = p->c_part;
-    if (p->alpha != 1.0)
-        AX_UNROLLED for (int i = 0; i < height; i++)
-            AX_UNROLLED for (int v = 0; v < vectors; v++) sums[i][v] *= p->alpha;
-    if (part == AX_LOWER ? column + columns > row : part == AX_UPPER && column < row + rows)
-        AX_UNROLLED for (int v = 0; v < vectors; v++) {
-            Integers inside = V(numbers)() + (column + v * AX_LANES - row);
-            if (part == AX_LOWER) inside = -inside;
-            AX_UNROLLED for (int i = 0; i < height; i++, inside -= part)
-                sums[i][v] = (Doubles)((Integers)sums[i][v] & (inside >= 0));
-        }
-    const int64_t down = p->c.down;
-    double *c = &AX_ENTRY(p->c, row, column);
-    if (p->c.across != 1) {
-        double tile[AX_TILE_ROWS][AX_PANEL];
-        AX_UNROLLED for (int i = 0; i < height; i++)
-            AX_UNROLLED for (int v = 0; v < vectors; v++) V(store_all)(&tile[i][v * AX_LANES], sums[i][v]);
-        V(scatter)(&(ax_matrix){c, rows, columns, down, p->c.across}, tile, accumulate);
-        return;
-    }
-    /* All loads come before the stores: a load that follows a partial store nearby has to wait for it. */
-    if (accumulate)
-        AX_UNROLLED for (int i = 0; i < height; i++) {
-            const double *at = c + AX_MIN(i, rows - 1) * down;
-            AX_UNROLLED for (int v = 0; v < vectors - 1; v++) sums[i][v] += V(load_all)(at + v * AX_LANES);
-            sums[i][vectors - 1] += V(load_some)(at + (vectors - 1) * AX_LANES, last);
-        }
-    AX_UNROLLED for (int i = 0; i < height; i++, c += down) {
-        if (i >= rows) break;
-        AX_UNROLLED for (int v = 0; v < vectors - 1; v++) V(store_all)(c + v * AX_LANES, sums[i][v]);
-        V(store_some)(c + (vectors - 1) * AX_LANES, sums[i][vectors - 1], last);
-    }
-}
-
-#define AX_DEFINE_TILE(name, height, vectors) \
-    V_TARGET static void V(name)( \
-        const ax_product *p, int64_t row, int64_t column, int64_t rows, int64_t columns, int64_t depth, \
-        const double *a, const double *b, int64_t b_down, int accumulate) { \
-        V(tile)(height, vectors, p, row, column, rows, columns, depth, a, b, b_down, accumulate); \
-    }
-AX_DEFINE_TILE(low_tile1, 4, 1)
-AX_DEFINE_TILE(tile1, AX_TILE_ROWS, 1)
-AX_DEFINE_TILE(low_tile2, 4, 2)
-AX_DEFINE_TILE(tile2, 6, 2)
-#if AX_LANES == 8
-AX_DEFINE_TILE(low_tile3, 4, 3)
-AX_DEFINE_TILE(tile3, 6, 3)
-AX_DEFINE_TILE(low_tile4, 4, 4)
-AX_DEFINE_TILE(tile4, 6, 4)
-static const ax_tile V(tile_table)[][2] = {
-    {V(low_tile1), V(tile1)}, {V(low_tile2), V(tile2)}, {V(low_tile3), V(tile3)}, {V(low_tile4), V(tile4)}};
-#else
-static const ax_tile V(tile_table)[][2] = {{V(low_tile1), V(tile1)}, {V(low_tile2), V(tile2)}};
-#endif
-
-/* Zeroes a block of c outside its part, or all of it where that is quicker. */
-V_TARGET static void V(clear)(const ax_product *p, int64_t top, int64_t bottom, int64_t left, int64_t right) {
-    if (p->c.across == 1 && p->c.down == right - left && p->c.down <= AX_SHORT_ROW) {
-        memset(&AX_ENTRY(p->c, top, left), 0, (bottom - top) * p->c.down * sizeof(double));
-        return;
-    }
-    for (int64_t i = top; i < bottom; i++) {
-        const int64_t from = p->c_part == AX_LOWER ? AX_MAX(left, i + 1) : left;
-        const int64_t to = p->c_part == AX_LOWER ? right : AX_MIN(right, i);
-        if (p->c.across != 1)
-            for (int64_t j = from; j < to; j++) AX_ENTRY(p->c, i, j) = 0.0;
-        else if (from < to)
-            memset(&AX_ENTRY(p->c, i, from), 0, (to - from) * sizeof(double));
-    }
-}
-
-/* Rows [top, bottom) and columns [left, right) of a product. A panel of b stays in the first-level cache. */
-V_TARGET static void V(tiles)(const ax_product *p, int64_t top, int64_t bottom, int64_t left, int64_t right) {
-    double panel[AX_PANEL_SIZE] __attribute__((aligned(64)));
-    const int64_t inner = p->a.columns, step = AX_PANEL_SIZE / AX_PANEL;
-    int64_t start = 0;
-    if (bottom - top <= AX_TILE_ROWS && right - left <= AX_LANES && p->b.across == 1) {
-        V(tile_table)[0][bottom - top > 4](
-            p, top, left, bottom - top, right - left, inner, &AX_ENTRY(p->a, top, 0), p->b.at + left, p->b.down,
-            p->accumulate);
-        return;
-    }
-    if (p->c_part && !p->accumulate) V(clear)(p, top, bottom, left, right);
-    do {
-        const int64_t stop = inner - start <= step ? inner : AX_MIN(start + step, inner - AX_LANES);
-        const int accumulate = p->accumulate || start;
-        for (int64_t j = left, columns; j < right; j += columns) {
-            /* A last panel of one vector would wait for loads, so it shares with the one before. */
-            const int uneven = AX_TILE_VECTORS > 2 && right - j > AX_PANEL && right - j <= AX_PANEL + AX_LANES;
-            columns = uneven ? AX_PANEL - AX_LANES : AX_MIN(AX_PANEL, right - j);
-            const int64_t first = p->b_part == AX_LOWER ? AX_MAX(start, j) : start;
-            const int64_t end = p->b_part == AX_UPPER ? AX_MIN(stop, j + columns) : stop;
-            const ax_matrix source = {&AX_ENTRY(p->b, first, j), end - first, columns, p->b.down, p->b.across};
-            ax_matrix b = source;
-            int must_pack = (b.across != 1 && columns > 1) || (bottom - top > 48 && b.down * b.rows > 2048);
-            for (int64_t i = top, rows; i < bottom; i += rows) {
-                rows = AX_MIN(columns <= AX_LANES ? AX_TILE_ROWS : 6, bottom - i);
-                const int64_t from = p->a_part == AX_UPPER ? AX_MAX(first, i) : first;
-                const int64_t width = p->c_part == AX_LOWER ? AX_MIN(columns, i + rows - j) : columns;
-                int64_t depth = (p->a_part == AX_LOWER ? AX_MIN(end, i + rows) : end) - from;
-                if (width <= 0 || (p->c_part == AX_UPPER && j + columns <= i)) continue;
-                if (depth <= 0 && accumulate) continue;
-                if (depth > 0 && must_pack) {
-                    b.at = panel, b.down = AX_PANEL, b.across = 1, must_pack = 0;
-                    V(copy)(&b, &source);
-                }
-                V(tile_table)[(width - 1) / AX_LANES][rows > 4](
-                    p, i, j, rows, AX_MIN(columns, (width + AX_LANES - 1) & -AX_LANES), depth,
-                    &AX_ENTRY(p->a, i, from), b.at + (from - first) * b.down, b.down, accumulate);
-            }
-        }
-        start = stop;
-    } while (start < inner);
-}
+#include "blas/tile_loops.h"
 
 /* The next two are for a C-ordered matrix whose rows are too short for a vector. */
 V_INLINE void V(dot_short_rows)(const int width, const ax_product *p) {

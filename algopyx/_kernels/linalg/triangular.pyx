@@ -3,26 +3,47 @@
 from libc.math cimport isfinite
 from libc.string cimport memset
 
-from algopyx._kernels.blas.blas cimport all_finite, copy, multiply, trsm
+from algopyx._kernels.blas.blas cimport all_finite, copy, multiply, multiply_half, trsm
 from algopyx._kernels.linalg.failures cimport NOT_FINITE, NOT_POSITIVE_DEFINITE, SINGULAR
 from algopyx._kernels.kernel cimport export, i64
 from algopyx._kernels.blas.matrix cimport FULL, UPPER, Matrix, Product, block, entry, row_major, transposed
 from algopyx._kernels.blas.small cimport SMALL, is_small, small_cholesky, small_product_for, solved_small
-from algopyx._kernels.linalg.stacks cimport core_shape, run_stack
+from algopyx._kernels.linalg.stacks cimport StackHeader, StackJob, core_shape, run_chunk, run_stack
 from algopyx._kernels.threads.pool cimport parallel_for
 
 cdef enum:
     LEAF = 8
     STRIP = 48
     PARALLEL_ORDER = 96
+    FEW_PROBLEMS = 9
+
+
+cdef inline Product product_of(const Matrix* m, const i64* options) noexcept nogil:
+    return Product(m[0], m[1], m[2], 1.0, options[0], options[1], options[2], options[3])
 
 
 cdef int product(const Matrix* m, const i64* options, double* scratch) noexcept nogil:
-    cdef Product p
-    p.c, p.a, p.b, p.alpha = m[0], m[1], m[2], 1.0
-    p.accumulate, p.c_part, p.a_part, p.b_part = options[0], options[1], options[2], options[3]
+    cdef Product p = product_of(m, options)
     multiply(&p)
     return 0
+
+
+cdef int first_half(const Matrix* m, const i64* options, double* scratch) noexcept nogil:
+    cdef Product p = product_of(m, options)
+    multiply_half(&p, False)
+    return 0
+
+
+cdef int second_half(const Matrix* m, const i64* options, double* scratch) noexcept nogil:
+    cdef Product p = product_of(m, options)
+    multiply_half(&p, True)
+    return 0
+
+
+cdef void half_task(void* data, i64 index, int worker) noexcept nogil:
+    cdef StackJob job = (<StackJob*>data)[0]
+    job.problem = second_half if index % 2 else first_half
+    run_chunk(&job, index // 2, index // 2 + 1, NULL)
 
 
 cdef int diagonal_failure(Matrix t) noexcept nogil:
@@ -156,6 +177,11 @@ cdef int matmul(const i64* spec, double** operands, double* scratch) except -1 n
     cdef i64 rows = a[0], inner = a[1], columns = core_shape(spec, 2)[1]
     if is_small(inner) and columns <= SMALL and rows <= 2 * SMALL:
         return run_stack(small_product_for(inner, columns), spec, operands, scratch)
+    cdef StackJob job = StackJob(<const StackHeader*>spec, operands, NULL, NULL, False)
+    if job.header.workers > 1 and job.header.count <= FEW_PROBLEMS and job.header.count % 2 and rows >= STRIP:
+        # Whole problems would leave one thread waiting.
+        parallel_for(2 * job.header.count, 2 * FEW_PROBLEMS, half_task, &job)
+        return 0
     return run_stack(product, spec, operands, scratch)
 
 
