@@ -56,6 +56,23 @@ def test_products():
         assert_allclose(computed(f, [a, b, c], rng)[0], expected + c, atol=1e-10, err_msg=f"{m, k, n, stack, parts}")
 
 
+def test_stacks_of_products():
+    rng = np.random.default_rng(4)
+    for trial in range(120):
+        m, k, n = rng.integers(2, 18, 3).tolist()
+        m, k, n = [(m, k, n), (1, 2 * k - 3, n), (2 * m - 3, k, 1), (50 + m, 50 + k, 40 + n)][rng.integers(7) % 4]
+        stack = [(3,), (5,), (2, 3), (70,)][rng.integers(4 if m < 50 else 3)]
+        parts = rng.choice(["", "", "lower", "upper"], 3).tolist() if trial % 2 else [""] * 3
+        a, b = PARTS[parts[0]](rng.normal(size=(*stack, m, k))), PARTS[parts[1]](rng.normal(size=(*stack, k, n)))
+        c = rng.normal(size=(*stack, m, n))
+
+        def f(a, b, c, parts=parts, adds=trial % 3 == 0):
+            return [total([matmul(a, b, *parts), -c if adds else ZERO])]
+
+        expected = PARTS[parts[2]](a @ b) - c * (trial % 3 == 0)
+        assert_allclose(computed(f, [a, b, c], rng)[0], expected, atol=1e-11, err_msg=f"{m, k, n, stack, parts}")
+
+
 @pytest.mark.parametrize("shapes", [((1030, 1040), (1040, 1020)), ((5, 0), (0, 4)), ((90001, 3), (3, 1))], ids=str)
 def test_extreme_products(shapes):
     rng = np.random.default_rng(1)
@@ -139,7 +156,7 @@ def test_triangles_are_recognised_only_where_they_are_certain():
 
 @pytest.mark.parametrize("instructions", ["avx2", "baseline"])
 def test_narrower_instruction_sets(instructions):
-    tests = "test_products or 37"
+    tests = "test_products or test_stacks or 37"
     command = [sys.executable, "-m", "pytest", "-p", "no:cacheprovider", "-x", __file__, "-k", tests]
     result = subprocess.run(command, env=os.environ | {"ALGOPYX_SIMD": instructions}, capture_output=True, text=True)
     assert result.returncode == 0, result.stdout

@@ -1,6 +1,6 @@
 # Products and triangular solves on matrices with any strides. No result may overlap an operand.
 from algopyx._kernels.kernel cimport i64
-from algopyx._kernels.blas.matrix cimport Matrix, Product
+from algopyx._kernels.blas.matrix cimport Matrix, Product, Steps
 
 include "blas_int.pxi"  # written by setup.py: the integer of this SciPy's BLAS and LAPACK
 
@@ -22,6 +22,8 @@ cdef void copy(Matrix target, Matrix source) noexcept nogil
 cdef void multiply(const Product* product) noexcept nogil
 # The first or the second half of the same, on this thread.
 cdef void multiply_half(const Product* product, bint second) noexcept nogil
+# Products from `first` on, with alpha = 1, C-ordered results, and no length outside 1 to 32.
+cdef void multiply_stack(const Product* first, Steps steps, i64 count) noexcept nogil
 # c = alpha a b, or c += alpha a b.
 cdef void gemm(Matrix c, double alpha, Matrix a, Matrix b, bint accumulate) noexcept nogil
 # Overwrites x, which has contiguous rows, with t⁻¹ x. Reads one triangle of t, and its diagonal unless `unit`.

@@ -19,6 +19,7 @@ cdef extern from "blas/dense.h" nogil:
     int ax_isa()
     void ax_copy "AX_WIDEST(ax_copy)"(const Matrix* target, const Matrix* source)
     void ax_tiles "AX_WIDEST(ax_tiles)"(const Product* p, i64 top, i64 bottom, i64 left, i64 right)
+    void ax_multiply_stack "AX_WIDEST(ax_multiply_stack)"(const Product* first, const Steps* steps, i64 count)
     void ax_dot_rows "AX_WIDEST(ax_dot_rows)"(const Product* p)
     void ax_combine_rows "AX_WIDEST(ax_combine_rows)"(const Product* p)
     void ax_substitute "AX_WIDEST(ax_substitute)"(const Matrix* t, const Matrix* x, int lower, int unit)
@@ -75,6 +76,15 @@ cdef void multiply_half(const Product* p, bint second) noexcept nogil:
         multiply_block(p, top, bottom, 0, p.c.columns)
 
 
+cdef void multiply_stack(const Product* first, Steps steps, i64 count) noexcept nogil:
+    cdef Product flipped
+    if first.c.rows == 1 or first.c.columns == 1:
+        first = oriented(first, &flipped)
+        if first == &flipped:
+            steps.a, steps.b = steps.b, steps.a
+    ax_multiply_stack(first, &steps, count)
+
+
 cdef inline const Product* oriented(const Product* p, Product* flipped) noexcept nogil:
     if not is_better_transposed(p):
         return p
@@ -121,17 +131,16 @@ cdef struct Split:
 
 cdef void multiply_oriented(const Product* p) noexcept nogil:
     cdef i64 rows = p.c.rows, columns = p.c.columns, inner = p.a.columns
-    cdef bint plain = not (p.a_part or p.b_part or p.c_part)
     cdef double work = <double>max(rows, 4) * max(columns, 4) * (inner + 4)
     cdef Split split
-    if plain and min(rows, columns, inner) >= 16:
+    if not (p.a_part or p.b_part or p.c_part) and min(rows, columns, inner) >= 16:
         if work >= (BASELINE_BLAS_WORK if ax_isa() == AX_BASELINE else BLAS_WORK) and multiplied_by_blas(p):
             return
     if work < PARALLEL_WORK:
         multiply_block(p, 0, rows, 0, columns)
         return
     split.product = p
-    if plain and 2 * rows * columns <= PARTIAL_SUMS and inner > 2 * max(rows, columns):
+    if not (p.a_part or p.b_part) and 2 * rows * columns <= PARTIAL_SUMS and inner > 2 * max(rows, columns):
         split.size = rounded_up(rows * columns, LINE)
         multiply_by_parts(&split, <i64>min(2 * work / PARALLEL_WORK, MOST_PARTS, PARTIAL_SUMS // split.size))
         return

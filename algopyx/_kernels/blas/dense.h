@@ -10,9 +10,10 @@ typedef struct {
     const double *a, *b; /* in row 0 of a, and in the first of these columns of b, whose rows are contiguous */
     int64_t b_down, column, columns, depth;
     int accumulate;
+    const ax_steps *steps; /* if the tiles are at the same place in each product of a stack */
 } ax_strip;
 
-/* `count` tiles of one size, one below the other from this row. */
+/* `count` tiles of one size, from this row. Without steps they are one below the other. */
 typedef void (*ax_tile_run)(const ax_strip *strip, int64_t row, int64_t count);
 
 #define AX_BODY "blas/dense_loops.h"

@@ -157,6 +157,8 @@ V_TARGET static void V(combine_rows)(const ax_product *p) {
     V(store_some)(y + whole, p->accumulate ? tail + V(load_some)(y + whole, last) : tail, last);
 }
 
+#include "blas/stack_loops.h"
+
 /* Overwrites x, which has contiguous rows, with t⁻¹ x. The triangle has at most AX_LEAF rows. */
 V_TARGET static void V(substitute)(const ax_matrix *t, const ax_matrix *x, int lower, int unit) {
     const int64_t n = t->rows, columns = x->columns, sign = lower ? 1 : -1, origin = lower ? 0 : n - 1;

@@ -21,6 +21,11 @@ typedef struct {
     int accumulate, c_part, a_part, b_part;
 } ax_product;
 
+/* How far the operands of each product of a stack are from those of the one before. */
+typedef struct {
+    int64_t c, a, b;
+} ax_steps;
+
 #define AX_ENTRY(m, i, j) (m).at[(i) * (m).down + (j) * (m).across]
 #define AX_MIN(a, b) ((a) < (b) ? (a) : (b))
 #define AX_MAX(a, b) ((a) > (b) ? (a) : (b))

@@ -18,6 +18,9 @@ cdef extern from "blas/matrix.h" nogil:
         double alpha
         int accumulate, c_part, a_part, b_part
 
+    ctypedef struct Steps "ax_steps":
+        i64 c, a, b
+
 
 cdef inline Matrix strided(const double* at, i64 rows, i64 columns, i64 down, i64 across) noexcept nogil:
     cdef Matrix m

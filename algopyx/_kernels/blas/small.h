@@ -12,36 +12,40 @@ static const double ax_identity_entries[2 * AX_SMALL] = {[AX_SMALL] = 1.0};
 
 static inline int ax_is_small(int64_t n) { return n >= 2 && n <= AX_SMALL; }
 
-/* m[0] = m[1] m[2]. The options start with `accumulate` and the part of the result. */
-AX_INLINE int ax_small_product(const int inner, const int columns, const ax_matrix *m, const int64_t *options) {
-    const ax_matrix a = m[1], b = m[2];
-    const int64_t accumulate = options[0], part = options[1];
+/* m[0] = m[1] m[2], `count` times. The options start with `accumulate` and the part of the result. */
+AX_INLINE void ax_small_products(
+    const int inner, const int columns, const ax_matrix *m, const int64_t *options, int64_t count,
+    const int64_t *steps) {
+    ax_matrix a = m[1], b = m[2];
+    const int64_t accumulate = options[0], part = options[1], a_step = steps[1], b_step = steps[2];
     double right[AX_SMALL][AX_SMALL], *c = m[0].at;
-    AX_EACH(k, 0, inner) AX_EACH(j, 0, columns) right[k][j] = AX_ENTRY(b, k, j);
-    _Pragma("GCC unroll 1") for (int64_t i = 0; i < a.rows; i++, c += columns) {
-        double row[AX_SMALL];
-        AX_EACH(j, 0, columns) row[j] = AX_ENTRY(a, i, 0) * right[0][j];
-        AX_EACH(k, 1, inner) AX_EACH(j, 0, columns) row[j] += AX_ENTRY(a, i, k) * right[k][j];
-        if (part) AX_EACH(j, 0, columns) row[j] = (j - i) * part < 0 ? 0.0 : row[j];
-        if (accumulate) AX_EACH(j, 0, columns) row[j] += c[j];
-        AX_EACH(j, 0, columns) c[j] = row[j];
-        __asm__(""); /* keeps the compiler from vectorising across so few rows */
+    for (; count; count--, a.at += a_step, b.at += b_step) {
+        AX_EACH(k, 0, inner) AX_EACH(j, 0, columns) right[k][j] = AX_ENTRY(b, k, j);
+        _Pragma("GCC unroll 1") for (int64_t i = 0; i < a.rows; i++, c += columns) {
+            double row[AX_SMALL];
+            AX_EACH(j, 0, columns) row[j] = AX_ENTRY(a, i, 0) * right[0][j];
+            AX_EACH(k, 1, inner) AX_EACH(j, 0, columns) row[j] += AX_ENTRY(a, i, k) * right[k][j];
+            if (part) AX_EACH(j, 0, columns) row[j] = (j - i) * part < 0 ? 0.0 : row[j];
+            if (accumulate) AX_EACH(j, 0, columns) row[j] += c[j];
+            AX_EACH(j, 0, columns) c[j] = row[j];
+            __asm__(""); /* keeps the compiler from vectorising across so few rows */
+        }
     }
-    return 0;
 }
 
 #define AX_DEFINE_PRODUCT(inner, columns) \
-    static int ax_product_##inner##columns(const ax_matrix *m, const int64_t *options, double *scratch) { \
-        return ax_small_product(inner, columns, m, options); \
+    static void ax_product_##inner##columns( \
+        const ax_matrix *m, const int64_t *options, int64_t count, const int64_t *steps) { \
+        ax_small_products(inner, columns, m, options, count, steps); \
     }
 #define AX_NAME_PRODUCT(inner, columns) ax_product_##inner##columns,
 #define AX_FOR_COLUMNS(M, inner) M(inner, 1) M(inner, 2) M(inner, 3) M(inner, 4)
 #define AX_FOR_SHAPES(M) AX_FOR_COLUMNS(M, 2) AX_FOR_COLUMNS(M, 3) AX_FOR_COLUMNS(M, 4)
 AX_FOR_SHAPES(AX_DEFINE_PRODUCT)
 
-typedef int (*ax_problem)(const ax_matrix *, const int64_t *, double *);
-static inline ax_problem ax_small_product_for(int64_t inner, int64_t columns) {
-    static const ax_problem products[] = {AX_FOR_SHAPES(AX_NAME_PRODUCT)};
+typedef void (*ax_problems)(const ax_matrix *, const int64_t *, int64_t, const int64_t *);
+static inline ax_problems ax_small_product_for(int64_t inner, int64_t columns) {
+    static const ax_problems products[] = {AX_FOR_SHAPES(AX_NAME_PRODUCT)};
     return products[(inner - 2) * AX_SMALL + columns - 1];
 }
 

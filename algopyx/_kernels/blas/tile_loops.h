@@ -25,12 +25,14 @@ V_INLINE void V(tile_run)(const int height, const int vectors, const ax_strip *s
     const int64_t last = strip->columns - AX_LANES, a_down = p->a.down, a_across = p->a.across, b_down = strip->b_down;
     const int64_t down = p->c.down;
     const Ragged some = V(up_to)(strip->columns);
-    for (; count; count--, row += height) {
-        const double *a = strip->a + row * a_down, *b = strip->b;
+    const ax_steps steps = strip->steps ? *strip->steps : (ax_steps){height * down, height * a_down, 0};
+    const double *first_a = strip->a + row * a_down, *first_b = strip->b;
+    double *c = &AX_ENTRY(p->c, row, strip->column);
+    for (; count; count--, c += steps.c, first_a += steps.a, first_b += steps.b, row += strip->steps ? 0 : height) {
+        const double *a = first_a, *b = first_b;
         Doubles sums[AX_TILE_ROWS][AX_TILE_VECTORS];
         AX_EACH_SUM(i, v) sums[i][v] = SPLAT(0.0);
-        double *c = &AX_ENTRY(p->c, row, strip->column);
-        if (vectors > 2 && count > 1) /* the next band of c, which is often in no near cache */
+        if (vectors > 2 && count > 1 && !strip->steps) /* the next band of c, which is often in no near cache */
             AX_EACH_SUM(i, v) if (v * AX_LANES % 8 == 0) __builtin_prefetch(c + (AX_BAND + i) * down + v * AX_LANES, 1);
         for (int64_t k = strip->depth; k > 0; k--, a += a_across, b += b_down) {
             Doubles b_row[AX_TILE_VECTORS];
@@ -163,7 +165,7 @@ V_INLINE void V(fill_columns)(
             const int64_t first = p->b_part == AX_LOWER ? AX_MAX(start, j) : start;
             const int64_t end = p->b_part == AX_UPPER ? AX_MIN(stop, j + columns) : stop;
             const double *a = &AX_ENTRY(p->a, 0, first), *panel = b.at + (first - start) * b.down + (j - left);
-            const ax_strip strip = {p, a, panel, b.down, j, columns, end - first, accumulate};
+            const ax_strip strip = {p, a, panel, b.down, j, columns, end - first, accumulate, NULL};
             if (p->a_part || p->c_part) V(fill_triangles)(&strip, first, i, below);
             else V(fill_strip)(&strip, i, below);
         }
@@ -175,7 +177,7 @@ V_TARGET static void V(tiles)(const ax_product *p, int64_t top, int64_t bottom, 
     double room[AX_PANEL_SIZE] __attribute__((aligned(64)));
     const int64_t inner = p->a.columns, step = AX_PANEL_SIZE / AX_PANEL, width = right - left;
     if (width <= AX_PANEL && p->b.across == 1 && (bottom - top <= AX_TILE_ROWS || (inner <= 16 && !p->c_part))) {
-        const ax_strip strip = {p, p->a.at, p->b.at + left, p->b.down, left, width, inner, p->accumulate};
+        const ax_strip strip = {p, p->a.at, p->b.at + left, p->b.down, left, width, inner, p->accumulate, NULL};
         V(fill_strip)(&strip, top, bottom);
         return;
     }

@@ -11,6 +11,8 @@ cdef enum:
 
 # m[0] is the result and the arguments follow. Returns 0 or the code of a failure.
 ctypedef int (*Problem)(const Matrix* m, const i64* options, double* scratch) noexcept nogil
+# The same for `count` problems that cannot fail. Each operand moves by its step from one to the next.
+ctypedef void (*Problems)(const Matrix* m, const i64* options, i64 count, const i64* steps) noexcept nogil
 
 # A spec is this header; (rows, columns, down, across) for each operand; for each axis of the stack from the last up,
 # its length and each operand's stride; and the problem's own options.
@@ -23,6 +25,7 @@ cdef struct StackJob:
     double** operands
     double* scratch
     Problem problem
+    Problems problems  # in its place
     bint interrupted
 
 
@@ -41,6 +44,9 @@ cdef inline int run_chunk(const StackJob* job, i64 start, i64 stop, double* scra
         if k < count:
             m[k].at, m[k].rows, m[k].columns = job.operands[k], layouts[4 * k], layouts[4 * k + 1]
             m[k].down, m[k].across = layouts[4 * k + 2], layouts[4 * k + 3]
+    if job.header.rank == 0 and job.problems:
+        job.problems(m, options, 1, layouts)  # any steps serve
+        return 0
     if job.header.rank == 0:
         return job.problem(m, options, scratch)
     while start < stop:
@@ -52,6 +58,9 @@ cdef inline int run_chunk(const StackJob* job, i64 start, i64 stop, double* scra
                 m[k].at += rest % axes[axis * (count + 1)] * axes[axis * (count + 1) + 1 + k]
             rest //= axes[axis * (count + 1)]
         start += run
+        if job.problems:
+            job.problems(m, options, run, axes + 1)
+            continue
         for _ in range(run):
             failure = job.problem(m, options, scratch)
             if failure:
@@ -82,10 +91,16 @@ cdef inline void stack_task(void* data, i64 index, int worker) noexcept nogil:
 
 
 cdef inline int run_stack(Problem problem, const i64* spec, double** operands, double* scratch) noexcept nogil:
-    cdef StackJob job
-    cdef const StackHeader* header = <const StackHeader*>spec
-    job.header, job.operands, job.scratch, job.problem = header, operands, scratch, problem
-    job.interrupted = False
+    return run_job(StackJob(<const StackHeader*>spec, operands, scratch, problem, NULL, False))
+
+
+cdef inline int run_in_batches(Problems problems, const i64* spec, double** operands, double* scratch) noexcept nogil:
+    return run_job(StackJob(<const StackHeader*>spec, operands, scratch, NULL, problems, False))
+
+
+cdef inline int run_job(StackJob job) noexcept nogil:
+    cdef const StackHeader* header = job.header
+    cdef double* scratch = job.scratch
     if header.workers == 1:
         return run_chunk(&job, 0, header.count, scratch)
     cdef i64 tasks = (header.count + header.chunk - 1) // header.chunk, index

@@ -3,12 +3,12 @@
 from libc.math cimport isfinite
 from libc.string cimport memset
 
-from algopyx._kernels.blas.blas cimport all_finite, copy, multiply, multiply_half, trsm
+from algopyx._kernels.blas.blas cimport all_finite, copy, multiply, multiply_half, multiply_stack, trsm
 from algopyx._kernels.linalg.failures cimport NOT_FINITE, NOT_POSITIVE_DEFINITE, SINGULAR
 from algopyx._kernels.kernel cimport export, i64
-from algopyx._kernels.blas.matrix cimport FULL, UPPER, Matrix, Product, block, entry, row_major, transposed
+from algopyx._kernels.blas.matrix cimport FULL, UPPER, Matrix, Product, Steps, block, entry, row_major, transposed
 from algopyx._kernels.blas.small cimport SMALL, is_small, small_cholesky, small_product_for, solved_small
-from algopyx._kernels.linalg.stacks cimport StackHeader, StackJob, core_shape, run_chunk, run_stack
+from algopyx._kernels.linalg.stacks cimport StackHeader, StackJob, core_shape, run_chunk, run_in_batches, run_stack
 from algopyx._kernels.threads.pool cimport parallel_for
 
 cdef enum:
@@ -16,6 +16,7 @@ cdef enum:
     STRIP = 48
     PARALLEL_ORDER = 96
     FEW_PROBLEMS = 9
+    LARGEST_BATCHED = 32
 
 
 cdef inline Product product_of(const Matrix* m, const i64* options) noexcept nogil:
@@ -26,6 +27,11 @@ cdef int product(const Matrix* m, const i64* options, double* scratch) noexcept 
     cdef Product p = product_of(m, options)
     multiply(&p)
     return 0
+
+
+cdef void small_products(const Matrix* m, const i64* options, i64 count, const i64* steps) noexcept nogil:
+    cdef Product p = product_of(m, options)
+    multiply_stack(&p, Steps(steps[0], steps[1], steps[2]), count)
 
 
 cdef int first_half(const Matrix* m, const i64* options, double* scratch) noexcept nogil:
@@ -176,8 +182,12 @@ cdef int matmul(const i64* spec, double** operands, double* scratch) except -1 n
     cdef const i64* a = core_shape(spec, 1)
     cdef i64 rows = a[0], inner = a[1], columns = core_shape(spec, 2)[1]
     if is_small(inner) and columns <= SMALL and rows <= 2 * SMALL:
-        return run_stack(small_product_for(inner, columns), spec, operands, scratch)
-    cdef StackJob job = StackJob(<const StackHeader*>spec, operands, NULL, NULL, False)
+        return run_in_batches(small_product_for(inner, columns), spec, operands, scratch)
+    cdef StackJob job = StackJob(<const StackHeader*>spec, operands, NULL, NULL, NULL, False)
+    cdef i64 longest = max(rows, inner, columns)
+    if job.header.count > 1 and min(rows, inner, columns) and longest <= LARGEST_BATCHED:
+        if longest <= 2 * LEAF or min(rows, columns) == 1:
+            return run_in_batches(small_products, spec, operands, scratch)
     if job.header.workers > 1 and job.header.count <= FEW_PROBLEMS and job.header.count % 2 and rows >= STRIP:
         # Whole problems would leave one thread waiting.
         parallel_for(2 * job.header.count, 2 * FEW_PROBLEMS, half_task, &job)

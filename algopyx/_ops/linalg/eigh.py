@@ -18,6 +18,7 @@ from algopyx._ops.linalg import eigenvalue_gaps as gaps
 from algopyx._ops.linalg import eigenvalue_series
 from algopyx._ops.linalg.eigh_kernels import Eigenpairs, HermitianEigenpairs
 from algopyx._ops.linalg.factors import Alias, as_column, as_row, column_products, overridden, scale_columns
+from algopyx._ops.linalg.matmul import symmetric_product
 from algopyx._ops.linalg.real_form import EVEN, completed, holds_complex, times_i, twice
 from algopyx._ops.linalg.triangles import identity_like, symmetric_from
 from algopyx._tape.layout import Shape
@@ -90,7 +91,7 @@ class Eigensystem(NamedTuple):
             return g
         q = self.basis  # as the alias, so that the eigenvalues stay with this basis: see `Eigenvalues.simplify`
         checked = where(gaps.kinks(gaps.close_neighbours(self.plain_values, 0), g), nan, g)
-        return Spectral(mirrored)(scale_columns(q, self.copied(checked, -1)) @ q.mT, *self, g)
+        return Spectral(mirrored)(symmetric_product(scale_columns(q, self.copied(checked, -1)), q.mT), *self, g)
 
     def resolvent(self, z: Value) -> Value:
         return Resolvent()(self.solved(z, 1), *self, z)
@@ -263,13 +264,13 @@ class Spectral(OfEigenvalues):
         if dg is not ZERO:
             rises = scale_columns(rises, gaps.nan_where(gaps.narrow_for(system.plain_values, g) + gaps.cancelling(g)))
         inner = system.whole(system.copied(rises, -2) * system.coordinates(da @ system.vectors, 1))
-        return q @ (inner + system.copied(dg, -1).as_diagonal()) @ q.mT
+        return symmetric_product(q @ (inner + system.copied(dg, -1).as_diagonal()), q.mT)
 
     def coefficient(self, y: Series, args: Sequence[Series], d: int) -> Derivative:
         system, g = _system(args), args[4]
         if d == 1 or args[3].constant:
             return self.jvp(y.value, [arg.value for arg in args], [ZERO, ZERO, ZERO, args[3][d], g[d]])
-        return y.of(scale_columns(system.basis, system.copied(g.value, -1)) @ system.basis.mT)[d]
+        return y.of(symmetric_product(scale_columns(system.basis, system.copied(g.value, -1)), system.basis.mT))[d]
 
 
 @dataclass(frozen=True)

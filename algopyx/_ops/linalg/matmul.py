@@ -17,8 +17,16 @@ from algopyx._ops.linalg.stacks import (
     unrepeated,
     with_rank,
 )
-from algopyx._ops.linalg.triangles import OPPOSITE, diagonal_of, is_diagonal, part_of, without_needless_mask
+from algopyx._ops.linalg.triangles import (
+    OPPOSITE,
+    diagonal_of,
+    is_diagonal,
+    part_of,
+    symmetric_from,
+    without_needless_mask,
+)
 from algopyx._tape.layout import Layout, Shape
+from algopyx._tape.nodes import Kind
 from algopyx._tape.primitive import Call, Primitive, Support, or_ones
 from algopyx._tape.sweeps.taylor import Series, cauchy
 from algopyx._tape.value import Derivative, MaybeZero, Value, total
@@ -29,6 +37,8 @@ _PARTS = frozenset(_PART_CODES)
 # Matrices of fewer columns do not fill a vector register, so a shared operand pays for moving them side by side.
 _NARROW = 8
 _WORTH_SCALING = 8  # the order from which a diagonal matrix is quicker to apply entry by entry
+_WORTH_SAVING = 1 << 12  # multiplications
+_WORTH_HALVING = 32  # the order from which a triangle of a product saves more than mirroring it costs
 
 
 @dataclass(frozen=True)
@@ -66,7 +76,22 @@ class MatMul(Primitive):
             plain = without_needless_mask(a, self.left), without_needless_mask(b, self.right)
             if plain != (a, b):
                 return self(*plain)
+        if not (self.left or self.right or self.triangle) and (cheaper := self._with_less_work(a, b)) is not None:
+            return cheaper
         return None if len(left) == len(right) == 2 else self._with_fewer_matrices(a, b)
+
+    def _with_less_work(self, a: Value, b: Value) -> Value | None:
+        """Equal rows or columns are multiplied once. Half of a aᵀ also halves the products of its derivatives."""
+        rows, inner, columns = a.shape[-2], a.shape[-1], b.shape[-1]
+        if rows * inner * columns < _WORTH_SAVING:
+            return None
+        if _repeats_along(a, -2):
+            return self(a[..., :1, :], b).broadcast_to(self.shape(a.shape, b.shape))
+        if _repeats_along(b, -1):
+            return self(a, b[..., :1]).broadcast_to(self.shape(a.shape, b.shape))
+        if rows == columns >= _WORTH_HALVING and inner >= 2 * _WORTH_HALVING and a.mT == b:
+            return symmetric_product(a, b)
+        return None
 
     def _with_fewer_matrices(self, a: Value, b: Value) -> Value | None:
         """An operand that a stack shares makes one wide product."""
@@ -125,6 +150,15 @@ class MatMul(Primitive):
         if not axes:
             return self(a, b).sum_to(kept).reshape(shape)
         return MatMul(triangle=self.triangle)(into_rows(a.mT, axes).mT, into_rows(b, axes)).sum_to(kept).reshape(shape)
+
+
+def _repeats_along(x: Value, axis: int) -> bool:
+    return x.kind == Kind.VIEW and x.shape[axis] > 1 and x.layout.strides[axis] == 0
+
+
+def symmetric_product(a: Value, b: Value) -> Value:
+    """a @ b, which is known to be symmetric."""
+    return symmetric_from(MatMul(triangle="lower")(a, b), lower=True) if a.shape[-2] >= _WORTH_HALVING else a @ b
 
 
 def _is_identity(known: np.ndarray | None) -> bool:

@@ -122,7 +122,7 @@ class TriangularFactor(Alias):
         q, r, inverse = _factors(args[1])
         r_bar = triu(y_bar)
         product = matmul(r, r_bar.mT, "upper", "lower")
-        return [ZERO, q @ (r_bar + matmul(tril(product - product.mT, -1), inverse.mT, "lower", "lower"))]
+        return [ZERO, q @ (r_bar + matmul(tril(product - product.mT, -1), inverse.mT, "lower", "lower", "lower"))]
 
     def coefficient(self, y: Series, args: Sequence[Series], d: int) -> Derivative:
         """R_d = T R₀."""
