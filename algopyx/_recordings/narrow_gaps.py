@@ -9,7 +9,7 @@ Phases of complex vectors that have no derivative drift at another speed in the 
 
 from collections.abc import Callable, Iterator, Sequence
 from contextlib import suppress
-from functools import partial
+from functools import cache, partial
 from math import prod
 
 import numpy as np
@@ -17,13 +17,16 @@ import numpy as np
 from algopyx._interpreter.program import Program
 from algopyx._ops.linalg.complex.phases import Drift
 from algopyx._ops.linalg.eigenvalue_gaps import Doubt
-from algopyx._ops.linalg.svd import SingularTriples
+from algopyx._ops.linalg.eigh import Eigenvalues, Eigenvectors
+from algopyx._ops.linalg.eigh_kernels import Eigenpairs, IteratedEigenpairs
+from algopyx._ops.linalg.svd import SingularTriples, SingularValues, SingularVectors
 from algopyx._planner.compiler import REPLAY_ERRORS, compile_program
 from algopyx._recordings.extrapolation import Estimate, Sampler, limit_at_zero, seems_continuous
 from algopyx._recordings.jobs import Job, TapedFunction
 from algopyx._recordings.shifted_spectra import Spectrum, decompositions_in, shifted
 from algopyx._tape.graph import Graph
 from algopyx._tape.layout import Shape
+from algopyx._tape.nodes import Kind
 from algopyx._tape.routine import Routine
 from algopyx._tape.value import Value
 
@@ -34,6 +37,8 @@ DISTURBANCE, _ROUNDING = 2.0**-48, 2.0**-51
 _GOOD = 1e-10  # a relative error that is not worth improving on
 _WELL_APART = 0.03  # a shift at which no rule should mind a gap
 _MOST_PROGRAMS = 8
+_FACTORS = (Eigenvalues, Eigenvectors, SingularValues, SingularVectors)
+_REAL_KERNELS = (Eigenpairs, IteratedEigenpairs, SingularTriples)  # their complex subclasses also doubt phases
 
 
 class NarrowGaps:
@@ -78,6 +83,37 @@ class NarrowGaps:
         return found
 
 
+@cache
+def trusting_factors(job: Job) -> Job:
+    """A forward job that has no doubts about factors that the function returns as they are: nothing can cancel them."""
+
+    def record(taped: TapedFunction, *seeds: Value) -> list[Value]:
+        graph, trusted = taped.x.graph, _are_plain_factors(taped.ys)
+        results = job.record(taped, *seeds)
+        if not trusted or not (cleared := _cleared_doubts(graph, graph)):
+            return results
+        changed = graph.dependents(cleared)
+        kept = {node: node for node in range(len(changed)) if not changed[node]}
+        return [Value(graph, node) for node in graph.copy(graph, kept | cleared, [y.node for y in results])]
+
+    return job._replace(record=record)
+
+
+def _are_plain_factors(ys: Sequence[Value]) -> bool:
+    """Whether these are views of the factors of a real decomposition, which is the only one on their tape."""
+    factors = [y.args[0] if y.kind == Kind.VIEW else y for y in ys]
+    if not factors or not all(isinstance(y.primitive, _FACTORS) for y in factors):
+        return False
+    graph = ys[0].graph
+    kinds = [kind for kind in map(graph.primitive, graph.kernels()) if isinstance(kind, _REAL_KERNELS)]
+    return len(kinds) == 1 and type(kinds[0]) in _REAL_KERNELS
+
+
+def _cleared_doubts(source: Graph, graph: Graph) -> dict[int, int]:
+    doubts = [node for node in source.kernels() if source.primitive(node) == Doubt()]
+    return {node: graph.full(source.shape(node), 0.0) for node in doubts}
+
+
 def rounding_error(plain: np.ndarray, disturbed: Sequence[np.ndarray]) -> np.ndarray:
     """Of a result, from the same with errors of the size `DISTURBANCE`."""
     return _ROUNDING * (np.abs(plain) + np.abs(disturbed - plain).max(0) / DISTURBANCE)
@@ -96,8 +132,7 @@ def _without_doubts(inputs: list[Value], outputs: list[Value], disturbance: Valu
     source = inputs[0].graph
     graph = Graph()
     replaced = {x.node: graph.input(x.shape) for x in inputs}
-    doubts = [node for node in source.kernels() if source.primitive(node) == Doubt()]
-    cleared = {node: graph.full(source.shape(node), 0.0) for node in doubts}
+    cleared = _cleared_doubts(source, graph)
     speed = (1.0 + Value(graph, replaced[disturbance.node]).not_equal(0.0)).node
     cleared |= {node: speed for node in source.kernels() if source.primitive(node) == Drift()}
     copies = graph.copy(source, replaced | cleared, [y.node for y in outputs])
@@ -117,10 +152,12 @@ class _Search:
         self.program, self.point, self.seeds, self.spectra = program, point, seeds, spectra
         self.random = np.random.default_rng(0)
         self.unshifted = [np.zeros((*s.left.shape[:-1], s.right.shape[-2])) for s in spectra]
-        self.shapes = [y.shape for y in self._replay(self.unshifted, 0.0, careful=False)]
+        self.shapes = program(False)[0].output_shapes
 
     def results(self) -> list[np.ndarray] | None:
-        best = Estimate.of(*self._sample(self.unshifted, 3, self._needs_care(self.unshifted)))
+        plain = self._flat(self.unshifted, 0.0, careful=False)
+        careful = bool(np.isnan(plain).any())
+        best = Estimate.of(*self._sample(self.unshifted, 3, careful, None if careful else plain))
         for floors in self._floors():
             if best.within(_GOOD).all():
                 break
@@ -141,13 +178,12 @@ class _Search:
         except REPLAY_ERRORS:  # outside the function's domain
             return np.full(sum(map(prod, self.shapes)), np.nan)
 
-    def _needs_care(self, shifts: Sequence[np.ndarray]) -> bool:
-        return bool(np.isnan(self._flat(shifts, 0.0, careful=False)).any())
-
-    def _sample(self, shifts: Sequence[np.ndarray], trials: int, careful: bool) -> tuple[np.ndarray, np.ndarray]:
-        """The results, and the size of their rounding errors."""
-        plain, *disturbed = [self._flat(shifts, size, careful) for size in [0.0, *[DISTURBANCE] * trials]]
-        return plain, rounding_error(plain, disturbed)
+    def _sample(
+        self, shifts: Sequence[np.ndarray], trials: int, careful: bool, plain: np.ndarray | None = None
+    ) -> tuple[np.ndarray, np.ndarray]:
+        """The results, unless they are given, and the size of their rounding errors."""
+        plain = self._flat(shifts, 0.0, careful) if plain is None else plain
+        return plain, rounding_error(plain, [self._flat(shifts, DISTURBANCE, careful) for _ in range(trials)])
 
     def _floors(self) -> Iterator[list[np.ndarray | float]]:
         """The scales on which the function may vary: that of each value, as log does; the matrix's; or one."""
@@ -173,5 +209,5 @@ class _Search:
         return Estimate(np.where(first.error < second.error, first.value, second.value), error)
 
     def _along(self, direction: Sequence[np.ndarray]) -> Sampler:
-        careful = self._needs_care([_WELL_APART * shift for shift in direction])
+        careful = bool(np.isnan(self._flat([_WELL_APART * shift for shift in direction], 0.0, careful=False)).any())
         return lambda distance: self._sample([distance * shift for shift in direction], 1, careful)

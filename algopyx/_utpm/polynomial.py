@@ -9,7 +9,8 @@ from numpy.typing import ArrayLike
 from algopyx._planner.compiler import REPLAY_ERRORS
 from algopyx._recordings.arguments import Arguments
 from algopyx._recordings.cache import RecordingCache
-from algopyx._recordings.jobs import polynomial_effort, polynomial_job
+from algopyx._recordings.jobs import Job, polynomial_effort, polynomial_job
+from algopyx._recordings.narrow_gaps import trusting_factors
 from algopyx._recordings.recording import Point, Recording
 from algopyx._recordings.structure import Structure, Tree, real_array
 from algopyx._tape.layout import Shape
@@ -102,6 +103,11 @@ def _share_base(bases: np.ndarray) -> bool:
     return all(base.tobytes() == first for base in bases[1:])
 
 
+def _job(reverse: bool, shared_base: bool) -> Job:
+    job = polynomial_job(reverse, shared_base)
+    return job if reverse else trusting_factors(job)
+
+
 def _sweep_together(
     recording: Recording, point: Point, x: np.ndarray, y_bars: list[np.ndarray] | None
 ) -> list[np.ndarray] | None:
@@ -109,9 +115,9 @@ def _sweep_together(
     reverse = y_bars is not None
     seeds = [x[1:], *(y_bars or [])]
     if x.shape[1] == 1 or _share_base(x[0]):
-        return recording.run(polynomial_job(reverse, True), point, *seeds)
+        return recording.run(_job(reverse, True), point, *seeds)
     seeds.append(x[0])
-    job, shapes = polynomial_job(reverse, False), tuple(seed.shape for seed in seeds)
+    job, shapes = _job(reverse, False), tuple(seed.shape for seed in seeds)
     effort, tier = polynomial_effort(reverse, x[1:]), recording.first_tier
     if not recording.is_planned(job, shapes) and tier.can_run(effort) and not tier.is_due((job, *shapes), effort):
         recording.check(point)

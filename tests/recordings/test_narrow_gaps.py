@@ -12,6 +12,7 @@ from numpy.testing import assert_allclose
 from spectra import LEFT, ROTATION, V, W, X, rotated, sym
 
 import algopyx as ax
+from algopyx._recordings.narrow_gaps import NarrowGaps
 
 GAPS = [0.0, 1e-13, 1e-9, 1e-5, 1e-3, 1e-2, 1.0]
 IDENTITY = np.eye(4)
@@ -252,3 +253,19 @@ def test_scan_has_its_series_at_every_gap(gap):
         return ax.trace(f, rotated([1, 1.5, 2, 3])).taylor(rotated([1, 1 + gap, 2, 3]), V, 4)
 
     assert_allclose(through_scans(sum_of_logarithms), through_scans(log_determinant), rtol=1e-8)
+
+
+@pytest.mark.parametrize("f", [la.eigh, la.eigvalsh, lambda a: la.svd(a)[1]])
+def test_factors_that_are_returned_as_they_are_need_no_measurement(f, monkeypatch):
+    def twice(a):
+        return tuple(2 * y for y in f(a)) if f is la.eigh else 2 * f(a)
+
+    data = np.zeros((6, 2, 4, 4))
+    data[0], data[1] = rotated([1, 1.001, 2, 3]), [V, W]
+    measured = ax.trace(twice, data[0, 0]).forward(ax.UTPM(data))
+    monkeypatch.delattr(NarrowGaps, "run")
+    trusted = ax.trace(f, data[0, 0]).forward(ax.UTPM(data))
+    for y, doubled in zip(trusted, measured) if f is la.eigh else [(trusted, measured)]:
+        assert_allclose(2 * y.data, doubled.data, rtol=1e-6)
+    with pytest.raises(AttributeError):
+        ax.trace(twice, data[0, 0]).forward(ax.UTPM(data))
