@@ -42,6 +42,15 @@ cdef inline bint is_power_of_two(double value) noexcept:
     return bits << 12 == 0 and 1023 - 32 <= (bits >> 52 & 0x7FF) <= 1023 + 30
 
 
+cdef inline bint are_plain_arrays(Graph graph, int code, int a, int b) noexcept:
+    """Spares a loop over short arrays `simplified`, where that would only order the operands."""
+    if code not in (ADD, MULTIPLY, SUBTRACT) or a == b or graph.nodes[a].shape != graph.nodes[b].shape:
+        return False
+    if graph.nodes[a].kind == VIEW or graph.nodes[b].kind == VIEW or shape_of(graph, a).size < 2:
+        return False
+    return negated(graph, a) == NONE and negated(graph, b) == NONE
+
+
 cdef int unpack_layout(Strided* layout, tuple shape, tuple strides, i64 offset) except -1:
     layout.rank, layout.offset = unpack(shape, layout.shape), offset
     if unpack(strides, layout.strides) != layout.rank:
@@ -313,6 +322,11 @@ cdef class Graph(Nodes):
         cdef int[4] args = [0, 0, 0, 0]
         if count == 2 and stays_as_it_is(self, code, given[0], given[1], args):
             return self.intern(FUNCTION, code, 0, 0, args, 2)
+        if count == 2 and are_plain_arrays(self, code, given[0], given[1]):
+            args[0], args[1] = given[0], given[1]
+            if code in (ADD, MULTIPLY) and args[0] > args[1]:
+                args[0], args[1] = args[1], args[0]
+            return self.intern(FUNCTION, code, self.nodes[args[0]].shape, 0, args, 2)
         cdef double[4] values = [0.0, 0.0, 0.0, 0.0]
         cdef int k, result, shape = 0, outer = 0
         cdef bint known = True

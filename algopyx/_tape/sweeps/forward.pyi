@@ -1,4 +1,4 @@
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from typing import Protocol, TypeVar
 
 from algopyx._tape.value import Value
@@ -11,7 +11,8 @@ class _Rule(Protocol[_Primitive, _Absent]):
     def operation(
         self, primitive: _Primitive, args: list[Value], companions: list[list[Value | _Absent]]
     ) -> Sequence[Value | _Absent]: ...
-    def movement(self, y: Value, companions: list[list[Value | _Absent]]) -> Sequence[Value | _Absent]: ...
+    @property
+    def movement(self) -> Callable[[Value, list[list[Value | _Absent]]], Sequence[Value | _Absent]] | None: ...
 
 def propagate(
     outputs: Sequence[Value],

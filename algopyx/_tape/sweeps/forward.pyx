@@ -1,16 +1,19 @@
 """The forward sweep: carries a few companions along with each node, such as its Taylor coefficients."""
 
 from algopyx._tape.graph cimport Graph
-from algopyx._tape.nodes cimport FRESH, FUNCTION, KERNEL, NONE, Ints, args_of, filled
+from algopyx._tape.nodes cimport FRESH, FUNCTION, KERNEL, NONE, TOTAL, Ints, args_of, filled
 from algopyx._tape.sweeps.template cimport Template, signature, stand_ins
 
 from algopyx._tape.value import Value
+
+cdef enum:
+    FEW_ARGS = 4
 
 
 cdef class Companions:
     cdef Graph graph
     cdef int low, width
-    cdef Ints table
+    cdef Ints table, room
     cdef object rule, absent
     cdef dict templates
 
@@ -40,7 +43,7 @@ cdef class Companions:
     cdef int push_by_template(self, int node) except -1:
         cdef Graph graph = self.graph
         cdef int count = graph.nodes[node].count, width = self.width, k, j, arg
-        cdef Ints room = filled(count * (2 * width + 1), NONE)
+        cdef Ints room = self.room if count <= FEW_ARGS else filled(count * (2 * width + 1), NONE)
         cdef int* inputs = room.at
         cdef char* present = <char*>(inputs + count * (width + 1))
         for k in range(count):
@@ -53,6 +56,24 @@ cdef class Companions:
         if template is None:
             template = self.templates[key] = self.template_for(node)
         return template.stamp(graph, inputs, self.row(node))
+
+    cdef int move_each(self, int node) except -1:
+        """Data movement is linear, so it acts on each coefficient alone."""
+        cdef Graph graph = self.graph
+        cdef int count = graph.nodes[node].count, j, k, arg, found
+        cdef Ints room = self.room if count <= FEW_ARGS else filled(count, NONE)
+        for j in range(self.width):
+            found = 0
+            for k in range(count):
+                arg = args_of(graph, node)[k]
+                if arg >= self.low and self.row(arg)[j] != NONE:
+                    room.at[found] = self.row(arg)[j]
+                    found += 1
+            if found and graph.nodes[node].kind == TOTAL:
+                self.row(node)[j] = graph.summed(room.at, found)
+            elif found:
+                self.row(node)[j] = graph.rebuilt(graph, node, room.at)
+        return 0
 
     cdef Template template_for(self, int node):
         cdef Graph scratch = Graph(self.graph.careful)
@@ -70,7 +91,8 @@ def propagate(outputs, dict seeds, int width, rule):
 
     `rule.absent` stands in for a companion that does not exist.
     `rule.operation(primitive, args, companions)` gives those of a function or a kernel, and runs on stand-ins.
-    `rule.movement(value, companions)` gives those of a view, a place or a total.
+    `rule.movement(value, companions)` gives those of a view, a place or a total; if it is None, each moves as the
+    value does.
     Neither is asked about a node whose arguments have no companions.
     """
     if not seeds or not outputs or not width:
@@ -84,6 +106,8 @@ def propagate(outputs, dict seeds, int width, rule):
     companions.graph, companions.low, companions.width = graph, low, width
     companions.rule, companions.absent, companions.templates = rule, rule.absent, {}
     companions.table = filled(<Py_ssize_t>(stop - low) * width, NONE)
+    companions.room = filled(FEW_ARGS * (2 * width + 1), NONE)
+    cdef bint moves_each = rule.movement is None
     for value, given in seeds.items():
         companions.assign(value.node, given)
         needed[<int>value.node] = False
@@ -100,6 +124,8 @@ def propagate(outputs, dict seeds, int width, rule):
             companions.push_by_template(node)
         elif kind == FRESH:
             companions.assign(node, companions.values(args_of(graph, node)[0]))
+        elif moves_each:
+            companions.move_each(node)
         else:
             given = [companions.values(arg) for arg in graph.args(node)]
             companions.assign(node, rule.movement(Value(graph, node), given))

@@ -2,7 +2,11 @@
 
 from algopyx._kernels.elementwise.functions cimport ADD
 from algopyx._tape.graph cimport Graph
-from algopyx._tape.nodes cimport FRESH, FUNCTION, KERNEL, NONE, PLACE, TOTAL, VIEW, Ints, Node, args_of, filled
+from algopyx._tape.nodes cimport (
+    FRESH, FUNCTION, KERNEL, NONE, PLACE, TOTAL, VIEW, Ints, Node, args_of, filled, shape_of, strides_of,
+)
+from algopyx._tape.shapes cimport Dims
+from algopyx._tape.strides cimport Strided, describe
 from algopyx._tape.sweeps.template cimport Template, signature, stand_ins
 
 from algopyx._tape.value import Value
@@ -14,22 +18,26 @@ cdef class Adjoints:
 
     cdef Graph graph
     cdef int low
-    cdef Ints active, scalars
-    cdef dict terms, templates
+    cdef Ints active, scalars  # for an array, in place of its adjoint, the number of its latest term
+    cdef Ints terms, room      # each term is followed by the number of the one before it
+    cdef int term_count
+    cdef dict templates
 
-    def __init__(self, Graph graph, list variables, int stop):
-        cdef int node, k
+    def __init__(self, Graph graph, list variables, int stop, int seeds):
+        cdef int node, k, links = seeds, widest = 0
         self.graph, self.low = graph, min(variables)
         self.active, self.scalars = filled(stop - self.low, False), filled(stop - self.low, NONE)
-        self.terms, self.templates = {}, {}
+        self.templates = {}
         for node in variables:
             self.active.at[node - self.low] = True
         for node in range(self.low, stop):
+            links, widest = links + graph.nodes[node].count, max(widest, graph.nodes[node].count)
             for k in range(graph.nodes[node].count):
                 if self.is_active(args_of(graph, node)[k]):
                     if graph.nodes[node].kind != KERNEL or graph.primitive(node).differentiable:
                         self.active.at[node - self.low] = True
                     break
+        self.terms, self.room = filled(2 * <Py_ssize_t>links, NONE), filled(max(links, 3 * widest + 1), NONE)
 
     cdef inline bint is_active(self, int node) noexcept:
         return node >= self.low and self.active.at[node - self.low]
@@ -38,28 +46,41 @@ cdef class Adjoints:
         cdef int so_far
         if term == NONE or not self.is_active(node):
             return 0
-        if self.graph.nodes[node].shape:  # summed all at once, so that n slices of one array cost O(n)
-            self.terms.setdefault(node, []).append(term)
-            return 0
         so_far = self.scalars.at[node - self.low]
+        if self.graph.nodes[node].shape:  # summed all at once, so that n slices of one array cost O(n)
+            self.terms.at[2 * <Py_ssize_t>self.term_count] = term
+            self.terms.at[2 * <Py_ssize_t>self.term_count + 1] = so_far
+            self.scalars.at[node - self.low] = self.term_count
+            self.term_count += 1
+            return 0
         self.scalars.at[node - self.low] = term if so_far == NONE else self.graph.binary(ADD, so_far, term)
         return 0
 
     cdef int take(self, int node) except -2:
-        if self.graph.nodes[node].shape == 0:
-            return self.scalars.at[node - self.low]
-        terms = self.terms.pop(node, None)
-        return NONE if terms is None else self.graph.total(terms)
+        cdef Py_ssize_t number = self.scalars.at[node - self.low]
+        cdef int count = 0, k
+        if self.graph.nodes[node].shape == 0 or number == NONE:
+            return number
+        while number != NONE:
+            self.room.at[count], number = self.terms.at[2 * number], self.terms.at[2 * number + 1]
+            count += 1
+        for k in range(count // 2):
+            self.room.at[k], self.room.at[count - 1 - k] = self.room.at[count - 1 - k], self.room.at[k]
+        return self.graph.summed(self.room.at, count)
 
     cdef int pull(self, int node, int bar) except -1:
         """Adds the node's contribution to the adjoints of its arguments."""
         cdef Graph graph = self.graph
         cdef Node old = graph.nodes[node]
         cdef int arg = graph.links[old.first], k
-        if old.kind == VIEW:
-            self.add(arg, graph.place(bar, graph.shape(arg), graph.tuples[old.code], old.offset))
-        elif old.kind == PLACE:
-            self.add(arg, graph.view(bar, graph.shape(arg), graph.tuples[old.code], old.offset))
+        cdef const Dims* part = shape_of(graph, node if old.kind == VIEW else arg)
+        cdef Strided layout
+        if old.kind in (VIEW, PLACE):
+            describe(&layout, part.rank, part.at, strides_of(graph, node), old.offset)
+            if old.kind == VIEW:
+                self.add(arg, graph.placed(bar, graph.nodes[arg].shape, &layout))
+            else:
+                self.add(arg, graph.viewed(bar, &layout))
         elif old.kind in (TOTAL, FRESH):
             for k in range(old.count):
                 self.add(graph.links[old.first + k], bar)
@@ -70,9 +91,8 @@ cdef class Adjoints:
     cdef int pull_by_rule(self, int node, int bar) except -1:
         cdef Graph graph = self.graph
         cdef int count = graph.nodes[node].count, k
-        cdef Ints room = filled(3 * count + 1, NONE)
-        cdef int* inputs = room.at
-        cdef int* terms = room.at + count + 1
+        cdef int* inputs = self.room.at
+        cdef int* terms = inputs + count + 1
         cdef char* wanted = <char*>(terms + count)
         for k in range(count):
             inputs[k] = args_of(graph, node)[k]
@@ -108,7 +128,7 @@ def pullback(outputs, output_bars, variables):
     cdef Graph graph = variables[0].graph
     cdef dict found = dict.fromkeys([variable.node for variable in variables], ZERO)
     cdef int stop = max(max(found), max([y.node for y, _ in seeded])) + 1, site = graph.site, node, bar
-    cdef Adjoints adjoints = Adjoints(graph, list(found), stop)
+    cdef Adjoints adjoints = Adjoints(graph, list(found), stop, len(seeded))
     for y, y_bar in seeded:
         adjoints.add(y.node, y_bar.broadcast_to(y.shape).node)
     for node in range(stop - 1, adjoints.low - 1, -1):

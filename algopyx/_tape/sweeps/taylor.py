@@ -127,12 +127,10 @@ def _moved(y: Value, coefficients: Sequence[Derivative]) -> Derivative:
 
 class _TaylorRule:
     absent = ZERO
+    movement = None
 
     def __init__(self, order: int) -> None:
         self.order = order
-
-    def movement(self, y: Value, companions: list[list[Derivative]]) -> list[Derivative]:
-        return [_moved(y, coefficients) for coefficients in zip(*companions)]
 
     def operation(
         self, primitive: Callable[..., Value], args: list[Value], companions: list[list[Derivative]]

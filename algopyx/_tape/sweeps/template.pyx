@@ -3,9 +3,12 @@
 That is what keeps the derivative of a loop of a million operations quick to record.
 """
 
-from algopyx._tape.nodes cimport FUNCTION, NONE, args_of, filled
+from algopyx._tape.nodes cimport FUNCTION, NONE, Node, args_of, filled
 
 from algopyx._tape.value import Value
+
+cdef enum:
+    SHAPE_BITS = 12
 
 
 cdef class Template:
@@ -41,14 +44,19 @@ cdef Ints nodes_of(list values, object absent):
 
 cdef object signature(Graph graph, int node, const char* present, int count):
     """All that a rule may depend on: the operation, the shapes, and which derivatives are present."""
+    cdef const Node* at = &graph.nodes[node]
     cdef long long bits = 0
-    cdef int k
-    if graph.nodes[node].kind == FUNCTION and graph.nodes[node].shape == 0 and count < 48:
-        for k in range(count):
-            bits = 2 * bits + present[k]
-        return 256 * bits + graph.nodes[node].code
-    shapes = [graph.nodes[args_of(graph, node)[k]].shape for k in range(graph.nodes[node].count)]
-    return graph.nodes[node].kind, graph.nodes[node].code, present[:count], *shapes
+    cdef int shapes = 0, k
+    if at.kind == FUNCTION:
+        for k in range(at.count):
+            shapes |= graph.nodes[args_of(graph, node)[k]].shape
+        if count + (SHAPE_BITS * at.count if shapes else 0) < 54 and shapes >> SHAPE_BITS == 0:  # one number is quicker
+            for k in range(count):
+                bits = 2 * bits + present[k]
+            for k in range(at.count if shapes else 0):
+                bits = bits << SHAPE_BITS | graph.nodes[args_of(graph, node)[k]].shape
+            return 512 * bits + 2 * at.code + (shapes != 0)
+    return at.kind, at.code, present[:count], *[graph.nodes[args_of(graph, node)[k]].shape for k in range(at.count)]
 
 
 cdef list stand_ins(Graph scratch, Graph graph, int node):
