@@ -20,6 +20,6 @@ cdef class Outline:
     cdef unsigned char* flags
     cdef int x
     cdef tuple inputs, outputs
-    cdef readonly Py_ssize_t scalars, arrays, bodies
+    cdef readonly Py_ssize_t scalars, arrays, kernels, bodies
     cdef readonly double elements
     cdef readonly list primitives

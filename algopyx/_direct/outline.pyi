@@ -5,6 +5,7 @@ class Outline:
     scalars: int
     arrays: int
     elements: float
+    kernels: int
     bodies: int
     primitives: list[Primitive]
     def __init__(self, routine: Routine) -> None: ...

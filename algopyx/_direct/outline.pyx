@@ -16,8 +16,9 @@ cdef enum:
 cdef class Outline:
     """The first input is x. The routine may hold nodes that nothing needs.
 
-    It counts the needed operations on `scalars` and on `arrays`, the `elements` that these make, and the `bodies`
-    among them, which hold code of their own. `primitives` are those of the needed kernels, guards aside.
+    It counts the needed operations on `scalars` and on `arrays`, the `elements` that these make, the `kernels`
+    among them, and the `bodies` among those, which hold code of their own. `primitives` are those of the needed
+    kernels, guards aside.
     """
 
     def __init__(self, routine):
@@ -84,6 +85,7 @@ cdef class Outline:
                 operation, used[at.code] = operations[at.code], True
                 for k in range(min(at.count, operation.used_args)):
                     flags[args_of(graph, node)[k]] |= passed & FOLLOWED if k and operation.alias else passed
+                self.kernels += 1
                 self.bodies += operation.primitive.holds_code
             else:
                 for k in range(at.count):

@@ -41,6 +41,7 @@ cdef class Program:
     cdef Words instructions, specs, operands, bindings, presets, arrays
     cdef i64 instruction_count, first_late, early_inputs, input_count, output_count
     cdef i64 pointer_start, scratch_start, snapshot_start
+    cdef i64 cleared  # doubles at the start of a workspace that may be read before they are written
     cdef readonly i64 workspace_size
     cdef readonly double cost
     cdef readonly list input_shapes, output_shapes

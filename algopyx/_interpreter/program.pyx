@@ -4,7 +4,7 @@ cimport cython
 cimport numpy as cnp
 from cpython.mem cimport PyMem_Free, PyMem_Realloc
 from libc.stdint cimport intptr_t
-from libc.string cimport memcmp, memcpy
+from libc.string cimport memcmp, memcpy, memset
 
 from algopyx._kernels.elementwise.loops cimport any_nan
 
@@ -73,6 +73,7 @@ cdef class Program:
         cdef const Operand* operands = <const Operand*>self.operands.data
         cdef double** pointers = <double**>(workspace + self.pointer_start)
         cdef i64 k
+        memset(workspace, 0, self.cleared * sizeof(double))
         if self.presets.size:
             memcpy(workspace, self.presets.data, self.presets.size)
         for k in range(self.operands.size // <i64>sizeof(Operand)):
@@ -136,7 +137,10 @@ cdef class Program:
         return self.run_range(workspace, self.first_late, self.instruction_count)
 
     cdef int fail(self, i64 instruction, int code) except -1:
-        primitive, site = self.origins[instruction]
+        origin = self.origins[instruction]
+        if type(origin) is list:  # the guards in a piece of short code, which returns the number of one
+            origin, code = origin[code - 1], 1
+        primitive, site = origin
         kind, message = primitive.failures[code]
         error = kind(located(message, site))
         if issubclass(kind, BranchError):

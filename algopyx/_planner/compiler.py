@@ -10,10 +10,13 @@ from algopyx._errors import BranchError, RequirementError
 from algopyx._interpreter.program import Program
 from algopyx._planner.axes import with_long_axes_last
 from algopyx._planner.emit import Emitter
-from algopyx._planner.passes import Normalizer, foldable, late_nodes, without_aliases
+from algopyx._planner.passes import Normalizer, foldable, has_aliases, late_nodes, without_aliases
 from algopyx._planner.recompute import Recomputer
 from algopyx._planner.schedule import Schedule
+from algopyx._planner.short_code.assembly import short_program
+from algopyx._planner.short_code.choice import suits_short_code
 from algopyx._planner.small_arrays import has_small_arrays, spelled_out
+from algopyx._planner.square_roots import with_square_roots
 from algopyx._planner.sums import with_flat_sums
 from algopyx._planner.tape_order import prefer_less_memory
 from algopyx._tape.graph import Graph
@@ -21,6 +24,7 @@ from algopyx._tape.value import Value
 
 # What a kernel raises at a point where its operation, or the recorded branch, does not hold.
 REPLAY_ERRORS = (BranchError, LinAlgError, IndexError, RequirementError)
+_FEWEST_SHORT_OPERATIONS = 64
 _SNAPSHOT_COST = 0.5  # nanoseconds to compare or copy one element of an input
 
 
@@ -33,10 +37,12 @@ def compile_program(
     on them is kept from call to call, if that pays.
     """
     optimize = os.environ.get("ALGOPYX_OPTIMIZE") != "0"
-    source = [*inputs, *outputs][0].graph
-    graph, given, roots = without_aliases(source, [x.node for x in inputs], [*(y.node for y in outputs), *effects])
+    graph, given, roots = _nodes_of(inputs, outputs, effects)
+    if optimize and suits_short_code(graph, roots, _FEWEST_SHORT_OPERATIONS):
+        return _short_program(graph, given, roots, len(outputs), late_inputs)
+    graph, given, roots = without_aliases(graph, given, roots)
     if optimize:
-        graph, given, roots = with_long_axes_last(*_folded(graph, given, roots))
+        graph, given, roots = with_long_axes_last(*_folded(*with_square_roots(graph, given, roots)))
     if optimize and late_inputs:
         emitter = _emit(graph, given, roots, len(outputs), late_inputs, optimize)
         if emitter.early_cost > 2 * _SNAPSHOT_COST * sum(prod(x.shape) for x in inputs[:-late_inputs]):
@@ -46,12 +52,28 @@ def compile_program(
 
 def compile_body(inputs: Sequence[Value], outputs: Sequence[Value], effects: Sequence[int] = ()) -> Program:
     """For a program that a kernel runs many times, which repays a second attempt."""
-    program, source = compile_program(inputs, outputs, effects), [*inputs, *outputs][0].graph
-    graph, given, roots = without_aliases(source, [x.node for x in inputs], [*(y.node for y in outputs), *effects])
-    if len(program) == 1 or os.environ.get("ALGOPYX_OPTIMIZE") == "0" or not has_small_arrays(graph, roots):
+    program = compile_program(inputs, outputs, effects)
+    graph, given, roots = without_aliases(*_nodes_of(inputs, outputs, effects))
+    if os.environ.get("ALGOPYX_OPTIMIZE") == "0" or not has_small_arrays(graph, roots):
         return program
-    scalar = _emit(*_folded(*spelled_out(graph, given, roots)), len(outputs), 0, True).program
-    return scalar if scalar.cost < program.cost else program
+    attempts = [(graph, given, roots), spelled_out(graph, given, roots)]
+    others = [_short_program(*nodes, len(outputs), 0) for nodes in attempts if suits_short_code(nodes[0], nodes[2], 1)]
+    return min([program, *others], key=lambda each: each.cost)
+
+
+def _nodes_of(
+    inputs: Sequence[Value], outputs: Sequence[Value], effects: Sequence[int]
+) -> tuple[Graph, list[int], list[int]]:
+    return [*inputs, *outputs][0].graph, [x.node for x in inputs], [*(y.node for y in outputs), *effects]
+
+
+def _short_program(graph: Graph, inputs: list[int], roots: list[int], count: int, late_inputs: int) -> Program:
+    """A copy of a long tape would be much of the cost, so each pass makes one only if it has something to do."""
+    if has_aliases(graph, inputs, roots):
+        graph, inputs, roots = without_aliases(graph, inputs, roots)
+    graph, inputs, roots = _folded(*with_square_roots(graph, inputs, roots))
+    graph, inputs, roots = with_flat_sums(graph, inputs, roots, inputs[len(inputs) - late_inputs :])
+    return short_program(graph, inputs, roots, count, late_inputs)
 
 
 def _folded(graph: Graph, inputs: list[int], roots: list[int]) -> tuple[Graph, list[int], list[int]]:

@@ -18,6 +18,21 @@ cdef enum:
     WORTH_RECOMPUTING = 8192  # elements from which cheap arithmetic costs less than reading its result back
 
 
+def has_aliases(Graph graph, list inputs, list roots):
+    """Whether `without_aliases` would do more than copy. It also makes inputs of other nodes, and misses none."""
+    cdef bytearray flags = graph.needed(roots)
+    cdef char* needed = flags
+    cdef int node
+    for node in inputs:
+        if graph.nodes[node].kind != INPUT:
+            return True
+        needed[node] = False
+    for node in range(graph.length):
+        if needed[node] and (graph.nodes[node].kind == INPUT or is_alias(graph, node)):
+            return True
+    return False
+
+
 def without_aliases(Graph source, list inputs, list roots):
     """A new graph with what the roots' values need, its inputs and its roots."""
     cdef Graph graph = Graph()

@@ -19,6 +19,7 @@ from algopyx._direct.sweep import HIGHEST_ORDER
 from algopyx._errors import BranchError
 from algopyx._ops.arrays.sorting import Extreme
 from algopyx._ops.guard import Guard
+from algopyx._planner.short_code.choice import SHORT_ARRAY
 from algopyx._recordings.jobs import Effort, Job
 from algopyx._tape.layout import Shape
 from algopyx._tape.routine import Routine
@@ -70,7 +71,10 @@ class FirstTier:
     def _replays_worth_planning(self, effort: Effort) -> float:
         """How many direct replays take as long as planning. A body is planned in either tier."""
         outline, sweeps = self.outline, effort.sweeps()
-        planning = sweeps * (1e5 + 700.0 * outline.scalars + 1.5e4 * outline.arrays)
+        if outline.elements <= SHORT_ARRAY * outline.arrays + outline.scalars:  # as short code
+            planning = sweeps * (1e5 + 200.0 * (outline.scalars + outline.arrays) + 3e3 * outline.kernels)
+        else:
+            planning = sweeps * (1e5 + 700.0 * outline.scalars + 1.5e4 * outline.arrays)
         direct = effort.directions * (8e3 + sweeps * self.evaluation_cost) + sweeps * 2e5 * outline.bodies
         return planning / direct
 
@@ -88,9 +92,14 @@ class FirstTier:
         return self.outline.elements * (order + 1) <= _MOST_ELEMENTS
 
     def is_due(self, key: ReplayKey, effort: Effort) -> bool:
-        """Counts a replay, and says whether it is the one to plan for."""
+        """Counts a replay, and says whether it is the one to plan for.
+
+        A function that has had only one path is expected to be called as often again.
+        """
         count = self.replays[key] = self.replays.get(key, 0) + 1
-        return forced != "direct" and count > min(PATIENCE * (1 + self.earlier), self._replays_worth_planning(effort))
+        worth = self._replays_worth_planning(effort)
+        worth = worth if self.earlier else max(worth / 2, 1.0)
+        return forced != "direct" and count > min(PATIENCE * (1 + self.earlier), worth)
 
     # Values
 

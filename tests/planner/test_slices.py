@@ -8,6 +8,11 @@ import algopyx as ax
 from algopyx._recordings.jobs import GRADIENT, HVP, VALUE
 
 
+@pytest.fixture(params=["fused loops", "short code"])
+def each_form(request, monkeypatch):
+    monkeypatch.setattr("algopyx._planner.compiler.suits_short_code", lambda *_: request.param == "short code")
+
+
 def planned(f, x):
     recording = ax.trace(f, x)._cache.recordings[0]
     return recording.program(VALUE, ()), recording.program(GRADIENT, ()), recording.program(HVP, ((x.size,),))
@@ -144,12 +149,12 @@ def assert_right(f, size):
 
 
 @pytest.mark.parametrize("f", [*SHORT_PARTS, *LONG_PARTS, cholesky, gram_schmidt, householder])
-def test_against_numpy(f):
+def test_against_numpy(f, each_form):
     assert_right(f, 6000 if f in LONG_PARTS else 1800)
 
 
 @pytest.mark.parametrize("f", SHORT_PARTS)
-def test_a_longer_loop_costs_in_proportion(f):
+def test_a_longer_loop_costs_in_proportion(f, each_form):
     short, long = (planned(f, np.linspace(0.1, 1, size)) for size in (1500, 7500))
     for before, after in zip(short, long):
         assert len(after) <= 7 * len(before)

@@ -1,0 +1,172 @@
+/* The functions of machine.h, included once for each instruction set. */
+#include "simd/lanes.h"
+
+#if AX_LANES == 4
+#define AX_ADD_MULTIPLE(sum, factor, x) sum = FMA(factor, (Doubles)(x), (Doubles)sum)
+#else
+#define AX_ADD_MULTIPLE(sum, factor, x) sum += (factor) * (x)
+#endif
+
+V_INLINE double V(sum_of)(const double *a, int64_t length) {
+    double sum = -0.0;
+    int64_t i = 0;
+    if (length >= 4) {
+        ax_four sums = AX_FOUR_AT(a);
+        for (i = 4; i + 4 <= length; i += 4) sums += AX_FOUR_AT(a + i);
+        sum = (sums[0] + sums[2]) + (sums[1] + sums[3]);
+    }
+    if (length & 2) sum += a[i] + a[i + 1];
+    return length & 1 ? sum + a[length - 1] : sum;
+}
+
+V_INLINE void V(move_rows)(const int32_t *pc, double *r, int adds) {
+    double *y = r + pc[1];
+    const double *a = r + pc[2];
+    const int64_t columns = pc[4], y_step = pc[6], a_step = pc[8];
+    for (int64_t rows = pc[3]; rows; rows--, y += pc[5], a += pc[7]) {
+        int64_t i = 0;
+        if (adds && y_step == 0 && a_step == 1) {
+            y[0] += V(sum_of)(a, columns);
+            continue;
+        }
+        if (y_step == 1 && a_step == 1)
+            for (; i + 4 <= columns; i += 4) AX_PUT(AX_FOUR_AT(y + i), AX_FOUR_AT(a + i));
+        else if (y_step == 1 && a_step == 0)
+            for (const ax_four x = AX_FOUR_OF(a[0]); i + 4 <= columns; i += 4) AX_PUT(AX_FOUR_AT(y + i), x);
+        for (; i < columns; i++) {
+            __asm__("" : "+r"(i)); /* too short or too scattered to vectorize */
+            AX_PUT(y[i * y_step], a[i * a_step]);
+        }
+    }
+}
+
+/* So many vectors of a product's columns, in each row; or one vector in one row. A partial one spills over. */
+V_INLINE void V(product_columns)(
+    const int32_t *pc, double *y, const double *a, const double *b, int vectors, int adds) {
+    const int64_t inner = pc[5], columns = pc[6], a_rows = pc[7], a_step = pc[8], b_rows = pc[9];
+    for (int64_t rows = vectors > 1 ? pc[4] : 1; rows; rows--, y += columns, a += a_rows) {
+        ax_four sums[8];
+        for (int j = 0; j < vectors; j++) sums[j] = adds ? AX_FOUR_AT(y + 4 * j) : AX_FOUR_OF(-0.0);
+        for (int64_t k = 0; k < inner; k++)
+            for (int j = 0; j < vectors; j++)
+                AX_ADD_MULTIPLE(sums[j], a[k * a_step], AX_FOUR_AT(b + k * b_rows + 4 * j));
+        for (int j = 0; j < vectors; j++) AX_FOUR_AT(y + 4 * j) = sums[j];
+    }
+}
+
+/* A product of at most four columns, whose second factor stays in registers. */
+V_INLINE void V(narrow_product)(const int32_t *pc, double *y, const double *a, const double *b, int inner, int adds) {
+    const int64_t columns = pc[6], a_rows = pc[7], a_step = pc[8];
+    ax_four right[4];
+    for (int k = 0; k < inner; k++) right[k] = AX_FOUR_AT(b + k * pc[9]);
+    for (int64_t rows = pc[4]; rows; rows--, y += columns, a += a_rows) {
+        ax_four sum = a[0] * right[0];
+        for (int k = 1; k < inner; k++) AX_ADD_MULTIPLE(sum, a[k * a_step], right[k]);
+        AX_PUT(AX_FOUR_AT(y), sum);
+    }
+}
+
+V_INLINE void V(multiply)(const int32_t *pc, double *r, int adds) {
+    double *y = r + pc[1];
+    const double *a = r + pc[2], *b = r + pc[3];
+    const int64_t rows = pc[4], inner = pc[5], columns = pc[6];
+    if (columns <= 4 && inner <= 4) {
+        if (inner == 4) V(narrow_product)(pc, y, a, b, 4, adds);
+        else if (inner == 3) V(narrow_product)(pc, y, a, b, 3, adds);
+        else if (inner == 2) V(narrow_product)(pc, y, a, b, 2, adds);
+        else V(narrow_product)(pc, y, a, b, 1, adds);
+        return;
+    }
+    /* What a row spills must be overwritten, so the first vector of the next row comes later. */
+    const int64_t first = columns % 4 ? 4 : 0;
+    int64_t j = first;
+    for (; j + 28 < columns; j += 32) V(product_columns)(pc, y + j, a, b + j, 8, adds);
+    for (; j + 12 < columns; j += 16) V(product_columns)(pc, y + j, a, b + j, 4, adds);
+    for (; j + 4 < columns; j += 8) V(product_columns)(pc, y + j, a, b + j, 2, adds);
+    for (int64_t i = 0; i < rows; i++) {
+        if (first) V(product_columns)(pc, y + i * columns, a + i * pc[7], b, 1, adds);
+        if (j < columns) V(product_columns)(pc, y + i * columns + j, a + i * pc[7], b + j, 1, adds);
+    }
+}
+
+#define AX_APART static V_TARGET __attribute__((noinline)) void
+AX_APART V(set_rows)(const int32_t *pc, double *r) { V(move_rows)(pc, r, 0); }
+AX_APART V(add_rows)(const int32_t *pc, double *r) { V(move_rows)(pc, r, 1); }
+AX_APART V(set_product)(const int32_t *pc, double *r) { V(multiply)(pc, r, 0); }
+AX_APART V(add_product)(const int32_t *pc, double *r) { V(multiply)(pc, r, 1); }
+#undef AX_ADD_MULTIPLE
+
+/* buffers[0] is the file. Returns 0, or the code of the check that failed. */
+static V_TARGET int V(run)(const int32_t *pc, double **buffers) {
+    static const void *const labels[] = {AX_FORMULAS(AX_FORMULA_LABELS) AX_OTHERS(AX_OTHER_LABEL)};
+    double *const r = buffers[0], number;
+    ax_four vector;
+    AX_DONE(0)
+    AX_FORMULAS(AX_FORMULA_CASES)
+CALL_case:
+    r[pc[1]] = number = AX_ADDRESS(ax_function, pc + 4)(r[pc[2]], r[pc[3]]);
+    vector = AX_FOUR_OF(0.0);
+    AX_GO_ON(6);
+CALL_EACH_case:
+    for (int64_t i = 0; i < pc[6]; i++) r[pc[1] + i] = AX_ADDRESS(ax_function, pc + 4)(r[pc[2] + i], r[pc[3] + i]);
+    AX_DONE(7)
+CALL_LOOP_case:
+    AX_ADDRESS(ax_loop, pc + 6)(pc[8], r + pc[1], r + pc[2], r + pc[3], r + pc[4], r + pc[5]);
+    AX_DONE(9)
+SPLAT_case:
+    AX_GIVE_VECTOR(AX_FOUR_OF(r[pc[2]]), 3)
+PICK_case:
+    AX_GIVE_VECTOR(AX_PICKED(pc + 2), 6)
+PICK_TWO_case:
+    AX_GIVE_VECTOR(AX_PICKED(pc + 2) + AX_PICKED(pc + 6), 10)
+PICK_MANY_case: {
+    const int32_t *places = pc + 4;
+    for (int64_t i = 0; i < pc[2]; i += 4) {
+        ax_four sum = AX_PICKED(places);
+        for (int64_t terms = pc[3]; places += 4, --terms;) sum += AX_PICKED(places);
+        AX_FOUR_AT(r + pc[1] + i) = sum;
+    }
+    AX_GO_ON(places - pc);
+}
+SUM_case:
+    AX_GIVE_NUMBER(V(sum_of)(r + pc[2], pc[3]), 4)
+FILL_case: {
+    const ax_four x = AX_FOUR_OF(r[pc[2]]);
+    for (int64_t i = 0, length = pc[3], start = pc[1]; i < length; i += 4) AX_FOUR_AT(r + start + i) = x;
+    AX_GO_ON(4);
+}
+ADD_NUMBER_case:
+    r[pc[1]] += r[pc[2]];
+    AX_GO_ON(3);
+SET_ROWS_case:
+    V(set_rows)(pc, r);
+    AX_DONE(9)
+ADD_ROWS_case:
+    V(add_rows)(pc, r);
+    AX_DONE(9)
+SET_PRODUCT_case:
+    V(set_product)(pc, r);
+    AX_DONE(10)
+ADD_PRODUCT_case:
+    V(add_product)(pc, r);
+    AX_DONE(10)
+READ_case: {
+    const double *x = buffers[pc[3]];
+    const int64_t length = pc[2];
+    if (length == 1) AX_GIVE_NUMBER(x[0], 4)
+    if (length <= 4) AX_GIVE_VECTOR(((ax_four){x[0], x[1], x[length > 2 ? 2 : 0], x[length - 1]}), 4)
+    memcpy(r + pc[1], x, length * sizeof(double));
+    AX_DONE(4)
+}
+WRITE_case:
+    if (pc[3] == 1) buffers[pc[4]][0] = r[pc[2]];
+    else memcpy(buffers[pc[4]], r + pc[2], pc[3] * sizeof(double));
+    AX_DONE(5)
+CHECK_case: {
+    const double a = r[pc[2]], b = r[pc[3]];
+    if (__builtin_expect(a != b, 0) && (a == a || b == b)) return pc[4];
+    AX_GO_ON(5);
+}
+STOP_case:
+    return 0;
+}

@@ -1,0 +1,18 @@
+from algopyx._kernels.kernel cimport i64
+from algopyx._planner.short_code.operands cimport Operands
+from algopyx._planner.short_code.steps cimport Place
+from algopyx._tape.strides cimport Strided
+
+
+cdef class Operations(Operands):
+    cdef dict lowered
+
+    cdef Place formula(self, int code, const Place* operands, int count, i64 size, int repeated) except *
+    cdef Place function(self, int code, const int* args, int count, int shape) except *
+    cdef Place added(self, Place a, Place b, i64 size) except *
+    cdef Place changeable(self, Place place, i64 size) except *
+    cdef bint is_small_product(self, int node) except -1
+    cdef bint is_outer_product(self, int node) noexcept
+    cdef Place product(self, int node, Place addend) except *
+    cdef Place kernel(self, int node, Place addend) except *
+    cdef int lowered_call(self, int node, bint adds) except -1

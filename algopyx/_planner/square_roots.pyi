@@ -1,0 +1,3 @@
+from algopyx._tape.graph import Graph
+
+def with_square_roots(source: Graph, inputs: list[int], roots: list[int]) -> tuple[Graph, list[int], list[int]]: ...
