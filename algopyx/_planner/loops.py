@@ -209,16 +209,17 @@ class _Steps:
             self._free.append(self._slots[source])
 
     def _is_only_summed(self, index: int, args: list[int], stores: list[tuple[int, Store]]) -> bool:
-        if self._uses[index] != len(stores) or self._tile_cols < 8 or any(map(self._is_number, args)):
+        if self._uses[index] != len(stores) or self._tile_cols < 8 or all(map(self._is_number, args)):
             return False
-        return all(store.adds and self._strides[operand][-1] in (0, 1) for operand, store in stores)
+        steps = (1,) if any(map(self._is_number, args)) else (0, 1)
+        return all(store.adds and self._strides[operand][-1] in steps for operand, store in stores)
 
     def _add_products(self, args: list[int], stores: list[tuple[int, Store]]) -> None:
-        left, right = map(self._slot, args)
+        tile, factor = sorted(args, key=self._is_number)
+        left, is_number = self._slot(tile), self._is_number(factor)
+        function, right = (kernels.ADD_SCALED, ~factor) if is_number else (kernels.ADD_PRODUCTS, self._slot(factor))
         for operand, _ in stores:
-            self.each.append(
-                (StepKind.PRODUCTS, kernels.ADD_PRODUCTS, left, operand, *self._strides[operand][-2:], right)
-            )
+            self.each.append((StepKind.PRODUCTS, function, left, operand, *self._strides[operand][-2:], right))
         for arg in args:
             self._release(arg)
 

@@ -58,7 +58,9 @@ cdef class Recomputer:
                     return 0
             else:
                 arrays.add(args_of(source, arg)[0] if source.nodes[arg].kind == VIEW else arg)
-        if len(operations) <= MOST_OPERATIONS and sum([prod(source.shape(a)) for a in arrays]) <= 1.3 * size:
+        # Beyond the cache, writing an array and reading it back costs more than reading two.
+        most_read = (2.3 if size >= BEYOND_CACHE else 1.3) * size
+        if len(operations) <= MOST_OPERATIONS and sum([prod(source.shape(a)) for a in arrays]) <= most_read:
             self.recipes[node] = operations, arrays
         return 0
 

@@ -6,6 +6,7 @@ from libc.string cimport memcpy, memset
 
 from algopyx._kernels.kernel cimport export, i64
 from algopyx._kernels.arrays.leading_axes cimport LeadingAxes, advance, leading_axes_of
+from algopyx._kernels.threads.pool cimport parallel_for
 
 
 cdef extern from "arrays/extreme.h" nogil:
@@ -18,6 +19,11 @@ cdef enum:
 cdef struct Entry:
     i64 key, position
 
+cdef struct Extremes:
+    i64 outer, n, inner, sign, parts
+    double* y
+    const double* x
+
 
 cdef inline i64 key_of(double value) noexcept nogil:
     """An integer that compares as the value sorts."""
@@ -27,9 +33,24 @@ cdef inline i64 key_of(double value) noexcept nogil:
     return INT64_MAX if value != value else ((bits & INT64_MAX) ^ sign) - sign
 
 
+cdef void extreme_of_part(void* data, i64 index, int worker) noexcept nogil:
+    cdef const Extremes* e = <const Extremes*>data
+    cdef i64 length = e.outer if e.outer > 1 else e.n
+    cdef i64 start = length * index // e.parts, count = length * (index + 1) // e.parts - start
+    if e.outer > 1:
+        ax_extreme(count, e.n, e.inner, e.sign, e.y + start * e.inner, e.x + start * e.n * e.inner)
+    else:
+        ax_extreme(1, count, e.inner, e.sign, e.y + index * e.inner, e.x + start * e.inner)
+
+
 cdef int extreme(const i64* spec, double** operands, double* scratch) except -1 nogil:
-    """spec: outer, n, inner, sign."""
-    ax_extreme(spec[0], spec[1], spec[2], spec[3], operands[0], operands[1])
+    """spec: outer, n, inner, sign, parts. The parts of a single matrix leave a row each in the scratch."""
+    cdef Extremes e = Extremes(spec[0], spec[1], spec[2], spec[3], spec[4], operands[0], operands[1])
+    if e.outer == 1 < e.parts:
+        e.y = scratch
+    parallel_for(e.parts, e.parts, extreme_of_part, &e)
+    if e.outer == 1 < e.parts:
+        ax_extreme(1, e.parts, e.inner, e.sign, operands[0], scratch)
     return 0
 
 

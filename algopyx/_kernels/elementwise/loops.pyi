@@ -14,6 +14,7 @@ LOAD_TILE: int
 SET_TILE: int
 ADD_TILE: int
 ADD_PRODUCTS: int
+ADD_SCALED: int
 SINGLE_TILE: Kernel
 TILED_LOOP: Kernel
 CHUNKED_LOOP: Kernel

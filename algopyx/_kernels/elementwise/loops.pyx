@@ -13,7 +13,7 @@ cdef extern from "elementwise/tiles.h" nogil:
     ctypedef void (*TileMove "ax_tile_move")(i64, i64, double*, double*, i64, i64, i64) noexcept nogil
     TileMove ax_load_tile, ax_set_tile, ax_add_tile
     ctypedef void (*TileProducts "ax_tile_products")(i64, i64, double*, double*, i64, i64, const double*) noexcept nogil
-    TileProducts ax_add_products
+    TileProducts ax_add_products, ax_add_scaled
     void ax_prefetch(const double* values, i64 start, i64 stop)
     bint ax_any_nan(const double* values, i64 count)
 
@@ -323,6 +323,6 @@ def function_cost(int code):
 
 CHUNKS_IN_WAVE = WAVE
 LOAD_TILE, SET_TILE, ADD_TILE = <intptr_t>ax_load_tile, <intptr_t>ax_set_tile, <intptr_t>ax_add_tile
-ADD_PRODUCTS = <intptr_t>ax_add_products
+ADD_PRODUCTS, ADD_SCALED = <intptr_t>ax_add_products, <intptr_t>ax_add_scaled
 SINGLE_TILE, TILED_LOOP, CHUNKED_LOOP = export(single_tile), export(tiled_loop), export(chunked_loop)
 CLEAR, SCALARS, POLL, COMPARE = export(clear), export(scalars), export(poll), export(compare)

@@ -33,21 +33,46 @@ AX_INLINE void ax_prefetch(const double *values, int64_t start, int64_t stop) {
     for (int64_t i = start; i < stop; i += 8) __builtin_prefetch((const void *)((uintptr_t)values + 8 * i), 0, 2);
 }
 
-/* Short rows go column by column, so that the inner loop is the long one. */
-#define AX_EACH(STATEMENT, step) \
+/* A loop of one statement is bound by its branch, so each of these does four at a time. */
+#define AX_FOUR_TIMES(STEP, stride) STEP(c); STEP(c + stride); STEP(c + 2 * stride); STEP(c + 3 * stride)
+#define AX_ALONG_ROW(VECTOR_STEP, STEP) { \
+        int64_t c = 0; \
+        for (; c + 16 <= cols; c += 16) { AX_FOUR_TIMES(VECTOR_STEP, 4); } \
+        if (cols & 8) { VECTOR_STEP(c); VECTOR_STEP(c + 4); c += 8; } \
+        if (cols & 4) { VECTOR_STEP(c); c += 4; } \
+        if (cols & 2) { STEP(c); STEP(c + 1); c += 2; } \
+        if (cols & 1) { STEP(c); } \
+    }
+#define AX_AT(p, c) (*(ax_lanes *)((p) + (c)))
+#define AX_GET_LANES(c) AX_AT(t, c) = AX_AT(m, c)
+#define AX_GET_ONE(c) t[c] = m[c]
+#define AX_FILL_LANES(c) AX_AT(t, c) = (ax_lanes){first, first, first, first}
+#define AX_FILL_ONE(c) t[c] = first
+#define AX_GATHER_LANES(c) AX_AT(t, c) = (ax_lanes){AX_FAR(c), AX_FAR(c + 1), AX_FAR(c + 2), AX_FAR(c + 3)}
+#define AX_GATHER_ONE(c) t[c] = AX_FAR(c)
+#define AX_SET_LANES(c) AX_AT(m, c) = AX_AT(t, c)
+#define AX_SET_ONE(c) m[c] = t[c]
+#define AX_ADD_LANES(c) AX_AT(m, c) += AX_AT(t, c)
+#define AX_ADD_ONE(c) m[c] += t[c]
+#define AX_PRODUCT_LANES(c) AX_AT(m, c) += AX_AT(t, c) * AX_AT(factors, r * cols + c)
+#define AX_PRODUCT_ONE(c) m[c] += t[c] * factors[r * cols + c]
+#define AX_SCALED_LANES(c) AX_AT(m, c) += AX_AT(t, c) * factor
+#define AX_SCALED_ONE(c) m[c] += t[c] * factor
+#define AX_FAR(c) m[(c) * col_stride]
+
+#define AX_EACH_ROW(...) \
     for (int64_t r = 0; r < rows; r++) { \
         double *t = tile + r * pitch, *m = memory + r * row_stride; \
-        AX_SIMD_LOOP for (int64_t c = 0; c < cols; c++) STATEMENT(t[c], m[c * step]); \
+        __VA_ARGS__ \
     }
+#define AX_EACH(VERB) AX_EACH_ROW(AX_ALONG_ROW(AX_##VERB##_LANES, AX_##VERB##_ONE))
+#define AX_EACH_STRIDED(STATEMENT) \
+    AX_EACH_ROW(_Pragma("GCC unroll 4") for (int64_t c = 0; c < cols; c++, m += col_stride) STATEMENT(t[c], *m);)
+/* Short rows go column by column, so that the inner loop is the long one. */
 #define AX_EACH_BY_COLUMN(STATEMENT) \
     for (int64_t c = 0; c < cols; c++) { \
         double *t = tile + c, *m = memory + c * col_stride; \
-        for (int64_t r = 0; r < rows; r++, t += pitch, m += row_stride) STATEMENT(*t, *m); \
-    }
-#define AX_EACH_STRIDED(STATEMENT) \
-    for (int64_t r = 0; r < rows; r++) { \
-        double *t = tile + r * pitch, *m = memory + r * row_stride; \
-        for (int64_t c = 0; c < cols; c++, m += col_stride) STATEMENT(t[c], *m); \
+        _Pragma("GCC unroll 4") for (int64_t r = 0; r < rows; r++, t += pitch, m += row_stride) STATEMENT(*t, *m); \
     }
 #define AX_GET(t, m) t = m
 #define AX_SET(t, m) m = t
@@ -58,13 +83,13 @@ AX_INLINE void ax_prefetch(const double *values, int64_t start, int64_t stop) {
 #define AX_DEFINE_TILES(isa, TARGET, ...) \
     TARGET static void ax_load_tile_##isa(AX_TILE_ARGUMENTS, int64_t pitch) { \
         if (AX_SHORT_ROWS) AX_EACH_BY_COLUMN(AX_GET) \
-        else if (col_stride == 1) AX_EACH(AX_GET, 1) \
-        else if (col_stride == 0) AX_EACH(AX_GET, 0) \
-        else AX_EACH_STRIDED(AX_GET) \
+        else if (col_stride == 1) AX_EACH(GET) \
+        else if (col_stride == 0) AX_EACH_ROW(const double first = *m; AX_ALONG_ROW(AX_FILL_LANES, AX_FILL_ONE)) \
+        else AX_EACH(GATHER) \
     } \
     TARGET static void ax_set_tile_##isa(AX_TILE_ARGUMENTS, int64_t pitch) { \
         if (AX_SHORT_ROWS) AX_EACH_BY_COLUMN(AX_SET) \
-        else if (col_stride == 1) AX_EACH(AX_SET, 1) \
+        else if (col_stride == 1) AX_EACH(SET) \
         else AX_EACH_STRIDED(AX_SET) \
     } \
     TARGET static void ax_add_tile_##isa(AX_TILE_ARGUMENTS, int64_t pitch) { \
@@ -78,21 +103,29 @@ AX_INLINE void ax_prefetch(const double *values, int64_t start, int64_t stop) {
         else if (AX_SHORT_ROWS) AX_EACH_BY_COLUMN(AX_ADD_TO) \
         else if (col_stride == 0) \
             for (int64_t r = 0; r < rows; r++) memory[r * row_stride] += ax_sum(tile + r * pitch, NULL, cols); \
-        else if (col_stride == 1) AX_EACH(AX_ADD_TO, 1) \
+        else if (col_stride == 1) AX_EACH(ADD) \
         else AX_EACH_STRIDED(AX_ADD_TO) \
     } \
     /* Adds the product of two tiles, where the column stride is 0 or 1. */ \
     __attribute__((nonnull)) TARGET static void ax_add_products_##isa(AX_TILE_ARGUMENTS, const double *factors) { \
+        const int64_t pitch = cols; \
         if (col_stride == 0 && row_stride == 0) memory[0] += ax_sum(tile, factors, rows * cols); \
-        else for (int64_t r = 0; r < rows; r++, tile += cols, factors += cols, memory += row_stride) { \
-            if (col_stride == 0) memory[0] += ax_sum(tile, factors, cols); \
-            else AX_SIMD_LOOP for (int64_t c = 0; c < cols; c++) memory[c] += tile[c] * factors[c]; \
-        } \
+        else if (col_stride == 0) AX_EACH_ROW(*m += ax_sum(t, factors + r * cols, cols);) \
+        else AX_EACH(PRODUCT) \
     } \
+    /* Adds a tile times one number, where the column stride is 1. */ \
+    TARGET static void ax_add_scaled_##isa(AX_TILE_ARGUMENTS, const double *factors) { \
+        const int64_t pitch = cols; \
+        const double factor = *factors; \
+        AX_EACH(SCALED) \
+    } \
+    /* Only a NaN, or infinities of both signs, can make the sum a NaN. */ \
     TARGET static int ax_any_nan_##isa(const double *x, int64_t n) { \
-        int64_t found = 0; \
-        _Pragma("omp simd reduction(|:found)") for (int64_t i = 0; i < n; i++) found |= x[i] != x[i] ? -1 : 0; \
-        return found != 0; \
+        const double sum = ax_sum(x, NULL, n); \
+        if (sum == sum) return 0; \
+        for (int64_t i = 0; i < n; i++) \
+            if (x[i] != x[i]) return 1; \
+        return 0; \
     }
 AX_FOR_EACH_ISA(AX_DEFINE_TILES, )
 
@@ -100,4 +133,5 @@ AX_FOR_EACH_ISA(AX_DEFINE_TILES, )
 #define ax_set_tile AX_CHOOSE(ax_set_tile)
 #define ax_add_tile AX_CHOOSE(ax_add_tile)
 #define ax_add_products AX_CHOOSE(ax_add_products)
+#define ax_add_scaled AX_CHOOSE(ax_add_scaled)
 #define ax_any_nan AX_CHOOSE(ax_any_nan)

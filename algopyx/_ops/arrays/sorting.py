@@ -14,6 +14,8 @@ from algopyx._tape.sweeps.taylor import Series
 from algopyx._tape.value import Derivative, Operand, Value, graph_of, node_of, where
 from algopyx._tape.zero import ZERO
 
+_PART_OF_EXTREME = 1 << 15  # elements that are worth a task
+
 
 @dataclass(frozen=True)
 class Extreme(Primitive):
@@ -36,7 +38,10 @@ class Extreme(Primitive):
 
     def lower(self, args: Sequence[Layout], accumulate: bool) -> Call:
         shape = args[0].shape
-        return Call(EXTREME, [prod(shape[:-2]), *shape[-2:], -1 if self.smallest else 1], cost=0.4 * prod(shape))
+        outer, (n, inner) = prod(shape[:-2]), shape[-2:]
+        parts = max(min(prod(shape) // _PART_OF_EXTREME, outer if outer > 1 else n // 16, 16) & ~1, 1)
+        spec = [outer, n, inner, -1 if self.smallest else 1, parts]
+        return Call(EXTREME, spec, parts * inner if outer == 1 < parts else 0, 0.2 * prod(shape))
 
     def jvp(self, y: Value, args: Sequence[Value], tangents: Sequence[Derivative]) -> Derivative:
         attained = args[0].equal(y)
