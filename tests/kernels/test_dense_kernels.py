@@ -11,6 +11,7 @@ from numpy.testing import assert_allclose, assert_array_equal
 
 import algopyx as ax
 from algopyx._ops.linalg.cholesky import cholesky
+from algopyx._ops.linalg.eigh_kernels import Eigenpairs
 from algopyx._ops.linalg.lu import inverse, lu_factor, solve
 from algopyx._ops.linalg.matmul import matmul
 from algopyx._ops.linalg.triangles import triangle_of, tril, triu
@@ -123,6 +124,25 @@ def test_factorizations(n):
         a = rng.normal(size=shape)
         for actual, expected in zip(computed(lu_factor, [a], rng), scipy.linalg.lu_factor(a)):
             assert_allclose(actual, expected, atol=1e-10)
+
+
+@pytest.mark.parametrize("n", [24, 37, 101])
+def test_eigenpairs_without_signs(n):
+    rng = np.random.default_rng(n)
+    a = rng.normal(size=(n, n))
+    spectra = [np.geomspace(1, 1e-3, n), np.geomspace(1, 1e-12, n), 1 + 3e-6 * np.arange(n), np.arange(n) // 2]
+    spectra += [np.r_[np.arange(n - 1), 3 + gap] for gap in (1e-3, 1e-7)]
+    basis, neighbours = np.linalg.qr(a).Q, np.eye(n, k=1)
+    halves = [a, 1e-100 * a, 1e100 * a, neighbours, neighbours + np.diag(abs(np.arange(n) - n // 2))]
+    halves = np.array(halves + [basis * w @ basis.T for w in spectra])
+    stack = halves + halves.mT
+    norms = np.linalg.norm(stack, 2, axis=(1, 2), keepdims=True)
+    for lower in (False, True):
+        (packed,) = computed(lambda a, lower=lower: [Eigenpairs(False, lower)(a)], [stack], rng)
+        vectors, values = packed[:, :-1], packed[:, -1, :, None]
+        assert_allclose(values / norms, np.linalg.eigvalsh(stack)[..., None] / norms, rtol=0, atol=2e-14)
+        assert_allclose(vectors @ vectors.mT - np.eye(n), 0, atol=3e-14)
+        assert_allclose((vectors @ stack - values * vectors) / norms, 0, atol=1e-14)
 
 
 def test_results_do_not_depend_on_the_thread_count():

@@ -53,32 +53,50 @@ static V_TARGET void V(reflect)(
     for (; count; count--, rows += step) V(reflect_some)(1, rows, step, v, tau, start, stop);
 }
 
+/* `count` vectors of p = tau A v, from the column that a and p point to. */
+V_INLINE void V(weigh_rows)(
+    const int count, const double *a, int64_t step, const double *v, double tau, int64_t start, int64_t stop, double *p) {
+    const int ways = count == 1 ? 4 : 2;
+    Doubles sums[4][4];
+    int64_t i = start;
+    EACH_OF(w, ways) EACH_OF(l, count) sums[w][l] = SPLAT(0.0);
+    for (; i + ways <= stop; i += ways)
+        EACH_OF(w, ways)
+            EACH_OF(l, count) sums[w][l] = FMA(v[i + w], V(load_all)(a + (i + w) * step + l * AX_LANES), sums[w][l]);
+    for (; i < stop; i++) EACH_OF(l, count) sums[0][l] = FMA(v[i], V(load_all)(a + i * step + l * AX_LANES), sums[0][l]);
+    EACH_OF(l, count) {
+        const Doubles half = sums[0][l] + sums[1][l];
+        V(store_all)(p + l * AX_LANES, (ways == 4 ? half + (sums[2][l] + sums[3][l]) : half) * tau);
+    }
+}
+
+/* `count` vectors of each row of A -= v pᵀ + p vᵀ, from column k. */
+V_INLINE void V(update_rows)(
+    const int count, double *a, int64_t step, const double *v, const double *p, int64_t start, int64_t stop, int64_t k) {
+    Doubles v_k[4], p_k[4];
+    EACH_OF(l, count) v_k[l] = -V(load_all)(v + k + l * AX_LANES), p_k[l] = -V(load_all)(p + k + l * AX_LANES);
+    for (int64_t i = start; i < stop; i++) {
+        const Doubles v_i = SPLAT(v[i]), p_i = SPLAT(p[i]);
+        EACH_OF(l, count) {
+            double *at = a + i * step + k + l * AX_LANES;
+            V(store_all)(at, V(fma)(v_i, p_k[l], V(fma)(p_i, v_k[l], V(load_all)(at))));
+        }
+    }
+}
+
 /* The same from both sides, on the corner from `start` of a symmetric matrix:
  * p = tau A v;  p -= (tau / 2) (pᵀv) v;  A -= v pᵀ + p vᵀ. */
 static V_TARGET void V(reflect_both_sides)(
     double *a, int64_t step, const double *v, double tau, int64_t start, int64_t stop, double *p) {
     Doubles overlap = SPLAT(0.0);
-    EACH_VECTOR(k, start, stop) {
-        Doubles sums[4];
-        int64_t i = start;
-        EACH_OF(l, 4) sums[l] = SPLAT(0.0);
-        for (; i + 4 <= stop; i += 4)
-            EACH_OF(l, 4) sums[l] = V(fma)(SPLAT(v[i + l]), V(load_all)(a + (i + l) * step + k), sums[l]);
-        for (; i < stop; i++) sums[0] = V(fma)(SPLAT(v[i]), V(load_all)(a + i * step + k), sums[0]);
-        const Doubles part = ((sums[0] + sums[1]) + (sums[2] + sums[3])) * tau;
-        V(store_all)(p + k, part);
-        overlap = V(fma)(part, V(load_all)(v + k), overlap);
-    }
+    int64_t k = start & -AX_LANES;
+    for (; k + 3 * AX_LANES < stop; k += 4 * AX_LANES) V(weigh_rows)(4, a + k, step, v, tau, start, stop, p + k);
+    for (; k < stop; k += AX_LANES) V(weigh_rows)(1, a + k, step, v, tau, start, stop, p + k);
+    EACH_VECTOR(k, start, stop) overlap = V(fma)(V(load_all)(p + k), V(load_all)(v + k), overlap);
     const Doubles share = SPLAT(-0.5 * tau * V(lane_sum)(overlap));
     EACH_VECTOR(k, start, stop) V(store_all)(p + k, V(fma)(share, V(load_all)(v + k), V(load_all)(p + k)));
-    for (int64_t i = start; i < stop; i++) {
-        const Doubles v_i = SPLAT(-v[i]), p_i = SPLAT(-p[i]);
-        double *row = a + i * step;
-        EACH_VECTOR(k, start, stop) {
-            const Doubles half = V(fma)(p_i, V(load_all)(v + k), V(load_all)(row + k));
-            V(store_all)(row + k, V(fma)(v_i, V(load_all)(p + k), half));
-        }
-    }
+    for (k = start & -AX_LANES; k + 3 * AX_LANES < stop; k += 4 * AX_LANES) V(update_rows)(4, a, step, v, p, start, stop, k);
+    for (; k < stop; k += AX_LANES) V(update_rows)(1, a, step, v, p, start, stop, k);
 }
 
 /* (x, y) becomes (c x - s y, s x + c y). */
@@ -92,3 +110,5 @@ static V_TARGET void V(rotate)(double *x, double *y, double c, double s, int64_t
 
 #undef EACH_VECTOR
 #undef EACH_OF
+
+#include "blas/twisted_loops.h"

@@ -1,5 +1,14 @@
 /* Householder reflections and plane rotations of the rows of a small matrix, for each instruction set.
  * Rows are padded with zeros to a multiple of eight, so the loops round their bounds to whole vectors. */
+#include "blas/matrix.h"
+
+/* e[i] joins i and i + 1, and `norm` is the size of the largest eigenvalue. */
+typedef struct {
+    const double *d, *e;
+    int64_t order;
+    double norm;
+} ax_tridiagonal;
+
 #define AX_BODY "blas/reflection_loops.h"
 #include "simd/each_width.h"
 

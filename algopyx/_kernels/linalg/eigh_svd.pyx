@@ -34,6 +34,7 @@ RESOLUTION = SIX_DIGITS
 cdef int decompose(Matrix a, Matrix vectors, double* values, const Options* options, double* scratch) noexcept nogil:
     """The rows of `vectors` become the eigenvectors."""
     cdef Outcome outcome
+    cdef bint needs_signs = options.method != SMALL
     cdef i64 i
     copy(vectors, a)
     for i in range(a.rows):
@@ -42,8 +43,8 @@ cdef int decompose(Matrix a, Matrix vectors, double* values, const Options* opti
     if options.method == SYEV:
         return 0 if syev(vectors, values, options.lower, scratch, options.room) else NOT_CONVERGED
     if options.method != LAPACK_ONLY:
-        outcome = small_eigh(a, largest_entry(vectors), options.lower, vectors, values, scratch)
-        if outcome == CERTAIN or (outcome == DOUBTFUL_SIGNS and options.method == SMALL):
+        outcome = small_eigh(a, largest_entry(vectors), options.lower, needs_signs, vectors, values, scratch)
+        if outcome == CERTAIN or (outcome == DOUBTFUL_SIGNS and not needs_signs):
             return 0
         copy(vectors, a)
     return 0 if syevd(vectors, values, options.lower, scratch, options.room) else NOT_CONVERGED
@@ -147,7 +148,7 @@ def signs_agree_with_lapack():
     for trial in range(1, 9):
         for i in range(144):
             a.at[i] = sin(<double>trial * (i // 12 + 1) * (i % 12 + 1) * (i // 12 + i % 12 + 1))
-        if small_eigh(a, 1.0, trial % 2, ours, memory + 288, scratch) != CERTAIN:
+        if small_eigh(a, 1.0, trial % 2, True, ours, memory + 288, scratch) != CERTAIN:
             continue
         compared += 1
         syevd(a, memory + 288, trial % 2, scratch, 7168)

@@ -1,19 +1,35 @@
 # The eigendecomposition of a small symmetric matrix: Householder's reduction, then the implicit QL iteration.
 #
 # It takes the decisions of LAPACK's dsytd2 and dsteqr, which is what dsyevd runs up to order 25, so the eigenvectors
-# get the same signs. It notes every decision that rounding could have turned.
+# get the same signs. It notes every decision that rounding could have turned. Where signs are free and the eigenvalues
+# are apart, twisted factorizations give the vectors sooner.
 from libc.float cimport DBL_EPSILON, DBL_MIN
 from libc.math cimport copysign, fabs, sqrt
 from libc.string cimport memcpy
 
-from scipy.linalg.cython_lapack cimport dlaev2
+from scipy.linalg.cython_lapack cimport dlaev2, dsterf
 
-from algopyx._kernels.blas.blas cimport copy
+from algopyx._kernels.blas.blas cimport copy, lapack_int
 from algopyx._kernels.kernel cimport i64
-from algopyx._kernels.blas.matrix cimport Matrix, block, entry, strided
+from algopyx._kernels.blas.matrix cimport Matrix, block, entry, strided, transposed
 from algopyx._kernels.blas.reflections cimport (
-    accumulate, end_of, make_reflector, padded_zeros, reflect_both_sides, rotate, sum_of_squares,
+    accumulate, end_of, make_reflector, padded_zeros, reflect, reflect_both_sides, rotate, sum_of_squares,
 )
+
+cdef extern from "blas/reflections.h" nogil:
+    ctypedef struct Diagonals "ax_tridiagonal":
+        const double* d
+        const double* e
+        i64 order
+        double norm
+
+    i64 some_eigenvectors "AX_WIDEST(ax_some_eigenvectors)"(
+        const Diagonals* t, const Matrix* reflectors, const double* taus, const double* values, i64 count, double* room,
+        Matrix* found,
+    )
+
+cdef enum:
+    SMALLEST_TWISTED = 24
 
 cdef enum Outcome:
     CERTAIN
@@ -47,7 +63,6 @@ cdef inline bint reduce(Tridiagonal* t, Matrix a, double* taus, double* spare) n
         if taus[j]:
             reflect_both_sides(a.at, a.down, row, taus[j], j + 1, n, spare)
     t.d[n - 1] = entry(a, n - 1, n - 1)[0]
-    accumulate(t.basis, block(a, 0, 0, n - 1, n), taus, 1, 1)
     return True
 
 
@@ -136,6 +151,37 @@ cdef inline bint diagonalise(Tridiagonal* t) noexcept nogil:
     return True
 
 
+cdef inline bint twist(Tridiagonal* t, Matrix reflectors, const double* taus, double* room) noexcept nogil:
+    """Does the work of `diagonalise`, unless two eigenvalues are close. It needs room for 66 n + 8 numbers."""
+    cdef lapack_int n = reflectors.columns, info
+    cdef double* values = room
+    cdef i64 i, done = 0, near = 0
+    cdef Matrix found
+    for i in range(n - 1):
+        if fabs(t.e[i]) < 1e-6 * t.norm:  # the cheap sign of a cluster, and of a matrix that QL is quick on
+            return False
+    memcpy(values, t.d, n * sizeof(double))
+    memcpy(room + n, t.e, (n - 1) * sizeof(double))
+    dsterf(&n, values, room + n, &info)
+    cdef Diagonals diagonals = Diagonals(t.d, t.e, n, max(-values[0], values[n - 1]))
+    for i in range(1, n):
+        if info or not values[i] - values[i - 1] > 1e-6 * diagonals.norm:
+            return False
+    while done < n:
+        if not some_eigenvectors(&diagonals, &reflectors, taus, values + done, n - done, room + 2 * n, &found):
+            padded_zeros(t.basis.at, n, n)
+            return False
+        copy(block(t.basis, done, 0, found.columns, n), transposed(found))
+        done += found.columns
+    # Two vectors overlap by their residuals over their gap. With tau = 1, a reflection projects that away.
+    for i in range(n - 1):
+        while near < n and values[near] - values[i] < 0.125 * diagonals.norm:
+            near += 1
+        reflect(entry(t.basis, i + 1, 0), near - i - 1, t.basis.down, entry(t.basis, i, 0), 1.0, 0, n)
+    memcpy(t.d, values, n * sizeof(double))
+    return True
+
+
 cdef inline void write_sorted(Tridiagonal* t, Matrix vectors, double* values, i64* order) noexcept nogil:
     cdef i64 n = vectors.rows, i, j
     cdef const double* row
@@ -156,7 +202,7 @@ cdef inline void write_sorted(Tridiagonal* t, Matrix vectors, double* values, i6
 
 
 cdef inline Outcome small_eigh(
-    Matrix a, double norm, bint lower, Matrix vectors, double* values, double* scratch
+    Matrix a, double norm, bint lower, bint needs_signs, Matrix vectors, double* values, double* scratch
 ) noexcept nogil:
     """`norm` is the largest entry's size. LAPACK reduces an upper triangle from its end, as if it were mirrored."""
     cdef i64 n = a.rows
@@ -168,7 +214,14 @@ cdef inline Outcome small_eigh(
     t.d = end_of(t.basis)
     t.e = t.d + work.down
     copy(work, a if lower else strided(entry(a, n - 1, n - 1), n, n, -a.down, -a.across))
-    if not (reduce(&t, work, t.e + work.down, t.e + 2 * work.down) and diagonalise(&t)):
+    cdef double* taus = t.e + work.down
+    if not reduce(&t, work, taus, taus + work.down):
         return FAILED
+    if not needs_signs and n >= SMALLEST_TWISTED and twist(&t, work, taus, taus + work.down):
+        t.doubtful = True
+    else:
+        accumulate(t.basis, block(work, 0, 0, n - 1, n), taus, 1, 1)
+        if not diagonalise(&t):
+            return FAILED
     write_sorted(&t, vectors, values, <i64*>work.at)
     return DOUBTFUL_SIGNS if t.doubtful else CERTAIN
