@@ -20,8 +20,8 @@ cdef bint all_finite(const double* x, i64 count) noexcept nogil
 # The rows of `target` are contiguous.
 cdef void copy(Matrix target, Matrix source) noexcept nogil
 cdef void multiply(const Product* product) noexcept nogil
-# The first or the second half of the same, on this thread.
-cdef void multiply_half(const Product* product, bint second) noexcept nogil
+# Either half of the same, or both, on this thread.
+cdef void multiply_halves(const Product* product, bint first, bint second) noexcept nogil
 # Products from `first` on, with alpha = 1, C-ordered results, and no length outside 1 to 32.
 cdef void multiply_stack(const Product* first, Steps steps, i64 count) noexcept nogil
 # c = alpha a b, or c += alpha a b.

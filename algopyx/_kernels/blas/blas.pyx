@@ -67,11 +67,11 @@ cdef void multiply(const Product* p) noexcept nogil:
         multiply_oriented(oriented(p, &flipped))
 
 
-cdef void multiply_half(const Product* p, bint second) noexcept nogil:
+cdef void multiply_halves(const Product* p, bint first, bint second) noexcept nogil:
     cdef Product flipped
     p = oriented(p, &flipped)
     cdef i64 middle = min(piece(p.c.rows, 2, 4), p.c.rows)
-    cdef i64 top = middle if second else 0, bottom = p.c.rows if second else middle
+    cdef i64 top = 0 if first else middle, bottom = p.c.rows if second else middle
     if top < bottom and p.c.columns:
         multiply_block(p, top, bottom, 0, p.c.columns)
 

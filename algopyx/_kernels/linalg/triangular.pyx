@@ -3,7 +3,7 @@
 from libc.math cimport isfinite
 from libc.string cimport memset
 
-from algopyx._kernels.blas.blas cimport all_finite, copy, multiply, multiply_half, multiply_stack, trsm
+from algopyx._kernels.blas.blas cimport all_finite, copy, multiply, multiply_halves, multiply_stack, trsm
 from algopyx._kernels.linalg.failures cimport NOT_FINITE, NOT_POSITIVE_DEFINITE, SINGULAR
 from algopyx._kernels.kernel cimport export, i64
 from algopyx._kernels.blas.matrix cimport FULL, UPPER, Matrix, Product, Steps, block, entry, row_major, transposed
@@ -16,7 +16,7 @@ cdef enum:
     STRIP = 48
     PARALLEL_ORDER = 96
     FEW_PROBLEMS = 9
-    LARGEST_BATCHED = 32
+    LONGEST_BATCHED = 32
 
 
 cdef inline Product product_of(const Matrix* m, const i64* options) noexcept nogil:
@@ -34,22 +34,30 @@ cdef void small_products(const Matrix* m, const i64* options, i64 count, const i
     multiply_stack(&p, Steps(steps[0], steps[1], steps[2]), count)
 
 
+cdef int both_halves(const Matrix* m, const i64* options, double* scratch) noexcept nogil:
+    cdef Product p = product_of(m, options)
+    multiply_halves(&p, True, True)
+    return 0
+
+
 cdef int first_half(const Matrix* m, const i64* options, double* scratch) noexcept nogil:
     cdef Product p = product_of(m, options)
-    multiply_half(&p, False)
+    multiply_halves(&p, True, False)
     return 0
 
 
 cdef int second_half(const Matrix* m, const i64* options, double* scratch) noexcept nogil:
     cdef Product p = product_of(m, options)
-    multiply_half(&p, True)
+    multiply_halves(&p, False, True)
     return 0
 
 
-cdef void half_task(void* data, i64 index, int worker) noexcept nogil:
+cdef void odd_stack_task(void* data, i64 index, int worker) noexcept nogil:
+    """The middle problem is two tasks, so that neither half of the threads waits for the other."""
     cdef StackJob job = (<StackJob*>data)[0]
-    job.problem = second_half if index % 2 else first_half
-    run_chunk(&job, index // 2, index // 2 + 1, NULL)
+    cdef i64 middle = job.header.count // 2, problem = index - (index > middle)
+    job.problem = first_half if index == middle else second_half if problem == middle else both_halves
+    run_chunk(&job, problem, problem + 1, NULL)
 
 
 cdef int diagonal_failure(Matrix t) noexcept nogil:
@@ -180,19 +188,20 @@ cdef int factor(const Matrix* m, const i64* options, double* scratch) noexcept n
 
 cdef int matmul(const i64* spec, double** operands, double* scratch) except -1 nogil:
     cdef const i64* a = core_shape(spec, 1)
-    cdef i64 rows = a[0], inner = a[1], columns = core_shape(spec, 2)[1]
+    cdef i64 rows = a[0], inner = a[1], columns = core_shape(spec, 2)[1], longest = max(rows, inner, columns)
     if is_small(inner) and columns <= SMALL and rows <= 2 * SMALL:
         return run_in_batches(small_product_for(inner, columns), spec, operands, scratch)
     cdef StackJob job = StackJob(<const StackHeader*>spec, operands, NULL, NULL, NULL, False)
-    cdef i64 longest = max(rows, inner, columns)
-    if job.header.count > 1 and min(rows, inner, columns) and longest <= LARGEST_BATCHED:
-        if longest <= 2 * LEAF or min(rows, columns) == 1:
-            return run_in_batches(small_products, spec, operands, scratch)
-    if job.header.workers > 1 and job.header.count <= FEW_PROBLEMS and job.header.count % 2 and rows >= STRIP:
-        # Whole problems would leave one thread waiting.
-        parallel_for(2 * job.header.count, 2 * FEW_PROBLEMS, half_task, &job)
-        return 0
-    return run_stack(product, spec, operands, scratch)
+    cdef i64 count = job.header.count
+    cdef bint is_short = longest <= (LONGEST_BATCHED if min(rows, columns) == 1 else LONGEST_BATCHED // 2)
+    if count > 1 and is_short and min(rows, inner, columns):
+        return run_in_batches(small_products, spec, operands, scratch)
+    if job.header.workers == 1:
+        return run_stack(product, spec, operands, scratch)
+    if count % 2 == 0 or count > FEW_PROBLEMS:
+        return run_stack(both_halves, spec, operands, scratch)
+    parallel_for(count + 1, count + 1, odd_stack_task, &job)
+    return 0
 
 
 cdef int solve_triangular(const i64* spec, double** operands, double* scratch) except -1 nogil:
