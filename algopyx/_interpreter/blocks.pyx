@@ -7,7 +7,7 @@ the result is the same for any number of threads. None of the program's kernels 
 from libc.stdint cimport intptr_t
 from libc.string cimport memcpy, memset
 
-from algopyx._interpreter.program cimport Program
+from algopyx._interpreter.program cimport Program, padded
 from algopyx._kernels.elementwise.loops cimport check_signals
 from algopyx._kernels.kernel cimport export, i64
 from algopyx._kernels.threads.pool cimport parallel_for
@@ -52,7 +52,7 @@ cdef struct Wave:
 cdef inline double* sums_of(const Wave* wave, i64 share) noexcept nogil:
     if share == 0:
         return wave.operands[0]
-    return wave.scratch + wave.spec.workers * wave.spec.worker_scratch + (share - 1) * wave.spec.sums
+    return wave.scratch + wave.spec.workers * wave.spec.worker_scratch + (share - 1) * padded(wave.spec.sums)
 
 
 cdef void run_block(

@@ -5,16 +5,20 @@ from libc.string cimport memset
 
 from algopyx._kernels.kernel cimport export, i64
 from algopyx._kernels.arrays.leading_axes cimport LeadingAxes, advance, leading_axes_of
+from algopyx._kernels.threads.pool cimport parallel_for
 
 
-cdef extern from "arrays/columns.h" nogil:
+cdef extern from "arrays/numbered.h" nogil:
     void ax_put_column(
         i64 count, const int32_t* numbers, i64 pitch, i64 offset, double* table, i64 size, const double* column
     )
     void ax_take_column(i64 count, const int32_t* numbers, i64 pitch, i64 offset, const double* table, double* column)
+    void ax_move_rows(bint puts, i64 count, const int32_t* numbers, i64 cols, i64 offset, double* table, double* rows)
 
 cdef enum:
     OUT_OF_BOUNDS = 1
+    PART = 1 << 14  # elements that are worth a task
+    MOST_PARTS = 16
 
 cdef struct Spec:
     i64 length, count, width  # rows that can be named, indices, and elements of a row
@@ -23,6 +27,11 @@ cdef struct Spec:
 
 cdef struct Positions:  # of rows whose numbers have been checked: see `_planner.rows.indices`
     i64 numbers, per_row, count, width, pitch, offset
+
+cdef struct Taking:
+    const Positions* positions
+    double** operands
+    i64 parts
 
 
 cdef inline i64 row_number(double index, double length) noexcept nogil:
@@ -92,49 +101,43 @@ cdef int scatter_add(const i64* spec, double** operands, double* scratch) except
     return move_lanes(True, <const Spec*>spec, operands)
 
 
-cdef inline void move_checked(
-    bint puts, Positions p, i64 width, const int32_t* numbers, double* table, double* rows
-) noexcept nogil:
-    cdef i64 i, j, start
-    for i in range(p.count):
-        start = p.offset + width * numbers[i]
-        if puts:
-            for j in range(width):
-                table[start + j] += rows[i * width + j]
-        else:
-            for j in range(width):
-                rows[i * width + j] = table[start + j]
+cdef inline const int32_t* numbers_of(const Positions* p, double first_row) noexcept nogil:
+    return <const int32_t*><intptr_t>p.numbers + <i64>first_row * p.per_row
 
 
-cdef inline void move_block(
-    bint puts, Positions p, double first_row, double* table, i64 size, double* rows
-) noexcept nogil:
-    cdef const int32_t* numbers = <const int32_t*><intptr_t>p.numbers + <i64>first_row * p.per_row
-    if p.width == 1 and puts:
-        ax_put_column(p.count, numbers, p.pitch, p.offset, table, size, rows)
-    elif p.width == 1:
-        ax_take_column(p.count, numbers, p.pitch, p.offset, table, rows)
-    elif p.width == 2:
-        move_checked(puts, p, 2, numbers, table, rows)
-    elif p.width == 3:
-        move_checked(puts, p, 3, numbers, table, rows)
+cdef void take_part(void* data, i64 index, int worker) noexcept nogil:
+    cdef const Taking* taking = <const Taking*>data
+    cdef const Positions* p = taking.positions
+    cdef i64 start = p.count * index // taking.parts, count = p.count * (index + 1) // taking.parts - start
+    cdef const int32_t* numbers = numbers_of(p, taking.operands[2][0]) + start
+    cdef double* rows = taking.operands[0] + start * p.width
+    if p.width == 1:
+        ax_take_column(count, numbers, p.pitch, p.offset, taking.operands[1], rows)
     else:
-        move_checked(puts, p, p.width, numbers, table, rows)
+        ax_move_rows(False, count, numbers, p.width, p.offset, taking.operands[1], rows)
 
 
 cdef int take(const i64* spec, double** operands, double* scratch) except -1 nogil:
-    move_block(False, (<const Positions*>spec)[0], operands[2][0], operands[1], 0, operands[0])
+    cdef Taking taking = Taking(<const Positions*>spec, operands, 0)
+    taking.parts = 1 + min(taking.positions.count * taking.positions.width // PART, <i64>MOST_PARTS - 1)
+    parallel_for(taking.parts, taking.parts, take_part, &taking)
     return 0
 
 
 cdef int put(const i64* spec, double** operands, double* scratch) except -1 nogil:
     """spec: the table's size, whether to add to it, the number of arrays, and the positions of each."""
-    cdef const Positions* positions = <const Positions*>(spec + 3)
+    cdef const Positions* p
+    cdef const int32_t* numbers
     cdef i64 k
     if not spec[1]:
         memset(operands[0], 0, spec[0] * sizeof(double))
     for k in range(spec[2]):
-        move_block(True, positions[k], operands[1 + spec[2]][0], operands[0], spec[0], operands[1 + k])
+        p = <const Positions*>(spec + 3) + k
+        numbers = numbers_of(p, operands[1 + spec[2]][0])
+        if p.width == 1:
+            ax_put_column(p.count, numbers, p.pitch, p.offset, operands[0], spec[0], operands[1 + k])
+        else:
+            ax_move_rows(True, p.count, numbers, p.width, p.offset, operands[0], operands[1 + k])
     return 0
 
 

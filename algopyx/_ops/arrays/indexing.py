@@ -2,7 +2,7 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass
-from math import prod
+from math import gcd, prod
 from typing import ClassVar
 
 import numpy as np
@@ -16,6 +16,7 @@ from algopyx._tape.value import Derivative, Operand, Value
 from algopyx._tape.zero import ZERO
 
 _MOST_VIEW_AXES = 3
+_GLANCE = 256  # the first indices, which mostly show that there is no pattern
 
 
 @dataclass(frozen=True)
@@ -133,11 +134,11 @@ def _constant_numbers(indices: Value, length: int) -> np.ndarray | None:
     known = indices.known
     if known is None or known.ndim != 1 or known.size == 0:
         return None
-    for index in (known.min(), known.max()):
+    for index in (lowest := known.min(), known.max()):
         if not -length <= index < length:
             raise IndexError(f"index {index:.0f} is out of bounds for an axis with size {length}")
     numbers = known.astype(np.int64)
-    return np.where(numbers < 0, numbers + length, numbers)
+    return np.where(numbers < 0, numbers + length, numbers) if lowest < 0 else numbers
 
 
 def _evenly_spaced(numbers: np.ndarray, shape: Shape) -> Layout | None:
@@ -146,6 +147,8 @@ def _evenly_spaced(numbers: np.ndarray, shape: Shape) -> Layout | None:
     steps: Shape = ()
     while numbers.size > 1:
         step = int(numbers[1] - numbers[0])
+        if not _is_even_in_runs(numbers[:_GLANCE], step):
+            return None
         uneven = np.diff(numbers) != step
         run = int(uneven.argmax()) + 1 if uneven.any() else numbers.size
         if (
@@ -159,10 +162,19 @@ def _evenly_spaced(numbers: np.ndarray, shape: Shape) -> Layout | None:
     return Layout((*shape[:-2], *lengths, shape[-1]), (*strides[:-2], *steps, strides[-1]), int(numbers[0]) * shape[-1])
 
 
+def _is_even_in_runs(numbers: np.ndarray, step: int) -> bool:
+    """Whether the step changes only at the multiples of one length."""
+    breaks = np.flatnonzero(np.diff(numbers) != step) + 1
+    return not (breaks % breaks[:1]).any()
+
+
 def _in_runs(numbers: np.ndarray, length: int) -> tuple[np.ndarray, int]:
     """The longest aligned runs that the numbers come in, as `matrix[rows]` gives: their numbers and their length."""
-    starts = np.flatnonzero(np.diff(numbers, prepend=-2) != 1)
-    run = int(np.gcd.reduce(np.concatenate([[length, numbers.size], starts, numbers[starts]])))
+    run = gcd(length, numbers.size)
+    for seen in (numbers[:_GLANCE], numbers):
+        starts = np.flatnonzero(np.diff(seen, prepend=-2) != 1)
+        if (run := int(np.gcd.reduce(np.concatenate([[run], starts, seen[starts]])))) == 1:
+            return numbers, 1
     return numbers[::run] // run, run
 
 

@@ -14,13 +14,13 @@ from algopyx._interpreter.program import Program
 from algopyx._planner.emit import Emitter
 from algopyx._planner.passes import Normalizer, late_nodes
 from algopyx._planner.recompute import Recomputer
-from algopyx._planner.rows.large import large_work
+from algopyx._planner.rows.large import large_work, one_of_each_kind
 from algopyx._planner.rows.regions import Flow, Region, Stages
-from algopyx._planner.rows.splits import Block, on_block, placed_sum, shape_of_sum
+from algopyx._planner.rows.splits import Block, on_block, placed_sum, shape_of_sum, splits_of
 from algopyx._planner.schedule import Schedule
 from algopyx._planner.tape_order import prefer_less_memory
 from algopyx._tape.graph import Graph
-from algopyx._tape.layout import Layout, Shape, dense, dense_strides, reach
+from algopyx._tape.layout import Layout, Shape, dense, dense_strides, reach, repeats
 from algopyx._tape.nodes import Kind
 from algopyx._tape.primitive import Call, Primitive
 from algopyx._tape.value import Value
@@ -41,7 +41,9 @@ def in_blocks(graph: Graph, inputs: list[int], roots: list[int], late_inputs: li
     late_count, tried = len(late_inputs), set[Shape]()
     flow = None
     for _ in range(_MOST_SEARCHES):
-        if not (work := large_work(graph, roots, _FEWEST_ELEMENTS)) or graph.needed(roots).count(1) > _MOST_NODES:
+        work = large_work(graph, roots, _FEWEST_ELEMENTS)
+        samples = (Value(graph, node) for node in one_of_each_kind(graph, work))
+        if not any(map(_ends_a_loop, samples)) or graph.needed(roots).count(1) > _MOST_NODES:
             break
         if flow is None:
             late = late_nodes(graph, inputs[-late_count:], roots) if late_count else bytearray(b"\1") * graph.length
@@ -51,12 +53,20 @@ def in_blocks(graph: Graph, inputs: list[int], roots: list[int], late_inputs: li
         if not seeds:
             break
         seed = max(seeds, key=lambda node: prod(shapes[node]))
-        best = max((Stages(flow, seed, split) for split in flow.splits(seed)), key=lambda stages: stages.gain)
+        alike = [node for node in seeds if shapes[node] == shapes[seed]]
+        best = max((Stages(flow, seed, split, alike) for split in flow.splits(seed)), key=lambda stages: stages.gain)
         tried |= {shapes[node] for node in seeds if node in best.splits}
         if best.regions:
             graph, inputs, roots = _with_regions(flow, inputs, best.regions, finish)
             flow = None
     return graph, inputs, roots
+
+
+def _ends_a_loop(y: Value) -> bool:
+    """Whether it can be split, and yet stands between fused loops. Without any such, there is little to gain."""
+    if y.kind == Kind.PLACE:
+        return any(y.layout.strides) and repeats(*y.layout[:2])
+    return y.kind == Kind.KERNEL and bool(splits_of(y))
 
 
 def _looped_shape(flow: Flow, node: int) -> Shape:
@@ -116,12 +126,11 @@ class _Plan:
                     offsets[key] = self.size
                     self.size += prod(shape_of_sum(Value(flow.graph, node)))
                 self.sums[node] = offsets[key]
-        # With an element to spare, the sums are never so simple that a block would overwrite them.
-        self.size = self.sums_size = _padded(self.size + 1) if self.sums else 0
+        self.sums_size = self.size
         for node in region.results:
-            if node not in self.sums:
-                self.arrays[node] = self.size
-                self.size += _padded(flow.sizes[node]) + 8
+            if node not in self.sums:  # a single result fills the array, which can then be a program's output
+                self.arrays[node] = self.size and _padded(self.size) + 8
+                self.size = self.arrays[node] + flow.sizes[node]
         self.call = self._lowered()
 
     def _accumulator(self, node: int) -> int:
@@ -147,7 +156,8 @@ class _Plan:
         blocks = ceil(rows / length)
         cost = programs[0].cost * rows / length
         # Each share of the blocks has sums of its own, which must be cleared and added up.
-        shares = max(int(min(blocks, _MOST_SHARES, 0.1 * cost / (self.sums_size + 1) + 1.5)) & ~1, 1)
+        affordable = cost / (self.sums_size + 1)
+        shares = int(min(blocks, _MOST_SHARES, 2 + 0.05 * affordable)) & ~1 if affordable > 1 else 1
         outputs, buffers = list[int](), 0
         for node, offset in self.arrays.items():
             outer = prod(self.flow.graph.shape(node)[: self.region.members[node].axis])
@@ -161,7 +171,7 @@ class _Plan:
         spec = [programs[0].address, programs[-1].address, rows, length, shares, ceil(cost / shares / _POLL_INTERVAL)]
         spec += [workers, worker_scratch, workspace, buffers, self.sums_size, len(windows), len(self.arrays)]
         spec += [word for window in windows for word in window] + outputs
-        return Call(BLOCKS, spec, workers * worker_scratch + (shares - 1) * self.sums_size, cost, programs)
+        return Call(BLOCKS, spec, workers * worker_scratch + (shares - 1) * _padded(self.sums_size), cost, programs)
 
 
 @dataclass(frozen=True)
@@ -214,8 +224,9 @@ class _Body:
 
     def program(self) -> Program:
         plan, graph = self._plan, self._graph
+        shape = (plan.sums_size + 1,)  # with an element to spare, so that they stay a total and are not overwritten
         terms = [
-            self._copies[node].place((plan.sums_size,), dense(self._copies[node].shape)._replace(offset=offset)).node
+            self._copies[node].place(shape, dense(self._copies[node].shape)._replace(offset=offset)).node
             for node, offset in plan.sums.items()
         ]
         roots = [self._copies[node].node for node in plan.arrays]

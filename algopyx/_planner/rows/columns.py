@@ -13,8 +13,9 @@ from math import gcd, prod
 from typing import NamedTuple
 
 from algopyx._ops.arrays.sorting import Extreme
+from algopyx._ops.linalg.matmul import MatMul
 from algopyx._planner.rows.indices import Put, Take
-from algopyx._planner.rows.large import large_work
+from algopyx._planner.rows.large import large_work, one_of_each_kind
 from algopyx._planner.sums import sums_of_many_parts
 from algopyx._tape.graph import Graph
 from algopyx._tape.layout import Layout, Shape, broadcast_strides, dense_strides, merged
@@ -23,6 +24,7 @@ from algopyx._tape.value import Value, function, stack
 
 _FEWEST_ROWS = 400
 _MOST_COLUMNS = 15
+_MOST_TERMS = 36  # of a product, in each row
 _MOST_VECTORS = 20_000  # on one tape: each costs as much to plan as an array
 
 Column = tuple[int, int]  # the first element of a flat array, and the step to the next
@@ -36,11 +38,15 @@ class Columns(NamedTuple):
 
 
 def with_separate_columns(graph: Graph, inputs: list[int], roots: list[int]) -> tuple[Graph, list[int], list[int]]:
-    work = [Value(graph, node) for node in large_work(graph, roots, _FEWEST_ROWS)]
-    if not (lengths := _worthwhile_lengths(work, roots)):
+    work = large_work(graph, roots, _FEWEST_ROWS)
+    shapes = {graph.shape(array) for node in one_of_each_kind(graph, work) for array in (node, *graph.args(node))}
+    is_any_narrow = any(
+        _FEWEST_ROWS <= (rows := max(shape)) < prod(shape) <= _MOST_COLUMNS * rows for shape in shapes - {()}
+    )
+    if not is_any_narrow or not (lengths := _worthwhile_lengths([Value(graph, node) for node in work], roots)):
         return graph, inputs, roots
     splitter, needed = _Splitter(graph, inputs, lengths, sums_of_many_parts(graph, roots)), graph.needed(roots)
-    large = {value.node for value in work}
+    large = set(work)
     for node in range(graph.length):
         if needed[node] and node not in splitter.wholes and graph.kind(node) != Kind.VIEW:
             splitter.copy(Value(graph, node), node in large)
@@ -53,6 +59,10 @@ def _worthwhile_lengths(work: list[Value], roots: list[int]) -> set[int]:
     gains, vectors, wide = Counter[int](), 0, set()
     for value in work:
         kind, args = value.kind, value.args
+        if (terms := _terms_of_product(value)) and (rows := max(terms)) >= _FEWEST_ROWS:
+            gains[rows] += prod(terms) * (rows not in terms[-3:])
+            vectors += 2 * prod(terms) // rows
+            continue
         if kind == Kind.KERNEL and not isinstance(value.primitive, Extreme):
             if not isinstance(value.primitive, (Take, Put)):
                 gains.subtract({max(each.shape): each.size for each in (value, *args) if _is_computed_table(each)})
@@ -71,6 +81,15 @@ def _worthwhile_lengths(work: list[Value], roots: list[int]) -> set[int]:
             gains[rows] += size * sum(arg.size > 1 and (arg.shape != shape or _is_slice(arg)) for arg in args)
             gains[rows] += size * ((kind == Kind.KERNEL) - (value.node in roots))
     return {rows for rows, gain in gains.items() if gain > 0} - wide if vectors <= _MOST_VECTORS else set()
+
+
+def _terms_of_product(y: Value) -> Shape | None:
+    """The shape (..., i, k, j) of the terms a[..., i, k] b[..., k, j], if they are few for each row."""
+    if y.kind != Kind.KERNEL or y.primitive != MatMul():
+        return None
+    shape = (*y.shape[:-1], *y.args[1].shape[-2:])
+    are_narrow = all(each.size <= _MOST_COLUMNS * max(shape) for each in (y, *y.args))
+    return shape if are_narrow and prod(shape) <= _MOST_TERMS * max(shape) else None
 
 
 def _is_computed_table(value: Value) -> bool:
@@ -99,6 +118,13 @@ def _mapped(column: Column, rows: int, layout: Layout) -> Column | None:
         if column[1] % step == 0 and 0 <= k + (rows - 1) * (column[1] // step) < length:
             return offset, column[1] // step * stride
     return None if lengths else (offset, 0)
+
+
+def _broadcast(column: Column, shape: Shape, smaller: Shape) -> Column:
+    """The column of a smaller array that broadcasts to one of `_columns_of(shape)`."""
+    behind = _mapped(column, max(shape), Layout(shape, broadcast_strides(smaller, dense_strides(smaller), shape)))
+    assert behind is not None
+    return behind
 
 
 def _may_meet(a: Column, b: Column, rows: int) -> bool:
@@ -180,9 +206,7 @@ class _Splitter:
         """What a column of a loop over `shape` reads."""
         if y.shape == shape or not y.shape:
             return self._vector(y, rows, column) if y.shape else self.whole(y)
-        behind = _mapped(column, rows, Layout(shape, broadcast_strides(y.shape, dense_strides(y.shape), shape)))
-        assert behind is not None
-        return self._vector(y, rows, behind)
+        return self._vector(y, rows, _broadcast(column, shape, y.shape))
 
     def _held(self, y: Value) -> Columns | None:
         """The columns that an array, or the one that it reshapes, has been split into."""
@@ -204,7 +228,7 @@ class _Splitter:
         if y.kind == Kind.PLACE:
             return self._placed(y)
         if y.kind == Kind.KERNEL:
-            return self._extreme(y) if isinstance(y.primitive, Extreme) else None
+            return self._extreme(y) if isinstance(y.primitive, Extreme) else self._product(y)
         args = y.args
         held = [self._held(arg) if arg.shape == y.shape else None for arg in args]
         present = [each for each in held if each]
@@ -242,11 +266,19 @@ class _Splitter:
             return None
         better, found = partial(function, "minimum" if y.primitive.smallest else "maximum"), dict[Column, Value]()
         for column in _columns_of(x.shape):
-            target = _mapped(column, rows, Layout(x.shape, dense_strides(y.shape)))
-            assert target is not None
-            vector = self._vector(x, rows, column)
+            target, vector = _broadcast(column, x.shape, y.shape), self._vector(x, rows, column)
             found[target] = better(found[target], vector) if target in found else vector
         return Columns(rows, found)
+
+    def _product(self, y: Value) -> Columns | None:
+        if not (shape := _terms_of_product(y)) or (rows := max(shape)) not in self._lengths:
+            return None
+        a, b = y.args
+        shapes, terms = ((*a.shape, 1), (*b.shape[:-2], 1, *b.shape[-2:]), (*y.shape[:-1], 1, y.shape[-1])), []
+        for column in _columns_of(shape):
+            left, right, target = (_broadcast(column, shape, each) for each in shapes)
+            terms.append((target, self._vector(a, rows, left) * self._vector(b, rows, right)))
+        return _summed(rows, terms)
 
     def _put(self, y: Value) -> Value | None:
         x, first_row = y.args

@@ -2,10 +2,11 @@
 
 from collections import Counter
 from collections.abc import Callable
+from math import prod
 
 from algopyx._ops.arrays.indexing import Gather, ScatterAdd
 from algopyx._planner.rows.indices import CheckedIndices
-from algopyx._planner.rows.large import large_work
+from algopyx._planner.rows.large import large_work, one_of_each_kind
 from algopyx._planner.sums import sums_of_many_parts
 from algopyx._tape.graph import Graph
 from algopyx._tape.layout import Layout, Shape, dense_strides
@@ -27,17 +28,17 @@ def with_checked_indices(graph: Graph, inputs: list[int], roots: list[int]) -> T
 
 def with_plain_loops(graph: Graph, inputs: list[int], roots: list[int]) -> Tape:
     """Loops lose their axes of length one, since only those of one shape fuse, and follow their operands' order."""
-    work = [Value(graph, node) for node in large_work(graph, roots, _FEWEST_ELEMENTS)]
-    loops = [y for y in work if y.kind in (Kind.FUNCTION, Kind.PLACE) and len(_domain(y)) > 1]
-    uses = Counter([*roots, *(arg for y in work for arg in graph.args(y.node))])
-    products = {y.node for y in loops if y.kind == Kind.PLACE and uses[y.args[0].node] == 1 and _factors(y, y.args[0])}
-    if not products and not any(1 in _domain(y) or any(map(_order_of, y.args)) for y in loops):
+    work = large_work(graph, roots, _FEWEST_ELEMENTS)
+    samples = _loops(graph, one_of_each_kind(graph, work))
+    if not any(1 in _domain(y) or any(map(_order_of, y.args)) or _factors(y, y.args[0]) for y in samples):
         return graph, inputs, roots
+    loops, uses = _loops(graph, work), Counter([*roots, *(arg for node in work for arg in graph.args(node))])
+    products = {y.node for y in loops if uses[y.args[0].node] == 1 and _factors(y, y.args[0])}
 
     def plain(old: Value, *args: Value) -> Value | None:
         if old.node in products and (factors := _factors(old, args[0])):
             product = factors[0] @ factors[1]
-            return product.place(old.shape, Layout(product.shape, (max(old.layout.strides), 0), old.layout.offset))
+            return product.place(old.shape, Layout(product.shape, (1, 0), old.layout.offset))
         return _plain_loop(old, args)
 
     return _rewritten(graph, inputs, roots, {y.node for y in loops} - sums_of_many_parts(graph, roots), plain)
@@ -58,6 +59,11 @@ def _rewritten(
             new = rule(Value(graph, node), *[Value(result, arg) for arg in args]) if node in nodes else None
             copies[node] = result.rebuild(graph, node, args) if new is None else new.node
     return result, [copies[node] for node in inputs], [copies[node] for node in roots]
+
+
+def _loops(graph: Graph, nodes: list[int]) -> list[Value]:
+    values = (Value(graph, node) for node in nodes if graph.kind(node) in (Kind.FUNCTION, Kind.PLACE))
+    return [y for y in values if len(shape := _domain(y)) > 1 and prod(shape) >= _FEWEST_ELEMENTS]
 
 
 def _domain(y: Value) -> Shape:
@@ -102,10 +108,10 @@ def _with_axes(arg: Value, shape: Shape, axes: list[int]) -> Value:
 
 def _factors(summed: Value, terms: Value) -> tuple[Value, Value] | None:
     """The matrix and the column, if this is their product written as a sum. Its kernel keeps sums in registers."""
-    if terms.kind != Kind.FUNCTION or terms.primitive.function != "multiply" or terms.ndim != 2:
+    if summed.kind != Kind.PLACE or terms.kind != Kind.FUNCTION or terms.primitive.function != "multiply":
         return None
     strides = summed.layout.strides
-    if terms.size < _FEWEST_IN_PRODUCT or min(terms.shape) < _SHORTEST_SIDE or sorted(strides) != [0, 1]:
+    if sorted(strides) != [0, 1] or terms.size < _FEWEST_IN_PRODUCT or min(terms.shape) < _SHORTEST_SIDE:
         return None
     axis = strides.index(0)
     vector, matrix = sorted(terms.args, key=lambda arg: arg.size)

@@ -69,12 +69,17 @@ class Flow:
 
 
 class Stages:
-    """The regions for the rows that one split of one node starts."""
+    """The regions for the rows that one split of one node starts, and the same split of nodes that are `alike`."""
 
-    def __init__(self, flow: Flow, seed: int, split: Split) -> None:
+    def __init__(self, flow: Flow, seed: int, split: Split, alike: list[int]) -> None:
         self._flow, self.splits, self._rows = flow, {seed: split}, split.rows
         size = max(flow.sizes[node] for node in (seed, *flow.args[seed]))
-        self._follow(seed, min(split.rows, max(8 * size // _BLOCK_ELEMENTS, 32)))
+        fewest_rows = min(split.rows, max(8 * size // _BLOCK_ELEMENTS, 32))
+        self._follow(seed, fewest_rows)
+        for node in alike:
+            if node not in self.splits and split in flow.splits(node):
+                self.splits[node] = split
+                self._follow(node, fewest_rows)
         self._cheap = self._cheap_nodes()
         self._last_early_stage = 4 * len(flow.args)  # beyond any that depends on the late inputs
         stages = self._latest_stages(dict.fromkeys(flow.args, 0))
@@ -233,7 +238,7 @@ class Stages:
                 fused = any(
                     fuses for reader, fuses in readers if reader not in members and flow.late[reader] == flow.late[node]
                 )
-                lost += size * (2 * (fused or node in flow.outputs) + 0.25 * (split.axis > 0))
+                lost += size * (2 * (fused or (node in flow.outputs and len(results) > 1)) + 0.25 * (split.axis > 0))
             elif kind != Kind.VIEW:
                 is_stored = any(not fuses for reader, fuses in readers if reader in members)
                 saved += size * (

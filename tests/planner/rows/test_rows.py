@@ -59,7 +59,16 @@ def _stacked_products(rng, a, b, shared, width):
     return np.tanh((a[:, :3, None] * b[:, None, :2]) @ b[:, :2, None])[..., 0]
 
 
+def _stencil(rng, a, b, shared, width):
+    grid = np.tanh(a).reshape([(-1,), (2, -1), a.shape, (2, len(a) // 2, -1), (-1, 2, len(a) // 2)][rng.integers(5)])
+    shifts = rng.integers(-3, 4, size=(rng.integers(1, 7), grid.ndim))
+    around = sum(np.roll(grid, shift * (rng.random(grid.ndim) < 0.7), range(grid.ndim)) for shift in shifts)
+    return (around - grid * grid).reshape(a.shape)
+
+
 _STEPS = [
+    _stencil,
+    _stencil,
     _gathered,
     _scattered,
     _assigned,

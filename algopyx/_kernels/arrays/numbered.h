@@ -1,6 +1,5 @@
-/* Reading and adding to single elements of a table, by numbers that have been checked. */
-#include <stdint.h>
-#include <string.h>
+/* Reading and adding to the elements or the rows of a table, by numbers that have been checked. */
+#include "elementwise/tiles.h"
 
 enum { AX_STREAMS = 4, AX_SMALL_TABLE = 128 };
 
@@ -43,3 +42,17 @@ static inline void ax_take_column(
     }
     for (; i < count; i++) column[i] = table[offset + pitch * numbers[i]];
 }
+
+/* Row i of the long array is the `cols` elements from offset + cols * numbers[i]. */
+#define AX_EACH_NUMBERED_ROW(VERB) \
+    for (int64_t i = 0; i < count; i++) { \
+        double *t = rows + i * cols, *m = table + (offset + cols * numbers[i]); \
+        AX_ALONG_ROW(AX_##VERB##_LANES, AX_##VERB##_ONE) \
+    }
+#define AX_DEFINE_MOVE_ROWS(isa, TARGET, ...) \
+    TARGET static void ax_move_rows_##isa( \
+        int puts, int64_t count, const int32_t *numbers, int64_t cols, int64_t offset, double *table, double *rows) { \
+        if (puts) AX_EACH_NUMBERED_ROW(ADD) else AX_EACH_NUMBERED_ROW(GET) \
+    }
+AX_FOR_EACH_ISA(AX_DEFINE_MOVE_ROWS, )
+#define ax_move_rows AX_CHOOSE(ax_move_rows)

@@ -1,0 +1,3 @@
+from algopyx._kernels.kernel import Kernel
+
+SHIFTED_SUM: Kernel

@@ -1,0 +1,3 @@
+from algopyx._tape.graph import Graph
+
+def with_shifted_sums(source: Graph, inputs: list[int], roots: list[int]) -> tuple[Graph, list[int], list[int]]: ...
