@@ -19,6 +19,8 @@ cdef inline lapack_int leading(i64 length) noexcept nogil:
 cdef bint all_finite(const double* x, i64 count) noexcept nogil
 # The rows of `target` are contiguous.
 cdef void copy(Matrix target, Matrix source) noexcept nogil
+# LU with partial pivoting of at most eight columns, which are the rows here, padded with zeros to a multiple of eight.
+cdef void eliminate(Matrix columns, i64* pivots) noexcept nogil
 cdef void multiply(const Product* product) noexcept nogil
 # Either half of the same, or both, on this thread.
 cdef void multiply_halves(const Product* product, bint first, bint second) noexcept nogil

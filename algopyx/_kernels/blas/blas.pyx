@@ -23,6 +23,7 @@ cdef extern from "blas/dense.h" nogil:
     void ax_dot_rows "AX_WIDEST(ax_dot_rows)"(const Product* p)
     void ax_combine_rows "AX_WIDEST(ax_combine_rows)"(const Product* p)
     void ax_substitute "AX_WIDEST(ax_substitute)"(const Matrix* t, const Matrix* x, int lower, int unit)
+    void ax_eliminate "AX_WIDEST(ax_eliminate)"(const Matrix* columns, i64* pivots)
     bint ax_all_finite "AX_WIDEST(ax_all_finite)"(const double* x, i64 count)
 
 # Work is counted in multiplications of a well-shaped product.
@@ -48,6 +49,10 @@ cdef bint all_finite(const double* x, i64 count) noexcept nogil:
 cdef void copy(Matrix target, Matrix source) noexcept nogil:
     if source.rows and source.columns:
         ax_copy(&target, &source)
+
+
+cdef void eliminate(Matrix columns, i64* pivots) noexcept nogil:
+    ax_eliminate(&columns, pivots)
 
 
 cdef void gemm(Matrix c, double alpha, Matrix a, Matrix b, bint accumulate) noexcept nogil:

@@ -158,6 +158,7 @@ V_TARGET static void V(combine_rows)(const ax_product *p) {
 }
 
 #include "blas/stack_loops.h"
+#include "blas/elimination_loops.h"
 
 /* Overwrites x, which has contiguous rows, with t⁻¹ x. The triangle has at most AX_LEAF rows. */
 V_TARGET static void V(substitute)(const ax_matrix *t, const ax_matrix *x, int lower, int unit) {

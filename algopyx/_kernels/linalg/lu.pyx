@@ -5,16 +5,17 @@ from libc.math cimport INFINITY, M_LN2, fabs, frexp, ldexp, log
 from libc.string cimport memset
 from scipy.linalg.cython_lapack cimport dgetrf
 
-from algopyx._kernels.blas.blas cimport all_finite, copy, fits_lapack, gemm, lapack_int, trsm
+from algopyx._kernels.blas.blas cimport all_finite, copy, eliminate, fits_lapack, gemm, lapack_int, trsm
 from algopyx._kernels.linalg.failures cimport BAD_PIVOT, NOT_FINITE, SINGULAR
 from algopyx._kernels.kernel cimport export, i64
-from algopyx._kernels.blas.matrix cimport Matrix, block, entry, row_major, set_identity, transposed
+from algopyx._kernels.blas.matrix cimport Matrix, block, entry, row_major, set_identity, strided, transposed
 from algopyx._kernels.blas.small cimport SMALL, factored_small, is_small, solved_small_lu
 from algopyx._kernels.linalg.stacks cimport run_stack
 from algopyx._kernels.threads.blas_pool cimport hold_blas_pool, release_blas_pool
 
 cdef enum:
     LEAF = 8
+    LONG_COLUMN = 14
 
 
 cdef inline void swap_rows(Matrix m, i64 i, i64 k) noexcept nogil:
@@ -37,20 +38,39 @@ cdef inline void eliminate_below(Matrix a, i64 k, i64 stop) noexcept nogil:
             row[j] -= multiplier * pivot_row[j]
 
 
-cdef void factor_columns(Matrix a, double* pivots, i64 start, i64 stop) noexcept nogil:
-    """Factors these columns, from the diagonal down. Rows are swapped whole."""
+cdef void factor_long_columns(Matrix a, double* pivots, i64 start, i64 stop, double* scratch) noexcept nogil:
+    """Transposed, so that vectors run down the columns."""
+    cdef i64 length = a.rows - start, count = stop - start, k
+    cdef i64 places[LEAF]
+    cdef Matrix columns = strided(scratch, count, length, (length + 7) // 8 * 8, 1)
+    cdef Matrix leaf = block(a, start, start, length, count)
+    for k in range(count):
+        memset(entry(columns, k, columns.down - 8), 0, 8 * sizeof(double))
+    copy(columns, transposed(leaf))
+    eliminate(columns, places)
+    for k in range(count):
+        pivots[start + k] = start + places[k]
+        swap_rows(row_major(a.at, a.rows, a.columns), start + k, start + places[k])
+    copy(leaf, transposed(columns))
+
+
+cdef void factor_columns(Matrix a, double* pivots, i64 start, i64 stop, double* scratch) noexcept nogil:
+    """Factors these columns of a C-ordered matrix, from the diagonal down. Rows are swapped whole."""
     cdef i64 k, i, best, middle = start + ((stop - start) // 2 + LEAF - 1) // LEAF * LEAF
     cdef double largest
     cdef Matrix u
     if stop - start > LEAF:
-        factor_columns(a, pivots, start, middle)
+        factor_columns(a, pivots, start, middle, scratch)
         u = block(a, start, middle, middle - start, stop - middle)
         trsm(block(a, start, start, u.rows, u.rows), u, True, True)
         gemm(
             block(a, middle, middle, a.rows - middle, u.columns), -1.0,
             block(a, middle, start, a.rows - middle, u.rows), u, True,
         )
-        factor_columns(a, pivots, middle, stop)
+        factor_columns(a, pivots, middle, stop, scratch)
+        return
+    if a.rows - start >= LONG_COLUMN:
+        factor_long_columns(a, pivots, start, stop, scratch)
         return
     for k in range(start, stop):
         best, largest = k, 0.0
@@ -98,7 +118,7 @@ cdef int factor(const Matrix* m, const i64* options, double* scratch) noexcept n
     copy(lu, a)
     if not all_finite(lu.at, a.rows * a.columns):
         return NOT_FINITE
-    factor_columns(lu, pivots, 0, count)
+    factor_columns(lu, pivots, 0, count, scratch)
     if a.columns > count:
         trsm(block(lu, 0, 0, count, count), block(lu, 0, count, count, a.columns - count), True, True)
         memset(pivots + count, 0, (a.columns - count) * sizeof(double))

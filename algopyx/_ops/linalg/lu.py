@@ -33,7 +33,7 @@ class PackedLU(Primitive):
         shape = args[0].shape
         short, long = sorted(shape[-2:])
         cost = 2.0 * short * long + solve_cost(short, long)
-        return stack_call(FACTOR_LU, self.shape(shape), args, [], cost, scratch=short * (long + 1))
+        return stack_call(FACTOR_LU, self.shape(shape), args, [], cost, scratch=short * (long + 8))
 
 
 def check_factors(name: str, factors: Shape, n: int) -> None:
