@@ -1,23 +1,26 @@
 """Cholesky's factorization. Φ below is the lower triangle with half the diagonal, and W = L⁻¹.
 
-W is computed once for all orders and directions, and every product in the rules is one of two triangles.
+W is computed once for all orders and directions, and every product in the rules is one of two triangles. A large
+matrix is first cut into blocks, whose rules are those of the blocked factorization, and take about half the work.
 """
 
 from collections.abc import Sequence
 from dataclasses import dataclass
 
 from algopyx._kernels.linalg.triangular import CHOLESKY
-from algopyx._ops.linalg.matmul import MatMul
+from algopyx._ops.linalg.matmul import MatMul, matmul
 from algopyx._ops.linalg.stacks import FAILURES, order_of, stack_call
 from algopyx._ops.linalg.triangles import by_diagonal, part_of
 from algopyx._ops.linalg.triangular import invert_triangular, lower_product, solve_cost, solve_triangular
 from algopyx._tape.layout import Layout, Shape
 from algopyx._tape.primitive import Call, Primitive
 from algopyx._tape.sweeps.taylor import Series, cauchy
-from algopyx._tape.value import Derivative, Value, total
+from algopyx._tape.value import Derivative, Value, concatenate, total
+from algopyx._tape.zero import ZERO
 
 _lower_times_upper = MatMul("lower", "upper", "lower")
 _upper_times_lower = MatMul("upper", "lower", "lower")
+_WORTH_CUTTING = 96  # the order
 
 
 @dataclass(frozen=True)
@@ -47,17 +50,45 @@ class Cholesky(Primitive):
         return _change(y.value, args[0][d] - known)
 
     def vjp(self, y: Value, args: Sequence[Value], y_bar: Value, wanted: Sequence[bool]) -> list[Derivative]:
-        """X = Φ(Lᵀ L̄) W;  Ā += Φ(Wᵀ X + Xᵀ W)."""
-        w = invert_triangular(y, lower=True)
-        x = lower_product(_halved(y, _upper_times_lower(y.mT, part_of(y_bar, "lower"))), w)
-        return [_halved(y, _upper_times_lower(w.mT, x), _upper_times_lower(x.mT, w))]
+        return [_pulled_back(y, y_bar)]
+
+
+def _pulled_back(factor: Value, bar: Value) -> Derivative:
+    """X = Φ(Lᵀ L̄) W;  Ā += Φ(Wᵀ X + Xᵀ W).  In blocks, it is the transpose of `_change`."""
+    if factor.shape[-1] >= _WORTH_CUTTING:
+        (top, side, bottom), (top_bar, side_bar, bottom_bar) = _blocks(factor), _blocks(bar)
+        last = _pulled_back(bottom, bottom_bar)
+        middle = matmul(side_bar - (last + last.mT) @ side, invert_triangular(top, lower=True), right="lower")
+        return _joined(_pulled_back(top, top_bar - matmul(middle.mT, side, triangle="lower")), middle, last)
+    w = invert_triangular(factor, lower=True)
+    x = lower_product(_halved(factor, _upper_times_lower(factor.mT, part_of(bar, "lower"))), w)
+    return _halved(factor, _upper_times_lower(w.mT, x), _upper_times_lower(x.mT, w))
 
 
 def _change(factor: Value, da: Derivative) -> Derivative:
-    """X = W Φ(dA);  dL = L Φ(X Wᵀ + W Xᵀ)."""
+    """X = W Φ(dA);  dL = L Φ(X Wᵀ + W Xᵀ).
+
+    In blocks, dL₂₁ = (dA₂₁ - L₂₁ dL₁₁ᵀ) W₁₁ᵀ, and dL₂₂ is the change for dA₂₂ - dL₂₁ L₂₁ᵀ - L₂₁ dL₂₁ᵀ.
+    """
+    if factor.shape[-1] >= _WORTH_CUTTING and da is not ZERO:
+        (top, side, bottom), (da_top, da_side, da_bottom) = _blocks(factor), _blocks(da)
+        first = _change(top, da_top)
+        rest = da_side - matmul(side, first.mT, right="upper")
+        middle = matmul(rest, invert_triangular(top, lower=True).mT, right="upper")
+        taken = middle @ side.mT
+        return _joined(first, middle, _change(bottom, da_bottom - (taken + taken.mT)))
     w = invert_triangular(factor, lower=True)
     x = lower_product(w, _halved(factor, part_of(da, "lower")))
     return lower_product(factor, _halved(factor, _lower_times_upper(x, w.mT), _lower_times_upper(w, x.mT)))
+
+
+def _blocks(x: Value) -> tuple[Value, Value, Value]:
+    half = x.shape[-1] // 8 * 4
+    return x[..., :half, :half], x[..., half:, :half], x[..., half:, half:]
+
+
+def _joined(top: Value, side: Value, bottom: Value) -> Value:
+    return concatenate([concatenate([top, side.full(side.mT.shape, 0.0)], -1), concatenate([side, bottom], -1)], -2)
 
 
 def _halved(like: Value, *triangles: Derivative) -> Derivative:
