@@ -17,6 +17,7 @@ from algopyx._planner.short_code.assembly import short_program
 from algopyx._planner.short_code.choice import suits_short_code
 from algopyx._planner.small_arrays import has_small_arrays, spelled_out
 from algopyx._planner.square_roots import with_square_roots
+from algopyx._planner.stacked_products import with_stacked_products
 from algopyx._planner.sums import with_flat_sums
 from algopyx._planner.tape_order import prefer_less_memory
 from algopyx._tape.graph import Graph
@@ -38,6 +39,8 @@ def compile_program(
     """
     optimize = os.environ.get("ALGOPYX_OPTIMIZE") != "0"
     graph, given, roots = _nodes_of(inputs, outputs, effects)
+    if optimize:
+        graph, given, roots = with_stacked_products(graph, given, roots, late_inputs)
     if optimize and suits_short_code(graph, roots, _FEWEST_SHORT_OPERATIONS):
         return _short_program(graph, given, roots, len(outputs), late_inputs)
     graph, given, roots = without_aliases(graph, given, roots)

@@ -34,6 +34,7 @@ enum { AX_ON_NUMBER = 0, AX_ON_VECTOR = 5, AX_ON_MANY = 10, AX_FORMS };
     X(PICK_TWO)    /* those of two vectors, which are added */ \
     X(PICK_MANY)   /* length, terms, and the numbers of each term of each vector */ \
     X(SUM)         /* a, length */ \
+    X(DOT)         /* a, b, length */ \
     X(FILL)        /* a number, length */ \
     X(ADD_NUMBER)  /* a number, which is added to the result */ \
     X(CHECK)       /* a, b, the code to stop with unless these numbers are equal or both NaN */ \

@@ -21,6 +21,7 @@ cdef extern from "short_code/instructions.h":
         PICK_TWO "AX_OP_PICK_TWO"
         PICK_MANY "AX_OP_PICK_MANY"
         SUM "AX_OP_SUM"
+        DOT "AX_OP_DOT"
         FILL "AX_OP_FILL"
         ADD_NUMBER "AX_OP_ADD_NUMBER"
         SET_ROWS "AX_OP_SET_ROWS"

@@ -40,18 +40,33 @@ V_INLINE void V(move_rows)(const int32_t *pc, double *r, int adds) {
     }
 }
 
-/* So many vectors of a product's columns, in each row; or one vector in one row. A partial one spills over. */
-V_INLINE void V(product_columns)(
-    const int32_t *pc, double *y, const double *a, const double *b, int vectors, int adds) {
-    const int64_t inner = pc[5], columns = pc[6], a_rows = pc[7], a_step = pc[8], b_rows = pc[9];
-    for (int64_t rows = vectors > 1 ? pc[4] : 1; rows; rows--, y += columns, a += a_rows) {
-        ax_four sums[8];
-        for (int j = 0; j < vectors; j++) sums[j] = adds ? AX_FOUR_AT(y + 4 * j) : AX_FOUR_OF(-0.0);
-        for (int64_t k = 0; k < inner; k++)
-            for (int j = 0; j < vectors; j++)
-                AX_ADD_MULTIPLE(sums[j], a[k * a_step], AX_FOUR_AT(b + k * b_rows + 4 * j));
-        for (int j = 0; j < vectors; j++) AX_FOUR_AT(y + 4 * j) = sums[j];
+V_INLINE double V(dot)(const double *a, const double *b, int64_t length) {
+    double sum = -0.0;
+    int64_t i = 0;
+    if (length >= 4) {
+        ax_four sums = AX_FOUR_AT(a) * AX_FOUR_AT(b), others = AX_FOUR_OF(-0.0);
+        for (i = 4; i + 8 <= length; i += 8) {
+            AX_ADD_MULTIPLE(sums, AX_FOUR_AT(a + i), AX_FOUR_AT(b + i));
+            AX_ADD_MULTIPLE(others, AX_FOUR_AT(a + i + 4), AX_FOUR_AT(b + i + 4));
+        }
+        if (i + 4 <= length) AX_ADD_MULTIPLE(others, AX_FOUR_AT(a + i), AX_FOUR_AT(b + i)), i += 4;
+        sums += others;
+        sum = (sums[0] + sums[2]) + (sums[1] + sums[3]);
     }
+    if (length & 2) sum += a[i] * b[i] + a[i + 1] * b[i + 1];
+    return length & 1 ? sum + a[length - 1] * b[length - 1] : sum;
+}
+
+/* So many vectors of one row of a product. */
+V_INLINE void V(part_of_row)(const int32_t *pc, double *y, const double *a, const double *b, int vectors, int adds) {
+    const int64_t a_step = pc[8], b_rows = pc[9];
+    ax_four sums[12];
+    for (int j = 0; j < vectors; j++) sums[j] = a[0] * AX_FOUR_AT(b + 4 * j);
+    for (int64_t left = pc[5]; --left;) {
+        a += a_step, b += b_rows;
+        for (int j = 0; j < vectors; j++) AX_ADD_MULTIPLE(sums[j], a[0], AX_FOUR_AT(b + 4 * j));
+    }
+    for (int j = 0; j < vectors; j++) AX_PUT(AX_FOUR_AT(y + 4 * j), sums[j]);
 }
 
 /* A product of at most four columns, whose second factor stays in registers. */
@@ -66,6 +81,7 @@ V_INLINE void V(narrow_product)(const int32_t *pc, double *y, const double *a, c
     }
 }
 
+/* A row that ends in a partial vector spills over into the next one, which is written later. */
 V_INLINE void V(multiply)(const int32_t *pc, double *r, int adds) {
     double *y = r + pc[1];
     const double *a = r + pc[2], *b = r + pc[3];
@@ -77,15 +93,14 @@ V_INLINE void V(multiply)(const int32_t *pc, double *r, int adds) {
         else V(narrow_product)(pc, y, a, b, 1, adds);
         return;
     }
-    /* What a row spills must be overwritten, so the first vector of the next row comes later. */
-    const int64_t first = columns % 4 ? 4 : 0;
-    int64_t j = first;
-    for (; j + 28 < columns; j += 32) V(product_columns)(pc, y + j, a, b + j, 8, adds);
-    for (; j + 12 < columns; j += 16) V(product_columns)(pc, y + j, a, b + j, 4, adds);
-    for (; j + 4 < columns; j += 8) V(product_columns)(pc, y + j, a, b + j, 2, adds);
-    for (int64_t i = 0; i < rows; i++) {
-        if (first) V(product_columns)(pc, y + i * columns, a + i * pc[7], b, 1, adds);
-        if (j < columns) V(product_columns)(pc, y + i * columns + j, a + i * pc[7], b + j, 1, adds);
+    for (int64_t i = 0; i < rows; i++, y += columns, a += pc[7]) {
+        int64_t j = 0;
+        for (; columns - j > 48; j += 32) V(part_of_row)(pc, y + j, a, b + j, 8, adds);
+#define AX_REST(vectors) case vectors: V(part_of_row)(pc, y + j, a, b + j, vectors, adds); break;
+        switch ((columns - j + 3) >> 2) {
+            AX_REST(1) AX_REST(2) AX_REST(3) AX_REST(4) AX_REST(5) AX_REST(6)
+            AX_REST(7) AX_REST(8) AX_REST(9) AX_REST(10) AX_REST(11) AX_REST(12)
+        }
     }
 }
 
@@ -130,6 +145,8 @@ PICK_MANY_case: {
 }
 SUM_case:
     AX_GIVE_NUMBER(V(sum_of)(r + pc[2], pc[3]), 4)
+DOT_case:
+    AX_GIVE_NUMBER(V(dot)(r + pc[2], r + pc[3], pc[4]), 5)
 FILL_case: {
     const ax_four x = AX_FOUR_OF(r[pc[2]]);
     for (int64_t i = 0, length = pc[3], start = pc[1]; i < length; i += 4) AX_FOUR_AT(r + start + i) = x;

@@ -11,6 +11,7 @@ from algopyx._planner.short_code.operands cimport MOST_PICKED, list_offsets
 from algopyx._planner.short_code.steps cimport (
     GIVES_NOTHING, GIVES_NUMBER, GIVES_VECTOR, OTHER, in_vectors, literal, operand, result,
 )
+from algopyx._planner.stacked_products cimport is_outer_product
 from algopyx._tape.graph cimport Graph
 from algopyx._tape.nodes cimport FUNCTION, KERNEL, NONE, PLACE, TOTAL, Node, args_of, filled, shape_of, strides_of
 from algopyx._tape.shapes cimport Dims
@@ -106,7 +107,7 @@ cdef class Lowering(Operations):
             return False
         if graph.nodes[term].kind == KERNEL:
             return graph.primitive(term).accumulates
-        return self.is_outer_product(term)
+        return is_outer_product(self.graph, term)
 
     cdef void formula_of(self, int node, Formula* formula) noexcept:
         """With the elementwise functions that have been merged into the node."""
@@ -138,7 +139,7 @@ cdef class Lowering(Operations):
         if at.kind == TOTAL:
             for k in range(at.count):
                 self.merged.at[args[k]] = self.can_add_itself(node, args[k])
-        if at.kind != FUNCTION or at.code not in (ADD, SUBTRACT, MULTIPLY) or self.is_outer_product(node):
+        if at.kind != FUNCTION or at.code not in (ADD, SUBTRACT, MULTIPLY) or is_outer_product(self.graph, node):
             return 0
         # A sum that replaces one of its terms comes early, as the adjoint of a weight must not wait for the last pass.
         if at.code != MULTIPLY and (self.owns(node, args[0]) or self.owns(node, args[1])):
@@ -150,7 +151,7 @@ cdef class Lowering(Operations):
                     return 0
         for k in range(2):
             if graph.nodes[args[k]].kind == FUNCTION and self.owns(node, args[k]):
-                if not (self.is_outer_product(args[k]) or self.is_total(args[k])):
+                if not (is_outer_product(self.graph, args[k]) or self.is_total(args[k])):
                     self.formula_of(args[k], &inner)
                     codes[k] = inner.code
         if at.code != MULTIPLY and codes[0] == codes[1] == MULTIPLY:
@@ -167,7 +168,7 @@ cdef class Lowering(Operations):
         cdef int k, arg
         for k in range(2 if self.graph.nodes[node].code == ADD else 0):
             arg = args_of(self.graph, node)[k]
-            if self.merged.at[arg] and (self.graph.nodes[arg].kind == KERNEL or self.is_outer_product(arg)):
+            if self.merged.at[arg] and (self.graph.nodes[arg].kind == KERNEL or is_outer_product(self.graph, arg)):
                 return True
         return False
 
@@ -184,7 +185,7 @@ cdef class Lowering(Operations):
             self.merged.at[node] = False
         elif kind == TOTAL or (kind == FUNCTION and self.is_total(node)):
             self.copies[node].own = self.total(node, args_of(graph, node), graph.nodes[node].count)
-        elif kind == KERNEL or self.is_outer_product(node):
+        elif kind == KERNEL or is_outer_product(self.graph, node):
             self.copies[node].own = self.computed(node, Place(NONE, 0))
         elif kind == FUNCTION:
             self.formula_of(node, &formula)

@@ -12,7 +12,7 @@ cdef class Operations(Operands):
     cdef Place added(self, Place a, Place b, i64 size) except *
     cdef Place changeable(self, Place place, i64 size) except *
     cdef bint is_small_product(self, int node) except -1
-    cdef bint is_outer_product(self, int node) noexcept
     cdef Place product(self, int node, Place addend) except *
+    cdef Place dots(self, int left, int right, int size, i64 inner) except *
     cdef Place kernel(self, int node, Place addend) except *
     cdef int lowered_call(self, int node, bint adds) except -1

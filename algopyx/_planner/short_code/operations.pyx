@@ -1,27 +1,27 @@
 """The steps for an elementwise function, a small product of matrices, and any other kernel."""
 
 
-from algopyx._kernels.elementwise.functions cimport (
-    ADD, ARITHMETIC_COUNT, COPY, DIVIDE, MULTIPLY, SQRT, Function, function_table,
-)
+from algopyx._kernels.elementwise.functions cimport ADD, ARITHMETIC_COUNT, COPY, DIVIDE, SQRT, Function, function_table
 from algopyx._kernels.short_code.instructions cimport (
-    ADD_PRODUCT, CALL, CALL_EACH, CALL_LOOP, CHECK, FORMS, ON_MANY, ON_NUMBER, ON_VECTOR, SET_PRODUCT,
+    ADD_PRODUCT, CALL, CALL_EACH, CALL_LOOP, CHECK, DOT, FORMS, ON_MANY, ON_NUMBER, ON_VECTOR, SET_PRODUCT,
 )
 from algopyx._planner.short_code.steps cimport (
     ADDRESS, CALL_KERNEL, GIVES_NOTHING, GIVES_NUMBER, GIVES_VECTOR, OTHER, POOL, Word, in_vectors, literal, operand,
     result,
 )
+from algopyx._planner.stacked_products cimport factors_of, is_whole_product
 from algopyx._tape.graph cimport Graph
-from algopyx._tape.nodes cimport ARRAY, FUNCTION, KERNEL, NONE, VIEW, args_of, shape_of, strides_of
+from algopyx._tape.nodes cimport ARRAY, FUNCTION, NONE, VIEW, args_of, shape_of, strides_of
 from algopyx._tape.shapes cimport Dims
 from algopyx._tape.strides cimport is_dense
 
 from algopyx._kernels.elementwise.loops import COMPARE
-from algopyx._ops.linalg.matmul import MatMul
 from algopyx._tape.layout import Layout, dense
 
 cdef enum:
     LARGEST_PRODUCT = 4096  # multiplications
+    LARGEST_MATRIX = 5000   # that multiplies a vector
+    FEWEST_COLUMNS = 9      # whose sums overlap enough to keep the processor busy
     LONGEST_NARROW = 16     # the inner length of a product whose sums are too few to overlap
 
 
@@ -93,52 +93,33 @@ cdef class Operations(Operands):
         return self.formula(COPY, &place, 1, size, 0)
 
     cdef bint is_small_product(self, int node) except -1:
-        cdef Graph graph = self.graph
-        cdef const Dims* dims = shape_of(graph, node)
-        if graph.nodes[node].kind != KERNEL or dims.rank != 2 or graph.nodes[node].count != 2:
+        if not is_whole_product(self.graph, node):
             return False
-        primitive = graph.primitives[graph.nodes[node].code]
-        if type(primitive) is not MatMul or primitive.left or primitive.right or primitive.triangle:
-            return False
-        cdef i64 inner = shape_of(graph, args_of(graph, node)[0]).at[1]
-        cdef i64 columns = dims.at[0] if dims.at[1] == 1 else dims.at[1]
-        return dims.size * inner <= LARGEST_PRODUCT and (columns > 4 or inner <= LONGEST_NARROW)
-
-    cdef bint is_outer_product(self, int node) noexcept:
-        """Of a column and a row, by broadcasting."""
-        cdef Graph graph = self.graph
-        cdef const Dims* dims = shape_of(graph, node)
-        cdef const Dims* part
-        cdef int columns = 0, rows = 0, k
-        if graph.nodes[node].kind != FUNCTION or graph.nodes[node].code != MULTIPLY:
-            return False
-        if dims.rank != 2 or dims.size <= 4 or 1 in (dims.at[0], dims.at[1]):
-            return False
-        for k in range(2):
-            part = shape_of(graph, args_of(graph, node)[k])
-            columns += part.rank == 2 and part.at[0] == part.size == dims.at[0]
-            rows += part.rank and part.at[part.rank - 1] == part.size == dims.at[1]
-        return columns == rows == 1
+        cdef const Dims* dims = shape_of(self.graph, node)
+        cdef i64 inner = shape_of(self.graph, args_of(self.graph, node)[0]).at[1]
+        if 1 in (dims.at[0], dims.at[1]):
+            return dims.size * inner <= LARGEST_MATRIX
+        return dims.size * inner <= LARGEST_PRODUCT and (dims.at[1] > 4 or inner <= LONGEST_NARROW)
 
     cdef Place product(self, int node, Place addend) except *:
         """A small or an outer product, plus the addend unless its step is NONE."""
         cdef Graph graph = self.graph
-        cdef int left = args_of(graph, node)[0], right = args_of(graph, node)[1]
         cdef i64 rows = shape_of(graph, node).at[0], columns = shape_of(graph, node).at[1], size = rows * columns
         cdef i64 inner = 1, a_rows = 1, a_step = 0, b_rows = 0
         cdef Strided first, second
         cdef Place a, b
+        left, right = factors_of(graph, node)
         if graph.nodes[node].kind == FUNCTION:
-            if shape_of(graph, right).at[shape_of(graph, right).rank - 1] == 1:
-                left, right = right, left
             a, b = self.contiguous(left), self.dense(right)
         else:
             self.lay_out(left, &first)
             self.lay_out(right, &second)
             inner = first.shape[1]
+            if 1 in (rows, columns) and (size == 1 or 2 * size < inner) and size < FEWEST_COLUMNS:
+                return self.added(addend, self.dots(left, right, size, inner), size)
             if columns == 1:  # as a row, it fills the vectors
                 a, a_rows, a_step, rows, columns = self.own(right), 0, second.strides[0], 1, rows
-                if first.strides[0] == 1 or columns == 1:
+                if first.strides[0] == 1:
                     b, b_rows = self.own(left), first.strides[1]
                 else:
                     b, b_rows = self.transposed(left), columns
@@ -166,6 +147,21 @@ cdef class Operations(Operands):
         if adds:
             self.take_over(addend.step)
         return result(self) if adds else self.added(addend, result(self), size)
+
+    cdef Place dots(self, int left, int right, int size, i64 inner) except *:
+        """A product of a matrix and a vector whose few entries are each a long sum."""
+        cdef Place[FEWEST_COLUMNS] entries
+        cdef bint is_row = shape_of(self.graph, left).at[0] < size
+        cdef Place vector = self.contiguous(left if is_row else right)
+        cdef Place matrix = self.transposed(right) if is_row else self.contiguous(left)
+        cdef int k
+        for k in range(size):
+            self.begin(DOT, 1, GIVES_NUMBER, 2.0 + 0.15 * inner, 3)
+            operand(self, matrix, k * inner)
+            operand(self, vector, 0)
+            literal(self, inner)
+            entries[k] = result(self)
+        return entries[0] if size == 1 else self.picked(entries, size, 1)
 
     cdef Place kernel(self, int node, Place addend) except *:
         """The kernel's result, plus the addend unless its step is NONE."""
