@@ -14,11 +14,12 @@ from algopyx._planner.passes import Normalizer, foldable, has_aliases, late_node
 from algopyx._planner.recompute import Recomputer
 from algopyx._planner.schedule import Schedule
 from algopyx._planner.short_code.assembly import short_program
+from algopyx._planner.short_code.batches import with_batches
 from algopyx._planner.short_code.choice import suits_short_code
 from algopyx._planner.small_arrays import has_small_arrays, spelled_out
 from algopyx._planner.square_roots import with_square_roots
 from algopyx._planner.stacked_products import with_stacked_products
-from algopyx._planner.sums import with_flat_sums
+from algopyx._planner.sums import flattened, with_flat_sums
 from algopyx._planner.tape_order import prefer_less_memory
 from algopyx._tape.graph import Graph
 from algopyx._tape.value import Value
@@ -41,9 +42,10 @@ def compile_program(
     graph, given, roots = _nodes_of(inputs, outputs, effects)
     if optimize:
         graph, given, roots = with_stacked_products(graph, given, roots, late_inputs)
-    if optimize and suits_short_code(graph, roots, _FEWEST_SHORT_OPERATIONS):
-        return _short_program(graph, given, roots, len(outputs), late_inputs)
-    graph, given, roots = without_aliases(graph, given, roots)
+        if suits_short_code(graph, roots, _FEWEST_SHORT_OPERATIONS):
+            return _short_program(graph, given, roots, len(outputs), late_inputs)
+    if graph is [*inputs, *outputs][0].graph:  # the passes for fused loops expect only nodes that are needed
+        graph, given, roots = without_aliases(graph, given, roots)
     if optimize:
         graph, given, roots = with_long_axes_last(*_folded(*with_square_roots(graph, given, roots)))
     if optimize and late_inputs:
@@ -56,7 +58,7 @@ def compile_program(
 def compile_body(inputs: Sequence[Value], outputs: Sequence[Value], effects: Sequence[int] = ()) -> Program:
     """For a program that a kernel runs many times, which repays a second attempt."""
     program = compile_program(inputs, outputs, effects)
-    graph, given, roots = without_aliases(*_nodes_of(inputs, outputs, effects))
+    graph, given, roots = _nodes_of(inputs, outputs, effects)
     if os.environ.get("ALGOPYX_OPTIMIZE") == "0" or not has_small_arrays(graph, roots):
         return program
     attempts = [(graph, given, roots), spelled_out(graph, given, roots)]
@@ -67,15 +69,15 @@ def compile_body(inputs: Sequence[Value], outputs: Sequence[Value], effects: Seq
 def _nodes_of(
     inputs: Sequence[Value], outputs: Sequence[Value], effects: Sequence[int]
 ) -> tuple[Graph, list[int], list[int]]:
-    return [*inputs, *outputs][0].graph, [x.node for x in inputs], [*(y.node for y in outputs), *effects]
+    """A graph without aliases, its inputs and its roots. To copy a long tape would be much of the cost of planning."""
+    nodes = [*inputs, *outputs][0].graph, [x.node for x in inputs], [*(y.node for y in outputs), *effects]
+    return without_aliases(*nodes) if has_aliases(*nodes) else nodes
 
 
 def _short_program(graph: Graph, inputs: list[int], roots: list[int], count: int, late_inputs: int) -> Program:
-    """A copy of a long tape would be much of the cost, so each pass makes one only if it has something to do."""
-    if has_aliases(graph, inputs, roots):
-        graph, inputs, roots = without_aliases(graph, inputs, roots)
     graph, inputs, roots = _folded(*with_square_roots(graph, inputs, roots))
-    graph, inputs, roots = with_flat_sums(graph, inputs, roots, inputs[len(inputs) - late_inputs :])
+    graph, inputs, roots = with_batches(graph, inputs, roots, late_inputs)
+    graph, inputs, roots = flattened(graph, inputs, roots, inputs[len(inputs) - late_inputs :])
     return short_program(graph, inputs, roots, count, late_inputs)
 
 

@@ -7,13 +7,14 @@
 #define AX_ADD_MULTIPLE(sum, factor, x) sum += (factor) * (x)
 #endif
 
+/* The lanes meet after every few vectors, so that terms which cancel their neighbours do not pile up apart. */
 V_INLINE double V(sum_of)(const double *a, int64_t length) {
     double sum = -0.0;
     int64_t i = 0;
-    if (length >= 4) {
-        ax_four sums = AX_FOUR_AT(a);
-        for (i = 4; i + 4 <= length; i += 4) sums += AX_FOUR_AT(a + i);
-        sum = (sums[0] + sums[2]) + (sums[1] + sums[3]);
+    while (i + 4 <= length) {
+        ax_four sums = AX_FOUR_AT(a + i);
+        while ((i += 4) + 4 <= length && i & 15) sums += AX_FOUR_AT(a + i);
+        sum += (sums[0] + sums[1]) + (sums[2] + sums[3]);
     }
     if (length & 2) sum += a[i] + a[i + 1];
     return length & 1 ? sum + a[length - 1] : sum;

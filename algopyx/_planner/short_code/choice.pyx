@@ -29,7 +29,7 @@ def suits_short_code(Graph graph, list roots, int fewest_operations):
             entries += weight(graph, arg)
             if at.kind in (FUNCTION, PLACE):
                 operations += 1
-                allowed += short if graph.nodes[arg].shape else 2.0
+                allowed += short if graph.nodes[arg].shape else 8.0
         elif at.kind == KERNEL:
             operations += 1
             allowed += 2.0

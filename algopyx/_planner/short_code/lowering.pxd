@@ -28,4 +28,6 @@ cdef class Lowering(Operations):
     cdef Place small_total(self, const int* terms, int count, int size) except *
     cdef Place with_picked(self, Place total, Place* entries, int size, int terms) except *
     cdef Place with_place(self, Place total, int place, i64 size, bint adds) except *
+    cdef bint are_single_numbers(self, const int* terms, int count, i64 size) noexcept
+    cdef Place stack_of_numbers(self, const int* terms, int count, i64 size) except *
     cdef bint are_end_to_end(self, const int* terms, int count, i64 size) noexcept

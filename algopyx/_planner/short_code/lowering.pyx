@@ -1,5 +1,6 @@
 """Turns each node of a tape into steps, and merges a node into its only reader where one instruction does both."""
 
+from algopyx._interpreter.program cimport Words
 from algopyx._kernels.elementwise.functions cimport (
     ADD, MINUS_PRODUCT, MULTIPLY, PRODUCT_DIFFERENCE, PRODUCT_MINUS, PRODUCT_PLUS, PRODUCT_SUM, SUBTRACT, WHERE,
 )
@@ -210,6 +211,8 @@ cdef class Lowering(Operations):
         cdef int first = NONE, k
         if size <= MOST_PICKED:
             return self.small_total(terms, count, size)
+        if self.are_single_numbers(terms, count, size):
+            return self.stack_of_numbers(terms, count, size)
         for k in range(count if count <= FEW_TERMS else 0):
             if not self.merged.at[terms[k]]:
                 first = k
@@ -221,6 +224,26 @@ cdef class Lowering(Operations):
             elif k != first:
                 total = self.with_term(total, terms[k], size)
         return total
+
+    cdef bint are_single_numbers(self, const int* terms, int count, i64 size) noexcept:
+        """Whether the terms place a number each, in order, at most of the entries."""
+        cdef Graph graph = self.graph
+        cdef int k
+        for k in range(count):
+            if not self.is_merged_place(terms[k]) or shape_of(graph, args_of(graph, terms[k])[0]).size != 1:
+                return False
+            if k and graph.nodes[terms[k]].offset <= graph.nodes[terms[k - 1]].offset:
+                return False
+        return 2 * <i64>count > size
+
+    cdef Place stack_of_numbers(self, const int* terms, int count, i64 size) except *:
+        cdef Words room = Words()
+        cdef Place* entries = <Place*>room.extend(size * sizeof(Place))
+        cdef int k
+        add_layer(entries, size, self.zero)
+        for k in range(count):
+            entries[self.graph.nodes[terms[k]].offset] = self.own(args_of(self.graph, terms[k])[0])
+        return self.picked(entries, size, 1)
 
     cdef bint are_end_to_end(self, const int* terms, int count, i64 size) noexcept:
         """Whether the terms are the parts of a concatenation."""

@@ -1,0 +1,5 @@
+from algopyx._tape.graph import Graph
+
+def with_batches(
+    source: Graph, inputs: list[int], roots: list[int], late_inputs: int
+) -> tuple[Graph, list[int], list[int]]: ...
