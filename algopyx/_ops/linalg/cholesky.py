@@ -15,7 +15,7 @@ from algopyx._ops.linalg.triangular import invert_triangular, lower_product, sol
 from algopyx._tape.layout import Layout, Shape
 from algopyx._tape.primitive import Call, Primitive
 from algopyx._tape.sweeps.taylor import Series, cauchy
-from algopyx._tape.value import Derivative, Value, concatenate, total
+from algopyx._tape.value import Derivative, Value, concatenate, or_zeros, total
 from algopyx._tape.zero import ZERO
 
 _lower_times_upper = MatMul("lower", "upper", "lower")
@@ -53,7 +53,7 @@ class Cholesky(Primitive):
         return [_pulled_back(y, y_bar)]
 
 
-def _pulled_back(factor: Value, bar: Value) -> Derivative:
+def _pulled_back(factor: Value, bar: Value) -> Value:
     """X = Φ(Lᵀ L̄) W;  Ā += Φ(Wᵀ X + Xᵀ W).  In blocks, it is the transpose of `_change`."""
     if factor.shape[-1] >= _WORTH_CUTTING:
         (top, side, bottom), (top_bar, side_bar, bottom_bar) = _blocks(factor), _blocks(bar)
@@ -62,7 +62,7 @@ def _pulled_back(factor: Value, bar: Value) -> Derivative:
         return _joined(_pulled_back(top, top_bar - matmul(middle.mT, side, triangle="lower")), middle, last)
     w = invert_triangular(factor, lower=True)
     x = lower_product(_halved(factor, _upper_times_lower(factor.mT, part_of(bar, "lower"))), w)
-    return _halved(factor, _upper_times_lower(w.mT, x), _upper_times_lower(x.mT, w))
+    return or_zeros(_halved(factor, _upper_times_lower(w.mT, x), _upper_times_lower(x.mT, w)), bar)
 
 
 def _change(factor: Value, da: Derivative) -> Derivative:
@@ -72,11 +72,11 @@ def _change(factor: Value, da: Derivative) -> Derivative:
     """
     if factor.shape[-1] >= _WORTH_CUTTING and da is not ZERO:
         (top, side, bottom), (da_top, da_side, da_bottom) = _blocks(factor), _blocks(da)
-        first = _change(top, da_top)
+        first = or_zeros(_change(top, da_top), top)
         rest = da_side - matmul(side, first.mT, right="upper")
         middle = matmul(rest, invert_triangular(top, lower=True).mT, right="upper")
         taken = middle @ side.mT
-        return _joined(first, middle, _change(bottom, da_bottom - (taken + taken.mT)))
+        return _joined(first, middle, or_zeros(_change(bottom, da_bottom - (taken + taken.mT)), bottom))
     w = invert_triangular(factor, lower=True)
     x = lower_product(w, _halved(factor, part_of(da, "lower")))
     return lower_product(factor, _halved(factor, _lower_times_upper(x, w.mT), _lower_times_upper(w, x.mT)))
