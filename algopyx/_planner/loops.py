@@ -45,7 +45,7 @@ def compile_loop(group: Group) -> Call:
     if _only_adds_a_product(group) and (call := outer_product_call(lengths, *strides)):
         return call
     count, size = len(strides), prod(lengths)
-    tile = _tile_size(len(group.operations))
+    tile = _tile_size(len(group.operations), size)
     tile_cols = min(lengths[-1], tile)
     tile_rows = min(lengths[-2], tile // tile_cols)
     if group.operations and _rows_are_best_alone(strides, tile_cols, len(group.operations)):
@@ -104,8 +104,10 @@ def _padded(size: int) -> int:
     return -(-size // 8) * 8
 
 
-def _tile_size(operations: int) -> int:
+def _tile_size(operations: int, size: int) -> int:
     """Long chains keep more temporaries alive, and these should stay in the first-level cache."""
+    if operations <= 4 and size <= 1024:
+        return size
     return 512 if operations <= 12 else 256 if operations <= 200 else 128
 
 

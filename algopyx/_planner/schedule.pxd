@@ -16,5 +16,6 @@ cdef class Schedule:
     cdef bint is_fused(self, int node, int arg) noexcept
     cdef int find(self, int node) noexcept
     cdef int assign_rounds(self, const char* needed) except -1
+    cdef bint advance_long_sums(self, const char* needed, const int* uses) except -1
     cdef int attach_stores(self, const char* needed, const int* uses) except -1
     cdef int sort(self, const char* needed) except -1

@@ -5,9 +5,21 @@ value from a register or a tile; any other reader comes in a later round. So wha
 can be one loop, and loops never depend on each other in a circle.
 """
 
-from algopyx._tape.nodes cimport FUNCTION, KERNEL, NONE, PLACE, TOTAL, VIEW, args_of, filled
+from algopyx._kernels.elementwise.functions cimport (
+    ADD, MINUS_PRODUCT, PRODUCT_DIFFERENCE, PRODUCT_MINUS, PRODUCT_PLUS, PRODUCT_SUM, SUBTRACT,
+)
+from algopyx._tape.nodes cimport FUNCTION, KERNEL, NONE, PLACE, TOTAL, VIEW, args_of, filled, shape_of
 
 from algopyx._tape.layout import dense_strides
+
+cdef enum:
+    FEWEST_ELEMENTS = 512  # of a long sum whose terms are worth a loop each
+    FEWEST_TERMS = 8
+    SHORTEST_WAIT = 4      # rounds
+
+
+cdef inline bint is_sum(int code) noexcept:
+    return code in (ADD, SUBTRACT, PRODUCT_PLUS, PRODUCT_MINUS, MINUS_PRODUCT, PRODUCT_SUM, PRODUCT_DIFFERENCE)
 
 
 cdef class Schedule:
@@ -29,6 +41,8 @@ cdef class Schedule:
                     if graph.nodes[node].kind == TOTAL:
                         self.totals.at[arg] = node
         self.assign_rounds(needed)
+        if fuse and self.advance_long_sums(needed, uses.at):
+            self.assign_rounds(needed)
         self.attach_stores(needed, uses.at)
         self.sort(needed)
 
@@ -55,6 +69,41 @@ cdef class Schedule:
                     wait = not (graph.nodes[node].kind in (VIEW, TOTAL) or self.is_fused(node, arg))
                     rounds[arg] = max(rounds[arg], rounds[node] + wait)
         return 0
+
+    cdef bint advance_long_sums(self, const char* needed, const int* uses) except -1:
+        """Adds each term of a long sum as soon as its newest operand exists, while that is in the cache.
+
+        Such is the adjoint of an array that every step of a Python loop reads. Returns whether any term moves.
+        """
+        cdef Graph graph = self.graph
+        cdef int* rounds = self.rounds.at
+        cdef Ints newest = filled(graph.length, NONE), terms = filled(graph.length, 0)
+        cdef int node, k, arg, soonest
+        cdef bint moved = False
+        for node in range(graph.length):
+            if not needed[node] or graph.nodes[node].kind != FUNCTION or shape_of(graph, node).size < FEWEST_ELEMENTS:
+                continue
+            for k in range(graph.nodes[node].count):
+                arg = args_of(graph, node)[k]
+                if uses[arg] == 1 and self.is_fused(node, arg):
+                    newest.at[node] = max(newest.at[node], newest.at[arg])
+                    terms.at[node] += terms.at[arg]
+                    continue
+                arg = args_of(graph, arg)[0] if graph.nodes[arg].kind == VIEW else arg
+                if graph.nodes[arg].count and self.late[arg] == self.late[node]:
+                    newest.at[node] = max(newest.at[node], arg)
+            terms.at[node] = terms.at[node] + 1 if is_sum(graph.nodes[node].code) else 0
+        for node in range(graph.length - 1, -1, -1):
+            if terms.at[node] < FEWEST_TERMS or newest.at[node] == NONE:
+                continue
+            for k in range(graph.nodes[node].count):  # each link learns the length of its whole chain
+                arg = args_of(graph, node)[k]
+                if terms.at[arg] and uses[arg] == 1 and self.is_fused(node, arg):
+                    terms.at[arg] = terms.at[node]
+            soonest = rounds[newest.at[node]] - (not self.is_fused(node, newest.at[node]))
+            if soonest >= rounds[node] + SHORTEST_WAIT:
+                rounds[node], moved = soonest, True
+        return moved
 
     cdef int attach_stores(self, const char* needed, const int* uses) except -1:
         """A part is added to its total by the loop or kernel that makes it."""

@@ -20,3 +20,4 @@ cdef class Writer:
     cdef int begin(self, Kernel kernel, i64 spec, double cost, object origin) except -1
     cdef int add_operand(self, Operand place, i64 offset) except -1
     cdef bint open_total(self, int place, bint alone) except -1
+    cdef int clear(self, int array, i64 start, i64 stop) except -1

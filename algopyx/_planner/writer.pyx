@@ -11,11 +11,13 @@ from algopyx._tape.nodes cimport ARRAY, SCALAR, Node, scalar_of
 from math import prod
 
 from algopyx._kernels.elementwise.loops import CLEAR, POLL
+from algopyx._tape.layout import dense_strides
 
 cnp.import_array()
 
 cdef enum:
     POLL_INTERVAL = 20000000  # nanoseconds
+    LONG_PART = 256           # elements from which it pays to clear only round the first part of a total
 
 
 cdef class Writer:
@@ -99,7 +101,16 @@ cdef class Writer:
         self.tiled[total] = parts_tile(self.graph, total, self.graph.args(total))
         if self.tiled[total] or (alone and parts_tile(self.graph, total, [place])):
             return False
-        size = prod(self.graph.shape(total))
-        self.begin(CLEAR, self.pooled([size]), 0.1 * size, None)
-        self.add_operand(self.allocator.operand(total), 0)
+        size, (shape, strides, start) = prod(self.graph.shape(total)), self.graph.layout(place)
+        if alone and prod(shape) >= LONG_PART and strides == dense_strides(shape):
+            self.clear(total, 0, start)
+            self.clear(total, start + prod(shape), size)
+            return False
+        self.clear(total, 0, size)
         return True
+
+    cdef int clear(self, int array, i64 start, i64 stop) except -1:
+        if start < stop:
+            self.begin(CLEAR, self.pooled([stop - start]), 0.1 * (stop - start), None)
+            self.add_operand(self.allocator.operand(array), start)
+        return 0

@@ -1,6 +1,6 @@
 """Reading and adding to rows by their numbers."""
 
-from libc.stdint cimport int32_t, intptr_t
+from libc.stdint cimport INT32_MAX, int32_t, intptr_t
 from libc.string cimport memset
 
 from algopyx._kernels.kernel cimport export, i64
@@ -14,11 +14,14 @@ cdef extern from "arrays/numbered.h" nogil:
     )
     void ax_take_column(i64 count, const int32_t* numbers, i64 pitch, i64 offset, const double* table, double* column)
     void ax_move_rows(bint puts, i64 count, const int32_t* numbers, i64 cols, i64 offset, double* table, double* rows)
+    bint ax_check_numbers(i64 count, const double* indices, double length, int32_t* numbers)
 
 cdef enum:
     OUT_OF_BOUNDS = 1
     PART = 1 << 14  # elements that are worth a task
     MOST_PARTS = 16
+    BATCH = 512     # indices that are checked at once
+    FEWEST_IN_BATCH = 32
 
 cdef struct Spec:
     i64 length, count, width  # rows that can be named, indices, and elements of a row
@@ -67,6 +70,30 @@ cdef inline int move_rows(bint scatter, Spec s, i64 width, double* y, double* x,
     return scatter_rows(s, width, y, x, indices) if scatter else gather_rows(s, width, y, x, indices)
 
 
+cdef bint moved_in_batches(bint scatter, Spec* s, double** y, double** x, double** indices) noexcept nogil:
+    """Moves what it can of contiguous rows whose indices count from the front, and leaves the rest in its arguments."""
+    cdef int32_t numbers[BATCH]
+    cdef i64 count
+    if s.index_step != 1 or s.length > INT32_MAX:
+        return False
+    if (s.row_step != s.width and (scatter or s.width > 1)) or (s.width > 1 and s.column_step != 1):
+        return False
+    while s.count:
+        count = min(s.count, <i64>BATCH)
+        if not ax_check_numbers(count, indices[0], s.length, numbers):
+            return False
+        if s.width > 1:
+            ax_move_rows(scatter, count, numbers, s.width, 0, y[0] if scatter else x[0], x[0] if scatter else y[0])
+        elif scatter:
+            ax_put_column(count, numbers, 1, 0, y[0], s.length, x[0])
+        else:
+            ax_take_column(count, numbers, s.row_step, 0, x[0], y[0])
+        (x if scatter else y)[0] += count * s.width
+        indices[0] += count
+        s.count -= count
+    return True
+
+
 cdef inline int move_lanes(bint scatter, const Spec* spec, double** operands) noexcept nogil:
     """Narrow rows get loops of their own, which the compiler unrolls."""
     cdef Spec s = spec[0]
@@ -80,6 +107,9 @@ cdef inline int move_lanes(bint scatter, const Spec* spec, double** operands) no
         memset(operands[0], 0, s.leading * size * sizeof(double))
     while not failure and advance(&leading):
         y, x, indices = operands[0] + leading.index * size, operands[1] + leading.first, operands[2] + leading.second
+        s.count = spec.count
+        if s.count >= FEWEST_IN_BATCH and moved_in_batches(scatter, &s, &y, &x, &indices):
+            continue
         if s.width == 1:
             failure = move_rows(scatter, s, 1, y, x, indices)
         elif s.width == 2:

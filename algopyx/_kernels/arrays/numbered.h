@@ -56,3 +56,16 @@ static inline void ax_take_column(
     }
 AX_FOR_EACH_ISA(AX_DEFINE_MOVE_ROWS, )
 #define ax_move_rows AX_CHOOSE(ax_move_rows)
+
+/* Returns whether all the indices lie from 0 up to `length`, which is below 2³¹. Only then are the numbers theirs. */
+#define AX_DEFINE_CHECK_NUMBERS(isa, TARGET, ...) \
+    TARGET static int ax_check_numbers_##isa(int64_t count, const double *indices, double length, int32_t *numbers) { \
+        int32_t signs = 0; \
+        _Pragma("omp simd reduction(|:signs)") for (int64_t i = 0; i < count; i++) { \
+            const double index = indices[i]; \
+            signs |= numbers[i] = (int32_t)((index >= 0.0) & (index < length) ? index : -1.0); \
+        } \
+        return signs >= 0; \
+    }
+AX_FOR_EACH_ISA(AX_DEFINE_CHECK_NUMBERS, )
+#define ax_check_numbers AX_CHOOSE(ax_check_numbers)

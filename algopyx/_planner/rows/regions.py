@@ -145,6 +145,11 @@ class Stages:
     def _advance_reductions(self, stages: dict[int, int]) -> None:
         """What makes a small array of a large one joins the stage of the large one, which may then not be stored."""
         flow, never = self._flow, 2 * self._last_early_stage
+        ends = dict[int, int]()  # the size that a node soon comes down to, if it has one reader
+        for node in sorted(self.splits, reverse=True):
+            readers = {reader for reader, _ in flow.readers[node]}
+            size = 0 if self.splits[node].axis is None else flow.sizes[node]
+            ends[node] = min(size, ends.get(readers.pop(), size)) if len(readers) == 1 else size
         first, made = dict[int, int](), dict[int, tuple[int, int]]()  # a stage that can compute it; one that feeds it
         for node in sorted(self.splits):
             first[node], made[node] = never, (never, 0)
@@ -160,7 +165,7 @@ class Stages:
                         min(made[node], (stages[arg], -flow.sizes[arg])),
                     )
             stage, size = made[node][0], -made[node][1]
-            shrinks = self.splits[node].axis is None or 2 * flow.sizes[node] <= size
+            shrinks = 2 * ends[node] <= size and (flow.sizes[node] <= size or self.splits[node].axis is None)
             stays_late = not flow.late[node] or stage < self._last_early_stage
             if node not in self._cheap and size and shrinks and stays_late and stage <= first[node]:
                 stages[node] = max(stages[node], stage)
@@ -218,8 +223,9 @@ class Stages:
         length = max(min(_BLOCK_ELEMENTS * rows // largest, _LONGEST_BLOCK, rows // 8), shortest)
         unit = 8 if length >= 32 else 1
         length -= length % unit
-        # Where the blocks come out even, one program serves for all.
-        return next((n for n in range(length, length * 2 // 3, -unit) if rows % n == 0), length)
+        # Where the blocks come out even, one program serves for all, and the threads end together.
+        near = (*range(length, length * 2 // 3, -unit), *range(length, length * 3 // 2, unit))
+        return next((n for n in near if rows % n == 0), length)
 
     def _gain(self, members: dict[int, Split], results: set[int], reads: dict[int, int], blocks: float) -> float:
         """In elements that fused loops alone would write to memory, or read again."""

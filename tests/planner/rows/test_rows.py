@@ -146,15 +146,6 @@ def test_nan_stays_in_the_rows_that_it_reaches():
     assert 2 <= np.isnan(tape.gradient(x)).any(axis=1).sum() < 20
 
 
-def test_an_index_that_varies_is_still_checked():
-    def f(x):
-        return np.sum(x[np.arange(2000) % 7 + x[0].astype(int)] ** 2)
-
-    tape = ax.trace(f, np.ones(10))
-    with pytest.raises(IndexError):
-        tape.gradient(np.full(10, 4.0))
-
-
 def test_the_table_of_distances_is_never_stored():
     points = np.random.default_rng(2).normal(size=(20_000, 1))
     x = np.linspace(-1, 1, 200)
@@ -164,3 +155,42 @@ def test_the_table_of_distances_is_never_stored():
     peak = tracemalloc.get_traced_memory()[1]
     tracemalloc.stop()
     assert peak < 8 * points.size * x.size / 4
+
+
+@pytest.mark.parametrize("size", [600, 5000])
+def test_an_array_that_every_step_reads(monkeypatch, size):
+    def f(rates):
+        y = np.cos(np.arange(size))
+        for _ in range(12):
+            y = y + 0.1 * np.concatenate([rates[:1], rates[1:] * y[:-1]]) - 0.1 * np.sin(rates * y)
+        return np.sum(y * y), y
+
+    results = results_of(f, x := np.linspace(0.5, 1, size))
+    monkeypatch.setenv("ALGOPYX_OPTIMIZE", "0")
+    for result, expected in zip(results, results_of(f, x)):
+        assert_close(result, expected, 1e-12, "result")
+
+
+@pytest.mark.parametrize("shape", [(50,), (50, 3), (4, 50, 2)])
+@pytest.mark.parametrize("odd", [7, -3, 50, -51])
+def test_many_indices_that_vary(shape, odd):
+    """The odd one out comes after some that were checked at once."""
+    rng, axis = np.random.default_rng(3), shape.index(50)
+    x, indices = rng.normal(size=shape), rng.integers(50, size=1300)
+    tape = ax.trace(lambda x, at: np.sum(np.take(x, at.astype(int), axis) ** 2), x, 1.0 * indices)
+    indices[700] = odd
+    if not -50 <= odd < 50:
+        with pytest.raises(IndexError):
+            tape.gradient(x, 1.0 * indices)
+        return
+    counts = np.bincount(indices % 50, minlength=50).reshape(-1, *[1] * (x.ndim - axis - 1))
+    assert_close(tape.gradient(x, 1.0 * indices), 2 * counts * x, 1e-13, "gradient")
+
+
+@pytest.mark.parametrize(("shape", "axis"), [((70_001,), 0), ((3000, 23), 0), ((3000, 23), 1), ((3, 999, 40), 1)])
+def test_large_extremes_keep_nan_and_infinities(shape, axis):
+    x = np.random.default_rng(4).normal(size=shape)
+    tape = ax.trace(lambda x: (x.max(axis), x.min(axis)), x)
+    for at, value in ((-1, np.inf), (-2, -np.inf), (x.size // 3, np.nan)):
+        x.flat[at] = value
+        np.testing.assert_array_equal(tape(x), (x.max(axis), x.min(axis)))
