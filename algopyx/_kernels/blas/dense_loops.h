@@ -14,7 +14,8 @@ V_TARGET static void V(copy)(const ax_matrix *to, const ax_matrix *from) {
         }
     } else if (across == 1) {
         const Ragged some = V(up_to)(columns);
-        for (int64_t i = 0; i < rows; i++) V(store_some)(target + i * step, V(load_some)(source + i * down, some), some);
+        for (int64_t i = 0; i < rows; i++, source += down, target += step)
+            V(store_some)(target, V(load_some)(source, some), some);
     } else if (down == 1 && rows >= AX_LANES && columns >= AX_LANES) {
         for (int64_t left = 0; left < columns; left += AX_LANES)
             for (int64_t top = 0; top < rows; top += AX_LANES) {

@@ -55,7 +55,8 @@ static V_TARGET void V(reflect)(
 
 /* `count` vectors of p = tau A v, from the column that a and p point to. */
 V_INLINE void V(weigh_rows)(
-    const int count, const double *a, int64_t step, const double *v, double tau, int64_t start, int64_t stop, double *p) {
+    const int count, const double *a, int64_t step, const double *v, double tau, int64_t start, int64_t stop,
+    double *p) {
     const int ways = count == 1 ? 4 : 2;
     Doubles sums[4][4];
     int64_t i = start;
@@ -63,7 +64,8 @@ V_INLINE void V(weigh_rows)(
     for (; i + ways <= stop; i += ways)
         EACH_OF(w, ways)
             EACH_OF(l, count) sums[w][l] = FMA(v[i + w], V(load_all)(a + (i + w) * step + l * AX_LANES), sums[w][l]);
-    for (; i < stop; i++) EACH_OF(l, count) sums[0][l] = FMA(v[i], V(load_all)(a + i * step + l * AX_LANES), sums[0][l]);
+    for (; i < stop; i++)
+        EACH_OF(l, count) sums[0][l] = FMA(v[i], V(load_all)(a + i * step + l * AX_LANES), sums[0][l]);
     EACH_OF(l, count) {
         const Doubles half = sums[0][l] + sums[1][l];
         V(store_all)(p + l * AX_LANES, (ways == 4 ? half + (sums[2][l] + sums[3][l]) : half) * tau);
@@ -72,7 +74,8 @@ V_INLINE void V(weigh_rows)(
 
 /* `count` vectors of each row of A -= v pᵀ + p vᵀ, from column k. */
 V_INLINE void V(update_rows)(
-    const int count, double *a, int64_t step, const double *v, const double *p, int64_t start, int64_t stop, int64_t k) {
+    const int count, double *a, int64_t step, const double *v, const double *p, int64_t start, int64_t stop,
+    int64_t k) {
     Doubles v_k[4], p_k[4];
     EACH_OF(l, count) v_k[l] = -V(load_all)(v + k + l * AX_LANES), p_k[l] = -V(load_all)(p + k + l * AX_LANES);
     for (int64_t i = start; i < stop; i++) {
@@ -95,7 +98,8 @@ static V_TARGET void V(reflect_both_sides)(
     EACH_VECTOR(k, start, stop) overlap = V(fma)(V(load_all)(p + k), V(load_all)(v + k), overlap);
     const Doubles share = SPLAT(-0.5 * tau * V(lane_sum)(overlap));
     EACH_VECTOR(k, start, stop) V(store_all)(p + k, V(fma)(share, V(load_all)(v + k), V(load_all)(p + k)));
-    for (k = start & -AX_LANES; k + 3 * AX_LANES < stop; k += 4 * AX_LANES) V(update_rows)(4, a, step, v, p, start, stop, k);
+    for (k = start & -AX_LANES; k + 3 * AX_LANES < stop; k += 4 * AX_LANES)
+        V(update_rows)(4, a, step, v, p, start, stop, k);
     for (; k < stop; k += AX_LANES) V(update_rows)(1, a, step, v, p, start, stop, k);
 }
 

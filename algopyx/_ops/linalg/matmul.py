@@ -2,6 +2,7 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass
+from math import prod
 
 import numpy as np
 
@@ -37,6 +38,7 @@ _PARTS = frozenset(_PART_CODES)
 # Matrices of fewer columns do not fill a vector register, so a shared operand pays for moving them side by side.
 _NARROW = 8
 _WORTH_SCALING = 8  # the order from which a diagonal matrix is quicker to apply entry by entry
+_MANY, _SHORT = 64, range(5, 17)
 _WORTH_SAVING = 1 << 12  # multiplications
 _WORTH_HALVING = 32  # the order from which a triangle of a product saves more than mirroring it costs
 
@@ -62,7 +64,7 @@ class MatMul(Primitive):
 
     def simplify(self, a: Value, b: Value) -> Value | None:
         left, right = a.shape, b.shape
-        if left[-1] <= 1:
+        if left[-1] <= 1 and not _are_short_outer_products(left, right):
             return part_of(a * b, self.triangle) if left[-1] else a.full(self.shape(left, right), 0.0)
         for square, shape, other in ((a, left, b), (b, right, a)):
             if shape[-2] == shape[-1] and _is_identity(square.known):
@@ -150,6 +152,11 @@ class MatMul(Primitive):
         if not axes:
             return self(a, b).sum_to(kept).reshape(shape)
         return MatMul(triangle=self.triangle)(into_rows(a.mT, axes).mT, into_rows(b, axes)).sum_to(kept).reshape(shape)
+
+
+def _are_short_outer_products(a: Shape, b: Shape) -> bool:
+    """The kernel is quicker on a stack of them than a loop that starts again at every short row."""
+    return a[-1] == 1 and a[:-2] == b[:-2] and prod(a[:-2]) >= _MANY and a[-2] in _SHORT and b[-1] in _SHORT
 
 
 def _repeats_along(x: Value, axis: int) -> bool:

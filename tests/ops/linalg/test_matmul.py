@@ -48,3 +48,14 @@ def test_equal_rows_and_columns_are_multiplied_once(each_tier):
     assert_allclose(tape(x), f(x))
     slopes = (np.cos(x @ data) - np.sin(x @ data))[:, None] * data.T
     assert_allclose(tape.jacobian(x), np.broadcast_to(slopes, (40, 30, 20)), atol=1e-12)
+
+
+def test_a_stack_of_short_outer_products(each_tier):
+    x, v = RNG.normal(size=(2, 64, 6, 5))
+    y = RNG.normal(size=(64, 5, 1))
+    tape = ax.trace(lambda x: 0.5 * np.sum((x @ y) ** 2), x)
+    assert_allclose(tape.gradient(x), (x @ y) * y.mT)
+    assert_allclose(tape.hvp(x, v), (v @ y) * y.mT)
+    x[0, 0, 0] = 0.0
+    gradient = ax.trace(lambda x: np.sum((np.sqrt(abs(x)) @ y)[1:]), x).gradient(x)
+    assert_array_equal(gradient[0], 0.0)
