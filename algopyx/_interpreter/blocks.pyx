@@ -90,12 +90,13 @@ cdef void run_share(void* data, i64 share, int worker) noexcept nogil:
     cdef double* workspace = wave.scratch + worker * spec.worker_scratch
     cdef double* sums = sums_of(wave, share)
     cdef i64 blocks = (spec.rows + spec.block_length - 1) // spec.block_length, block, length
-    cdef i64 part = share * spec.waves + wave.number, parts = spec.shares * spec.waves
+    cdef i64 start = blocks * share // spec.shares, stop = blocks * (share + 1) // spec.shares
+    cdef i64 per_wave = (stop - start + spec.waves - 1) // spec.waves
     cdef void* ready = NULL
     cdef void* program
     if wave.number == 0:
         memset(sums, 0, spec.sums * sizeof(double))
-    for block in range(blocks * part // parts, blocks * (part + 1) // parts):
+    for block in range(start + wave.number * per_wave, min(start + (wave.number + 1) * per_wave, stop)):
         length = min(spec.block_length, spec.rows - block * spec.block_length)
         program = <void*><intptr_t>(spec.program if length == spec.block_length else spec.last_program)
         if program != ready:

@@ -8,6 +8,7 @@ from algopyx._kernels.elementwise import loops as kernels
 from algopyx._kernels.elementwise.complex_parts import SIN_AND_COS
 from algopyx._kernels.elementwise.functions import CODES
 from algopyx._kernels.elementwise.loops import StepKind
+from algopyx._kernels.elementwise.pairs import PAIRS
 from algopyx._planner.chunks import Band, Store, split
 from algopyx._planner.outer_products import outer_product_call
 from algopyx._tape.layout import Shape, merged
@@ -155,9 +156,16 @@ class _Steps:
         for operand, store in enumerate(group.stores, len(group.loads)):
             stores.setdefault(store.source, []).append((operand, store))
         partners = {operation: k for k, operation in enumerate(group.operations) if operation[0] in _PARTNERS}
+        pairs = self._pairs(group.operations, stores)
+        absorbed = {first for first, _, _ in pairs.values()}
         for index, (code, *args) in enumerate(group.operations):
             own = stores.pop(index, [])
-            if index in self._slots:  # with its partner
+            if index in absorbed:
+                continue
+            if index in pairs:
+                _, loop, args = pairs[index]
+                self._run(index, StepKind.VECTOR, loop, args, self._mask(args), own)
+            elif index in self._slots:  # with its partner
                 self._store(index, own)
             elif (partner := partners.get((_PARTNERS.get(code, -1), *args))) is not None:
                 self._sin_and_cos(*((index, partner) if code == CODES["sin"] else (partner, index)), args[0])
@@ -233,20 +241,49 @@ class _Steps:
         self._release(angle)
         self._release(angle)
 
-    def _compute(self, index: int, code: int, args: list[int], stores: list[tuple[int, Store]]) -> None:
+    def _mask(self, args: list[int]) -> int:
+        return sum(self._is_number(arg) << k for k, arg in enumerate(args))
+
+    def _numbers_last(self, code: int, args: list[int]) -> list[int]:
         for k in _FACTOR_PAIRS.get(code, ()):
             if self._is_number(args[k]):
                 args[k], args[k + 1] = args[k + 1], args[k]
-        numbers = mask = sum(self._is_number(arg) << k for k, arg in enumerate(args))
+        return args
+
+    def _pairs(
+        self, operations: tuple[tuple[int, ...], ...], stores: dict[int, list[tuple[int, Store]]]
+    ) -> dict[int, tuple[int, int, list[int]]]:
+        """The operations that absorb an argument which only they read: that one, their loop, and its arguments."""
+        pairs: dict[int, tuple[int, int, list[int]]] = {}
+        for index, (code, *args) in enumerate(operations):
+            if code == CODES["multiply"] and self._is_only_summed(index, args, stores.get(index, [])):
+                continue
+            for at, first in enumerate(args[:2]):
+                if first < 0 or self._uses[first] > 1 or first in pairs:
+                    continue
+                inner, *own = operations[first]
+                joined = self._numbers_last(inner, own) + args[:at] + args[at + 1 :]
+                if loop := PAIRS.get((inner, code, 0 if code in _FACTOR_PAIRS else at, self._mask(joined))):
+                    pairs[index] = first, loop, joined
+                    break
+        return pairs
+
+    def _compute(self, index: int, code: int, args: list[int], stores: list[tuple[int, Store]]) -> None:
+        numbers = mask = self._mask(self._numbers_last(code, args))
         while mask and not kernels.vector_loop(code, mask):
             mask = (mask - 1) & numbers
+        loop = kernels.vector_loop(code, mask)
+        kind, function = (StepKind.VECTOR, loop) if loop else (StepKind.EACH_SCALAR, kernels.scalar_function(code))
+        self._run(index, kind, function, args, mask, stores)
+
+    def _run(
+        self, index: int, kind: int, function: int, args: list[int], mask: int, stores: list[tuple[int, Store]]
+    ) -> None:
         slots = [~arg if mask >> k & 1 else self._slot(arg) for k, arg in enumerate(args)]
         in_place = next((pair for pair in stores if not pair[1].adds and self._is_dense(pair[0])), None)
         if in_place:
             stores.remove(in_place)
         self._slots[index] = in_place[0] if in_place else self._temporary()
-        loop = kernels.vector_loop(code, mask)
-        kind, function = (StepKind.VECTOR, loop) if loop else (StepKind.EACH_SCALAR, kernels.scalar_function(code))
         self.each.append((kind, function, self._slots[index], *slots, *slots[:1] * (4 - len(slots))))
         for arg in args:
             self._release(arg)

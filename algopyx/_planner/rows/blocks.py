@@ -131,7 +131,6 @@ class _Plan:
             if node not in self.sums:  # a single result fills the array, which can then be a program's output
                 self.arrays[node] = self.size and _padded(self.size) + 8
                 self.size = self.arrays[node] + flow.sizes[node]
-        self.call = self._lowered()
 
     def _accumulator(self, node: int) -> int:
         """Kernels that only one total reads can add to one array."""
@@ -140,7 +139,7 @@ class _Plan:
         return readers[0][0] if is_term and flow.kinds[node] == Kind.KERNEL else node
 
     def results(self, sources: list[Value]) -> dict[int, int]:
-        packed, found = Blocks(self)(*sources), {}
+        packed, found = Blocks(self.size, self._lowered())(*sources), {}
         for node, offset in (self.sums | self.arrays).items():
             old = Value(self.flow.graph, node)
             part = packed.view(dense(shape_of_sum(old) if node in self.sums else old.shape)._replace(offset=offset))
@@ -171,18 +170,20 @@ class _Plan:
         spec = [programs[0].address, programs[-1].address, rows, length, shares, ceil(cost / shares / _POLL_INTERVAL)]
         spec += [workers, worker_scratch, workspace, buffers, self.sums_size, len(windows), len(self.arrays)]
         spec += [word for window in windows for word in window] + outputs
-        return Call(BLOCKS, spec, workers * worker_scratch + (shares - 1) * _padded(self.sums_size), cost, programs)
+        scratch = workers * worker_scratch + (shares - 1) * _padded(self.sums_size)
+        return Call(BLOCKS, tuple(spec), scratch, cost, tuple(programs))
 
 
 @dataclass(frozen=True)
 class Blocks(Primitive):
-    plan: _Plan
+    size: int
+    call: Call
 
     def shape(self, *shapes: Shape) -> Shape:
-        return (self.plan.size,)
+        return (self.size,)
 
     def lower(self, args: Sequence[Layout], accumulate: bool) -> Call:
-        return self.plan.call
+        return self.call
 
 
 class _Body:

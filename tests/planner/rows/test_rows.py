@@ -108,6 +108,8 @@ def every_region(monkeypatch):
     monkeypatch.setattr(regions, "_SMALLEST_GAIN", -np.inf)
     monkeypatch.setattr(regions, "_SHORTEST_VECTOR", 1)
     monkeypatch.setattr(blocks, "_FEWEST_ELEMENTS", 512)
+    monkeypatch.setattr(blocks, "_POLL_INTERVAL", 1e3)
+    monkeypatch.setattr(regions, "_LONGEST_BLOCK", 16)
 
 
 @pytest.mark.parametrize("seed", range(24))

@@ -1,0 +1,1 @@
+PAIRS: dict[tuple[int, int, int, int], int]
