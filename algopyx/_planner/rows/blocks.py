@@ -5,38 +5,31 @@ only at its end. Its results lie side by side in one array, after the sums over 
 """
 
 import os
-from collections.abc import Callable, Sequence
+from collections.abc import Sequence
 from dataclasses import dataclass
 from math import ceil, prod
 
 from algopyx._interpreter.blocks import BLOCKS
-from algopyx._interpreter.program import Program
-from algopyx._planner.emit import Emitter
-from algopyx._planner.passes import Normalizer, late_nodes
-from algopyx._planner.recompute import Recomputer
+from algopyx._planner.passes import late_nodes
+from algopyx._planner.rows.body import Body, Rewrite, Rewritten
+from algopyx._planner.rows.flow import Flow
 from algopyx._planner.rows.large import large_work, one_of_each_kind
-from algopyx._planner.rows.regions import Flow, Region, Stages
-from algopyx._planner.rows.splits import Block, on_block, placed_sum, shape_of_sum, splits_of
-from algopyx._planner.schedule import Schedule
-from algopyx._planner.tape_order import prefer_less_memory
+from algopyx._planner.rows.regions import Region, Stages
+from algopyx._planner.rows.splits import placed_sum, shape_of_sum, splits_of
 from algopyx._tape.graph import Graph
-from algopyx._tape.layout import Layout, Shape, dense, dense_strides, reach, repeats
+from algopyx._tape.layout import Layout, Shape, dense, repeats
 from algopyx._tape.nodes import Kind
 from algopyx._tape.primitive import Call, Primitive
 from algopyx._tape.value import Value
 
 _FEWEST_ELEMENTS = 8192
-_WORTH_RECOMPUTING = 1 << 14  # elements of a block
 _MOST_NODES = 6000  # the search is in Python
 _MOST_SEARCHES = 4
 _MOST_SHARES = 16
 _POLL_INTERVAL = 2e7  # nanoseconds
 
-Tape = tuple[Graph, list[int], list[int]]  # with its inputs and its roots
-Rewrite = Callable[[Graph, list[int], list[int], list[int]], Tape]
 
-
-def in_blocks(graph: Graph, inputs: list[int], roots: list[int], late_inputs: list[int], finish: Rewrite) -> Tape:
+def in_blocks(graph: Graph, inputs: list[int], roots: list[int], late_inputs: list[int], finish: Rewrite) -> Rewritten:
     """`finish` is the last rewrite of each block's tape."""
     late_count, tried = len(late_inputs), set[Shape]()
     flow = None
@@ -76,7 +69,7 @@ def _looped_shape(flow: Flow, node: int) -> Shape:
     return flow.graph.shape(max(arrays, key=flow.sizes.__getitem__))
 
 
-def _with_regions(flow: Flow, inputs: list[int], regions: list[Region], finish: Rewrite) -> Tape:
+def _with_regions(flow: Flow, inputs: list[int], regions: list[Region], finish: Rewrite) -> Rewritten:
     source, graph = flow.graph, Graph()
     copies = {node: graph.input(source.shape(node)) for node in inputs}
     region_of = {node: region for region in regions for node in region.results}
@@ -150,8 +143,8 @@ class _Plan:
 
     def _lowered(self) -> Call:
         rows, length = self.region.rows, self.region.block_length
-        bodies = [_Body(self, Block(n, rows)) for n in (length, rows % length) if n]
-        programs = [body.program() for body in bodies]
+        bodies = [Body(self.flow, self.region, n) for n in (length, rows % length) if n]
+        programs = [body.program(self.arrays, self.sums, self.sums_size, self.finish) for body in bodies]
         blocks = ceil(rows / length)
         cost = programs[0].cost * rows / length
         # Each share of the blocks has sums of its own, which must be cleared and added up.
@@ -184,62 +177,3 @@ class Blocks(Primitive):
 
     def lower(self, args: Sequence[Layout], accumulate: bool) -> Call:
         return self.call
-
-
-class _Body:
-    """A region's tape for one block. Its inputs are the number of the first row, and then windows on the sources."""
-
-    def __init__(self, plan: _Plan, block: Block) -> None:
-        self._plan, self._block, self._graph = plan, block, Graph()
-        self._inputs = [self._graph.input(())]
-        self.windows: list[tuple[int, int, int]] = []  # a source, where the window starts, and its step for a row
-        self._read: dict[tuple[int, int | None], Value] = {}
-        self._copies: dict[int, Value] = {}
-        first_row = Value(self._graph, self._inputs[0])
-        for node, split in plan.region.members.items():
-            args = [self._argument(arg, axis) for arg, axis in zip(plan.flow.args[node], split.arg_axes)]
-            self._copies[node] = on_block(Value(plan.flow.graph, node), split, args, block, first_row)
-
-    def _argument(self, node: int, axis: int | None) -> Value:
-        if axis is not None and node in self._copies and self._plan.region.members[node].axis == axis:
-            return self._copies[node]
-        if (node, axis) not in self._read:
-            self._read[node, axis] = self._from_outside(Value(self._plan.flow.graph, node), axis)
-        return self._read[node, axis]
-
-    def _from_outside(self, y: Value, axis: int | None) -> Value:
-        if y.kind == Kind.SCALAR:
-            return Value(self._graph, self._graph.rebuild(y.graph, y.node, []))
-        source, layout = (y.args[0], y.layout) if y.kind == Kind.VIEW else (y, dense(y.shape))
-        shape = y.shape if axis is None else self._block.shape(y.shape, axis)
-        step = 0 if axis is None else y.shape[axis] // self._block.rows * layout.strides[axis]
-        if source.kind == Kind.SCALAR:
-            return self._argument(source.node, None).broadcast_to(shape)
-        # A shorter block has the same windows, so their ends are those of a whole one.
-        longest = Block(self._plan.region.block_length, self._block.rows)
-        low, high = reach(y.shape if axis is None else longest.shape(y.shape, axis), layout.strides)
-        is_dense = not low and layout.strides == dense_strides(shape)
-        self._inputs.append(self._graph.input(shape if is_dense else (high - low + 1,)))
-        self.windows.append((self._plan.region.sources.index(source.node), layout.offset + low, step))
-        return Value(self._graph, self._inputs[-1]).view(Layout(shape, layout.strides, -low))
-
-    def program(self) -> Program:
-        plan, graph = self._plan, self._graph
-        shape = (plan.sums_size + 1,)  # with an element to spare, so that they stay a total and are not overwritten
-        terms = [
-            self._copies[node].place(shape, dense(self._copies[node].shape)._replace(offset=offset)).node
-            for node, offset in plan.sums.items()
-        ]
-        roots = [self._copies[node].node for node in plan.arrays]
-        roots.append(graph.total(terms) if terms else graph.full((0,), 0.0))
-        graph, inputs, roots = plan.finish(graph, self._inputs, roots, [])
-        normal = Normalizer(graph, roots, bytearray(b"\1") * graph.length, True)
-        outputs = normal.outputs(roots)
-        inputs = [normal.copy_of(node) for node in inputs]
-        schedule = Schedule(normal.graph, [node for parts in outputs for node, _ in parts], normal.late, True)
-        if (again := Recomputer(schedule, _WORTH_RECOMPUTING)).graph is not None:
-            inputs = [again.copy_of(node) for node in inputs]
-            outputs = [[(again.copy_of(node), offset) for node, offset in parts] for parts in outputs]
-            schedule = Schedule(again.graph, [node for parts in outputs for node, _ in parts], again.late, True)
-        prefer_less_memory(schedule)
-        return Emitter(schedule, inputs, outputs, [graph.shape(node) for node in roots], 0, in_block=True).program

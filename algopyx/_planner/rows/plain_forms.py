@@ -17,16 +17,16 @@ _FEWEST_ELEMENTS = 1024
 _FEWEST_IN_PRODUCT = 8192
 _SHORTEST_SIDE = 16
 
-Tape = tuple[Graph, list[int], list[int]]  # with its inputs and its roots
+Rewritten = tuple[Graph, list[int], list[int]]  # with its inputs and its roots
 
 
-def with_checked_indices(graph: Graph, inputs: list[int], roots: list[int]) -> Tape:
+def with_checked_indices(graph: Graph, inputs: list[int], roots: list[int]) -> Rewritten:
     kernels = [node for node in graph.kernels() if isinstance(graph.primitive(node), (Gather, ScatterAdd))]
     nodes = set(large_work(graph, roots, _FEWEST_ELEMENTS)).intersection(kernels) if kernels else set()
     return _rewritten(graph, inputs, roots, nodes, CheckedIndices().rewritten)
 
 
-def with_plain_loops(graph: Graph, inputs: list[int], roots: list[int]) -> Tape:
+def with_plain_loops(graph: Graph, inputs: list[int], roots: list[int]) -> Rewritten:
     """Loops lose their axes of length one, since only those of one shape fuse, and follow their operands' order."""
     work = large_work(graph, roots, _FEWEST_ELEMENTS)
     samples = _loops(graph, one_of_each_kind(graph, work))
@@ -46,7 +46,7 @@ def with_plain_loops(graph: Graph, inputs: list[int], roots: list[int]) -> Tape:
 
 def _rewritten(
     graph: Graph, inputs: list[int], roots: list[int], nodes: set[int], rule: Callable[..., Value | None]
-) -> Tape:
+) -> Rewritten:
     """`rule(old, *args)` gives one of the nodes on new arguments, or None if it stays as it is."""
     if not nodes:
         return graph, inputs, roots

@@ -6,21 +6,17 @@ stages, each node as late as it can be. A stage of split nodes ends where one of
 
 from collections import defaultdict
 from itertools import groupby
-from math import gcd, prod
+from math import gcd
 from typing import NamedTuple
 
 from algopyx._kernels.elementwise.functions import CODES
 from algopyx._kernels.elementwise.loops import function_cost
-from algopyx._planner.rows.indices import Put, Take
-from algopyx._planner.rows.splits import Split, shape_of_sum, splits_of
-from algopyx._tape.graph import Graph
+from algopyx._planner.rows.estimates import BLOCK_ELEMENTS, block_length, gain_of
+from algopyx._planner.rows.flow import Flow
+from algopyx._planner.rows.indices import Take
+from algopyx._planner.rows.splits import Split
 from algopyx._tape.nodes import Kind
-from algopyx._tape.value import Value
 
-_BLOCK_ELEMENTS = 8192  # of the widest array, so that several stay in the second-level cache
-_LONGEST_BLOCK = 1024
-_SHORTEST_VECTOR = 256  # where the rows run along the last axis
-_SHORTEST_PRODUCT = 48
 _FEWEST_BLOCKS = 4
 _LARGEST_BLOCK = 1 << 23  # elements of all its arrays: Ctrl-C waits for it
 _SMALLEST_GAIN = 1 << 16  # elements that need not go through memory
@@ -36,45 +32,13 @@ class Region(NamedTuple):
     gain: float
 
 
-class Flow:
-    """The needed nodes of a graph, and who reads them."""
-
-    def __init__(self, graph: Graph, roots: list[int], late: bytearray) -> None:
-        self.graph, self.roots, self.late = graph, roots, late
-        self.args = {node: graph.args(node) for node, needed in enumerate(graph.needed(roots)) if needed}
-        self.kinds = {node: graph.kind(node) for node in self.args}
-        self.sizes = {node: prod(graph.shape(node)) for node in self.args}
-        self.readers: dict[int, list[tuple[int, int]]] = defaultdict(list)
-        for node, args in self.args.items():
-            for k, arg in enumerate(args):
-                self.readers[arg].append((node, k))
-        self.outputs = {self.source_of(node) for node in roots}
-        self._splits: dict[int, list[Split]] = {}
-
-    def splits(self, node: int) -> list[Split]:
-        if node not in self._splits:
-            self._splits[node] = splits_of(Value(self.graph, node))
-        return self._splits[node]
-
-    def source_of(self, node: int) -> int:
-        return self.args[node][0] if self.kinds[node] == Kind.VIEW else node
-
-    def would_fuse(self, node: int, reader: int) -> bool:
-        """Whether the reader needs no pass of its own over memory, roughly."""
-        kind = self.kinds[reader]
-        if kind == Kind.TOTAL or self.kinds[node] == Kind.VIEW:
-            return True
-        is_alike = kind == Kind.PLACE or (kind == Kind.FUNCTION and self.sizes[reader] == self.sizes[node])
-        return is_alike and self.kinds[node] == Kind.FUNCTION
-
-
 class Stages:
     """The regions for the rows that one split of one node starts, and the same split of nodes that are `alike`."""
 
     def __init__(self, flow: Flow, seed: int, split: Split, alike: list[int]) -> None:
         self._flow, self.splits, self._rows = flow, {seed: split}, split.rows
         size = max(flow.sizes[node] for node in (seed, *flow.args[seed]))
-        fewest_rows = min(split.rows, max(8 * size // _BLOCK_ELEMENTS, 32))
+        fewest_rows = min(split.rows, max(8 * size // BLOCK_ELEMENTS, 32))
         self._follow(seed, fewest_rows)
         for node in alike:
             if node not in self.splits and split in flow.splits(node):
@@ -124,9 +88,8 @@ class Stages:
                 steps, arrays = steps + more, arrays | others
             size = flow.sizes[node]
             read = sum(min(flow.sizes[array], size) for array in arrays)
-            if kind == Kind.VIEW or (
-                steps <= _MOST_RECOMPUTED and read <= (1.3 if kind == Kind.FUNCTION else 0.5) * size
-            ):
+            most_read = 1.3 * size if kind == Kind.FUNCTION else size / 2
+            if kind == Kind.VIEW or (steps <= _MOST_RECOMPUTED and read <= most_read):
                 recipes[node] = steps, arrays
         return set(recipes)
 
@@ -150,7 +113,8 @@ class Stages:
             readers = {reader for reader, _ in flow.readers[node]}
             size = 0 if self.splits[node].axis is None else flow.sizes[node]
             ends[node] = min(size, ends.get(readers.pop(), size)) if len(readers) == 1 else size
-        first, made = dict[int, int](), dict[int, tuple[int, int]]()  # a stage that can compute it; one that feeds it
+        first = dict[int, int]()  # the earliest stage that could compute a node
+        made = dict[int, tuple[int, int]]()  # the latest that makes rows for it, and minus their size
         for node in sorted(self.splits):
             first[node], made[node] = never, (never, 0)
             for arg, axis in zip(flow.args[node], self.splits[node].arg_axes):
@@ -160,10 +124,8 @@ class Stages:
                 elif arg in self._cheap:
                     first[node], made[node] = min(first[node], first[arg]), min(made[node], made[arg])
                 else:
-                    first[node], made[node] = (
-                        min(first[node], stages[arg]),
-                        min(made[node], (stages[arg], -flow.sizes[arg])),
-                    )
+                    first[node] = min(first[node], stages[arg])
+                    made[node] = min(made[node], (stages[arg], -flow.sizes[arg]))
             stage, size = made[node][0], -made[node][1]
             shrinks = 2 * ends[node] <= size and (flow.sizes[node] <= size or self.splits[node].axis is None)
             stays_late = not flow.late[node] or stage < self._last_early_stage
@@ -197,62 +159,9 @@ class Stages:
                     members.add(arg)
                     queue.append(arg)
         splits = {node: self.splits[node] for node in sorted(members)}
-        length = self._block_length(splits)
+        length = block_length(flow, splits, self._rows)
         work = sum(flow.sizes[node] for node in splits) * length // self._rows
         if _FEWEST_BLOCKS * length > self._rows or work > _LARGEST_BLOCK:
             return None
-        gain = self._gain(splits, set(results), reads, self._rows / length)
+        gain = gain_of(flow, splits, set(results), self._cheap, reads, self._rows / length)
         return Region(self._rows, length, splits, results, list(reads), gain) if gain >= _SMALLEST_GAIN else None
-
-    def _block_length(self, members: dict[int, Split]) -> int:
-        flow, rows, shortest = self._flow, self._rows, 1
-        arrays = [
-            (flow.kinds[node], array, axis)
-            for node, split in members.items()
-            for array, axis in ((node, split.axis), *zip(flow.args[node], split.arg_axes))
-            if axis is not None and flow.kinds[node] != Kind.VIEW
-        ]
-        largest = max(flow.sizes[array] for _, array, _ in arrays)
-        for kind, array, axis in arrays:
-            if 4 * flow.sizes[array] > largest:
-                shape = flow.graph.shape(array)
-                if kind == Kind.KERNEL and axis >= len(shape) - 2:
-                    shortest = max(shortest, _SHORTEST_PRODUCT * rows // shape[axis])
-                if kind != Kind.KERNEL and axis == len(shape) - 1:
-                    shortest = max(shortest, _SHORTEST_VECTOR * rows // shape[axis])
-        length = max(min(_BLOCK_ELEMENTS * rows // largest, _LONGEST_BLOCK, rows // 8), shortest)
-        unit = 8 if length >= 32 else 1
-        length -= length % unit
-        # Where the blocks come out even, one program serves for all, and the threads end together.
-        near = (*range(length, length * 2 // 3, -unit), *range(length, length * 3 // 2, unit))
-        return next((n for n in near if rows % n == 0), length)
-
-    def _gain(self, members: dict[int, Split], results: set[int], reads: dict[int, int], blocks: float) -> float:
-        """In elements that fused loops alone would write to memory, or read again."""
-        flow, saved, lost, rounds = self._flow, 0.0, 0.0, dict[int, int]()
-        for node, split in reversed(members.items()):
-            kind, size, primitive = flow.kinds[node], flow.sizes[node], flow.graph.primitive(node)
-            readers = [(reader, flow.would_fuse(node, reader)) for reader, _ in flow.readers[node]]
-            inner = {rounds[reader] + (not fuses) for reader, fuses in readers if reader in members}
-            rounds[node] = max(inner, default=0)
-            if isinstance(primitive, Put):  # it and `Take` would have only one thread
-                saved += 2 * sum(flow.sizes[arg] for arg in flow.args[node])
-                lost += size
-            elif split.axis is None:
-                lost += 0.1 * blocks * prod(shape_of_sum(Value(flow.graph, node)))
-            elif node in results:
-                fused = any(
-                    fuses for reader, fuses in readers if reader not in members and flow.late[reader] == flow.late[node]
-                )
-                lost += size * (2 * (fused or (node in flow.outputs and len(results) > 1)) + 0.25 * (split.axis > 0))
-            elif kind != Kind.VIEW:
-                is_stored = any(not fuses for reader, fuses in readers if reader in members)
-                saved += size * (
-                    (is_stored or (len(inner) > 1 and node not in self._cheap)) + isinstance(primitive, Take)
-                )
-        for source, count in reads.items():
-            if count and flow.kinds[source] == Kind.PLACE and len(flow.readers[source]) == 1:
-                lost += flow.sizes[source]  # it might have been added to a total
-            elif count > 1 and max(rounds.values()):
-                saved += flow.sizes[source] / 2
-        return saved - lost

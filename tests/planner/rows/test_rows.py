@@ -7,7 +7,7 @@ import pytest
 from checker import assert_close
 
 import algopyx as ax
-from algopyx._planner.rows import blocks, regions
+from algopyx._planner.rows import blocks, estimates, regions
 
 pytestmark = pytest.mark.tier("planned")
 
@@ -106,10 +106,10 @@ def results_of(f, x):
 @pytest.fixture
 def every_region(monkeypatch):
     monkeypatch.setattr(regions, "_SMALLEST_GAIN", -np.inf)
-    monkeypatch.setattr(regions, "_SHORTEST_VECTOR", 1)
+    monkeypatch.setattr(estimates, "_SHORTEST_VECTOR", 1)
     monkeypatch.setattr(blocks, "_FEWEST_ELEMENTS", 512)
     monkeypatch.setattr(blocks, "_POLL_INTERVAL", 1e3)
-    monkeypatch.setattr(regions, "_LONGEST_BLOCK", 16)
+    monkeypatch.setattr(estimates, "_LONGEST_BLOCK", 16)
 
 
 @pytest.mark.parametrize("seed", range(24))
