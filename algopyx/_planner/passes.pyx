@@ -58,6 +58,18 @@ def without_aliases(Graph source, list inputs, list roots):
     return graph, [copies.at[node] for node in inputs], [copies.at[node] for node in roots]
 
 
+cdef Ints use_counts(Graph graph, list roots):
+    """How often each node is read by those that the roots need. A root counts twice, so that no reader owns it."""
+    cdef Ints uses = filled(graph.length, 0)
+    cdef int node, k
+    for node in roots:
+        uses.at[node] += 2
+    for node in range(graph.length - 1, -1, -1):
+        for k in range(graph.nodes[node].count if uses.at[node] else 0):
+            uses.at[args_of(graph, node)[k]] += 1
+    return uses
+
+
 cdef inline bint is_alias(Graph graph, int node) except -1:
     return graph.nodes[node].kind == FRESH or (graph.nodes[node].kind == KERNEL and graph.primitive(node).alias)
 
@@ -201,19 +213,12 @@ cdef class Normalizer:
     cdef bint contract
 
     def __init__(self, Graph source, list roots, bytearray late, bint contract):
-        cdef bytearray needed = source.needed(roots)
-        cdef int node, k
+        cdef int node
         self.source, self.source_late, self.contract = source, late, contract
         self.graph, self.late, self.dense_copies = sharing_tables(source), bytearray(), {}
-        self.copies, self.uses = filled(source.length, NONE), filled(source.length, 0)
-        for node in roots:
-            self.uses.at[node] += 2
+        self.copies, self.uses = filled(source.length, NONE), use_counts(source, roots)
         for node in range(source.length):
-            if needed[node]:
-                for k in range(source.nodes[node].count):
-                    self.uses.at[args_of(source, node)[k]] += 1
-        for node in range(source.length):
-            if needed[node] or source.nodes[node].kind == INPUT:
+            if self.uses.at[node] or source.nodes[node].kind == INPUT:
                 self.graph.site = source.nodes[node].site
                 self.copies.at[node] = self.normalized(node)
 

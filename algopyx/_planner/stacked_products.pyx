@@ -4,6 +4,7 @@ A thin product reads and writes the whole sum for a few multiplications of each 
 """
 
 from algopyx._kernels.elementwise.functions cimport ADD, MULTIPLY, NEGATIVE, SUBTRACT
+from algopyx._planner.passes cimport use_counts
 from algopyx._tape.nodes cimport FUNCTION, KERNEL, NONE, TOTAL, Ints, Node, args_of, filled, shape_of
 from algopyx._tape.shapes cimport Dims
 
@@ -59,22 +60,16 @@ def with_stacked_products(Graph source, list inputs, list roots, int late_inputs
 
 cdef class Stacker:
     cdef Graph source, graph
-    cdef bytearray needed, late
+    cdef bytearray late
     cdef Ints uses, products, inner, copies  # how many thin products a node sums; whether it is inside a long sum
     cdef bint has_long_sums
 
     def __init__(self, Graph source, list roots):
         cdef int node, k, arg
-        self.source, self.needed = source, source.needed(roots)
-        self.uses, self.products = filled(source.length, 0), filled(source.length, 0)
-        cdef const char* needed = self.needed
-        for node in roots:
-            self.uses.at[node] += 2
+        self.source, self.uses, self.products = source, use_counts(source, roots), filled(source.length, 0)
         for node in range(source.length):
-            for k in range(source.nodes[node].count if needed[node] else 0):
-                self.uses.at[args_of(source, node)[k]] += 1
-        for node in range(source.length):
-            if not needed[node] or shape_of(source, node).rank != 2 or shape_of(source, node).size < FEWEST_ENTRIES:
+            dims = shape_of(source, node)
+            if not self.uses.at[node] or dims.rank != 2 or dims.size < FEWEST_ENTRIES:
                 continue
             if not self.is_sum(node):
                 self.products.at[node] = self.is_thin_product(node)
@@ -112,7 +107,7 @@ cdef class Stacker:
         for node in inputs:
             self.copies.at[node] = self.graph.input(source.shape(node))
         for node in range(source.length):
-            if not self.needed[node] or self.inner.at[node] or self.copies.at[node] != NONE:
+            if not self.uses.at[node] or self.inner.at[node] or self.copies.at[node] != NONE:
                 continue
             self.graph.site = source.nodes[node].site
             if self.products.at[node] >= FEWEST_PRODUCTS:

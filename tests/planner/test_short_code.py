@@ -92,6 +92,8 @@ def random_function(seed):
             lambda a: np.cumsum(a),
             lambda a: (b := np.cos(matrix(a)))[rng.integers(len(b))] * b,
             lambda a: (b := np.cos(np.ravel(a)))[1:] * b[:-1] if np.size(a) > 1 else a,
+            lambda a: np.concatenate([x[: rng.integers(3)], np.tile(np.ravel(a)[:40], 5)[1:] * x[7] + x[2], x[:1]]),
+            lambda a: np.sum(np.ravel(a)[1:] * np.ravel(a)[:-1] * 0.1) - np.sum(a * np.cos(a)),
             written,
         ]
         for _ in range(25):

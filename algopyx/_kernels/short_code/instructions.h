@@ -9,6 +9,8 @@
 
 /* More rows like those of AX_ARITHMETIC, each of which spares a dispatch or two. */
 #define AX_COMPOUNDS(X) \
+    X(NEGATIVE_PLUS, negative_plus, 2, , b - a) \
+    X(NEGATIVE_PRODUCT, negative_product, 2, , -(a * b)) \
     X(SUM_PLUS, sum_plus, 3, , a + b + c) \
     X(SUM_TIMES, sum_times, 3, , (a + b) * c) \
     X(DIFFERENCE_TIMES, difference_times, 3, , (a - b) * c) \
@@ -32,10 +34,11 @@ enum { AX_ON_NUMBER = 0, AX_ON_VECTOR = 5, AX_ON_MANY = 10, AX_FORMS };
     X(SPLAT)       /* a number */ \
     X(PICK)        /* the four numbers of a vector */ \
     X(PICK_TWO)    /* those of two vectors, which are added */ \
+    X(SPLAT_LATEST) X(PICK_LATEST) X(PICK_TWO_LATEST) /* the same, where the latest number or vector has all */ \
     X(PICK_MANY)   /* length, terms, and the numbers of each term of each vector */ \
     X(SUM)         /* a, length */ \
     X(DOT)         /* a, b, length */ \
-    X(FILL)        /* a number, length */ \
+    X(CLEAR)       /* length */ \
     X(ADD_NUMBER)  /* a number, which is added to the result */ \
     X(CHECK)       /* a, b, the code to stop with unless these numbers are equal or both NaN */ \
     X(CALL)        /* a, b, function: of two numbers */ \

@@ -1,5 +1,7 @@
 cdef extern from "short_code/instructions.h":
     enum:
+        NEGATIVE_PLUS "AX_NEGATIVE_PLUS"
+        NEGATIVE_PRODUCT "AX_NEGATIVE_PRODUCT"
         SUM_PLUS "AX_SUM_PLUS"
         SUM_TIMES "AX_SUM_TIMES"
         DIFFERENCE_TIMES "AX_DIFFERENCE_TIMES"
@@ -19,10 +21,11 @@ cdef extern from "short_code/instructions.h":
         SPLAT "AX_OP_SPLAT"
         PICK "AX_OP_PICK"
         PICK_TWO "AX_OP_PICK_TWO"
+        SPLAT_LATEST "AX_OP_SPLAT_LATEST"
         PICK_MANY "AX_OP_PICK_MANY"
         SUM "AX_OP_SUM"
         DOT "AX_OP_DOT"
-        FILL "AX_OP_FILL"
+        CLEAR "AX_OP_CLEAR"
         ADD_NUMBER "AX_OP_ADD_NUMBER"
         SET_ROWS "AX_OP_SET_ROWS"
         ADD_ROWS "AX_OP_ADD_ROWS"

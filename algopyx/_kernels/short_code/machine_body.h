@@ -3,7 +3,14 @@
 
 #if AX_LANES == 4
 #define AX_ADD_MULTIPLE(sum, factor, x) sum = FMA(factor, (Doubles)(x), (Doubles)sum)
+#define AX_SHUFFLED(places) (ax_four) V(shuffled)(vector, places)
+/* A vector's place is a multiple of four. The shuffle is one of halves of doubles, and ignores the higher bits. */
+V_INLINE Doubles V(shuffled)(Doubles x, const int32_t *places) {
+    const Words lanes = (Words)_mm256_cvtepu32_epi64(_mm_loadu_si128((const __m128i *)places));
+    return (Doubles)_mm256_permutevar8x32_ps((__m256)x, (__m256i)(lanes << 1 | lanes << 33 | UINT64_C(1) << 32));
+}
 #else
+#define AX_SHUFFLED AX_PICKED
 #define AX_ADD_MULTIPLE(sum, factor, x) sum += (factor) * (x)
 #endif
 
@@ -110,7 +117,6 @@ AX_APART V(set_rows)(const int32_t *pc, double *r) { V(move_rows)(pc, r, 0); }
 AX_APART V(add_rows)(const int32_t *pc, double *r) { V(move_rows)(pc, r, 1); }
 AX_APART V(set_product)(const int32_t *pc, double *r) { V(multiply)(pc, r, 0); }
 AX_APART V(add_product)(const int32_t *pc, double *r) { V(multiply)(pc, r, 1); }
-#undef AX_ADD_MULTIPLE
 
 /* buffers[0] is the file. Returns 0, or the code of the check that failed. */
 static V_TARGET int V(run)(const int32_t *pc, double **buffers) {
@@ -135,6 +141,12 @@ PICK_case:
     AX_GIVE_VECTOR(AX_PICKED(pc + 2), 6)
 PICK_TWO_case:
     AX_GIVE_VECTOR(AX_PICKED(pc + 2) + AX_PICKED(pc + 6), 10)
+SPLAT_LATEST_case:
+    AX_GIVE_VECTOR(AX_FOUR_OF(number), 3)
+PICK_LATEST_case:
+    AX_GIVE_VECTOR(AX_SHUFFLED(pc + 2), 6)
+PICK_TWO_LATEST_case:
+    AX_GIVE_VECTOR(AX_SHUFFLED(pc + 2) + AX_SHUFFLED(pc + 6), 10)
 PICK_MANY_case: {
     const int32_t *places = pc + 4;
     for (int64_t i = 0; i < pc[2]; i += 4) {
@@ -148,11 +160,9 @@ SUM_case:
     AX_GIVE_NUMBER(V(sum_of)(r + pc[2], pc[3]), 4)
 DOT_case:
     AX_GIVE_NUMBER(V(dot)(r + pc[2], r + pc[3], pc[4]), 5)
-FILL_case: {
-    const ax_four x = AX_FOUR_OF(r[pc[2]]);
-    for (int64_t i = 0, length = pc[3], start = pc[1]; i < length; i += 4) AX_FOUR_AT(r + start + i) = x;
-    AX_GO_ON(4);
-}
+CLEAR_case:
+    for (double *y = r + pc[1], *end = y + pc[2]; y < end; y = ax_as_it_is(y + 4)) AX_FOUR_AT(y) = AX_FOUR_OF(0.0);
+    AX_GO_ON(3);
 ADD_NUMBER_case:
     r[pc[1]] += r[pc[2]];
     AX_GO_ON(3);
@@ -188,3 +198,6 @@ CHECK_case: {
 STOP_case:
     return 0;
 }
+
+#undef AX_ADD_MULTIPLE
+#undef AX_SHUFFLED

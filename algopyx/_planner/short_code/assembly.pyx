@@ -7,11 +7,11 @@ from algopyx._interpreter.program cimport ABSOLUTE, WORKSPACE, Binding, Instruct
 from algopyx._kernels.elementwise.functions cimport COPY
 from algopyx._kernels.kernel cimport Kernel, i64
 from algopyx._kernels.short_code.instructions cimport (
-    CALL, CHECK, FORMS, FORMULA_COUNT, ON_MANY, ON_NUMBER, READ, STOP, WRITE,
+    CALL, CHECK, FORMS, FORMULA_COUNT, ON_MANY, ON_NUMBER, READ, SPLAT, SPLAT_LATEST, STOP, WRITE,
 )
 from algopyx._planner.short_code.lowering cimport Lowering
 from algopyx._planner.short_code.steps cimport (
-    ADDRESS, CALL_KERNEL, GIVES_NUMBER, GIVES_VECTOR, OTHER, POOL, Step, Steps, Word,
+    ADDRESS, CALL_KERNEL, GIVES_NUMBER, GIVES_VECTOR, OTHER, POOL, RESERVE, Step, Steps, Word,
 )
 from algopyx._tape.graph cimport Graph
 from algopyx._tape.nodes cimport NONE, Ints, filled
@@ -137,7 +137,7 @@ cdef class Assembly:
     cdef void free_operands(self, const Word* words, int count) noexcept:
         cdef int k
         for k in range(2, count):
-            if words[k].step >= 0:
+            if words[k].step >= 0 and words[k].step != words[1].step:
                 self.steps[words[k].step].reads -= 1
                 self.free_if_unread(words[k].step)
 
@@ -179,6 +179,8 @@ cdef class Assembly:
         cdef const Word* words = self.source.words + self.steps[step].start
         cdef int count = self.word_count(step), opcode = words[0].number, role = self.steps[step].role, k
         self.place_result(step, words, count)
+        if opcode == RESERVE:
+            return 0
         cdef int32_t* code = self.new_words(count - (opcode == CHECK))
         cdef int latest = self.latest_number if role == GIVES_NUMBER else self.latest_vector
         for k in range(count - (opcode == CHECK)):
@@ -187,8 +189,15 @@ cdef class Assembly:
             for k in range(2, count if role != OTHER else 0):
                 if words[k].step == latest:
                     code[0] = opcode + k - 1
+            if opcode % FORMS == ON_NUMBER:
+                self.latest_number = NONE  # it may have written one entry of an array
         else:
-            if opcode == READ or opcode == WRITE:
+            if SPLAT <= opcode < SPLAT_LATEST:
+                latest, k = self.latest_number if opcode == SPLAT else self.latest_vector, 2
+                while k < count and words[k].step == latest:
+                    k += 1
+                code[0] += SPLAT_LATEST - SPLAT if k == count else 0
+            elif opcode == READ or opcode == WRITE:
                 code[count - 1] = self.buffers.setdefault(code[count - 1], len(self.buffers) + 1)
             elif opcode == CHECK:
                 self.checks.append((self.source.calls[words[4].number][0], words[5].number))

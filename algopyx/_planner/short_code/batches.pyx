@@ -28,7 +28,7 @@ def with_batches(Graph source, list inputs, list roots, int late_inputs):
     cdef Repeats repeats = Repeats(source, roots, late)
     if not repeats.count:
         return source, inputs, roots
-    cdef Batches batches = Batches(repeats, RunningSums(source, roots, repeats.needed, late))
+    cdef Batches batches = Batches(repeats, RunningSums(source, roots, late))
     if not batches.choose():
         return source, inputs, roots
     batches.copy(inputs)

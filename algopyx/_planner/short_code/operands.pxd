@@ -6,7 +6,7 @@ from algopyx._tape.strides cimport Strided
 
 
 cdef enum:
-    MOST_PICKED = 16  # entries of an array that is put together one by one
+    MOST_PICKED = 32  # entries of an array that is put together one by one
 
 cdef struct Copies:  # of one node's entries; a place's step is NONE until it is needed
     Place own    # for a view, where its first entry is
@@ -30,7 +30,8 @@ cdef class Operands(Steps):
     cdef Place transposed(self, int node) except *
     cdef Place gathered(self, Place source, Strided* layout, i64 size) except *
     cdef Place picked(self, const Place* entries, int size, int terms) except *
-    cdef Place filled_with(self, Place number, i64 size) except *
+    cdef Place unwritten(self, i64 size) except *
+    cdef Place cleared(self, Place target, i64 start, i64 stop) except *
     cdef Place moved(self, Place target, bint adds, Place source, Strided* written, Strided* read) except *
 
 

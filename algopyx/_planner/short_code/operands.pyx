@@ -3,8 +3,8 @@
 cimport numpy as cnp
 from libc.string cimport memcpy
 
-from algopyx._kernels.short_code.instructions cimport ADD_ROWS, FILL, PICK, PICK_MANY, PICK_TWO, SET_ROWS, SPLAT
-from algopyx._planner.short_code.steps cimport GIVES_VECTOR, OTHER, POOL, in_vectors, literal, operand, result
+from algopyx._kernels.short_code.instructions cimport ADD_ROWS, CLEAR, PICK, PICK_MANY, PICK_TWO, SET_ROWS, SPLAT
+from algopyx._planner.short_code.steps cimport GIVES_VECTOR, OTHER, POOL, RESERVE, in_vectors, literal, operand, result
 from algopyx._tape.nodes cimport ARRAY, NONE, SCALAR, VIEW, args_of, scalar_of, shape_of, strides_of
 from algopyx._tape.shapes cimport Dims
 from algopyx._tape.strides cimport describe, is_dense, position_of, set_dense
@@ -187,7 +187,7 @@ cdef class Operands(Steps):
         else:
             describe(&written, layout.rank, layout.shape, layout.shape, 0)
             set_dense(layout.rank, layout.shape, written.strides)
-            place = self.moved(Place(NONE, size), False, source, &written, layout)
+            place = self.moved(self.unwritten(size), False, source, &written, layout)
         self.late = late
         return place
 
@@ -221,25 +221,32 @@ cdef class Operands(Steps):
         self.steps[self.count - 1].paired = size == 2
         return result(self)
 
-    cdef Place filled_with(self, Place number, i64 size) except *:
-        self.begin(FILL, in_vectors(size), OTHER, 2.0 + 0.07 * size, 2)
-        operand(self, number, 0)
-        literal(self, size)
+    cdef Place unwritten(self, i64 size) except *:
+        """An array for steps that change it in place."""
+        self.begin(RESERVE, in_vectors(size), OTHER, 0.0, 0)
+        return result(self)
+
+    cdef Place cleared(self, Place target, i64 start, i64 stop) except *:
+        """It may clear all of the vectors that hold these entries."""
+        if start == stop:
+            return target
+        self.begin(CLEAR, 0, OTHER, 1.5 + 0.07 * (stop - start), 1)
+        self.write_from(start & ~3)
+        literal(self, stop - (start & ~3))
+        self.take_over(target.step)
         return result(self)
 
     cdef Place moved(self, Place target, bint adds, Place source, Strided* written, Strided* read) except *:
-        """Changes the target's value in place; or makes one of `target.offset` entries, if its step is NONE."""
+        """Changes the target's value in place."""
         merge_axes(written, read)
         cdef int outer = written.rank - 2, axis
         cdef i64 rows = written.shape[outer], columns = written.shape[outer + 1], count = 1, k
         cdef bint is_quick = written.strides[outer + 1] in (0, 1) and read.strides[outer + 1] in (0, 1)
+        cdef double cost = 4.0 + rows * (2.0 + columns * (0.1 if is_quick else 0.5))
         for axis in range(outer):
             count *= written.shape[axis]
         for k in range(count):
-            self.begin(
-                ADD_ROWS if adds else SET_ROWS, in_vectors(target.offset), OTHER,
-                4.0 + rows * (2.0 + columns * (0.1 if is_quick else 0.5)), 7,
-            )
+            self.begin(ADD_ROWS if adds else SET_ROWS, 0, OTHER, cost, 7)
             self.write_from(written.offset + position_of(outer, written.shape, written.strides, k))
             operand(self, source, read.offset + position_of(outer, written.shape, read.strides, k))
             literal(self, rows)
@@ -248,7 +255,6 @@ cdef class Operands(Steps):
                 literal(self, written.strides[axis])
             for axis in range(outer, outer + 2):
                 literal(self, read.strides[axis])
-            if target.step != NONE:
-                self.take_over(target.step)
+            self.take_over(target.step)
             target = result(self)
         return target

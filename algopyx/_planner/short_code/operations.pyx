@@ -33,6 +33,7 @@ cdef class Operations(Operands):
         """`repeated` has a bit for each operand that is one vector for the whole length."""
         cdef bint paired = 1 < size <= 4, reuses = True
         cdef int k
+        code = ~code if code < 0 else code
         cdef double cost = (1.0 if code in (DIVIDE, SQRT) else 0.04 * count) * size
         if size == 1:
             self.begin(FORMS * code + ON_NUMBER, 1, GIVES_NUMBER, 1.0 + cost, count)
@@ -51,18 +52,47 @@ cdef class Operations(Operands):
             literal(self, repeated)
         return result(self)
 
-    cdef Place function(self, int code, const int* args, int count, int shape) except *:
-        """A code below zero is the complement of a formula's that is not in the table of functions."""
-        cdef i64 size = self.graph.shapes.dims[shape].size
-        cdef Place[4] operands
+    cdef int spread_all(self, const Formula* formula, int shape, Place* operands) except -1:
+        """Returns the bits that say which are repeated."""
         cdef int repeated = 0, k
         cdef bint is_one_vector
-        for k in range(count):
-            is_one_vector = code < ARITHMETIC_COUNT
-            operands[k] = self.own(args[k]) if size == 1 else self.spread(args[k], shape, &is_one_vector)
+        for k in range(formula.count):
+            is_one_vector = formula.code < ARITHMETIC_COUNT
+            if self.graph.shapes.dims[shape].size == 1:
+                operands[k] = self.own(formula.args[k])
+            else:
+                operands[k] = self.spread(formula.args[k], shape, &is_one_vector)
             repeated |= is_one_vector << k
+        return repeated
+
+    cdef Place formula_into(self, Place target, i64 offset, const Formula* formula, int shape, bint adds) except *:
+        """Writes a long formula over exactly a part of the target. If it `adds`, that part is its last operand."""
+        cdef Place[4] operands
+        cdef int code = ~formula.code if formula.code < 0 else formula.code
+        cdef int repeated = self.spread_all(formula, shape, operands), k
+        cdef i64 size = self.graph.shapes.dims[shape].size, start = 0, length
+        while start < size:
+            length = size & ~3 if start == 0 else 1
+            self.begin(FORMS * code + (ON_NUMBER if start else ON_MANY), 0, OTHER, 1.5 + 0.12 * length, 7)
+            self.write_from(offset + start)
+            for k in range(formula.count):
+                operand(self, operands[k], start % 4 if repeated >> k & 1 else start)
+            if adds:
+                self.words[self.word_count] = self.words[self.steps[self.count - 1].start + 1]
+                self.word_count += 1
+            if start == 0:
+                literal(self, length)
+                literal(self, repeated)
+            self.take_over(target.step)
+            target, start = result(self), start + length
+        return target
+
+    cdef Place function(self, const Formula* formula, int shape) except *:
+        cdef i64 size = self.graph.shapes.dims[shape].size
+        cdef Place[4] operands
+        cdef int code = formula.code, count = formula.count, repeated = self.spread_all(formula, shape, operands), k
         if code < ARITHMETIC_COUNT:
-            return self.formula(~code if code < 0 else code, operands, count, size, repeated)
+            return self.formula(code, operands, count, size, repeated)
         cdef const Function* row = &function_table()[code]
         if size == 1:
             self.begin(CALL, 1, GIVES_NUMBER, 8.0 + row.cost, 4)

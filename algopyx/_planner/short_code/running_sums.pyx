@@ -4,6 +4,7 @@ Each *link* adds a term to the earlier link, which nothing else reads, or subtra
 """
 
 from algopyx._kernels.elementwise.functions cimport ADD, SUBTRACT
+from algopyx._planner.passes cimport use_counts
 from algopyx._tape.nodes cimport FUNCTION, Node, args_of, filled
 
 cdef enum:
@@ -13,21 +14,15 @@ cdef enum:
 cdef class RunningSums:
     """`ends` are the last links, and `lengths` count the links up to each."""
 
-    def __init__(self, Graph graph, list roots, bytearray needed, bytearray late):
-        cdef Ints uses = filled(graph.length, 0), is_continued = filled(graph.length, False)
-        cdef const char* flags = needed
+    def __init__(self, Graph graph, list roots, bytearray late):
+        cdef Ints uses = use_counts(graph, roots), is_continued = filled(graph.length, False)
         cdef const Node* at
         cdef int node, k, arg, link
         self.graph, self.ends, self.is_term = graph, [], filled(graph.length, False)
         self.lengths, self.sides = filled(graph.length, 0), filled(graph.length, 0)
-        for node in roots:
-            uses.at[node] += 2
-        for node in range(graph.length):
-            for k in range(graph.nodes[node].count if flags[node] else 0):
-                uses.at[args_of(graph, node)[k]] += 1
         for node in range(graph.length):
             at = &graph.nodes[node]
-            if not flags[node] or at.kind != FUNCTION or at.shape or at.code not in (ADD, SUBTRACT):
+            if not uses.at[node] or at.kind != FUNCTION or at.shape or at.code not in (ADD, SUBTRACT):
                 continue
             self.lengths.at[node] = 1
             for k in range(2 if at.code == ADD else 1):

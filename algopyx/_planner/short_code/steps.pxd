@@ -5,6 +5,7 @@ from algopyx._kernels.kernel cimport i64
 cdef enum:
     POOL = 0          # the step whose value holds all the constants
     CALL_KERNEL = -1  # in place of an opcode; the words are the result, the call's number, the site and the arguments
+    RESERVE = -2      # and for a step that only takes a place
     LITERAL = -1      # in place of the step that a word refers to
     ADDRESS = -2      # and there, for a word that numbers one of `addresses`
 

@@ -18,8 +18,8 @@ cdef class Steps:
 
     cdef int begin(self, int opcode, i64 size, Role role, double cost, i64 words) except -1:
         """Starts a step, to which at most so many words are added after its result."""
-        if self.word_count + words + 2 > self.word_capacity:
-            self.grow(words + 2)
+        if self.word_count + words + 3 > self.word_capacity:  # `take_over` borrows one
+            self.grow(words + 3)
         self.steps = <Step*>self.step_room.extend(sizeof(Step)) - self.count
         self.steps[self.count] = Step(self.word_count, size, self.time, NONE, 0, cost, self.late, role, False, False)
         self.words[self.word_count], self.words[self.word_count + 1] = Word(opcode, LITERAL), Word(0, self.count)
