@@ -60,12 +60,13 @@ def _worthwhile_lengths(work: list[Value], roots: list[int]) -> set[int]:
     for value in work:
         kind, args = value.kind, value.args
         if (terms := _terms_of_product(value)) and (rows := max(terms)) >= _FEWEST_ROWS:
-            gains[rows] += prod(terms) * (rows not in terms[-3:])
+            gains[rows] += value.size * (rows not in terms[-3:])
             vectors += 2 * prod(terms) // rows
             continue
         if kind == Kind.KERNEL and not isinstance(value.primitive, Extreme):
             if not isinstance(value.primitive, (Take, Put)):
-                gains.subtract({max(each.shape): each.size for each in (value, *args) if _is_computed_table(each)})
+                for table in filter(_is_computed_table, (value, *args)):
+                    gains[max(table.shape)] -= 2 * table.size
             continue
         shape = value.shape if kind in (Kind.FUNCTION, Kind.TOTAL) else args[0].shape
         if (rows := max(shape, default=0)) < _FEWEST_ROWS:

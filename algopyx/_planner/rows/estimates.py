@@ -9,6 +9,7 @@ from algopyx._tape.nodes import Kind
 from algopyx._tape.value import Value
 
 BLOCK_ELEMENTS = 8192  # of the widest array, so that several stay in the second-level cache
+_CACHED = 4 * BLOCK_ELEMENTS
 _LONGEST_BLOCK = 1024
 _SHORTEST_VECTOR = 256  # where the rows run along the last axis
 _SHORTEST_PRODUCT = 48
@@ -59,10 +60,10 @@ def gain_of(
             gain -= size * (2 * is_extra + 0.25 * (split.axis > 0))
         elif flow.kinds[node] != Kind.VIEW:
             is_stored = not all(map(fuses.get, inside)) or (len(needed_in) > 1 and node not in cheap)
-            gain += size * (is_stored + isinstance(primitive, Take))
+            gain += min(size, _CACHED * blocks) * (is_stored + isinstance(primitive, Take))
     for source, count in reads.items():
-        if count and flow.kinds[source] == Kind.PLACE and len(flow.readers[source]) == 1:
-            gain -= flow.sizes[source]  # it might have been added to a total
+        if count and flow.is_part(source):  # it needs an array of its own, to be cleared, written and read
+            gain -= 3 * flow.sizes[source]
         elif count > 1 and any(rounds.values()):
             gain += flow.sizes[source] / 2
     return gain

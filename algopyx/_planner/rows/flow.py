@@ -32,6 +32,25 @@ class Flow:
     def source_of(self, node: int) -> int:
         return self.args[node][0] if self.kinds[node] == Kind.VIEW else node
 
+    def is_part(self, node: int) -> bool:
+        """Whether it could add itself straight to a sum that reads it."""
+        kind = self.kinds[node]
+        if kind not in (Kind.PLACE, Kind.TOTAL) and not (
+            kind == Kind.KERNEL and self.graph.primitive(node).accumulates
+        ):
+            return False
+        pending = [node]
+        while pending:
+            for reader, _ in self.readers[pending.pop()]:
+                kind = self.kinds[reader]
+                if self.sizes[reader] != self.sizes[node]:
+                    continue
+                if kind == Kind.TOTAL or (kind == Kind.FUNCTION and self.graph.primitive(reader).function == "add"):
+                    return True
+                if kind == Kind.VIEW:
+                    pending.append(reader)
+        return False
+
     def would_fuse(self, node: int, reader: int) -> bool:
         """Whether the reader needs no pass of its own over memory, roughly."""
         kind = self.kinds[reader]

@@ -148,10 +148,19 @@ def test_nan_stays_in_the_rows_that_it_reaches():
     assert 2 <= np.isnan(tape.gradient(x)).any(axis=1).sum() < 20
 
 
-def test_the_table_of_distances_is_never_stored():
-    points = np.random.default_rng(2).normal(size=(20_000, 1))
-    x = np.linspace(-1, 1, 200)
-    tape = ax.trace(lambda x: np.sum(np.log(np.sum(np.exp(-((points - x) ** 2)), axis=1))), x)
+def distances(points, x):
+    return np.sum(np.log(np.sum(np.exp(-((points[:, None] - x) ** 2)), axis=1)))
+
+
+def groups(points, x):
+    values, labels = x[1] * np.exp(x[0] * points), np.random.default_rng(3).integers(len(x), size=len(points))
+    return sum(values[labels == k].mean() ** 2 for k in range(len(x)))
+
+
+@pytest.mark.parametrize("f", [distances, groups])
+def test_no_array_is_stored_for_each_variable(f):
+    points, x = np.random.default_rng(2).normal(size=60_000), np.linspace(-1, 1, 100)
+    tape = ax.trace(lambda x: f(points, x), x)
     tracemalloc.start()
     tape.gradient(x)
     peak = tracemalloc.get_traced_memory()[1]
