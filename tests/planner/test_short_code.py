@@ -9,6 +9,7 @@ import algopyx as ax
 from algopyx._planner import compiler
 from algopyx._planner.short_code.choice import suits_short_code
 from algopyx._recordings.jobs import GRADIENT, HVP, VALUE
+from algopyx._tape.graph import Graph
 from algopyx._tape.value import Value
 
 LENGTHS = [1, 1, 2, 2, 2, 3, 3, 4, 4, 5, 7, 8, 9, 16, 17, 37]
@@ -167,3 +168,13 @@ def test_large_arrays_are_left_to_fused_loops():
     for size, is_short in ((30, True), (3000, False)):
         routine = ax.trace(f, np.ones(size))._cache.recordings[0].routine
         assert suits_short_code(routine.graph, list(routine.outputs), 64) == is_short
+
+
+def test_a_huge_result_of_a_kernel_is_left_to_fused_loops():
+    graph = Graph()
+    y = Value(graph, graph.input((2,)))
+    for _ in range(100):
+        y = y * y + 1.0
+    entry = (y.broadcast_to((70_000, 2)) @ y.broadcast_to((70_000, 2)).mT)[0, 0]
+    assert suits_short_code(graph, [y.node], 64)
+    assert not suits_short_code(graph, [entry.node], 64)

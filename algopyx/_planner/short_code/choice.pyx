@@ -12,7 +12,8 @@ from algopyx._tape.shapes cimport Dims
 from algopyx._tape.strides cimport is_dense
 
 cdef enum:
-    LARGE = 4096  # entries, from which fused loops gain more, by their tiles and their threads
+    LARGE = 4096       # entries, from which fused loops gain more, by their tiles and their threads
+    LARGEST = 1 << 24  # places in the file are 32-bit numbers
     FOR_A_NUMBER = 8
 
 # The entries that make up for one operation on arrays.
@@ -31,7 +32,7 @@ def suits_short_code(Graph graph, list roots, int fewest_operations):
         at = &graph.nodes[node]
         if not needed[node]:
             continue
-        if shape_of(graph, node).size == 0:
+        if not 0 < shape_of(graph, node).size <= LARGEST:
             return False
         looped = args_of(graph, node)[0] if at.kind == PLACE else node
         if at.kind in (INPUT, FUNCTION, TOTAL, PLACE):
