@@ -6,6 +6,7 @@ from numpy.testing import assert_allclose, assert_array_equal
 from rows import ROWS, derivatives_of
 
 import algopyx as ax
+from algopyx._ops.arrays.indexing import scatter_add
 from algopyx._planner import compiler
 from algopyx._planner.short_code.choice import suits_short_code
 from algopyx._recordings.jobs import GRADIENT, HVP, VALUE
@@ -175,6 +176,6 @@ def test_a_huge_result_of_a_kernel_is_left_to_fused_loops():
     y = Value(graph, graph.input((2,)))
     for _ in range(100):
         y = y * y + 1.0
-    entry = (y.broadcast_to((70_000, 2)) @ y.broadcast_to((70_000, 2)).mT)[0, 0]
+    entry = scatter_add(y[0:1], Value(graph, graph.input((1,))), 1 << 33)[0]
     assert suits_short_code(graph, [y.node], 64)
     assert not suits_short_code(graph, [entry.node], 64)
