@@ -108,11 +108,7 @@ class Stages:
     def _advance_reductions(self, stages: dict[int, int]) -> None:
         """What makes a small array of a large one joins the stage of the large one, which may then not be stored."""
         flow, never = self._flow, 2 * self._last_early_stage
-        ends = dict[int, int]()  # the size that a node soon comes down to, if it has one reader
-        for node in sorted(self.splits, reverse=True):
-            readers = {reader for reader, _ in flow.readers[node]}
-            size = 0 if self.splits[node].axis is None else flow.sizes[node]
-            ends[node] = min(size, ends.get(readers.pop(), size)) if len(readers) == 1 else size
+        movable = self._cheap | {node for node in self.splits if len({reader for reader, _ in flow.readers[node]}) == 1}
         first = dict[int, int]()  # the earliest stage that could compute a node
         made = dict[int, tuple[int, int]]()  # the latest that makes rows for it, and minus their size
         for node in sorted(self.splits):
@@ -121,13 +117,13 @@ class Stages:
                 if not self._has_rows(arg, axis):
                     source = flow.source_of(arg)
                     first[node] = min(first[node], stages[source] - 1 if flow.args[source] else never)
-                elif arg in self._cheap:
+                elif arg in movable:  # it will follow its reader
                     first[node], made[node] = min(first[node], first[arg]), min(made[node], made[arg])
                 else:
                     first[node] = min(first[node], stages[arg])
                     made[node] = min(made[node], (stages[arg], -flow.sizes[arg]))
             stage, size = made[node][0], -made[node][1]
-            shrinks = 2 * ends[node] <= size and (flow.sizes[node] <= size or self.splits[node].axis is None)
+            shrinks = self.splits[node].axis is None or 2 * flow.sizes[node] <= size
             stays_late = not flow.late[node] or stage < self._last_early_stage
             if node not in self._cheap and size and shrinks and stays_late and stage <= first[node]:
                 stages[node] = max(stages[node], stage)

@@ -115,14 +115,26 @@ def on_block(y: Value, split: Split, args: list[Value], block: Block, first_row:
         (axis,) = split.arg_axes
         assert axis is not None
         if split.axis is None:
-            return args[0].sum([k for k, stride in enumerate(y.layout.strides) if not stride], keepdims=True)
-        return args[0].place(block.shape(y.shape, split.axis), _in_block(y.layout, axis, block))
+            shape = shape_of_sum(y)
+            layout = Layout(args[0].shape, dense_strides(shape))
+        else:
+            shape, layout = block.shape(y.shape, split.axis), _in_block(y.layout, axis, block)
+        part = _without_single_row(args[0])
+        return part.place(shape, Layout(part.shape, layout.strides[args[0].ndim - part.ndim :], layout.offset))
     if isinstance(primitive, Take):
         per_row = primitive.count // block.rows
         return replace(primitive, count=per_row * block.length, per_row=per_row)(args[0], first_row)
     if isinstance(primitive, Put):
         return replace(primitive, per_row=split.rows // block.rows)(*args[:-1], first_row)
+    if kind == Kind.FUNCTION:
+        assert split.axis is not None
+        return y.with_args(list(map(_without_single_row, args))).reshape(block.shape(y.shape, split.axis))
     return y.with_args(args)
+
+
+def _without_single_row(x: Value) -> Value:
+    """Only loops of one shape fuse, and some would lose this axis on their own."""
+    return x.reshape(x.shape[1:]) if x.shape[:1] == (1,) else x
 
 
 def shape_of_sum(y: Value) -> Shape:
