@@ -15,6 +15,9 @@ from algopyx._planner.chunks import BAND_CHUNK, Band, Store
 from algopyx._planner.loops import Group, compile_loop
 from algopyx._tape.layout import Layout, broadcast_strides, dense_strides
 
+cdef enum:
+    NEAR = 64  # elements
+
 
 cdef class Emitter(ScalarWriter):
     cdef readonly double early_cost
@@ -149,11 +152,12 @@ cdef class Emitter(ScalarWriter):
             stores.append((source, graph.tuples[graph.nodes[node].code], adds, numbers[total], offset))
             written.append((total, graph.nodes[node].offset))
         strides = tuple([self.strides_over(shape, arg) for arg in loads])
-        key = (shape, strides, tuple(operations), tuple(stores), tuple([band for _, band in bands]))
+        followers = self.followers(loads)
+        key = (shape, strides, tuple(operations), tuple(stores), tuple([band for _, band in bands]), followers)
         kernel, spec, cost = self.calls.get(key) or self.remember(
             key,
             compile_loop(
-                Group(shape, strides, key[2], tuple([Store(*store) for store in stores]), key[4], self.in_block)
+                Group(shape, strides, key[2], tuple([Store(*store) for store in stores]), *key[4:], self.in_block)
             ),
         )
         self.begin(kernel, spec, cost, None)
@@ -167,6 +171,17 @@ cdef class Emitter(ScalarWriter):
         for arg in reads:
             self.allocator.was_read(arg)
         return 0
+
+    cdef tuple followers(self, list loads):
+        cdef Operand before, place
+        cdef list found = []
+        cdef int k
+        for k in range(1, len(loads)):
+            before, place = self.allocator.operand(loads[k - 1]), self.allocator.operand(loads[k])
+            if self.graph.nodes[<int>loads[k]].kind == VIEW and before.base == place.base:
+                if abs(before.offset - place.offset) <= NEAR:
+                    found.append(k)
+        return tuple(found)
 
     cdef list bands_in(self, list written, list places, dict targets):
         """The vectors that a long loop writes whole and alone, each with its `Band`."""

@@ -37,6 +37,7 @@ class Group(NamedTuple):
     operations: tuple[tuple[int, ...], ...]  # a function's code, then its arguments
     stores: tuple[Store, ...]
     bands: tuple[Band, ...]
+    followers: tuple[int, ...]  # the loads that start beside the one before, and so find its lines in the cache
     has_one_thread: bool
 
 
@@ -54,6 +55,7 @@ def compile_loop(group: Group) -> Call:
     steps = _Steps(group, lengths, strides, tile_rows, tile_cols)
     streams = [k for k, s in enumerate(strides) if s[-1] == 1 and s[-2] in (0, lengths[-1]) and size >= _BEYOND_CACHE]
     streams = [k for k in streams if k < len(group.loads) and (lengths[-2] == 1 or strides[k][-2])]
+    streams = [k for k in streams if k not in group.followers or k - 1 not in streams]
     all_steps = steps.first + _with_prefetches(steps.each, streams, tile_rows * tile_cols)
     element_cost = _MOVE_COST * count + sum(kernels.function_cost(code) for code, *_ in group.operations)
     cost = size * element_cost + _STEP_COST * len(all_steps)
@@ -90,13 +92,13 @@ def _only_adds_a_product(group: Group) -> bool:
 
 
 def _with_prefetches(steps: list[tuple[int, ...]], streams: list[int], tile: int) -> list[tuple[int, ...]]:
-    """Asks for the next tile of each stream bit by bit, so that memory works while the steps compute."""
+    """Asks for the tile after next of each stream bit by bit, so that memory works while the steps compute."""
     share = _padded(-(-tile // len(steps)))
-    starts = iter(range(tile, 2 * tile, share))
+    starts = iter(range(2 * tile, 3 * tile, share))
     mixed: list[tuple[int, ...]] = []
     for step in steps:
         if (start := next(starts, None)) is not None:
-            mixed += [(StepKind.PREFETCH, 0, k, start, min(start + share, 2 * tile), 0, 0) for k in streams]
+            mixed += [(StepKind.PREFETCH, 0, k, start, min(start + share, 3 * tile), 0, 0) for k in streams]
         mixed.append(step)
     return mixed
 
