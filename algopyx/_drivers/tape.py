@@ -25,6 +25,7 @@ from algopyx._recordings.arguments import Arguments
 from algopyx._recordings.cache import RecordingCache
 from algopyx._recordings.jobs import HVP, JVP, VALUE, VALUE_AND_GRADIENT, VJP, Job, taylor_job
 from algopyx._recordings.listing import listing, operations
+from algopyx._recordings.narrow_gaps import trusting_factors
 from algopyx._recordings.recording import Point, Recording
 from algopyx._recordings.structure import AnyTree, Structure, Tree, real_array
 from algopyx._tracing.dispatch import Function
@@ -102,7 +103,7 @@ class Tape(FastDrivers):
             raise ValueError(f"the order must not be negative, and is {order}")
         if holds_traced((x, v, args)):
             return Inner.of_tape(self._cache, x, args).taylor(v, index(order))
-        job, direction = taylor_job(index(order)), self._cache.structure.flat(v, "v")
+        job, direction = trusting_factors(taylor_job(index(order))), self._cache.structure.flat(v, "v")
         return self._replay(
             x, args, lambda recording, point: recording.result.build(recording.run(job, point, direction))
         )
