@@ -141,7 +141,10 @@ def explain_nan_in_value(value: Value, inputs: dict[Value, np.ndarray]) -> str:
 
 def explain_nan(derivative: Value, inputs: dict[Value, np.ndarray]) -> str:
     graph = derivative.graph
-    trail = _trail_of_nan(derivative, evaluator_at(inputs))
+    try:
+        trail = _trail_of_nan(derivative, evaluator_at(inputs))
+    except np.linalg.LinAlgError as error:  # the program rounds otherwise, and found the matrix only nearly singular
+        return str(error)
     site = trail[-1][1]
     # One call of the user's can have several reasons. An operation that the NaN came through knows best.
     suspects = [*(value.node for value, _ in reversed(trail) if value.kind == Kind.KERNEL), *graph.kernels()]
