@@ -8,8 +8,6 @@ from collections import Counter
 from math import prod
 
 from algopyx._planner.passes import with_short_last_axis
-from algopyx._planner.rows.columns import with_separate_columns
-from algopyx._planner.rows.plain_forms import with_checked_indices, with_plain_loops
 from algopyx._planner.sums import sums_of_many_parts
 from algopyx._tape.graph import Graph
 from algopyx._tape.layout import Layout, Shape, dense_strides, repeats
@@ -23,12 +21,6 @@ _LOOPED = (Kind.FUNCTION, Kind.PLACE, Kind.TOTAL)
 
 
 def with_long_axes_last(graph: Graph, inputs: list[int], roots: list[int]) -> tuple[Graph, list[int], list[int]]:
-    """With the other rewrites that choose the layouts of large arrays."""
-    columns = with_separate_columns(*with_checked_indices(graph, inputs, roots))
-    return with_plain_loops(*_with_transposes(*columns))
-
-
-def _with_transposes(graph: Graph, inputs: list[int], roots: list[int]) -> tuple[Graph, list[int], list[int]]:
     needed = graph.needed(roots)
     nodes = [node for node in with_short_last_axis(graph, _SHORT, _FEWEST_ELEMENTS) if needed[node]]
     orders = _worthwhile_orders([Value(graph, node) for node in nodes], roots)

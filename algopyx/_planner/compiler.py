@@ -10,17 +10,19 @@ from algopyx._errors import BranchError, RequirementError
 from algopyx._interpreter.program import Program
 from algopyx._planner.axes import with_long_axes_last
 from algopyx._planner.emit import Emitter
-from algopyx._planner.passes import Normalizer, foldable, has_aliases, late_nodes, without_aliases
-from algopyx._planner.recompute import Recomputer
-from algopyx._planner.schedule import Schedule
+from algopyx._planner.fused_loops import emitted
+from algopyx._planner.passes import foldable, has_aliases, without_aliases
+from algopyx._planner.rows.blocks import in_blocks
+from algopyx._planner.rows.columns import with_separate_columns
+from algopyx._planner.rows.plain_forms import with_checked_indices, with_plain_loops
+from algopyx._planner.rows.shifts import with_shifted_sums
 from algopyx._planner.short_code.assembly import short_program
 from algopyx._planner.short_code.batches import with_batches
 from algopyx._planner.short_code.choice import suits_short_code
 from algopyx._planner.small_arrays import has_small_arrays, spelled_out
 from algopyx._planner.square_roots import with_square_roots
 from algopyx._planner.stacked_products import with_stacked_products
-from algopyx._planner.sums import flattened, with_flat_sums
-from algopyx._planner.tape_order import prefer_less_memory
+from algopyx._planner.sums import with_flat_sums
 from algopyx._tape.graph import Graph
 from algopyx._tape.value import Value
 
@@ -46,13 +48,14 @@ def compile_program(
             return _short_program(graph, given, roots, len(outputs), late_inputs)
     if graph is [*inputs, *outputs][0].graph:  # the passes for fused loops expect only nodes that are needed
         graph, given, roots = without_aliases(graph, given, roots)
-    if optimize:
-        graph, given, roots = with_long_axes_last(*_folded(*with_square_roots(graph, given, roots)))
-    if optimize and late_inputs:
-        emitter = _emit(graph, given, roots, len(outputs), late_inputs, optimize)
+    if not optimize:
+        return emitted(graph, given, roots, len(outputs), fuse=False).program
+    graph, given, roots = _with_best_layouts(*_folded(*with_square_roots(graph, given, roots)))
+    if late_inputs:
+        emitter = _emit(graph, given, roots, len(outputs), late_inputs)
         if emitter.early_cost > 2 * _SNAPSHOT_COST * sum(prod(x.shape) for x in inputs[:-late_inputs]):
             return emitter.program
-    return _emit(graph, given, roots, len(outputs), 0, optimize).program
+    return _emit(graph, given, roots, len(outputs), 0).program
 
 
 def compile_body(inputs: Sequence[Value], outputs: Sequence[Value], effects: Sequence[int] = ()) -> Program:
@@ -77,8 +80,13 @@ def _nodes_of(
 def _short_program(graph: Graph, inputs: list[int], roots: list[int], count: int, late_inputs: int) -> Program:
     graph, inputs, roots = _folded(*with_square_roots(graph, inputs, roots))
     graph, inputs, roots = with_batches(graph, inputs, roots, late_inputs)
-    graph, inputs, roots = flattened(graph, inputs, roots, inputs[len(inputs) - late_inputs :])
-    return short_program(graph, inputs, roots, count, late_inputs)
+    graph, inputs, roots = with_flat_sums(graph, inputs, roots, inputs[len(inputs) - late_inputs :])
+    return short_program(*with_shifted_sums(graph, inputs, roots), count, late_inputs)
+
+
+def _with_best_layouts(graph: Graph, inputs: list[int], roots: list[int]) -> tuple[Graph, list[int], list[int]]:
+    columns = with_separate_columns(*with_checked_indices(graph, inputs, roots))
+    return with_plain_loops(*with_long_axes_last(*columns))
 
 
 def _folded(graph: Graph, inputs: list[int], roots: list[int]) -> tuple[Graph, list[int], list[int]]:
@@ -87,7 +95,7 @@ def _folded(graph: Graph, inputs: list[int], roots: list[int]) -> tuple[Graph, l
     if not nodes:
         return graph, inputs, roots
     try:
-        arrays = _emit(graph, [], nodes, len(nodes), 0, True).program()
+        arrays = emitted(graph, [], nodes, len(nodes)).program()
     except REPLAY_ERRORS:
         return graph, inputs, roots  # the error belongs to the replay
     folded = Graph()
@@ -96,25 +104,5 @@ def _folded(graph: Graph, inputs: list[int], roots: list[int]) -> tuple[Graph, l
     return folded, [replaced[node] for node in inputs], folded.copy(graph, replaced, roots)
 
 
-def _emit(graph: Graph, inputs: list[int], roots: list[int], count: int, late_inputs: int, fuse: bool) -> Emitter:
-    """The first `count` roots are the outputs."""
-    if fuse:
-        graph, inputs, roots = with_flat_sums(graph, inputs, roots, inputs[len(inputs) - late_inputs :])
-    late = late_nodes(graph, inputs[-late_inputs:], roots) if late_inputs else bytearray(b"\1") * graph.length
-    normal = Normalizer(graph, roots, late, fuse)
-    outputs = normal.outputs(roots[:count])
-    effects = normal.effects(roots[count:])
-    inputs = [normal.copy_of(node) for node in inputs]
-    schedule = Schedule(normal.graph, _roots(outputs, effects), normal.late, fuse)
-    if fuse and (again := Recomputer(schedule)).graph is not None:
-        inputs, effects = ([again.copy_of(node) for node in nodes] for nodes in (inputs, effects))
-        outputs = [[(again.copy_of(node), offset) for node, offset in parts] for parts in outputs]
-        schedule = Schedule(again.graph, _roots(outputs, effects), again.late, fuse)
-    if fuse:
-        prefer_less_memory(schedule)
-    shapes = [graph.shape(node) for node in roots[:count]]
-    return Emitter(schedule, inputs, outputs, shapes, len(inputs) - late_inputs)
-
-
-def _roots(outputs: list[list[tuple[int, int]]], effects: list[int]) -> list[int]:
-    return [node for parts in outputs for node, _ in parts] + effects
+def _emit(graph: Graph, inputs: list[int], roots: list[int], count: int, late_inputs: int) -> Emitter:
+    return emitted(*in_blocks(graph, inputs, roots, late_inputs), count, late_inputs)

@@ -23,7 +23,7 @@ cdef class Recomputer:
     cdef dict recipes, duplicates
     cdef Ints copies
 
-    def __init__(self, Schedule schedule, int fewest_elements=2048):
+    def __init__(self, Schedule schedule, int fewest_elements):
         cdef Graph source = schedule.graph
         cdef int node
         self.schedule, self.source, self.recipes, self.duplicates = schedule, source, {}, {}

@@ -8,9 +8,6 @@ from algopyx._planner.passes cimport is_reshape, is_sparse, sharing_tables
 from algopyx._tape.graph cimport Graph
 from algopyx._tape.nodes cimport FUNCTION, INPUT, KERNEL, NONE, PLACE, TOTAL, VIEW, Ints, Node, args_of, filled
 
-from algopyx._planner.rows.blocks import in_blocks
-from algopyx._planner.rows.shifts import with_shifted_sums
-
 cdef enum:
     FEWEST_PARTS = 3  # with fewer among other terms, one fused loop over all of them is quicker
 
@@ -25,18 +22,11 @@ def with_flat_sums(Graph source, list inputs, list roots, list late_inputs):
 
     A sum that does not depend on `late_inputs` stays apart from one that does, so that it can be kept.
     """
-    if inputs:
-        source, inputs, roots = in_blocks(source, inputs, roots, late_inputs, flattened)
-    return flattened(source, inputs, roots, inputs[len(inputs) - len(late_inputs):])
-
-
-def flattened(Graph source, list inputs, list roots, list late_inputs):
     cdef Sums sums = Sums(source, roots, late_inputs)
-    if sums.find_trees():
-        sums.copy()
-        source = sums.graph
-        inputs, roots = [sums.copies.at[node] for node in inputs], [sums.copies.at[node] for node in roots]
-    return with_shifted_sums(source, inputs, roots)
+    if not sums.find_trees():
+        return source, inputs, roots
+    sums.copy()
+    return sums.graph, [sums.copies.at[node] for node in inputs], [sums.copies.at[node] for node in roots]
 
 
 def sums_of_many_parts(Graph graph, list roots):

@@ -11,9 +11,10 @@ from math import ceil, prod
 
 from algopyx._interpreter.blocks import BLOCKS
 from algopyx._planner.passes import late_nodes
-from algopyx._planner.rows.body import Body, Rewrite, Rewritten
+from algopyx._planner.rows.body import Body
 from algopyx._planner.rows.flow import Flow
 from algopyx._planner.rows.large import large_work, one_of_each_kind
+from algopyx._planner.rows.plain_forms import Rewritten
 from algopyx._planner.rows.regions import Region, Stages
 from algopyx._planner.rows.splits import placed_sum, shape_of_sum, splits_of
 from algopyx._tape.graph import Graph
@@ -29,17 +30,15 @@ _MOST_SHARES = 16
 _POLL_INTERVAL = 2e7  # nanoseconds
 
 
-def in_blocks(graph: Graph, inputs: list[int], roots: list[int], late_inputs: list[int], finish: Rewrite) -> Rewritten:
-    """`finish` is the last rewrite of each block's tape."""
-    late_count, tried = len(late_inputs), set[Shape]()
-    flow = None
+def in_blocks(graph: Graph, inputs: list[int], roots: list[int], late_inputs: int) -> Rewritten:
+    flow, tried = None, set[Shape]()
     for _ in range(_MOST_SEARCHES):
         work = large_work(graph, roots, _FEWEST_ELEMENTS)
         samples = (Value(graph, node) for node in one_of_each_kind(graph, work))
         if not any(map(_ends_a_loop, samples)) or graph.needed(roots).count(1) > _MOST_NODES:
             break
         if flow is None:
-            late = late_nodes(graph, inputs[-late_count:], roots) if late_count else bytearray(b"\1") * graph.length
+            late = late_nodes(graph, inputs[-late_inputs:], roots) if late_inputs else bytearray(b"\1") * graph.length
             flow = Flow(graph, roots, late)
         shapes = {node: _looped_shape(flow, node) for node in work if flow.splits(node)}
         seeds = [node for node, shape in shapes.items() if shape not in tried and prod(shape) >= _FEWEST_ELEMENTS]
@@ -50,7 +49,7 @@ def in_blocks(graph: Graph, inputs: list[int], roots: list[int], late_inputs: li
         best = max((Stages(flow, seed, split, alike) for split in flow.splits(seed)), key=lambda stages: stages.gain)
         tried |= {shapes[node] for node in seeds if node in best.splits}
         if best.regions:
-            graph, inputs, roots = _with_regions(flow, inputs, best.regions, finish)
+            graph, inputs, roots = _with_regions(flow, inputs, best.regions)
             flow = None
     return graph, inputs, roots
 
@@ -69,7 +68,7 @@ def _looped_shape(flow: Flow, node: int) -> Shape:
     return flow.graph.shape(max(arrays, key=flow.sizes.__getitem__))
 
 
-def _with_regions(flow: Flow, inputs: list[int], regions: list[Region], finish: Rewrite) -> Rewritten:
+def _with_regions(flow: Flow, inputs: list[int], regions: list[Region]) -> Rewritten:
     source, graph = flow.graph, Graph()
     copies = {node: graph.input(source.shape(node)) for node in inputs}
     region_of = {node: region for region in regions for node in region.results}
@@ -82,7 +81,7 @@ def _with_regions(flow: Flow, inputs: list[int], regions: list[Region], finish: 
         elif missing := [arg for arg in args if arg not in copies]:
             pending += missing
         elif region:
-            copies |= _Plan(flow, region, finish).results([Value(graph, copies[arg]) for arg in args])
+            copies |= _Plan(flow, region).results([Value(graph, copies[arg]) for arg in args])
         else:
             graph.site = source.site_of(node)
             copies[node] = graph.rebuild(source, node, [copies[arg] for arg in args])
@@ -105,8 +104,8 @@ def _padded(size: int) -> int:
 class _Plan:
     """The places of a region's results, and the call that computes them: see `_interpreter.blocks`."""
 
-    def __init__(self, flow: Flow, region: Region, finish: Rewrite) -> None:
-        self.flow, self.region, self.finish = flow, region, finish
+    def __init__(self, flow: Flow, region: Region) -> None:
+        self.flow, self.region = flow, region
         self.sums: dict[int, int] = {}
         self.arrays: dict[int, int] = {}
         self._shared: set[int] = set()
@@ -144,7 +143,7 @@ class _Plan:
     def _lowered(self) -> Call:
         rows, length = self.region.rows, self.region.block_length
         bodies = [Body(self.flow, self.region, n) for n in (length, rows % length) if n]
-        programs = [body.program(self.arrays, self.sums, self.sums_size, self.finish) for body in bodies]
+        programs = [body.program(self.arrays, self.sums, self.sums_size) for body in bodies]
         blocks = ceil(rows / length)
         cost = programs[0].cost * rows / length
         # Each share of the blocks has sums of its own, which must be cleared and added up.

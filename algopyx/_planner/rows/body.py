@@ -1,25 +1,16 @@
 """The program for one block of a region."""
 
-from collections.abc import Callable, Iterable
+from collections.abc import Iterable
 
 from algopyx._interpreter.program import Program
-from algopyx._planner.emit import Emitter
-from algopyx._planner.passes import Normalizer
-from algopyx._planner.recompute import Recomputer
+from algopyx._planner.fused_loops import emitted
 from algopyx._planner.rows.flow import Flow
 from algopyx._planner.rows.regions import Region
 from algopyx._planner.rows.splits import Block, on_block
-from algopyx._planner.schedule import Schedule
-from algopyx._planner.tape_order import prefer_less_memory
 from algopyx._tape.graph import Graph
 from algopyx._tape.layout import Layout, dense, dense_strides, reach
 from algopyx._tape.nodes import Kind
 from algopyx._tape.value import Value
-
-_WORTH_RECOMPUTING = 1 << 14  # elements
-
-Rewritten = tuple[Graph, list[int], list[int]]  # with its inputs and its roots
-Rewrite = Callable[[Graph, list[int], list[int], list[int]], Rewritten]
 
 
 class Body:
@@ -59,7 +50,7 @@ class Body:
         self.windows.append((self._region.sources.index(source.node), layout.offset + low, step))
         return Value(self._graph, self._inputs[-1]).view(Layout(shape, layout.strides, -low))
 
-    def program(self, arrays: Iterable[int], sums: dict[int, int], sums_size: int, finish: Rewrite) -> Program:
+    def program(self, arrays: Iterable[int], sums: dict[int, int], sums_size: int) -> Program:
         """Its outputs are the blocks of the arrays, and one array to which it adds the sums, at these offsets."""
         graph = self._graph
         shape = (sums_size + 1,)  # with an element to spare, so that they stay a total and are not overwritten
@@ -69,14 +60,4 @@ class Body:
         ]
         roots = [self._copies[node].node for node in arrays]
         roots.append(graph.total(terms) if terms else graph.full((0,), 0.0))
-        graph, inputs, roots = finish(graph, self._inputs, roots, [])
-        normal = Normalizer(graph, roots, bytearray(b"\1") * graph.length, True)
-        outputs = normal.outputs(roots)
-        inputs = [normal.copy_of(node) for node in inputs]
-        schedule = Schedule(normal.graph, [node for parts in outputs for node, _ in parts], normal.late, True)
-        if (again := Recomputer(schedule, _WORTH_RECOMPUTING)).graph is not None:
-            inputs = [again.copy_of(node) for node in inputs]
-            outputs = [[(again.copy_of(node), offset) for node, offset in parts] for parts in outputs]
-            schedule = Schedule(again.graph, [node for parts in outputs for node, _ in parts], again.late, True)
-        prefer_less_memory(schedule)
-        return Emitter(schedule, inputs, outputs, [graph.shape(node) for node in roots], 0, in_block=True).program
+        return emitted(graph, self._inputs, roots, len(roots), in_block=True).program

@@ -17,7 +17,7 @@ from algopyx._planner.rows.indices import Take
 from algopyx._planner.rows.splits import Split
 from algopyx._tape.nodes import Kind
 
-_FEWEST_BLOCKS = 4
+_FEWEST_BLOCKS = 6
 _LARGEST_BLOCK = 1 << 23  # elements of all its arrays: Ctrl-C waits for it
 _SMALLEST_GAIN = 1 << 16  # elements that need not go through memory
 _MOST_RECOMPUTED = 4  # operations
