@@ -19,6 +19,7 @@ from algopyx._interpreter.program import Program
 from algopyx._planner.compiler import REPLAY_ERRORS
 from algopyx._recordings.cache import RecordingCache
 from algopyx._recordings.jobs import GRADIENT, HVP, JVP, VALUE, VALUE_AND_GRADIENT, VJP, Job, taylor_job
+from algopyx._recordings.narrow_gaps import trusting_factors
 from algopyx._recordings.recording import Recording
 from algopyx._recordings.structure import AnyTree, Structure, Tree, real_array
 from algopyx._threads import get_num_threads
@@ -80,7 +81,7 @@ def _plan(method: str, own: tuple[Any, ...], x: Structure, recording: Recording)
         case "vjp":
             return Plan(VJP, recording.result.arrays(own[0], "w"), like_x)
         case "taylor":
-            return Plan(taylor_job(index(own[1])), [x.flat(own[0], "v")], like_y)
+            return Plan(trusting_factors(taylor_job(index(own[1]))), [x.flat(own[0], "v")], like_y)
         case "jacobian" | "hessian":
             matrix = planned(recording, DenseMatrix, x, method == "hessian")
             if matrix.whole and matrix.count:
