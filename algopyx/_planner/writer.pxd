@@ -4,6 +4,13 @@ from algopyx._planner.schedule cimport Schedule
 from algopyx._interpreter.program cimport Operand, Program
 from algopyx._tape.graph cimport Graph
 
+cdef enum:
+    POLL_INTERVAL = 20000000  # nanoseconds
+
+cdef int begin_instruction(
+    Program program, double* polled_at, Kernel kernel, i64 spec, double cost, object origin
+) except -1
+
 
 cdef class Writer:
     cdef Graph graph

@@ -16,8 +16,23 @@ from algopyx._tape.layout import dense_strides
 cnp.import_array()
 
 cdef enum:
-    POLL_INTERVAL = 20000000  # nanoseconds
-    LONG_PART = 256           # elements from which it pays to clear only round the first part of a total
+    LONG_PART = 256  # elements from which it pays to clear only round the first part of a total
+
+
+cdef int begin_instruction(
+    Program program, double* polled_at, Kernel kernel, i64 spec, double cost, object origin
+) except -1:
+    """After a poll for signals, if the program has cost enough since `polled_at`."""
+    if program.cost - polled_at[0] > POLL_INTERVAL:
+        polled_at[0] = program.cost
+        begin_instruction(program, polled_at, POLL, 0, 0.0, None)
+    (<Instruction*>program.instructions.extend(sizeof(Instruction)))[0] = Instruction(
+        kernel.function, spec, program.operands.size // sizeof(Operand)
+    )
+    program.instruction_count += 1
+    program.cost += cost
+    program.origins.append(origin)
+    return 0
 
 
 cdef class Writer:
@@ -75,17 +90,7 @@ cdef class Writer:
 
     cdef int begin(self, Kernel kernel, i64 spec, double cost, object origin) except -1:
         """Starts an instruction, whose operands are added next."""
-        cdef Program program = self.program
-        if program.cost - self.polled_at > POLL_INTERVAL:
-            self.polled_at = program.cost
-            self.begin(POLL, 0, 0.0, None)
-        (<Instruction*>program.instructions.extend(sizeof(Instruction)))[0] = Instruction(
-            kernel.function, spec, program.operands.size // sizeof(Operand)
-        )
-        program.instruction_count += 1
-        program.cost += cost + 10.0
-        program.origins.append(origin)
-        return 0
+        return begin_instruction(self.program, &self.polled_at, kernel, spec, cost + 10.0, origin)
 
     cdef int add_operand(self, Operand place, i64 offset) except -1:
         place.offset += offset

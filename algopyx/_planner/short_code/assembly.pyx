@@ -3,7 +3,7 @@
 cimport numpy as cnp
 from libc.stdint cimport int32_t, intptr_t
 
-from algopyx._interpreter.program cimport ABSOLUTE, WORKSPACE, Binding, Instruction, Operand, Program, padded
+from algopyx._interpreter.program cimport ABSOLUTE, WORKSPACE, Binding, Operand, Program, padded
 from algopyx._kernels.elementwise.functions cimport COPY
 from algopyx._kernels.kernel cimport Kernel, i64
 from algopyx._kernels.short_code.instructions cimport (
@@ -13,18 +13,17 @@ from algopyx._planner.short_code.lowering cimport Lowering
 from algopyx._planner.short_code.steps cimport (
     ADDRESS, CALL_KERNEL, GIVES_NUMBER, GIVES_VECTOR, OTHER, POOL, RESERVE, Step, Steps, Word,
 )
+from algopyx._planner.writer cimport POLL_INTERVAL, begin_instruction
 from algopyx._tape.graph cimport Graph
 from algopyx._tape.nodes cimport NONE, Ints, filled
 
 from math import prod
 
-from algopyx._kernels.elementwise.loops import POLL
 from algopyx._kernels.short_code.machine import SHORT_CODE
 
 cnp.import_array()
 
 cdef enum:
-    POLL_INTERVAL = 20000000  # nanoseconds
     SIZE_CLASSES = 256
     LARGEST_FILE = 1 << 30
 
@@ -251,17 +250,7 @@ cdef class Assembly:
         return 0
 
     cdef int begin(self, Kernel kernel, i64 spec, double cost, object origin) except -1:
-        cdef Program program = self.program
-        if program.cost - self.polled_at > POLL_INTERVAL:
-            self.polled_at = program.cost
-            self.begin(POLL, 0, 0.0, None)
-        (<Instruction*>program.instructions.extend(sizeof(Instruction)))[0] = Instruction(
-            kernel.function, spec, program.operands.size // sizeof(Operand)
-        )
-        program.instruction_count += 1
-        program.cost += cost
-        program.origins.append(origin)
-        return 0
+        return begin_instruction(self.program, &self.polled_at, kernel, spec, cost, origin)
 
     cdef int add_operand(self, i64 base, i64 offset) except -1:
         (<Operand*>self.program.operands.extend(sizeof(Operand)))[0] = Operand(base, offset)
