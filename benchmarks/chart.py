@@ -1,5 +1,5 @@
 #!/usr/bin/env python3
-"""Draw the speed-ups in the races' output:  (python race.py; python taylor.py) | python chart.py chart.png"""
+"""Draw the speed-ups in the races' output:  python race.py | python chart.py chart.png"""
 
 import re
 import sys
