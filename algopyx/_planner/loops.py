@@ -11,7 +11,7 @@ from algopyx._kernels.elementwise.loops import StepKind
 from algopyx._kernels.elementwise.pairs import PAIRS
 from algopyx._planner.chunks import Band, Store, split
 from algopyx._planner.outer_products import outer_product_call
-from algopyx._tape.layout import Shape, merged
+from algopyx._tape.layout import Shape, merged, padded
 from algopyx._tape.primitive import Call
 
 _MOVE_COST = 0.25  # nanoseconds for each element of each operand
@@ -64,12 +64,12 @@ def compile_loop(group: Group) -> Call:
     stores = [store._replace(strides=s) for store, s in zip(group.stores, strides[len(group.loads) :])]
     unit = (1, tile_rows, tile_cols)[max(axis + 3 - len(lengths), 0)]
     chunks = split(lengths, axis, unit, stores, 0.0 if group.has_one_thread else cost, bool(group.bands))
-    tile_size = _padded(tile_rows * tile_cols)
-    worker_scratch = steps.temporaries * tile_size + _padded(3 * count + steps.temporaries)
+    tile_size = padded(tile_rows * tile_cols)
+    worker_scratch = steps.temporaries * tile_size + padded(3 * count + steps.temporaries)
     partials, partial_size = [], 0
     for store, low, extent in chunks.partials:
         partials += [len(group.loads) + store, low, extent, partial_size]
-        partial_size += _padded(extent)
+        partial_size += padded(extent)
     flags = iter(range(count, count + len(group.bands)))
     bands = [(len(group.loads) + band.store, band.margin, band.is_result and next(flags)) for band in group.bands]
     waves_per_poll = max(1, int(_POLL_INTERVAL * chunks.number / (cost * kernels.CHUNKS_IN_WAVE)))
@@ -93,7 +93,7 @@ def _only_adds_a_product(group: Group) -> bool:
 
 def _with_prefetches(steps: list[tuple[int, ...]], streams: list[int], tile: int) -> list[tuple[int, ...]]:
     """Asks for the tile after next of each stream bit by bit, so that memory works while the steps compute."""
-    share = _padded(-(-tile // len(steps)))
+    share = padded(-(-tile // len(steps)))
     starts = iter(range(2 * tile, 3 * tile, share))
     mixed: list[tuple[int, ...]] = []
     for step in steps:
@@ -101,10 +101,6 @@ def _with_prefetches(steps: list[tuple[int, ...]], streams: list[int], tile: int
             mixed += [(StepKind.PREFETCH, 0, k, start, min(start + share, 3 * tile), 0, 0) for k in streams]
         mixed.append(step)
     return mixed
-
-
-def _padded(size: int) -> int:
-    return -(-size // 8) * 8
 
 
 def _tile_size(operations: int, size: int) -> int:

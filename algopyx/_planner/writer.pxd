@@ -10,6 +10,7 @@ cdef enum:
 cdef int begin_instruction(
     Program program, double* polled_at, Kernel kernel, i64 spec, double cost, object origin
 ) except -1
+cdef int end_workspace(Program program, i64 values, i64 scratch) except -1
 
 
 cdef class Writer:

@@ -35,6 +35,16 @@ cdef int begin_instruction(
     return 0
 
 
+cdef int end_workspace(Program program, i64 values, i64 scratch) except -1:
+    """After the values come the operands' addresses, the scratch, and the snapshot of the early inputs."""
+    program.pointer_start = values
+    program.scratch_start = values + padded(program.operands.size // sizeof(Operand))
+    program.snapshot_start = program.scratch_start + padded(scratch)
+    snapshot = sum([prod(shape) for shape in program.input_shapes[:program.early_inputs]])
+    program.workspace_size = padded(program.snapshot_start + 1 + snapshot)
+    return 0
+
+
 cdef class Writer:
     def __init__(self, Schedule schedule, list inputs, list outputs, list output_shapes):
         cdef int node
@@ -73,12 +83,7 @@ cdef class Writer:
                 (<Binding*>program.bindings.extend(sizeof(Binding)))[0] = Binding(
                     k, operands[k].base, operands[k].offset
                 )
-        program.pointer_start = arena + self.allocator.arena
-        program.scratch_start = program.pointer_start + padded(count)
-        program.snapshot_start = program.scratch_start + padded(self.scratch)
-        snapshot = sum([prod(shape) for shape in program.input_shapes[:program.early_inputs]])
-        program.workspace_size = padded(program.snapshot_start + 1 + snapshot)
-        return 0
+        return end_workspace(program, arena + self.allocator.arena, self.scratch)
 
     cdef i64 pooled(self, object spec) except -1:
         cdef i64 start = self.program.specs.size // sizeof(i64), k = 0

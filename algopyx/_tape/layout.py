@@ -63,3 +63,8 @@ def merged(shape: Shape, *all_strides: Shape) -> tuple[Shape, list[Shape]]:
             lengths.append(length)
             columns.append(column)
     return tuple(lengths), list(zip(*columns)) if columns else [()] * len(all_strides)
+
+
+def padded(size: int) -> int:
+    """So many numbers, rounded up to whole cache lines."""
+    return -(-size // 8) * 8

@@ -3,6 +3,7 @@
 #define AX_SCALARS_H
 
 #include "elementwise/arithmetic.h"
+#include "elementwise/threaded_dispatch.h"
 
 /* An arithmetic instruction is: AX_VARIANTS * code + k, result, operands. If k > 0, its kth operand is the latest
  * result, which is still in a register of the processor: a chain would otherwise wait for memory at every link.
@@ -17,13 +18,6 @@ AX_INLINE int64_t ax_wide(const int32_t *words) {
     return value;
 }
 
-/* The empty assembly differs from case to case, which keeps the compiler from merging their ends into one jump. */
-#define AX_NEXT(words) \
-    do { \
-        const void *next = labels[(pc += words)[0]]; \
-        __asm__ volatile("" : "+r"(next) : "i"(__COUNTER__)); \
-        goto *next; \
-    } while (0)
 #define AX_OPERAND_OR_LATEST(k, latest_is, arity) (k > arity ? 0.0 : k == latest_is ? latest : r[pc[1 + k]])
 #define AX_VARIANT(CODE, latest_is, arity, formula) \
     op_##CODE##_##latest_is: if (latest_is <= arity) { \

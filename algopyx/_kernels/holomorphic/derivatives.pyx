@@ -1,5 +1,6 @@
 """The kernel for one derivative of a holomorphic function, at each entry of an array."""
 
+from algopyx._kernels.elementwise.loops cimport check_signals
 from algopyx._kernels.holomorphic.families cimport Family, family_table, from_parts, number
 from algopyx._kernels.kernel cimport export, i64
 from algopyx._kernels.threads.pool cimport parallel_for
@@ -8,9 +9,6 @@ import algopyx._kernels.holomorphic.bessel  # no-cython-lint
 import algopyx._kernels.holomorphic.error_functions  # no-cython-lint
 import algopyx._kernels.holomorphic.exponential  # no-cython-lint
 import algopyx._kernels.holomorphic.gamma  # no-cython-lint
-
-cdef extern from "Python.h":
-    int PyErr_CheckSignals()
 
 cdef enum:
     CHUNK = 256
@@ -36,10 +34,6 @@ cdef void run_chunk(void* data, i64 index, int worker) noexcept nogil:
         z = from_parts(job.operands[2][i * spec.steps[1]], job.operands[3][i * spec.steps[2]])
         y = family.method(family.data, <int>spec.order, job.operands[1][i * spec.steps[0]], z)
         job.operands[0][2 * i], job.operands[0][2 * i + 1] = y.real, y.imag
-
-
-cdef int check_signals() except -1 with gil:
-    return PyErr_CheckSignals()
 
 
 cdef int holomorphic_derivatives(const i64* numbers, double** operands, double* scratch) except -1 nogil:

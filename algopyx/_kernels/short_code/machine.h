@@ -1,4 +1,5 @@
 /* Runs short code. Its vectors have four lanes on every processor, so AVX-512 runs the code for AVX2. */
+#include "elementwise/threaded_dispatch.h"
 #include "short_code/instructions.h"
 
 typedef double ax_four __attribute__((vector_size(32), aligned(8), may_alias));
@@ -15,18 +16,11 @@ AX_INLINE double *ax_as_it_is(double *address) {
     return address;
 }
 
-/* The empty assembly differs from case to case, which keeps the compiler from merging their ends into one jump. */
-#define AX_GO_ON(words) \
-    do { \
-        const void *next = labels[(pc += words)[0]]; \
-        __asm__ volatile("" : "+r"(next) : "i"(__COUNTER__)); \
-        goto *next; \
-    } while (0)
-#define AX_GIVE_NUMBER(value, words) { r[pc[1]] = number = value; AX_GO_ON(words); }
-#define AX_GIVE_VECTOR(value, words) { AX_FOUR_AT(r + pc[1]) = vector = value; AX_GO_ON(words); }
+#define AX_GIVE_NUMBER(value, words) { r[pc[1]] = number = value; AX_NEXT(words); }
+#define AX_GIVE_VECTOR(value, words) { AX_FOUR_AT(r + pc[1]) = vector = value; AX_NEXT(words); }
 
 /* For what calls a function. Forgetting the latest values spares every other instruction from saving them. */
-#define AX_DONE(words) { number = 0.0, vector = AX_FOUR_OF(0.0); AX_GO_ON(words); }
+#define AX_DONE(words) { number = 0.0, vector = AX_FOUR_OF(0.0); AX_NEXT(words); }
 
 #define AX_FORMULA_OF(formula, first, second, third, fourth) \
     ({ const double a = first, b = second, c = third, d = fourth; (void)b, (void)c, (void)d; formula; })
@@ -59,7 +53,7 @@ AX_INLINE double *ax_as_it_is(double *address) {
         int64_t i = 0; \
         do AX_FOUR_AT(result + i) = AX_APPLY(AX_LANEWISE, formula, AX_OPERANDS(AX_ONE_OF_MANY, arity)); \
         while ((i += 4) < length); \
-        AX_GO_ON(4 + arity); \
+        AX_NEXT(4 + arity); \
     }
 #define AX_LABEL(latest, prefix) &&prefix##_##latest,
 #define AX_FORMULA_LABELS(CODE, ...) \

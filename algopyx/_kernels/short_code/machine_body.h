@@ -128,7 +128,7 @@ static V_TARGET int V(run)(const int32_t *pc, double **buffers) {
 CALL_case:
     r[pc[1]] = number = AX_ADDRESS(ax_function, pc + 4)(r[pc[2]], r[pc[3]]);
     vector = AX_FOUR_OF(0.0);
-    AX_GO_ON(6);
+    AX_NEXT(6);
 CALL_EACH_case:
     for (int64_t i = 0; i < pc[6]; i++) r[pc[1] + i] = AX_ADDRESS(ax_function, pc + 4)(r[pc[2] + i], r[pc[3] + i]);
     AX_DONE(7)
@@ -154,7 +154,7 @@ PICK_MANY_case: {
         for (int64_t terms = pc[3]; places += 4, --terms;) sum += AX_PICKED(places);
         AX_FOUR_AT(r + pc[1] + i) = sum;
     }
-    AX_GO_ON(places - pc);
+    AX_NEXT(places - pc);
 }
 SUM_case:
     AX_GIVE_NUMBER(V(sum_of)(r + pc[2], pc[3]), 4)
@@ -162,10 +162,10 @@ DOT_case:
     AX_GIVE_NUMBER(V(dot)(r + pc[2], r + pc[3], pc[4]), 5)
 CLEAR_case:
     for (double *y = r + pc[1], *end = y + pc[2]; y < end; y = ax_as_it_is(y + 4)) AX_FOUR_AT(y) = AX_FOUR_OF(0.0);
-    AX_GO_ON(3);
+    AX_NEXT(3);
 ADD_NUMBER_case:
     r[pc[1]] += r[pc[2]];
-    AX_GO_ON(3);
+    AX_NEXT(3);
 SET_ROWS_case:
     V(set_rows)(pc, r);
     AX_DONE(9)
@@ -193,7 +193,7 @@ WRITE_case:
 CHECK_case: {
     const double a = r[pc[2]], b = r[pc[3]];
     if (__builtin_expect(a != b, 0) && (a == a || b == b)) return pc[4];
-    AX_GO_ON(5);
+    AX_NEXT(5);
 }
 STOP_case:
     return 0;

@@ -7,7 +7,7 @@ import numpy as np
 from numpy.linalg import LinAlgError
 
 from algopyx._kernels.kernel import Kernel
-from algopyx._tape.layout import Layout, Shape, broadcast_strides, dense, merged, repeats
+from algopyx._tape.layout import Layout, Shape, broadcast_strides, dense, merged, padded, repeats
 from algopyx._tape.nodes import Kind
 from algopyx._tape.primitive import Call
 from algopyx._tape.value import Value
@@ -65,7 +65,7 @@ def stack_call(
     tasks = min(count, _MOST_TASKS, 2 * int(count * cost / (2 * _TASK_COST))) or 1
     if divisible and cost > _DIVISIBLE_COST:
         tasks = 1
-    scratch = -(-scratch // 8) * 8
+    scratch = padded(scratch)
     workers = min(tasks, max(2, _SCRATCH_BUDGET // max(scratch, 1)))
     spec = [count, -(-count // tasks), workers, scratch, len(operands), len(lengths), 1 + int(_POLL_COST / (cost + 1))]
     for shape, steps, _ in operands:

@@ -18,7 +18,7 @@ from algopyx._planner.rows.plain_forms import Rewritten
 from algopyx._planner.rows.regions import Region, Stages
 from algopyx._planner.rows.splits import placed_sum, shape_of_sum, splits_of
 from algopyx._tape.graph import Graph
-from algopyx._tape.layout import Layout, Shape, dense, repeats
+from algopyx._tape.layout import Layout, Shape, dense, padded, repeats
 from algopyx._tape.nodes import Kind
 from algopyx._tape.primitive import Call, Primitive
 from algopyx._tape.value import Value
@@ -97,10 +97,6 @@ def _needed_outside(flow: Flow, region_of: dict[int, Region]) -> set[int]:
     return needed
 
 
-def _padded(size: int) -> int:
-    return -(-size // 8) * 8
-
-
 class _Plan:
     """The places of a region's results, and the call that computes them: see `_interpreter.blocks`."""
 
@@ -121,7 +117,7 @@ class _Plan:
         self.sums_size = self.size
         for node in region.results:
             if node not in self.sums:  # a single result fills the array, which can then be a program's output
-                self.arrays[node] = self.size and _padded(self.size) + 8
+                self.arrays[node] = self.size and padded(self.size) + 8
                 self.size = self.arrays[node] + flow.sizes[node]
 
     def _accumulator(self, node: int) -> int:
@@ -154,15 +150,15 @@ class _Plan:
             outer = prod(self.flow.graph.shape(node)[: self.region.members[node].axis])
             step = self.flow.sizes[node] // outer // rows
             outputs += [offset, step, outer, buffers]
-            buffers += _padded(outer * step * length) if outer > 1 else 0
+            buffers += padded(outer * step * length) if outer > 1 else 0
         windows = bodies[0].windows
         workspace = max(program.workspace_size for program in programs)
-        worker_scratch = workspace + buffers + _padded(len(windows) + len(self.arrays) + 2)
+        worker_scratch = workspace + buffers + padded(len(windows) + len(self.arrays) + 2)
         workers = min(shares, os.cpu_count() or 1)
         spec = [programs[0].address, programs[-1].address, rows, length, shares, ceil(cost / shares / _POLL_INTERVAL)]
         spec += [workers, worker_scratch, workspace, buffers, self.sums_size, len(windows), len(self.arrays)]
         spec += [word for window in windows for word in window] + outputs
-        scratch = workers * worker_scratch + (shares - 1) * _padded(self.sums_size)
+        scratch = workers * worker_scratch + (shares - 1) * padded(self.sums_size)
         return Call(BLOCKS, tuple(spec), scratch, cost, tuple(programs))
 
 

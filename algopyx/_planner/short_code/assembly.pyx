@@ -13,11 +13,9 @@ from algopyx._planner.short_code.lowering cimport Lowering
 from algopyx._planner.short_code.steps cimport (
     ADDRESS, CALL_KERNEL, GIVES_NUMBER, GIVES_VECTOR, OTHER, POOL, RESERVE, Step, Steps, Word,
 )
-from algopyx._planner.writer cimport POLL_INTERVAL, begin_instruction
+from algopyx._planner.writer cimport POLL_INTERVAL, begin_instruction, end_workspace
 from algopyx._tape.graph cimport Graph
 from algopyx._tape.nodes cimport NONE, Ints, filled
-
-from math import prod
 
 from algopyx._kernels.short_code.machine import SHORT_CODE
 
@@ -258,10 +256,5 @@ cdef class Assembly:
 
     cdef int lay_out_workspace(self) except -1:
         """A vector may be read from the last entry of the file on."""
-        cdef Program program = self.program
-        program.pointer_start = program.cleared = padded(self.end + 4)
-        program.scratch_start = program.pointer_start + padded(program.operands.size // sizeof(Operand))
-        program.snapshot_start = program.scratch_start + padded(self.scratch)
-        snapshot = sum([prod(shape) for shape in program.input_shapes[:program.early_inputs]])
-        program.workspace_size = padded(program.snapshot_start + 1 + snapshot)
-        return 0
+        self.program.cleared = padded(self.end + 4)
+        return end_workspace(self.program, self.program.cleared, self.scratch)
